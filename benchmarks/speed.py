@@ -2,14 +2,17 @@
 
     python benchmarks/speed.py peers [WORKLOAD ...] [--only glum,R]   beside whichever peers are installed
     python benchmarks/speed.py growth                                 from 1e5 to 1e7 rows
+    python benchmarks/speed.py levels                                 a factor of 200 or 2,000 levels
     python benchmarks/speed.py after                                  the work that follows a fit
 
 Each measurement has a process of its own. Memory is the growth of the peak resident size (Linux only).
+--avx2 keeps numpy and OpenBLAS off AVX-512, as on most laptops. `levels` fails if a ratio is above its limit.
 """
 
 import argparse
 import importlib.util
 import multiprocessing
+import os
 import re
 import shutil
 import statistics
@@ -23,8 +26,9 @@ from pathlib import Path
 
 import numpy as np
 from tabulate import tabulate
-from workloads import FITTERS, WORKLOADS
+from workloads import FITTERS, MANY_LEVELS, WORKLOADS
 
+AVX2 = {"OPENBLAS_CORETYPE": "Haswell", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
 R_TIMING = """
 d <- read.csv("table.csv", stringsAsFactors = TRUE)
 seconds <- c()
@@ -43,7 +47,7 @@ def megabytes(field):
     return float("nan")
 
 
-def timed(function, budget=8):
+def timed(function, budget=3):
     """The median seconds over as many runs as the budget allows, the first run's memory, and the result."""
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
@@ -59,7 +63,7 @@ def timed(function, budget=8):
 
 def measure_here(name, work):
     warnings.simplefilter("ignore")
-    warm_up = work._replace(rows=min(work.rows, 5000))
+    warm_up = work._replace(rows=min(work.rows, 5000), levels=tuple(min(k, 200) for k in work.levels))
     FITTERS[name](warm_up, warm_up.table())()
     seconds, grown, deviance = timed(FITTERS[name](work, work.table()))
     return seconds, grown, float(deviance())
@@ -81,7 +85,14 @@ def measure(name, work):
 
 def peers(workloads, only):
     installed = [name for name in FITTERS if name != "glmr" and importlib.util.find_spec(name)]
-    names = ["glmr", *(only.split(",") if only else installed + ["R"] * bool(shutil.which("Rscript")))]
+    names = [
+        "glmr",
+        *(
+            filter(None, only.split(","))
+            if only is not None
+            else installed + ["R"] * bool(shutil.which("Rscript"))
+        ),
+    ]
     rows = []
     for workload in workloads:
         results = [measure(name, WORKLOADS[workload]) for name in names]
@@ -101,6 +112,20 @@ def growth(workloads):
         results = [measure("glmr", WORKLOADS[workload]._replace(rows=10**power)) for power in (5, 6, 7)]
         rows.append([workload, *(f"{seconds:.3g} s, {grown:.0f} MB" for seconds, grown, _ in results)])
     print(tabulate(rows, ["Workload", "1e5 rows", "1e6 rows", "1e7 rows"], "github"))
+
+
+def levels():
+    results = {name: measure("glmr", case.work) for name, case in MANY_LEVELS.items()}
+    rows, within = [], True
+    for name, (_, against, limit) in MANY_LEVELS.items():
+        seconds, grown, _ = results[name]
+        rows.append([name, f"{seconds:.3f} s, {grown:.0f} MB"])
+        if against:
+            ratio = seconds / results[against][0]
+            rows[-1] += [f"{ratio:.1f} × {against}", limit]
+            within &= ratio <= limit
+    print(tabulate(rows, ["Case", "Fit", "Ratio", "Limit"], "github"))
+    raise SystemExit(not within)
 
 
 def after(workloads):
@@ -130,11 +155,18 @@ def after(workloads):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("benchmark", choices=["peers", "growth", "after"])
+    parser.add_argument("benchmark", choices=["peers", "growth", "levels", "after"])
     parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(WORKLOADS))
-    parser.add_argument("--only", help="the peers to run, separated by commas")
+    parser.add_argument("--only", help="the peers to run, separated by commas; '' for none")
+    parser.add_argument("--avx2", action="store_true", help="use no AVX-512")
     options = parser.parse_args()
+    if options.avx2 and options.benchmark == "after":
+        parser.error(f"`after` runs in this process, so set these instead of --avx2: {AVX2}")
+    if options.avx2:
+        os.environ.update(AVX2)  # the measuring processes inherit it
     if options.benchmark == "peers":
         peers(options.workloads or list(WORKLOADS), options.only)
+    elif options.benchmark == "levels":
+        levels()
     else:
         {"growth": growth, "after": after}[options.benchmark](options.workloads or list(WORKLOADS)[1:])

@@ -13,6 +13,8 @@ class Workload(NamedTuple):
     levels: tuple
     family: str
     link: str
+    by_level: bool = False  # the last number is constant within the levels of the first factor
+    zero_level: bool = False  # in one of those levels the response is always 0
 
     @property
     def predictors(self):
@@ -35,6 +37,10 @@ class Workload(NamedTuple):
             y = rng.random(self.rows) < expit(eta)
         else:
             y = rng.poisson(np.exp(eta)) if self.family == "poisson" else rng.gamma(3, np.exp(eta) / 3)
+        if self.by_level:
+            table[f"x{self.numeric - 1}"] = rng.normal(100, 10, self.levels[0])[table.f0.cat.codes]
+        if self.zero_level:
+            y[table.f0.cat.codes == 7] = 0
         return table.assign(y=y.astype(float))
 
 
@@ -43,6 +49,21 @@ WORKLOADS = {
     "dense": Workload(1_000_000, 20, (), "binomial", "logit"),
     "gamma": Workload(500_000, 10, (), "Gamma", "log"),
     "factors": Workload(300_000, 10, (10, 50, 200), "poisson", "log"),
+}
+
+
+class Case(NamedTuple):
+    work: Workload
+    against: str | None = None  # it may take at most `limit` times as long as this case
+    limit: float | None = None
+
+
+_PLAIN = Workload(40_000, 2, (2000,), "poisson", "log")
+MANY_LEVELS = {
+    "200 levels": Case(_PLAIN._replace(levels=(200,))),
+    "2,000 levels": Case(_PLAIN, "200 levels", 5),
+    "a number constant within levels": Case(_PLAIN._replace(by_level=True), "2,000 levels", 3),
+    "a level of zeros": Case(_PLAIN._replace(zero_level=True), "2,000 levels", 3),
 }
 
 # Each takes a workload and its table, and gives the function to time: from the table in memory to

@@ -48,6 +48,23 @@ def main():
     glmr.predictive_check(m, seed=1, ax=axes[2])
     save(axes, "gala-cases")
 
+    articles, axes = glmr.data("bioChemists"), row(3)
+    negbin = glmr.glm_nb("art ~ ment + fem + kid5", articles)
+    glmr.rootogram(glmr.glm("art ~ ment + fem + kid5", "poisson", articles), ax=axes[0]).set_title("Poisson")
+    glmr.rootogram(negbin, ax=axes[1]).set_title("Negative binomial")
+    glmr.residual_plot(negbin, type="quantile", seed=1, ax=axes[2])
+    save(axes, "articles-counts")
+
+    low, axes = (
+        glmr.glm("low ~ lwt + smoke + ht + ui + factor(race)", "binomial", glmr.data("birthwt")),
+        row(3),
+    )
+    for draw, ax in zip((glmr.binnedplot, glmr.calibration_plot, glmr.roc_plot), axes, strict=True):
+        draw(low, ax=ax)
+    save(axes, "birthwt-binary")
+    fits = {"Adjusted": low, "Crude": glmr.update(low, ". ~ smoke")}
+    save(glmr.coef_plot(fits, exponentiate=True), "birthwt-coefficients")
+
     bioassay = glmr.glm("death ~ dose", "binomial", glmr.data("bioassay"), weights="freq", start=[1, 1])
     save(glmr.irls_plot(bioassay), "bioassay-irls")
 

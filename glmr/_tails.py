@@ -7,18 +7,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from glmr.arrays import Floats, Mask
 
 # Under this, scipy's areas lose digits to underflow.
 _TINY = 1e-280
 
 
-def _special() -> Any:
+def _special() -> ModuleType:
     import scipy.special
 
     return scipy.special
@@ -30,15 +29,15 @@ class Law(ABC):
     least = -np.inf
 
     @abstractmethod
-    def area(self, points: Floats, lower: bool) -> Any:
+    def area(self, points: Floats, lower: bool) -> Floats:
         """The area of one tail."""
 
     @abstractmethod
-    def log_far_area(self, points: Floats, lower: bool) -> Any:
+    def log_far_area(self, points: Floats, lower: bool) -> Floats:
         """The logarithm of a tiny area."""
 
     @abstractmethod
-    def guess(self, points: Floats, lower: bool) -> Any:
+    def guess(self, points: Floats, lower: bool) -> Floats:
         """The quantile of an area of at most one half. It is checked, so it may be wrong."""
 
     def probability(self, points: Floats, lower: bool, log: bool) -> Floats:
@@ -71,7 +70,7 @@ class Law(ABC):
     def invert(self, points: Floats, log_area: Floats, lower: bool) -> Floats:
         """The guess, where it gives the area back; elsewhere the result of a search."""
 
-        def excess(x: Floats, rows: Any) -> Any:
+        def excess(x: Floats, rows: slice | Mask) -> Floats:
             gap = self.probability(np.vstack([x, points[1:, rows]]), lower, log=True) - log_area[rows]
             return gap if lower else -gap
 
@@ -95,7 +94,7 @@ def _bisect(rising: Callable[[Floats], Floats], count: int) -> Floats:
     return np.where(low.view(np.float64) < 1e-320, 0.0, sign * high.view(np.float64))
 
 
-def _continued_fraction(first: Floats, term: Callable[[int], tuple[Any, Any]]) -> Floats:
+def _continued_fraction(first: Floats, term: Callable[[int], tuple[Floats, Floats | float]]) -> Floats:
     """first + a1 / (b1 + a2 / (b2 + ...)) by Lentz's method. Far in a tail, a few terms suffice."""
     value, above, below = first, first, np.zeros_like(first)
     for n in range(1, 2000):
@@ -107,29 +106,29 @@ def _continued_fraction(first: Floats, term: Callable[[int], tuple[Any, Any]]) -
     return value
 
 
-def _log_gamma_area(a: Floats, x: Floats, lower: bool) -> Any:
+def _log_gamma_area(a: Floats, x: Floats, lower: bool) -> Floats:
     """The log of a small incomplete gamma ratio (DLMF 8.9)."""
 
-    def term(n: int) -> tuple[Any, Any]:
+    def term(n: int) -> tuple[Floats, Floats | float]:
         if lower:
             return (-(a + n // 2) if n % 2 else n // 2) * x, a + n
         return n * (a - n), x - a + 2 * n + 1
 
     fraction = _continued_fraction(a if lower else x - a + 1, term)
-    return a * np.log(x) - x - _special().gammaln(a) - np.log(fraction)
+    return np.asarray(a * np.log(x) - x - _special().gammaln(a) - np.log(fraction))
 
 
-def _log_beta_area(a: Any, b: Any, log_odds: Floats) -> Any:
+def _log_beta_area(a: Floats, b: Floats | float, log_odds: Floats) -> Floats:
     """The log of a small incomplete beta ratio (DLMF 8.17.22), at the x with these log odds."""
     log_x, log_rest = -np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds)
 
-    def term(n: int) -> tuple[Any, Any]:
+    def term(n: int) -> tuple[Floats, Floats | float]:
         m = n // 2
         top = -(a + m) * (a + b + m) if n % 2 else m * (b - m)
         return top * np.exp(log_x) / ((a + n - 1) * (a + n)), 1
 
     fraction = _continued_fraction(np.ones_like(log_odds), term)
-    return a * log_x + b * log_rest - np.log(a * fraction) - _special().betaln(a, b)
+    return np.asarray(a * log_x + b * log_rest - np.log(a * fraction) - _special().betaln(a, b))
 
 
 def _noncentral(area: Floats, name: str, points: Floats, lower: bool) -> Floats:
@@ -143,21 +142,21 @@ def _noncentral(area: Floats, name: str, points: Floats, lower: bool) -> Floats:
 
 
 class _Normal(Law):
-    def area(self, points: Floats, lower: bool) -> Any:
-        return _special().ndtr(self._score(points, lower))
+    def area(self, points: Floats, lower: bool) -> Floats:
+        return np.asarray(_special().ndtr(self._score(points, lower)))
 
-    def log_far_area(self, points: Floats, lower: bool) -> Any:
-        return _special().log_ndtr(self._score(points, lower))
+    def log_far_area(self, points: Floats, lower: bool) -> Floats:
+        return np.asarray(_special().log_ndtr(self._score(points, lower)))
 
     def _score(self, points: Floats, lower: bool) -> Floats:
         x, mean, sd = points
         z = np.where((sd == 0) & (x == mean), np.inf, (x - mean) / sd)
         return z if lower else -z
 
-    def guess(self, points: Floats, lower: bool) -> Any:
-        return _special().ndtri(points[0]) * (1 if lower else -1)
+    def guess(self, points: Floats, lower: bool) -> Floats:
+        return np.asarray(_special().ndtri(points[0]) * (1 if lower else -1))
 
-    def invert(self, points: Floats, log_area: Floats, lower: bool) -> Any:
+    def invert(self, points: Floats, log_area: Floats, lower: bool) -> Floats:
         z = self.guess(points, lower)
         far = points[0] < _TINY
         z[far] = _special().ndtri_exp(log_area[far]) * (1 if lower else -1)
@@ -165,18 +164,20 @@ class _Normal(Law):
 
 
 class _Student(Law):
-    def area(self, points: Floats, lower: bool) -> Any:
+    def area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
         z = x - ncp if lower else ncp - x
         area = np.where(np.isinf(df), _special().ndtr(z), _special().stdtr(df, z))
         return _noncentral(area, "nct", points, lower)
 
-    def log_far_area(self, points: Floats, lower: bool) -> Any:
+    def log_far_area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
         central = _log_beta_area(df / 2, 0.5, np.log(df) - 2 * np.log(np.abs(x))) - np.log(2)
-        return np.select([np.isinf(df), ncp == 0], [_special().log_ndtr(-np.abs(x - ncp)), central], np.nan)
+        return np.asarray(
+            np.select([np.isinf(df), ncp == 0], [_special().log_ndtr(-np.abs(x - ncp)), central], np.nan)
+        )
 
-    def guess(self, points: Floats, lower: bool) -> Any:
+    def guess(self, points: Floats, lower: bool) -> Floats:
         p, df, _ = points
         return np.where(p == 0.5, 0.0, _special().stdtrit(df, p) * (1 if lower else -1))
 
@@ -184,7 +185,7 @@ class _Student(Law):
 class _ChiSquared(Law):
     least = 0.0
 
-    def area(self, points: Floats, lower: bool) -> Any:
+    def area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
         area = (_special().gammainc if lower else _special().gammaincc)(df / 2, x / 2)
         # scipy's noncentral law refuses 0 degrees of freedom, but is continuous there.
@@ -198,18 +199,22 @@ class _ChiSquared(Law):
         result[atom] = np.log(area) if log else area
         return result
 
-    def log_far_area(self, points: Floats, lower: bool) -> Any:
+    def log_far_area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
-        return np.where(ncp == 0, _log_gamma_area(df / 2, x / 2, lower), np.nan)
+        logs, rows = np.full(len(x), np.nan), (ncp == 0) & (df > 0)
+        logs[rows] = _log_gamma_area(df[rows] / 2, x[rows] / 2, lower)
+        return logs
 
-    def guess(self, points: Floats, lower: bool) -> Any:
-        return 2 * (_special().gammaincinv if lower else _special().gammainccinv)(points[1] / 2, points[0])
+    def guess(self, points: Floats, lower: bool) -> Floats:
+        return np.asarray(
+            2 * (_special().gammaincinv if lower else _special().gammainccinv)(points[1] / 2, points[0])
+        )
 
 
 class _Fisher(Law):
     least = 0.0
 
-    def area(self, points: Floats, lower: bool) -> Any:
+    def area(self, points: Floats, lower: bool) -> Floats:
         x, df1, df2, _ = points
         # Of the beta variable and its complement, only the smaller has all its digits.
         odds = x * df1 / df2
@@ -222,14 +227,16 @@ class _Fisher(Law):
         step = np.sign(x - 1 if lower else 1 - x)
         return np.where(np.isinf(df1) & np.isinf(df2), (1 + step) / 2, area)
 
-    def log_far_area(self, points: Floats, lower: bool) -> Any:
+    def log_far_area(self, points: Floats, lower: bool) -> Floats:
         x, df1, df2, ncp = points
         log_odds = np.log(x) + np.log(df1 / df2)
         a, b = (df1, df2) if lower else (df2, df1)
         logs = np.where(ncp == 0, _log_beta_area(a / 2, b / 2, log_odds if lower else -log_odds), np.nan)
         return self._limits(logs, points, lower, CHI_SQUARED.log_far_area)
 
-    def _limits(self, values: Floats, points: Floats, lower: bool, of_chi_squared: Callable[..., Any]) -> Any:
+    def _limits(
+        self, values: Floats, points: Floats, lower: bool, of_chi_squared: Callable[[Floats, bool], Floats]
+    ) -> Floats:
         """With one infinite df, F is a scaled chi-squared variable or the reciprocal of one."""
         x, df1, df2, ncp = points
         if (rows := np.isinf(df2)).any():
@@ -238,11 +245,11 @@ class _Fisher(Law):
             values[rows] = of_chi_squared(np.array([df2 / x, df2, 0 * ncp])[:, rows], not lower)
         return values
 
-    def guess(self, points: Floats, lower: bool) -> Any:
+    def guess(self, points: Floats, lower: bool) -> Floats:
         p, df1, df2, _ = points
         a, b = (df1, df2) if lower else (df2, df1)
         share = _special().betaincinv(a / 2, b / 2, p)
-        return df2 / df1 * (share / (1 - share)) ** (1 if lower else -1)
+        return np.asarray(df2 / df1 * (share / (1 - share)) ** (1 if lower else -1))
 
 
 NORMAL, STUDENT, CHI_SQUARED, FISHER = _Normal(), _Student(), _ChiSquared(), _Fisher()

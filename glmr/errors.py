@@ -8,7 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType
 
@@ -65,7 +65,8 @@ def collected_warnings() -> Iterator[list[str]]:
     try:
         yield held
     finally:
-        _collected.reset(token)
+        with suppress(ValueError):  # after Ctrl-C this may run late, when its context is gone
+            _collected.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 6, total: int | None = None) -> str:
@@ -78,7 +79,7 @@ def listing(items: Iterable[object], most: int = 6, total: int | None = None) ->
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the nearest names; empty if none is near."""
     by_lower_case: dict[str, list[str]] = {}
-    for candidate in known:
+    for candidate in dict.fromkeys(known):
         by_lower_case.setdefault(candidate.lower(), []).append(candidate)
     near = difflib.get_close_matches(name.lower()[:200], by_lower_case, n=3)
     offers = [f"'{candidate}'" for key in near for candidate in by_lower_case[key]]
@@ -135,6 +136,15 @@ def check_count(argument: str, value: object, least: int = 1, most: int | None =
             return int(number)
     span = f"of at least {least}" if most is None else f"from {least} to {most}"
     raise GlmrError(f"{argument} must be a whole number {span}; got {describe(value)}.")
+
+
+def place_among(item: object, names: Sequence[object]) -> int | None:
+    """The index of a name, or of a position that counts from 1 as in R; None if `item` is neither."""
+    if isinstance(item, str):
+        return names.index(item) if item in names else None
+    if isinstance(item, numbers.Integral) and not isinstance(item, bool) and 1 <= int(item) <= len(names):
+        return int(item) - 1
+    return None
 
 
 def check_flag(argument: str, value: object) -> bool:

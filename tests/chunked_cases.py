@@ -17,7 +17,7 @@ def awkward(n=120, seed=3):
             "x": np.sort(random.gamma(3, size=n)),
             "z": random.normal(size=n),
             "k": np.repeat([10, 2, 1, -3], n // 4),
-            "g": np.repeat(["b", "B", "é", "a", "A"], n // 5),
+            "g": np.repeat(["b", "F", "é", "a", "C"], n // 5),
             "c": pd.Categorical(random.choice(["lo", "mid", "hi"], n), ["none", "lo", "mid", "hi"]),
             "flag": random.random(n) < 0.4,
             "day": pd.Timestamp("2020-03-01") - pd.to_timedelta(np.arange(n) // 40, unit="D"),

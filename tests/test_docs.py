@@ -21,6 +21,7 @@ class BlankLinesAreSpace(doctest.OutputChecker):
         return super().check_output(want.replace("<BLANKLINE>", ""), got, optionflags)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
@@ -41,10 +42,21 @@ def test_examples(page, tmp_path, monkeypatch):
         plt.close("all")
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#\s]+)", BLOCK.sub("", page.read_text(encoding="utf-8")))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
 
 
 @pytest.mark.parametrize("name", glmr.__all__)
@@ -53,3 +65,19 @@ def test_each_public_name_is_documented(name):
     assert "counterpart" in text
     assert ">>>" in text
     assert name not in vars(__import__("builtins"))
+
+
+def test_the_index_and_the_help_list_every_name_under_the_same_tasks():
+    rows = re.findall(
+        r"^\| \[(.+?)\]\(.+?\) \| (.+) \|$", (ROOT / "docs" / "index.md").read_text("utf-8"), re.MULTILINE
+    )
+    listed = [name for _, names in rows for name in re.findall(r"\w+", names)]
+    assert sorted(listed) == sorted(glmr.__all__)
+    assert " ".join(glmr.__doc__.split()).endswith(
+        " ".join(f"{task} {names}" for task, names in rows).replace("`", "")
+    )
+
+
+def test_the_readme_leads_to_every_page():
+    linked = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8"))
+    assert set(linked) == {page.name for page in PAGES[1:]}

@@ -3,6 +3,9 @@
 import copy
 import json
 import re
+import shlex
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -15,11 +18,11 @@ from nbclient import NotebookClient
 import glmr
 
 FOLDER = Path(__file__).parent.parent / "notebooks"
-LABS = sorted(FOLDER.glob("*.ipynb"))
+LABS = sorted(FOLDER.glob("*.ipynb"), key=lambda path: int(path.name.split("-")[0]))
 LOCAL_PATH = re.compile(
     r"/(tmp|home|root|Users|var|usr|opt)/|\b[A-Z]:\\\\|site-packages|ipykernel_\d|\btmp\w{8}\b"
 )
-DRAWS = re.compile(r"\b(\w*plot|semilogy|halfnorm|predictive_check)\(")
+DRAWS = re.compile(r"\b(\w*plot|semilogy|halfnorm|predictive_check|rootogram|emmip|boxcox)\(")
 each_lab = pytest.mark.parametrize("path", LABS, ids=lambda path: path.stem)
 
 
@@ -66,12 +69,13 @@ def executed(notebook, folder):
     return client.execute(cwd=str(folder), cleanup_kc=True)
 
 
-def test_the_readme_lists_the_six_labs():
+def test_the_readme_lists_the_labs():
     listed = re.findall(r"\]\((\S+\.ipynb)\)", (FOLDER / "README.md").read_text(encoding="utf-8"))
     assert listed == [path.name for path in LABS]
-    assert len(listed) == 6
+    assert len(listed) == 12
 
 
+@pytest.mark.slow
 @each_lab
 def test_a_lab_runs_and_shows_what_is_committed(path, tmp_path):
     committed = read(path)
@@ -96,3 +100,17 @@ def test_a_lab_was_saved_after_one_clean_run(path):
 def test_a_lab_holds_no_local_path(path):
     text = path.read_text(encoding="utf-8")
     assert LOCAL_PATH.findall(re.sub(r'"image/png": "[^"]*"', "", text)) == []
+
+
+@pytest.mark.slow
+def test_the_documented_command_makes_copies_without_the_solutions(tmp_path):
+    manual = (FOLDER / "README.md").read_text(encoding="utf-8")
+    arguments = shlex.split(re.search(r"jupyter (nbconvert .*)", manual)[1])
+    shutil.copytree(FOLDER, tmp_path / "notebooks")
+    subprocess.run([sys.executable, "-m", *arguments], cwd=tmp_path, check=True, capture_output=True)
+    for path in LABS:
+        whole, handout = (
+            [cell.source for cell in read(p).cells] for p in (path, tmp_path / "handouts" / path.name)
+        )
+        assert "## Exercises" in handout[-1] and "## Solutions" not in "".join(handout)
+        assert handout == whole[: len(handout)] and whole[len(handout)].startswith("## Solutions")

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glmr.arrays import EPS, Floats, Mask
+from glmr.arrays import EPS, Floats
 from glmr.display import Matrix, Vector
-from glmr.engine.design import Design
+from glmr.engine.linear.design import Design
 from glmr.errors import warn
 from glmr.fit import Fit
+from glmr.fit.glm_state import Conventions, GlmState
 from glmr.formulas.frame import rows_text
 from glmr.formulas.limits import check_memory
 
@@ -26,27 +26,31 @@ _NEARLY_ONE = 1 - 1e-6
 class Cases:
     """The cases of a fit. Callers silence numpy's warnings."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit = fit
-        weights = fit._rows.weights
-        self.rows: slice | Mask = slice(None) if weights is None or weights.all() else weights > 0
-
-    @cached_property
-    def index(self) -> pd.Index[Any]:
-        return self.fit._frame.index[self.rows]  # type: ignore[no-any-return]
+    def __init__(self, fit: Fit, what: str, state: GlmState | None = None) -> None:
+        """`state` stands in for the fit's own, as after a refit to simulated responses."""
+        self.fit, self.state = fit, state or fit.glm_state(what)
+        self.rows, self.index = fit.observations.cases, fit.observations.index
 
     @cached_property
     def _design(self) -> Design:
-        return self.fit._rows.design.select(self.fit._solution.kept)
+        return self.state.rows.design.select(self.state.solution.kept)
+
+    @property
+    def conventions(self) -> Conventions:
+        return self.state.conventions
+
+    @property
+    def eta(self) -> Floats:
+        return self.state.eta[self.rows]
 
     def residuals(self, kind: str) -> Floats:
-        return self.fit._residuals(kind)[self.rows]
+        return self.state.residuals(kind)[self.rows]
 
     @cached_property
     def _room(self) -> Floats:
         """1 - h for every row of the fit; exactly 0 for a row that is fitted by a parameter of its own."""
-        leverages, weights = self.fit._leverages, self.fit._weights
-        room, root = 1 - leverages, self.fit._solution.inverse_triangle
+        leverages, weights = self.state.leverages, self.state.weights
+        room, root = 1 - leverages, self.state.solution.inverse_triangle
         # Near 1 the subtraction is all rounding. But h(1 - h) is also the sum of squares of the rest
         # of that row of the hat matrix, and there can be only about p such rows.
         for row in np.flatnonzero(leverages > _NEARLY_ONE):
@@ -59,7 +63,7 @@ class Cases:
 
     @cached_property
     def hat(self) -> Floats:
-        leverages = self.fit._leverages
+        leverages = self.state.leverages
         return np.where(leverages > _NEARLY_ONE, 1 - self._room, leverages)[self.rows]
 
     @cached_property
@@ -69,7 +73,8 @@ class Cases:
         return 1 / np.where(room > 0, room, np.nan)
 
     def standardized(self, kind: str) -> Floats:
-        return self.residuals(kind) * np.sqrt(self.inflation / self.fit._dispersion)  # type: ignore[no-any-return]
+        scale: Floats = np.sqrt(self.inflation / self.state.dispersion)
+        return self.residuals(kind) * scale
 
     @cached_property
     def cooks_distance(self) -> Floats:
@@ -91,7 +96,7 @@ class Cases:
             )
             return np.full(len(residuals), np.nan)
         remaining = residuals @ residuals - residuals * self._deleted_residuals
-        if self.fit.family._linear:  # the formula is exact, so only rounding can make it negative
+        if self.state.family.kernel.linear:  # the formula is exact, so only rounding can make it negative
             remaining = np.maximum(remaining, 0)
         elif (remaining < 0).any():
             warn(
@@ -105,18 +110,18 @@ class Cases:
         """The signed root of the fall in deviance on leaving each case out, over its scale."""
         deviance, pearson = self.residuals("deviance"), self.residuals("pearson")
         root = np.sign(deviance) * np.sqrt(deviance**2 + self.hat * self.inflation * pearson**2)
-        return root if self.fit.family.family in ("binomial", "poisson") else root / self.sigma
+        return root if self.state.is_classical else root / self.sigma
 
     def coefficient_changes(self, columns: Sequence[int] | None = None, scaled: bool = False) -> Floats:
         """The estimates minus those without each case, for these of the columns that are not aliased."""
         columns = range(self.fit.rank) if columns is None else columns
-        root, count = self.fit._solution.inverse_triangle, len(self.hat)
+        root, count = self.state.solution.inverse_triangle, len(self.hat)
         check_memory(
             float(count) * len(columns),
             f"A table of {count:,} cases by {len(columns):,} coefficients",
             "cooks_distance(m) sums it up in one number for each case, and dfbeta_plot draws one coefficient.",
         )
-        pull = np.sqrt(self.fit._weights[self.rows]) * self._deleted_residuals
+        pull = np.sqrt(self.state.weights[self.rows]) * self._deleted_residuals
         if scaled:
             pull = pull / self.sigma
         changes = np.empty((len(columns), count))
@@ -132,9 +137,9 @@ class Cases:
     def matrix(self, values: Floats, columns: Sequence[str], fill: float) -> Matrix:
         return Matrix(*self._padded(values, fill), columns=list(columns), copy=False)
 
-    def _padded(self, values: Floats, fill: float) -> tuple[Floats, pd.Index[Any]]:
-        frame = self.fit._frame
-        if self.fit._call.arguments.get("na_action") != "na.exclude" or not frame.n_missing:
+    def _padded(self, values: Floats, fill: float) -> tuple[Floats, pd.Index]:
+        frame = self.fit.frame
+        if not self.fit.call.pads_results or not frame.n_missing:
             return values, self.index
         is_case = np.zeros(frame.n_rows)
         is_case[self.rows] = 1

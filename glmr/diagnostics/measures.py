@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from glmr.arrays import Floats
 from glmr.diagnostics.cases import Cases
-from glmr.display import Block, Matrix, Printable, Vector
+from glmr.display import Block, Matrix, Printable, Vector, blocks_of
 from glmr.errors import GlmrError, check_flag, choose, describe, did_you_mean
 from glmr.fit import Fit, check_fit
+from glmr.fit.glm_state import GlmState
 
 
 def deletion_cases(m: object, function: str) -> Cases:
     """The cases of a fit for which the one-step deletion formulas hold."""
     fit = check_fit(m, function)
-    fit._require_likelihood(function)
-    return Cases(fit)
+    fit.require("scores", function)
+    return Cases(fit, function)
 
 
 def hatvalues(m: Fit) -> Vector:
@@ -28,7 +28,7 @@ def hatvalues(m: Fit) -> Vector:
             1         2         3         4         5
     0.4255049 0.4133068 0.3223765 0.4133068 0.4255049
     """
-    cases = Cases(check_fit(m, "hatvalues"))
+    cases = Cases(check_fit(m, "hatvalues"), "hatvalues")
     return cases.vector(cases.hat, fill=0.0)
 
 
@@ -41,12 +41,12 @@ def rstandard(m: Fit, type: str | None = None) -> Vector:
     >>> rstandard(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).round(3).tolist()[:2]
     [-0.595, 0.47]
     """
-    cases = Cases(check_fit(m, "rstandard"))
-    kinds = ("sd.1", "predictive") if m._is_lm else ("deviance", "pearson")
-    kind = kinds[0] if type is None else choose("type", type, kinds)
+    cases = Cases(check_fit(m, "rstandard"), "rstandard")
+    kinds = cases.state.conventions.standardized
+    kind = next(iter(kinds)) if type is None else choose("type", type, list(kinds))
     if kind == "predictive":
-        return cases.vector(cases.residuals("deviance") * cases.inflation)
-    return cases.vector(cases.standardized("deviance" if m._is_lm else kind))
+        return cases.vector(cases.residuals(kinds[kind]) * cases.inflation)
+    return cases.vector(cases.standardized(kinds[kind]))
 
 
 def rstudent(m: Fit) -> Vector:
@@ -70,7 +70,7 @@ def cooks_distance(m: Fit) -> Vector:
 
 
 def _changes(cases: Cases, scaled: bool = False) -> Matrix:
-    return cases.matrix(cases.coefficient_changes(scaled=scaled), cases.fit._kept_names, fill=0.0)
+    return cases.matrix(cases.coefficient_changes(scaled=scaled), cases.fit.estimates.kept_names, fill=0.0)
 
 
 def dfbeta(m: Fit) -> Matrix:
@@ -132,12 +132,12 @@ class Influence(Printable):
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._parts]
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Vector | Matrix:
         if name.startswith("_"):
             raise AttributeError(name)
         return self[name]
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Vector | Matrix:
         cases, part = self._cases, "coefficients" if name == "coef" else str(name).replace(".", "_")
         if part not in self._parts:
             raise _NoSuchPart(
@@ -156,7 +156,7 @@ class Influence(Printable):
             return cases.vector(cases.residuals("pearson" if part == "pear_res" else "deviance"))
 
     def _blocks(self) -> list[Block]:
-        return [block for part in self._parts for block in (f"${part}", *self[part]._blocks(), "")]
+        return [block for part in self._parts for block in (f"${part}", *blocks_of(self[part]), "")]
 
 
 class _NoSuchPart(GlmrError, AttributeError):
@@ -169,16 +169,20 @@ def influence(m: Fit, do_coef: bool = True) -> Influence:
     `.hat` is `hatvalues`; `.coefficients`, or `.coef`, is `dfbeta`; `.sigma` is the residual standard
     deviation without each case. The residuals are `.dev_res` and `.pear_res`, or for `lm` `.wt_res`.
 
+    `do_coef=False` leaves out the coefficients, which cost the most.
+
     >>> influence(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).sigma
             1         2         3         4         5
     0.1110693 0.2812668 0.4351714 0.4311036 0.3911254
     """
     cases = deletion_cases(m, "influence")
-    return Influence(cases, ("wt_res",) if m._is_lm else ("dev_res", "pear_res"), do_coef)
+    return Influence(cases, cases.state.conventions.influence_parts, do_coef)
 
 
 def lm_influence(m: Fit, do_coef: bool = True) -> Influence:
     """`influence`, with the deviance residuals as `.wt_res` for every model. R counterpart: `lm.influence`.
+
+    `do_coef` is as in `influence`.
 
     >>> lm_influence(lm("pressure ~ age", data("bloodpressure"))).keys()
     ('hat', 'coefficients', 'sigma', 'wt_res')
@@ -186,8 +190,8 @@ def lm_influence(m: Fit, do_coef: bool = True) -> Influence:
     return Influence(deletion_cases(m, "lm_influence"), ("wt_res",), do_coef)
 
 
-def linearized(fit: Fit) -> Floats:
-    return fit._eta + fit._residuals("working")
+def linearized(state: GlmState) -> Floats:
+    return state.eta + state.residuals("working")
 
 
 def linearized_response(m: Fit) -> Vector:
@@ -198,4 +202,4 @@ def linearized_response(m: Fit) -> Vector:
     >>> linearized_response(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).round(2).tolist()[:2]
     [-2.6, -1.01]
     """
-    return check_fit(m, "linearized_response")._per_row(linearized(m))  # type: ignore[no-any-return]
+    return check_fit(m, "linearized_response").vector(linearized(m.glm_state("linearized_response")))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmr.display import Block, Printable, Vector
-from glmr.engine.fitting import Solution
+from glmr.display import Block, Printable, Vector, blocks_of
+from glmr.engine.glm.fitting import Solution
+from glmr.engine.glm.separation import infinite_coefficients
 from glmr.engine.rows import Source, select
-from glmr.engine.separation import infinite_coefficients
 from glmr.families.family import Family
 
 
@@ -31,7 +31,7 @@ class Separation(Printable):
         return [
             f"Separation: {'TRUE' if self else 'FALSE'}",
             "Maximum likelihood estimates (0 is finite; Inf and -Inf are infinite):",
-            *self.coefficients._blocks(),
+            *blocks_of(self.coefficients),
         ]
 
 

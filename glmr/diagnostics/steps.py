@@ -6,17 +6,19 @@ import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import overload
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import Block, Frame, Printable, Vector, format_number
-from glmr.engine.irls import Iteration
-from glmr.engine.least_squares import weighted_least_squares
-from glmr.engine.passes import starting_eta
+from glmr.display import Block, Frame, Printable, Vector, blocks_of, format_number
+from glmr.engine.glm.fitting import Solution
+from glmr.engine.glm.irls import Iteration
+from glmr.engine.linear.least_squares import weighted_least_squares
 from glmr.errors import GlmrError, describe
 from glmr.fit import Fit, check_fit
+from glmr.fit.cautions import negative_deviance_note
+from glmr.fit.glm_state import GlmState, eta_at
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,55 +26,55 @@ class Step(Printable):
     """One iteration: it starts from `eta` and `mu`, and regresses `z` with weights `w` to get `coefficients`."""
 
     _fit: Fit
+    _state: GlmState
     iteration: int  # counted from 1
 
     @property
     def _record(self) -> Iteration:
-        return self._fit._solution.history[self.iteration - 1]
+        return self._state.solution.history[self.iteration - 1]
 
     @cached_property
     def _columns(self) -> dict[str, Floats]:
-        fit, rows, origin = self._fit, self._fit._rows, self._record.origin
+        state, rows = self._state, self._state.rows
         with np.errstate(all="ignore"):
-            eta = (
-                starting_eta(rows, fit.family)
-                if origin is None
-                else rows.eta(fit._solution.spread(origin, 0.0))
-            )
-            mu, weight, residual, _ = fit.family._working(rows.y, eta)
+            eta = eta_at(state.family, state.solution, rows, self._record.origin)
+            mu, weight, residual, _ = state.family.kernel.working(rows.y, eta)
             z = (eta if rows.offset is None else eta - rows.offset) + residual
-            return {"eta": eta, "mu": mu, "z": z, "w": fit._weighted(weight)}
+            return {"eta": eta, "mu": mu, "z": z, "w": state.weighted(weight)}
+
+    def _vector(self, values: Floats) -> Vector:
+        return Vector(np.array(values), index=self._fit.frame.index)
 
     @property
     def eta(self) -> Vector:
         """The linear predictor that the iteration starts from."""
-        return self._fit._unpadded(self._columns["eta"])
+        return self._vector(self._columns["eta"])
 
     @property
     def mu(self) -> Vector:
         """The means that the iteration starts from."""
-        return self._fit._unpadded(self._columns["mu"])
+        return self._vector(self._columns["mu"])
 
     @property
     def z(self) -> Vector:
         """The working response, η - offset + (y - μ) dη/dμ."""
-        return self._fit._unpadded(self._columns["z"])
+        return self._vector(self._columns["z"])
 
     @property
     def w(self) -> Vector:
         """The working weights, prior weight × (dμ/dη)² / V(μ)."""
-        return self._fit._unpadded(self._columns["w"])
+        return self._vector(self._columns["w"])
 
     @property
     def table(self) -> Frame:
         """`eta`, `mu`, `z` and `w` side by side."""
-        return Frame(self._columns, index=self._fit._frame.index, copy=True)
+        return Frame(self._columns, index=self._fit.frame.index, copy=True)
 
     @property
     def coefficients(self) -> Vector:
         """Where the iteration ends."""
         return Vector(
-            self._fit._solution.spread(self._record.coefficients), index=self._fit._spec.column_names
+            self._state.solution.spread(self._record.coefficients), index=self._fit.spec.column_names
         )
 
     @property
@@ -93,13 +95,13 @@ class Step(Printable):
             return [
                 f"The step to the regression's coefficients was halved {self.halvings} time{'s' * (self.halvings > 1)}."
             ]
-        first = self._record.origin is None and self._fit.rank and self._fit._kept_rows
+        first = self._record.origin is None and self._fit.rank and self._state.kept_rows
         if first and not self._is_the_regression():
             return ["The regression of z gave invalid means, so a safe start took its place."]
         return []
 
     def _is_the_regression(self) -> bool:
-        design, w = self._fit._rows.design.select(self._fit._solution.kept), self._columns["w"]
+        design, w = self._state.rows.design.select(self._state.solution.kept), self._columns["w"]
         with np.errstate(all="ignore"):
             z = np.where(w > 0, self._columns["z"], 0.0)
             solved = weighted_least_squares(design, w, z)
@@ -112,9 +114,9 @@ class Step(Printable):
         return [
             f"Iteration {self.iteration}",
             "",
-            *([*self.table._blocks(), ""] if self._fit._kept_rows else []),
+            *([*blocks_of(self.table), ""] if self._state.kept_rows else []),
             "Coefficients:",
-            *self.coefficients._blocks(),
+            *blocks_of(self.coefficients),
             *self._notes(),
             "",
             f"Deviance: {format_number(self.deviance)}",
@@ -128,16 +130,20 @@ class _NoSuchStep(GlmrError, IndexError):
 class Steps(Printable, Sequence[Step]):
     """The iterations of a fit. It holds nothing for each row: a step works that out when it is asked."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit = fit
+    def __init__(self, fit: Fit, state: GlmState) -> None:
+        self._fit, self._state = fit, state
 
     def __len__(self) -> int:
-        return self._fit.iter
+        return len(self._state.solution.history)
 
     def __iter__(self) -> Iterator[Step]:
-        return (Step(self._fit, i + 1) for i in range(len(self)))
+        return (Step(self._fit, self._state, i + 1) for i in range(len(self)))
 
-    def __getitem__(self, position: Any) -> Any:
+    @overload
+    def __getitem__(self, position: int) -> Step: ...
+    @overload
+    def __getitem__(self, position: slice) -> list[Step]: ...
+    def __getitem__(self, position: object) -> Step | list[Step]:
         if isinstance(position, slice):
             return list(self)[position]
         if not isinstance(position, numbers.Integral) or not -len(self) <= int(position) < len(self):
@@ -145,19 +151,28 @@ class Steps(Printable, Sequence[Step]):
                 f"The steps have positions 0 to {len(self) - 1}, or -1 for the last; got {describe(position)}. "
                 "Pick a step and then its part, as in steps[0].z."
             )
-        return Step(self._fit, int(position) % len(self) + 1)
+        return Step(self._fit, self._state, int(position) % len(self) + 1)
 
     def _blocks(self) -> list[Block]:
-        history = self._fit.history
+        history = history_table(self._state.solution, self._fit.spec.column_names)
         shown = history if history.iloc[:, -1].any() else Frame(history.iloc[:, :-1])
         outcome = "converged" if self._fit.converged else "stopped without converging"
         return [
             f"IRLS {outcome} after {len(self)} iteration{'s' * (len(self) != 1)}",
             "",
-            *shown._blocks(),
+            *blocks_of(shown),
+            *negative_deviance_note([self._fit.deviance]),
             "",
             "Each step, from [0] on, has eta, mu, z, w, coefficients and deviance.",
         ]
+
+
+def history_table(solution: Solution, columns: Sequence[str]) -> Frame:
+    steps, names = solution.history, ["deviance", *columns]
+    values = np.array([[step.deviance, *solution.spread(step.coefficients)] for step in steps])
+    table = Frame(values.reshape(-1, len(names)), index=range(1, len(steps) + 1), columns=names)
+    table.insert(len(names), "halvings", [step.halvings for step in steps], allow_duplicates=True)
+    return table
 
 
 def irls_steps(m: Fit) -> Steps:
@@ -175,5 +190,5 @@ def irls_steps(m: Fit) -> Steps:
     0.37875
     """
     fit = check_fit(m, "irls_steps")
-    fit._require_likelihood("irls_steps")
-    return Steps(fit)
+    fit.require("maximum", "irls_steps")
+    return Steps(fit, fit.glm_state("irls_steps"))

@@ -2,10 +2,18 @@
 
 from glmr.display.blocks import Block, Grid
 from glmr.display.builders import frame_blocks, matrix_blocks, text_grid, vector_blocks
-from glmr.display.labelled import AnovaTable, CoefficientTable, Frame, Matrix, Vector, shared_index
+from glmr.display.labelled import (
+    AnovaTable,
+    CoefficientTable,
+    Frame,
+    HeadedFrame,
+    Matrix,
+    Vector,
+    shared_index,
+)
 from glmr.display.numbers import format_number, format_numbers, format_pvalues, signif, zapsmall
-from glmr.display.printable import Printable
-from glmr.display.significance import anova_blocks, coefficient_blocks
+from glmr.display.printable import Printable, blocks_of
+from glmr.display.significance import anova_blocks, chi_square_blocks, coefficient_blocks
 from glmr.display.text import render_text
 from glmr.display.waiting import progress
 
@@ -15,10 +23,13 @@ __all__ = [
     "CoefficientTable",
     "Frame",
     "Grid",
+    "HeadedFrame",
     "Matrix",
     "Printable",
     "Vector",
     "anova_blocks",
+    "blocks_of",
+    "chi_square_blocks",
     "coefficient_blocks",
     "format_number",
     "format_numbers",

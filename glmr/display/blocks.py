@@ -28,6 +28,9 @@ class Grid:
     hidden_rows: int = 0
     hidden_columns: int = 0
     whole: Callable[[], Grid] | None = None
+    titles: tuple[str, str] | None = None  # of the rows and of the columns, in a contingency table
+    centred: bool = False
+    rule_before: int | None = None  # a row; such a grid is never abridged
 
     def take(self, rows: Sequence[int], columns: Sequence[int]) -> Grid:
         """The part at these positions."""
@@ -65,6 +68,8 @@ def bounded(n_rows: int, n_columns: int, build: Builder) -> Grid:
 
 def shortened(grid: Grid, most: int) -> Grid:
     """The ends of a grid that has more than `most` rows or columns."""
+    if grid.rule_before is not None:
+        return grid
     n_rows, n_columns = len(grid.row_names), len(grid.column_names)
     rows, columns = (_ends(n, _EXCERPT if n > most else n) for n in (n_rows, n_columns))
     return replace(

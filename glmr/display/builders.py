@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from glmr.display.text import numbered_lines
 from glmr.errors import GlmrError
 
 
-def vector_blocks(names: Iterable[Any], values: Any, digits: int = 7, gap: int = 1) -> list[Block]:
+def vector_blocks(names: Iterable[Hashable], values: Any, digits: int = 7, gap: int = 1) -> list[Block]:
     """A named vector, with `gap` spaces between entries. R counterpart: `print`."""
     index, column = _as_index(names), pd.Series(values, copy=False)
     _check_shape(column.shape, (len(index),))
@@ -30,7 +30,7 @@ def vector_blocks(names: Iterable[Any], values: Any, digits: int = 7, gap: int =
 
 
 def matrix_blocks(
-    row_names: Iterable[Any], column_names: Iterable[Any], values: Any, digits: int = 7
+    row_names: Iterable[Hashable], column_names: Iterable[Hashable], values: Any, digits: int = 7
 ) -> list[Block]:
     """A numeric matrix, each column in its own format. R counterpart: `print`."""
     index, columns = _as_index(row_names), _as_index(column_names)
@@ -51,7 +51,10 @@ def frame_blocks(frame: pd.DataFrame, digits: int = 7) -> list[Block]:
 
 
 def text_grid(
-    row_names: Iterable[Any], column_names: Iterable[Any], cells: Iterable[Iterable[str]], right: bool = True
+    row_names: Iterable[Hashable],
+    column_names: Iterable[Hashable],
+    cells: Iterable[Iterable[str]],
+    right: bool = True,
 ) -> list[Block]:
     """A matrix of text, given row by row. R counterpart: `print` with `quote = FALSE`."""
     rows = [[str(cell) for cell in row] for row in cells]
@@ -84,7 +87,7 @@ def _column_cells(column: pd.Series[Any], digits: int) -> list[str]:
     return [missing if gone else _label(x, digits) for x, gone in zip(column.tolist(), absent, strict=True)]
 
 
-def labels(names: Iterable[Any]) -> list[str]:
+def labels(names: Iterable[Hashable]) -> list[str]:
     """Any row or column labels as text. The levels of a MultiIndex are joined by dots, as in R."""
     if isinstance(names, pd.MultiIndex):
         levels = [labels(names.get_level_values(level)) for level in range(names.nlevels)]
@@ -102,7 +105,7 @@ def _label(value: object, digits: int) -> str:
     return "<NA>" if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
-def _as_index(names: Iterable[Any]) -> pd.Index[Any]:
+def _as_index(names: Iterable[Hashable]) -> pd.Index[Any]:
     return names if isinstance(names, pd.Index) else pd.Index(list(names), dtype=object, tupleize_cols=False)
 
 

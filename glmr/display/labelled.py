@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from glmr.display.blocks import Block
 from glmr.display.builders import frame_blocks, matrix_blocks, vector_blocks
-from glmr.display.printable import Printable
+from glmr.display.numbered import are_unrelated, check_pairing, is_one_late, warn_of_pairing
+from glmr.display.printable import Destination, Printable
 from glmr.display.significance import anova_blocks, coefficient_blocks
 from glmr.errors import GlmrError, describe, listing
 
@@ -25,6 +25,12 @@ _Self = TypeVar("_Self", bound="_PandasPrintable")
 
 class _PandasPrintable(Printable):
     """Reconciles Printable with the methods that pandas has under the same names."""
+
+    def groupby(self: Any, by: Any = None, *arguments: Any, **options: Any) -> Any:
+        """As pandas' own, which pairs a Series with the rows by label."""
+        for key in by if isinstance(by, list) else [by]:
+            check_pairing(self.index, key if isinstance(key, pd.Series) else None)
+        return super().groupby(by, *arguments, **options)  # type: ignore[misc]
 
     def to_html(self, buf: Any = None, *arguments: Any, **options: Any) -> Any:
         """The whole printout as HTML: returned, or written to the path or open file `buf`."""
@@ -49,7 +55,11 @@ class _PandasPrintable(Printable):
 
 
 def _export(
-    method: str, render: Callable[[], str], buf: Any, arguments: tuple[Any, ...], options: dict[str, Any]
+    method: str,
+    export: Callable[[Destination], str | None],
+    buf: Any,
+    arguments: tuple[Any, ...],
+    options: dict[str, Any],
 ) -> str | None:
     if arguments or options:
         raise GlmrError(
@@ -57,24 +67,7 @@ def _export(
             f"{listing([*map(describe, arguments), *options])}. For pandas' layout and options, "
             f"make a plain copy first: pd.DataFrame(x).{method}(...)."
         )
-    if buf is None:
-        return render()
-    if hasattr(buf, "write"):
-        buf.write(render())
-    else:
-        _write(buf, render())
-    return None
-
-
-def _write(path: Any, text: str) -> None:
-    try:
-        Path(path).expanduser().write_text(text, encoding="utf-8")
-    except TypeError:
-        raise GlmrError(f"buf must be a path or an open text file; got {describe(path)}.") from None
-    except OSError as error:
-        raise GlmrError(
-            f"Cannot write to {path}: {error.strerror}. Check the folder and its rights."
-        ) from None
+    return export(buf)
 
 
 class Vector(_PandasPrintable, _Series):
@@ -89,8 +82,27 @@ class Vector(_PandasPrintable, _Series):
     def _constructor(self) -> type[pd.Series[Any]]:
         return pd.Series
 
+    def reindex(self, index: Any = None, *arguments: Any, **options: Any) -> Any:
+        """As pandas' own, which assignment to a frame's column calls."""
+        if are_unrelated(self.index, index) or is_one_late(self.index, index):
+            warn_of_pairing()
+        return super().reindex(index, *arguments, **options)
+
     def _blocks(self) -> list[Block]:
         return vector_blocks(self.index, self)
+
+
+def _checked_operator(name: str) -> Callable[[Vector, object], object]:
+    def operate(self: Vector, other: object) -> object:
+        if isinstance(other, pd.Series) and is_one_late(self.index, other.index):
+            warn_of_pairing()
+        return getattr(pd.Series, name)(self, other)
+
+    return operate
+
+
+for _name in ("add", "sub", "mul", "truediv", "radd", "rsub", "rmul", "rtruediv"):
+    setattr(Vector, f"__{_name}__", _checked_operator(f"__{_name}__"))
 
 
 class Frame(_PandasPrintable, pd.DataFrame):
@@ -104,6 +116,16 @@ class Frame(_PandasPrintable, pd.DataFrame):
     @property
     def _constructor(self) -> type[pd.DataFrame]:
         return pd.DataFrame
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        check_pairing(self.index, value)
+        super().__setitem__(key, value)
+
+    def assign(self, **columns: Any) -> Any:
+        """As pandas' own, which pairs a Series with the rows by label."""
+        for column in columns.values():
+            check_pairing(self.index, column)
+        return super().assign(**columns)
 
     def _blocks(self) -> list[Block]:
         return frame_blocks(self)
@@ -121,7 +143,7 @@ class Matrix(Frame):
         return matrix_blocks(self.index, self.columns, self)
 
 
-class _HeadedFrame(Frame):
+class HeadedFrame(Frame):
     """A table with lines of text above it."""
 
     _metadata = ["heading"]  # noqa: RUF012 (pandas pickles the attributes named here)
@@ -132,8 +154,11 @@ class _HeadedFrame(Frame):
         lines = (heading,) if isinstance(heading, str) else tuple(heading or ())
         object.__setattr__(self, "heading", lines)
 
+    def _blocks(self) -> list[Block]:
+        return [*self.heading, *frame_blocks(self)]
 
-class CoefficientTable(_HeadedFrame):
+
+class CoefficientTable(HeadedFrame):
     """A DataFrame of estimates and their tests, printed with stars. R counterpart: `printCoefmat`.
 
     >>> CoefficientTable([[1, 0.5, 2]], index=["x"], columns=["Estimate", "Std. Error", "z value"])
@@ -145,7 +170,7 @@ class CoefficientTable(_HeadedFrame):
         return [*self.heading, *coefficient_blocks(self, digits=5)]
 
 
-class AnovaTable(_HeadedFrame):
+class AnovaTable(HeadedFrame):
     """A DataFrame that prints as an analysis of variance or deviance. R counterpart: `print.anova`.
 
     >>> AnovaTable({"Df": [np.nan, 1], "AIC": [20.5, 83.25]}, index=["<none>", "x"], heading=["Deletions"])

@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from glmr.display.blocks import Block, Grid, shortened, with_ellipses
+from glmr.display.latex import escape_latex, printed_length, unknown_characters
 from glmr.display.text import render_text, visible
+from glmr.errors import listing, warn
 
 _MOST_NOTEBOOK_ROWS = 50
 
@@ -28,21 +30,10 @@ _MARKDOWN_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "`*_[]|~>#"}
     | {"&": "&amp;", "<": "&lt;", "$": r"<span>\$</span>", "\\": "<span>&#92;</span>"}
 )
-_LATEX_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    # After a line break, a bare star or bracket would be read as its argument.
-    | {character: "{" + character + "}" for character in "*[]"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        "'": r"\textquotesingle{}",
-    }
-)
+
+# An article's page holds two such pieces of a table, and a wider one would run off the paper.
+_LATEX_ROWS, _LATEX_WHOLE_ROWS = 20, 34
+_LATEX_WIDTH, _LATEX_GAP = 84, 2.4  # in digits
 
 
 @dataclass(frozen=True)
@@ -53,6 +44,7 @@ class _Table:
     rows: list[list[str]]
     alignments: list[str]
     has_row_names: bool
+    rule_before: int | None = None
 
 
 def escape_html(text: str) -> str:
@@ -63,11 +55,6 @@ def escape_html(text: str) -> str:
 def escape_markdown(text: str) -> str:
     """Text that Markdown will not interpret within a line."""
     return text.translate(_MARKDOWN_ESCAPES)
-
-
-def escape_latex(text: str) -> str:
-    """Text that LaTeX will set as it stands."""
-    return re.sub("-(?=-)", "-{}", text.translate(_LATEX_ESCAPES))
 
 
 def render_html(blocks: Iterable[Block], abridge: bool = False) -> str:
@@ -88,17 +75,26 @@ def render_html(blocks: Iterable[Block], abridge: bool = False) -> str:
 def render_markdown(blocks: Iterable[Block]) -> str:
     """Paragraphs and pipe tables."""
     return "\n\n".join(
-        _tabulated(part, escape_markdown, "pipe") if isinstance(part, Grid) else _markdown_paragraph(part)
+        _markdown_table(part) if isinstance(part, Grid) else _markdown_paragraph(part)
         for part in _parts(blocks)
     )
 
 
 def render_latex(blocks: Iterable[Block]) -> str:
     """Paragraphs and tabular environments, which need no package."""
-    return "\n\n".join(
-        _tabulated(part, escape_latex, "latex_raw") if isinstance(part, Grid) else _latex_paragraph(part)
-        for part in _parts(blocks)
-    )
+    pieces, after_text = list[str](), False
+    for part in _parts(blocks):
+        for piece in _latex_tables(part) if isinstance(part, Grid) else [_latex_paragraph(part)]:
+            kept = "\\nopagebreak" if after_text and isinstance(part, Grid) else ""  # with its heading
+            pieces.append(f"{kept}\\medskip\n" * bool(pieces) + f"\\noindent{piece}")
+            after_text = not isinstance(part, Grid)
+    source = "\n\n".join(pieces)
+    if unknown := unknown_characters(source):
+        warn(
+            f"pdflatex has no letters for {listing(unknown, 3)}, and will show their code points. To see the letters, "
+            "compile with xelatex or lualatex and a font that has them."
+        )
+    return source
 
 
 def _parts(blocks: Iterable[Block]) -> Iterator[Grid | list[str]]:
@@ -129,11 +125,14 @@ def _table(grid: Grid, escape: Callable[[str], str]) -> _Table:
         return _Table(escaped(grid.row_names), [values], ["right"] * count, has_row_names=False)
     rows = [escaped([name, *cells]) for name, cells in zip(grid.row_names, grid.cells, strict=True)]
     alignments = [_alignment(grid, j) for j in range(len(grid.column_names))]
-    return _Table(escaped(["", *grid.column_names]), rows, ["left", *alignments], has_row_names=True)
+    corner = " / ".join(filter(None, grid.titles or ()))
+    return _Table(escaped([corner, *grid.column_names]), rows, ["left", *alignments], True, grid.rule_before)
 
 
 def _alignment(grid: Grid, column: int) -> str:
     """Cells that were padded on the right, as stars are, stay to the left."""
+    if grid.centred:
+        return "center"
     cells = [row[column] for row in grid.cells]
     flush_left = any(cell.endswith(" ") for cell in cells) and not any(re.match(r" +\S", c) for c in cells)
     return "right" if grid.right and not flush_left else "left"
@@ -157,16 +156,18 @@ def _html_table(table: _Table) -> str:
     if any(table.header):
         header = row(table.header, ['th scope="col"'] * width)
         lines.append(f'<thead><tr style="border-bottom:{_RULE}">{header}</tr></thead>')
-    lines += ["<tbody>", *(f"<tr>{row(cells, tags)}</tr>" for cells in table.rows), "</tbody>", "</table>"]
+    openings = {table.rule_before: f'<tr style="border-top:{_RULE}">'}
+    body = (f"{openings.get(i, '<tr>')}{row(cells, tags)}</tr>" for i, cells in enumerate(table.rows))
+    lines += ["<tbody>", *body, "</tbody>", "</table>"]
     return "\n".join(lines)
 
 
-def _tabulated(grid: Grid, escape: Callable[[str], str], style: str) -> str:
+def _markdown_table(grid: Grid) -> str:
     from tabulate import tabulate
 
-    table = _table(_whole(grid), escape)
+    table = _table(_whole(grid), escape_markdown)
     rows = table.rows or [[""] * len(table.header)]  # tabulate cannot align a table that has no rows
-    return tabulate(rows, table.header, style, disable_numparse=True, colalign=table.alignments)
+    return tabulate(rows, table.header, "pipe", disable_numparse=True, colalign=table.alignments)
 
 
 def _markdown_paragraph(lines: list[str]) -> str:
@@ -176,4 +177,47 @@ def _markdown_paragraph(lines: list[str]) -> str:
 
 
 def _latex_paragraph(lines: list[str]) -> str:
-    return "\\noindent " + " \\\\\n".join(escape_latex(line.strip()) for line in lines)
+    return " " + " \\\\\n".join(escape_latex(line.strip()) for line in lines)
+
+
+def _latex_tables(grid: Grid) -> Iterator[str]:
+    """A tabular cannot break, so a long or wide table comes in pieces, each with its headings."""
+    table = _table(_whole(grid), escape_latex)
+    # A table of models stays in one width, so that its author can scale or turn it.
+    for columns in [list(range(len(table.header)))] if grid.centred else _latex_panels(table):
+        header, *rows = ([row[j] for j in columns] for row in (table.header, *table.rows))
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        first, *lines = ("  " + " & ".join(map(str.ljust, row, widths)) + r" \\" for row in (header, *rows))
+        if table.rule_before is not None:
+            lines[table.rule_before] = "\\hline\n" + lines[table.rule_before]
+        opening = f"\n\\begin{{tabular}}{{{''.join(table.alignments[j][0] for j in columns)}}}\n\\hline"
+        for start, stop in itertools.pairwise(_latex_breaks(table)):
+            heading = [first, r"\hline"] if any(header) else []
+            yield "\n".join([opening, *heading, *lines[start:stop], r"\hline", r"\end{tabular}"])
+
+
+def _latex_breaks(table: _Table) -> list[int]:
+    """A row without a name stays with the one above it."""
+    breaks, count = [0], len(table.rows)
+    while count > _LATEX_WHOLE_ROWS and (most := breaks[-1] + _LATEX_ROWS) < count:
+        breaks.append(next((i for i in range(most, most - 5, -1) if table.rows[i][0]), most))
+    return [*breaks, count]
+
+
+def _latex_panels(table: _Table) -> list[list[int]]:
+    """The columns of each. One without a heading, as of stars, stays with the one before it."""
+    widths = [
+        max(map(printed_length, column)) + _LATEX_GAP
+        for column in zip(table.header, *table.rows, strict=True)
+    ]
+    names = [0] if table.has_row_names else []
+    panels = [names.copy()]
+    for j in range(len(names), len(widths)):
+        if (
+            table.header[j]
+            and panels[-1] != names
+            and sum(widths[i] for i in (*panels[-1], j)) > _LATEX_WIDTH
+        ):
+            panels.append(names.copy())
+        panels[-1].append(j)
+    return panels

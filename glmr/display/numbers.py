@@ -10,6 +10,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from glmr.arrays import EPS
 from glmr.errors import check_count
 
 MOST_DIGITS = 22
@@ -83,32 +84,30 @@ def _fraction_width(decimals: int) -> int:
     return decimals + 1 if decimals else 0
 
 
-def format_pvalues(
-    p: ArrayLike, digits: int = 5, eps: float = sys.float_info.epsilon, na: str = "NA"
-) -> list[str]:
-    """P-values, with those under `eps` given as a bound. R counterpart: `format.pval`.
+def format_pvalues(p: ArrayLike, digits: int = 5) -> list[str]:
+    """P-values, with those under the machine's precision given as a bound. R counterpart: `format.pval`.
 
     >>> format_pvalues([0.1, 0.0001, 1e-27], 3)
     ['1e-01', '1e-04', '<2e-16']
     """
     values = np.asarray(p, dtype=float).ravel()
-    cells = np.full(len(values), na, dtype=object)
-    shown = values >= eps
+    cells = np.full(len(values), "NA", dtype=object)
+    shown = values >= EPS
     with np.errstate(all="ignore"):
         moderate = np.log10(values) >= (-4 if digits > 1 else -3)
     for group in (shown & moderate, shown & ~moderate):
         cells[group] = format_numbers(values[group], digits)
-    cells[values < eps] = _bound(eps, digits, max(map(len, cells[shown]), default=None))
+    cells[values < EPS] = _bound(digits, max(map(len, cells[shown]), default=None))
     return list(cells)
 
 
-def _bound(eps: float, digits: int, room: int | None) -> str:
+def _bound(digits: int, room: int | None) -> str:
     """'< 2.2e-16', cut down towards the width of the p-values beside it."""
     digits = max(1, digits - 2)
     if room is not None and digits + 6 > room:
         digits = max(1, room - 7)
     tight = digits == 1 and (room is None or room <= 6)
-    return ("<" if tight else "< ") + format_number(eps, digits)
+    return ("<" if tight else "< ") + format_number(EPS, digits)
 
 
 @overload

@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+from os import PathLike
+from pathlib import Path
+from typing import TextIO
+
 from glmr.display.blocks import Block
 from glmr.display.markup import render_html, render_latex, render_markdown
 from glmr.display.text import render_text
+from glmr.errors import GlmrError, describe
+from glmr.quiet import quiet, quieten_attributes
+
+Destination = str | PathLike[str] | TextIO | None
 
 
 class Printable:
@@ -12,23 +20,54 @@ class Printable:
 
     __slots__ = ()
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        quieten_attributes(cls)
+
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
 
+    @quiet
     def __repr__(self) -> str:
         return render_text(self._blocks())
 
+    @quiet
     def _repr_html_(self) -> str:
         return render_html(self._blocks(), abridge=True)
 
-    def to_html(self) -> str:
-        """The whole printout as an HTML fragment."""
-        return render_html(self._blocks())
+    @quiet
+    def to_html(self, buf: Destination = None) -> str | None:
+        """The whole printout as an HTML fragment: returned, or written to the path or open file `buf`."""
+        return _deliver(render_html(self._blocks()), buf)
 
-    def to_markdown(self) -> str:
-        """The whole printout as Markdown."""
-        return render_markdown(self._blocks())
+    @quiet
+    def to_markdown(self, buf: Destination = None) -> str | None:
+        """The whole printout as Markdown: returned, or written to the path or open file `buf`."""
+        return _deliver(render_markdown(self._blocks()), buf)
 
-    def to_latex(self) -> str:
-        """The whole printout as LaTeX."""
-        return render_latex(self._blocks())
+    @quiet
+    def to_latex(self, buf: Destination = None) -> str | None:
+        """The whole printout as LaTeX: returned, or written to the path or open file `buf`."""
+        return _deliver(render_latex(self._blocks()), buf)
+
+
+def _deliver(text: str, buf: Destination) -> str | None:
+    if buf is None:
+        return text
+    if isinstance(buf, str | PathLike):
+        try:
+            Path(buf).expanduser().write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise GlmrError(
+                f"Cannot write to {buf}: {error.strerror}. Check the folder and its rights."
+            ) from None
+    elif hasattr(buf, "write"):
+        buf.write(text)
+    else:
+        raise GlmrError(f"buf must be a path or an open text file; got {describe(buf)}.")
+    return None
+
+
+def blocks_of(part: Printable) -> list[Block]:
+    """For a printout that holds another. The method is private so that results do not show it."""
+    return part._blocks()  # noqa: SLF001

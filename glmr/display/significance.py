@@ -22,7 +22,7 @@ Numbers = NDArray[np.float64]
 Cells = NDArray[Any]
 
 
-def coefficient_blocks(frame: pd.DataFrame, digits: int = 4) -> list[Block]:
+def coefficient_blocks(frame: pd.DataFrame, digits: int = 4, stars: bool = True) -> list[Block]:
     """Estimates, standard errors, a statistic and perhaps a p-value. R counterpart: `printCoefmat`.
 
     A row whose estimate is NaN is aliased and reads NA. A NaN beside a real estimate reads NaN.
@@ -37,7 +37,7 @@ def coefficient_blocks(frame: pd.DataFrame, digits: int = 4) -> list[Block]:
     cells[:, :-1] = _estimate_cells(body[:, :-1], digits)
     cells[:, -1:] = _statistic_cells(body[:, -1:], digits)
     missing = np.where(np.isnan(values[:, :1]), "NA", "NaN")
-    return _test_blocks(frame, cells, values, missing, digits)
+    return _test_blocks(frame, cells, values, missing, digits, stars)
 
 
 def anova_blocks(frame: pd.DataFrame, digits: int = 5) -> list[Block]:
@@ -61,6 +61,17 @@ def anova_blocks(frame: pd.DataFrame, digits: int = 5) -> list[Block]:
     undefined = frame.attrs.get("undefined", ())
     missing = [["NaN" if (row, name) in undefined else "" for name in names] for row in frame.index]
     return _test_blocks(frame, cells, values, np.array(missing).reshape(values.shape), digits)
+
+
+def chi_square_blocks(frame: pd.DataFrame, digits: int) -> list[Block]:
+    """Estimates side by side, and then a statistic, its degrees of freedom and its p-value. NaN is left blank."""
+    if not _is_numeric(frame) or len(frame.columns) < 4:
+        return frame_blocks(frame, digits)
+    values = _numbers(frame)
+    # In car's table the statistics have a say in the estimates' decimals.
+    parts = _estimate_cells(values[:, :-2], digits)[:, :-1], _statistic_cells(values[:, -3:-2], digits)
+    cells = np.hstack([*parts, _together(values[:, -2:-1], digits)])
+    return _test_blocks(frame, cells, values, np.array(""), digits)
 
 
 def _is_numeric(frame: pd.DataFrame) -> bool:
@@ -92,14 +103,14 @@ def _statistic_cells(values: Numbers, digits: int) -> Cells:
 
 
 def _test_blocks(
-    frame: pd.DataFrame, cells: Cells, values: Numbers, missing: Cells, digits: int
+    frame: pd.DataFrame, cells: Cells, values: Numbers, missing: Cells, digits: int, stars: bool = True
 ) -> list[Block]:
     """Finish a table. If `values` has a column more than `cells`, it holds the p-values."""
     p = values[:, cells.shape[1] :].ravel()
     if cells.shape != values.shape:
         cells = np.column_stack([cells, np.array(format_pvalues(p, _test_digits(digits)), dtype=object)])
     cells = np.where(np.isnan(values), missing, cells)
-    if not np.any(p < max(_STARS)):
+    if not stars or not np.any(p < max(_STARS)):
         return text_grid(frame.index, frame.columns, cells)
     starred = np.column_stack([cells, _stars(p.tolist())])
     return [*text_grid(frame.index, [*labels(frame.columns), ""], starred), "---", _LEGEND]

@@ -57,6 +57,11 @@ def _padded(texts: Sequence[str], right: bool) -> list[str]:
     return [space + text if right else text + space for text, space in zip(texts, spaces, strict=True)]
 
 
+def _centred(texts: Sequence[str]) -> list[str]:
+    widest = max(map(display_width, texts))
+    return _padded([text + " " * ((widest - display_width(text)) // 2) for text in texts], right=True)
+
+
 def numbered_lines(words: Sequence[str]) -> list[str]:
     """Words without names, each line led by the position of its first, as in '[1] a b'."""
     padded, margin = _padded(_escaped(words), right=False), len(f"[{len(words)}]")
@@ -93,10 +98,15 @@ def _table_lines(grid: Grid) -> Iterator[str]:
     """Columns that do not fit go on below, with the row names again."""
     corner = "" if grid.row_names else " " * len("[1,]")
     labels = _padded(_escaped([corner, *grid.row_names]), right=False)
+    if grid.titles:
+        (title,) = _escaped(grid.titles[:1])
+        indent = " " * max(2, display_width(title) - display_width(labels[0]))
+        labels = _padded([title, *(indent + label for label in labels[1:])], right=False)
     panels: list[list[list[str]]] = [[labels]]
     used = margin = len(labels[0])
     for j, name in enumerate(grid.column_names):
-        column = _padded(_escaped([name, *(row[j] for row in grid.cells)]), grid.right)
+        texts = _escaped([name, *(row[j] for row in grid.cells)])
+        column = _centred(texts) if grid.centred else _padded(texts, grid.right)
         width = 1 + display_width(column[0])
         if j and used + width >= LINE_WIDTH:
             panels.append([labels])
@@ -104,4 +114,9 @@ def _table_lines(grid: Grid) -> Iterator[str]:
         panels[-1].append(column)
         used += width
     for panel in panels:
-        yield from map(" ".join, zip(*panel, strict=True))
+        lines = list(map(" ".join, zip(*panel, strict=True)))
+        if grid.rule_before is not None:
+            lines.insert(1 + grid.rule_before, "-" * display_width(lines[0]))
+        yield from (
+            [" " * display_width(labels[0]) + visible(grid.titles[1]), *lines] if grid.titles else lines
+        )

@@ -35,7 +35,7 @@ class Progress:
             self._description = text
             _draw_outermost()
 
-    def _draw(self) -> None:
+    def draw(self) -> None:
         now = monotonic()
         if now < self._next_draw:
             return
@@ -49,14 +49,16 @@ class Progress:
         self._bar.n = int(self._count) if self._count.is_integer() else self._count
         self._bar.set_description_str(self._description)
 
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
     def _open_bar(self) -> Any:
         from tqdm import tqdm
 
-        class Bar(tqdm):  # type: ignore[type-arg]
-            monitor_interval = 0  # or tqdm leaves a thread running
-
+        quiet = type("Bar", (tqdm,), {"monitor_interval": 0})  # or tqdm leaves a thread running
         # The plain bar serves notebooks too: it needs no widgets, and erases itself.
-        return Bar(
+        return quiet(
             total=self._total,
             desc=self._description,
             unit=self._unit,
@@ -73,7 +75,7 @@ _running: list[Progress] = []
 
 def _draw_outermost() -> None:
     if _running:
-        _running[0]._draw()
+        _running[0].draw()
 
 
 def _in_notebook() -> bool:
@@ -107,5 +109,4 @@ def progress(total: float | None = None, description: str = "", unit: str = "it"
     finally:
         with _lock:
             _running.remove(work)
-            if work._bar is not None:
-                work._bar.close()
+            work.close()

@@ -14,17 +14,22 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.fitting import Solution
-from glmr.engine.irls import Control, Iteration
-from glmr.engine.least_squares import invert_triangle, weighted_least_squares
+from glmr.engine.glm.fitting import Solution
+from glmr.engine.glm.irls import Control, Iteration
+from glmr.engine.linear.least_squares import Information, invert_triangle, weighted_least_squares
 from glmr.engine.rows import Rows
 from glmr.families.family import Family
 
 T = TypeVar("T")
 
-_MEMORY = 8
+_MEMORY = 8  # older steps describe another region
 _MOST_HALVINGS = 16
-_LONGEST_MOVE = 2.0
+_LONGEST_MOVE = 2.0  # a root mean square change in η; past it no local model holds
+_REDUNDANT = 1e-7  # directions in which the recent steps differ by a smaller share are rounding
+_DRIFT = 0.9  # if extrapolation leaves more than this share of the step, the steps are not shrinking
+_MOST_GROWTH = 1.5  # an extrapolation that lengthens the next step by more has misled
+_MOST_REBOUND = 0.8  # a next step that undoes more than this share of the last shows an overshoot
+_ON_THE_EDGE = 1e-6  # of the typical size of η
 
 
 class Visit(Generic[T]):
@@ -65,23 +70,23 @@ def _extrapolated(visit: Callable[[Floats], Visit[T] | None], recent: list[Visit
     """Move to where a linear model of the recent steps has the least step left."""
     here = recent[-1]
     changes = np.array([earlier.step - here.step for earlier in recent[:-1]])
-    lengths = np.linalg.norm(changes, axis=1) + 1e-300
-    shares = np.linalg.lstsq(changes.T / lengths, -here.step, rcond=1e-7)[0] / lengths
+    lengths = np.linalg.norm(changes, axis=1) + np.finfo(float).tiny
+    shares = np.linalg.lstsq(changes.T / lengths, -here.step, rcond=_REDUNDANT)[0] / lengths
     move = here.step + shares @ changes
-    if (left := np.linalg.norm(move)) > 0.9 * here.size:  # a steady drift, so lengthen the stride
+    if (left := np.linalg.norm(move)) > _DRIFT * here.size:  # a steady drift, so lengthen the stride
         move *= max(1, 2 * (here.position - recent[-2].position) @ move / left**2)
     for share, earlier in zip(shares, recent, strict=False):
         move += share * (earlier.position - here.position)
     if not move @ here.step > 0:  # against the step lie only the solutions that repel
         return None
     there = visit(here.position + _limited(move))
-    return there if there and there.size < 1.5 * here.size else None
+    return there if there and there.size < _MOST_GROWTH * here.size else None
 
 
 def _damped(visit: Callable[[Floats], Visit[T] | None], here: Visit[T]) -> tuple[Visit[T] | None, int]:
     for halvings in range(_MOST_HALVINGS):
         there = visit(here.position + _limited(here.step) / 2**halvings)
-        if there and there.step @ here.step >= -0.8 * here.size**2:
+        if there and there.step @ here.step >= -_MOST_REBOUND * here.size**2:
             return there, halvings
     return None, _MOST_HALVINGS
 
@@ -95,15 +100,12 @@ class Search:
     def __init__(
         self, rows: Rows, family: Family, first: Solution, watch: Callable[[Iteration], None]
     ) -> None:
-        self.rows, self.family, self.first = (
-            replace(rows, design=rows.design.select(first.kept)),
-            family,
-            first,
-        )
+        self.rows = replace(rows, design=rows.design.select(first.kept))
+        self.family, self.first = family, first
         self._watch, self.history = watch, list[Iteration]()
         shares = rows.prior_weights / rows.prior_weights.sum()
         # Under a link with a finite range η has the response's units, so its own size is the yardstick.
-        unit = float(shares @ np.abs(self.rows.eta(first.coefficients))) if family._bounded else 1.0
+        unit = float(shares @ np.abs(self.rows.eta(first.coefficients))) if family.kernel.bounded else 1.0
         self.to_position = weighted_least_squares(self.rows.design, shares, shares, 0.0).triangle / (
             unit or 1.0
         )
@@ -121,7 +123,7 @@ class Search:
     def near_edge(self, coefficients: Floats, share: float) -> bool:
         """Whether some η is within this share of its typical size from the end of its valid range."""
         eta = self.rows.eta(coefficients)
-        return self.family._margin(eta) < share * float(np.abs(eta).mean())
+        return self.family.kernel.margin(eta) < share * float(np.abs(eta).mean())
 
     def record(self, coefficients: Floats, deviance: float, halvings: int) -> None:
         origin = self.history[-1].coefficients if self.history else self.first.coefficients
@@ -133,13 +135,13 @@ class Search:
             self.first,
             coefficients=coefficients,
             deviance=deviance,
-            triangle=triangle,
+            information=Information(triangle),
             weights_from=coefficients,
             pearson=np.nan,
             history=tuple(self.history),
             converged=converged,
-            effects=None,
-            boundary=converged and self.near_edge(coefficients, 1e-6),
+            first_solve=None,
+            boundary=converged and self.near_edge(coefficients, _ON_THE_EDGE),
             infinite=None,
             lesser_peak=None,
         )

@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.design import Design
+from glmr.engine.linear.design import Design
 
 T = TypeVar("T")
 

@@ -6,20 +6,24 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from math import inf, log, pi
-from typing import Any
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from glmr.arrays import EPS, Floats
+from glmr.arrays import EPS, Floats, labelled_like
 from glmr.errors import GlmrError, check_number, choose, describe, warn
-from glmr.families.supplied import Supplied, check_link, checked, checked_range
+from glmr.families.supplied import Curve, Supplied, check_link, checked, checked_range
 
-Curve = Callable[[Floats], Any]
+# A result has the type of its argument.
+Numbers = TypeVar("Numbers", float, Floats, "pd.Series[float]", pd.DataFrame)
 
 # Means stay off 0 and 1 so that weights stay positive. A mean under the log link has no
 # natural scale, so its floor is far below any real response.
-_LOG_FLOOR = log(1e-100)
+LOG_FLOOR = log(1e-100)
 _LOGIT_LIMIT = -log(EPS)
+_LARGEST_EXPONENT = 700  # exp overflows soon after
 _LOG_ROOT_2PI = 0.5 * log(2 * pi)
 
 
@@ -29,6 +33,14 @@ class Tails:
 
     safe: tuple[float, float]
     logs: Callable[[Floats], tuple[Floats, Floats, Floats]]
+
+
+class Aids(NamedTuple):
+    """What is known of a built-in link beyond its three functions."""
+
+    slope_from_mean: Curve | None  # dμ/dη as a function of μ, which is cheaper
+    tails: Tails | None
+    exponential: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +64,7 @@ class Link:
     linkfun: Curve
     linkinv: Curve
     mu_eta: Curve
-    valideta: Callable[[Floats], Any] | None = None
+    valideta: Callable[[Floats], ArrayLike] | None = None
     _: KW_ONLY
     mean_range: tuple[float, float] = (-inf, inf)
     _slope_from_mean: Curve | None = field(default=None, compare=False)
@@ -66,13 +78,21 @@ class Link:
             object.__setattr__(self, part, checked(label, getattr(self, part), test, per_row=not test))
         object.__setattr__(self, "mean_range", checked_range(self.mean_range))
         if isinstance(self.mu_eta, Supplied | np.ufunc) or isinstance(self.linkinv, Supplied):
-            check_link(self)
+            check_link(self.name, self.linkfun, self.linkinv, self.mu_eta, self.mean_range)
 
     def __repr__(self) -> str:
         return f"Link function: {self.name}"
 
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name != "aids"]
 
-def _on_numbers(name: str, curve: Curve, x: Any) -> Any:
+    @property
+    def aids(self) -> Aids:
+        """For the kernel; no part of the public interface."""
+        return Aids(self._slope_from_mean, self._tails, self.linkinv is _exp)
+
+
+def _on_numbers(name: str, curve: Curve, x: Numbers) -> Numbers:
     try:
         values = np.asarray(x, dtype=float)
     except (TypeError, ValueError):
@@ -81,21 +101,19 @@ def _on_numbers(name: str, curve: Curve, x: Any) -> Any:
         result = curve(values)
     if np.isnan(result).sum() > np.isnan(values).sum():
         warn(f"{name} gave NaN for values outside 0 to 1.")
-    if hasattr(x, "iloc"):  # pandas keeps its labels
-        return x._constructor(result, *x.axes)
-    return result if values.ndim else float(result)
+    return cast(Numbers, labelled_like(x, result))
 
 
-def logit(p: Any) -> Any:
+def logit(p: Numbers) -> Numbers:
     """The log odds, log(p / (1 - p)). It also names the link. R counterpart: `faraway::logit`.
 
     >>> logit(0.5)
     0.0
     """
-    return _on_numbers("logit", _log_odds, p)
+    return _on_numbers("logit", log_odds, p)
 
 
-def ilogit(x: Any) -> Any:
+def ilogit(x: Numbers) -> Numbers:
     """The inverse of `logit`, 1 / (1 + exp(-x)). R counterpart: `faraway::ilogit`, or `plogis`.
 
     >>> ilogit(0)
@@ -106,41 +124,41 @@ def ilogit(x: Any) -> Any:
     return _on_numbers("ilogit", expit, x)
 
 
-def _same(x: Floats) -> Floats:
+def unchanged(x: Floats) -> Floats:
     return x
 
 
-def _ones(x: Floats) -> Floats:
+def ones(x: Floats) -> Floats:
     return np.ones(np.shape(x))
 
 
-def _clip(x: Any, low: float, high: float) -> Any:
+def _clip(x: Floats, low: float, high: float) -> Floats:
     # np.clip costs several times as much on short vectors.
     return np.minimum(np.maximum(x, low), high)
 
 
-def _probability(mu: Any) -> Any:
+def _probability(mu: Floats) -> Floats:
     return _clip(mu, EPS, 1 - EPS)
 
 
-def _exp(eta: Floats) -> Any:
-    return np.exp(np.maximum(eta, _LOG_FLOOR))
+def _exp(eta: Floats) -> Floats:
+    return np.exp(np.maximum(eta, LOG_FLOOR))
 
 
-def _log_odds(mu: Floats) -> Any:
+def log_odds(mu: Floats) -> Floats:
     return np.log(mu / (1 - mu))
 
 
-def _logistic(eta: Floats) -> Any:
+def _logistic(eta: Floats) -> Floats:
     odds = np.exp(_clip(eta, -_LOGIT_LIMIT, _LOGIT_LIMIT))
-    return odds / (1 + odds)
+    return np.asarray(odds / (1 + odds))
 
 
 def bernoulli_variance(mu: Floats) -> Floats:
     return mu * (1 - mu)
 
 
-def _logistic_slope(eta: Floats) -> Any:
+def _logistic_slope(eta: Floats) -> Floats:
     return bernoulli_variance(_logistic(-np.abs(eta)))
 
 
@@ -149,19 +167,19 @@ def _logistic_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
     return below, above, below + above
 
 
-def _normal_quantile(mu: Floats) -> Any:
+def _normal_quantile(mu: Floats) -> Floats:
     from scipy.special import ndtri
 
     return ndtri(mu)
 
 
-def _normal_cdf(eta: Floats) -> Any:
+def _normal_cdf(eta: Floats) -> Floats:
     from scipy.special import ndtr
 
     return _probability(ndtr(eta))
 
 
-def _normal_density(eta: Floats) -> Any:
+def _normal_density(eta: Floats) -> Floats:
     return np.maximum(np.exp(-0.5 * eta * eta - _LOG_ROOT_2PI), EPS)
 
 
@@ -171,48 +189,52 @@ def _normal_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
     return log_ndtr(eta), log_ndtr(-eta), -0.5 * eta * eta - _LOG_ROOT_2PI
 
 
-def _cloglog(mu: Floats) -> Any:
+def _cloglog(mu: Floats) -> Floats:
     return np.log(-np.log1p(-mu))
 
 
-def _gumbel_cdf(eta: Floats) -> Any:
-    return _probability(-np.expm1(-np.exp(np.minimum(eta, 700))))
+def _gumbel_cdf(eta: Floats) -> Floats:
+    return _probability(-np.expm1(-np.exp(np.minimum(eta, _LARGEST_EXPONENT))))
 
 
-def _gumbel_density(eta: Floats) -> Any:
-    eta = np.minimum(eta, 700)
+def _gumbel_density(eta: Floats) -> Floats:
+    eta = np.minimum(eta, _LARGEST_EXPONENT)
     return np.maximum(np.exp(eta - np.exp(eta)), EPS)
 
 
 def _gumbel_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
     hazard = np.exp(eta)
-    return np.where(eta < -36, eta, np.log(-np.expm1(-hazard))), -hazard, eta - hazard
+    return np.where(eta < -_LOGIT_LIMIT, eta, np.log(-np.expm1(-hazard))), -hazard, eta - hazard
 
 
-def _cauchy_quantile(mu: Floats) -> Any:
+def _cauchy_quantile(mu: Floats) -> Floats:
     return np.sin(pi * (mu - 0.5)) / np.sin(pi * np.minimum(mu, 1 - mu))
 
 
-def _cauchy_cdf(eta: Floats) -> Any:
+def _cauchy_cdf(eta: Floats) -> Floats:
     return _probability(np.arctan2(1, -eta) / pi)
 
 
-def _cauchy_density(eta: Floats) -> Any:
+def _cauchy_density(eta: Floats) -> Floats:
     return np.maximum(1 / (pi * (1 + eta * eta)), EPS)
 
 
-def _scaled_power(exponent: float, factor: float, x: Floats) -> Any:
+def _cauchy_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
+    return np.log(np.arctan2(1, -eta) / pi), np.log(np.arctan2(1, eta) / pi), -np.log(pi * (1 + eta * eta))
+
+
+def scaled_power(exponent: float, factor: float, x: Floats) -> Floats:
     return factor * x**exponent
 
 
-def power_link(exponent: float, name: str, mean_range: tuple[float, float] = (0, inf)) -> Link:
+def power_link(exponent: float, name: str) -> Link:
     """η = μ ** exponent, for any exponent but 0."""
     return Link(
         name,
-        partial(_scaled_power, exponent, 1.0),
-        partial(_scaled_power, 1 / exponent, 1.0),
-        partial(_scaled_power, 1 / exponent - 1, 1 / exponent),
-        mean_range=mean_range,
+        partial(scaled_power, exponent, 1.0),
+        partial(scaled_power, 1 / exponent, 1.0),
+        partial(scaled_power, 1 / exponent - 1, 1 / exponent),
+        mean_range=(0, inf),
     )
 
 
@@ -220,47 +242,37 @@ def _inverse_slope(mu: Floats) -> Floats:
     return -(mu * mu)
 
 
-def _reciprocal(x: Floats) -> Any:
+def _reciprocal(x: Floats) -> Floats:
     return np.divide(1.0, x)
 
 
-_UNIT = (0.0, 1.0)
+# Each safe range ends where 1 - μ falls to about 1e-6 and so has ten digits left, or just before μ or
+# dμ/dη reaches its floor.
+_LOGIT_TAILS, _PROBIT_TAILS = Tails((-30, 14), _logistic_logs), Tails((-8, 4.8), _normal_logs)
+_CLOGLOG_TAILS, _CAUCHIT_TAILS = Tails((-30, 2.6), _gumbel_logs), Tails((-3e7, 3e5), _cauchy_logs)
+
+_unit_link = partial(Link, mean_range=(0.0, 1.0))
 LINKS = {
     link.name: link
     for link in (
-        Link("identity", _same, _same, _ones),
-        Link("log", np.log, _exp, _exp, mean_range=(0, inf), _slope_from_mean=_same),
-        Link(
+        Link("identity", unchanged, unchanged, ones),
+        Link("log", np.log, _exp, _exp, mean_range=(0, inf), _slope_from_mean=unchanged),
+        _unit_link(
             "logit",
-            _log_odds,
+            log_odds,
             _logistic,
             _logistic_slope,
-            mean_range=_UNIT,
             _slope_from_mean=bernoulli_variance,
-            _tails=Tails((-30, 14), _logistic_logs),
+            _tails=_LOGIT_TAILS,
         ),
-        Link(
-            "probit",
-            _normal_quantile,
-            _normal_cdf,
-            _normal_density,
-            mean_range=_UNIT,
-            _tails=Tails((-8, 4.8), _normal_logs),
-        ),
-        Link(
-            "cloglog",
-            _cloglog,
-            _gumbel_cdf,
-            _gumbel_density,
-            mean_range=_UNIT,
-            _tails=Tails((-30, 2.6), _gumbel_logs),
-        ),
-        Link("cauchit", _cauchy_quantile, _cauchy_cdf, _cauchy_density, mean_range=_UNIT),
+        _unit_link("probit", _normal_quantile, _normal_cdf, _normal_density, _tails=_PROBIT_TAILS),
+        _unit_link("cloglog", _cloglog, _gumbel_cdf, _gumbel_density, _tails=_CLOGLOG_TAILS),
+        _unit_link("cauchit", _cauchy_quantile, _cauchy_cdf, _cauchy_density, _tails=_CAUCHIT_TAILS),
         Link(
             "inverse",
             _reciprocal,
             _reciprocal,
-            partial(_scaled_power, -2.0, -1.0),
+            partial(scaled_power, -2.0, -1.0),
             _slope_from_mean=_inverse_slope,
         ),
         power_link(0.5, "sqrt"),
@@ -272,7 +284,7 @@ LINKS = {
 def power(lambda_: float = 1) -> Link:
     """The link η = μ ** λ, which is the log link at λ = 0. R counterpart: `power`.
 
-    R turns every negative λ into the log link; here it is the power that was asked for.
+    `lambda_` is λ. R turns every negative λ into the log link; here it is the power that was asked for.
 
     >>> power(1 / 3)
     Link function: mu^0.333

@@ -11,46 +11,47 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, check_number
+from glmr.families import tails
 from glmr.families.family import Family
-from glmr.families.links import LINKS, Link, _scaled_power, as_link, power_link
-from glmr.families.standard import PARTS, POSITIVE, _log_poisson_at_mean, check_link_suits
+from glmr.families.links import LINKS, Link, as_link, power_link, scaled_power
+from glmr.families.standard import PARTS, POSITIVE, check_link_suits, log_poisson_at_mean
 
 
 def _negative_binomial_variance(theta: float, mu: Floats) -> Floats:
     return mu + mu * mu / theta
 
 
-def _negative_binomial_deviance(theta: float, y: Floats, mu: Floats) -> Any:
-    from scipy.special import xlog1py
-
-    # This form keeps its digits both for huge counts and for huge theta.
-    gap = y - mu
-    return 2 * (xlog1py(y, gap / mu * (theta / (y + theta))) - theta * np.log1p(gap / (mu + theta)))
+def _negative_binomial_deviance(theta: float, y: Floats, mu: Floats) -> Floats:
+    # Each logarithm is of a larger number over a smaller, so it keeps its digits for any y, μ and θ.
+    smaller, larger = np.minimum(y, mu), np.maximum(y, mu)
+    gap = larger - smaller
+    own = np.where(y == 0, 0.0, y * np.log1p(gap / (larger + theta) * (theta / smaller)))
+    return np.asarray(2 * np.sign(y - mu) * (own - theta * np.log1p(gap / (smaller + theta))) + 0.0)
 
 
 def _negative_binomial_likelihood(
     theta: float, y: Floats, mu: Floats, weights: Floats, dispersion: float
-) -> Any:
-    own = _log_poisson_at_mean(np.array([theta])) - _log_poisson_at_mean(y + theta)
-    saturated = own + _log_poisson_at_mean(y) - np.log1p(y / theta)
-    return weights * (saturated - _negative_binomial_deviance(theta, y, mu) / 2)
+) -> Floats:
+    own = log_poisson_at_mean(np.array([theta])) - log_poisson_at_mean(y + theta)
+    saturated = own + log_poisson_at_mean(y) - np.log1p(y / theta)
+    return np.asarray(weights * (saturated - _negative_binomial_deviance(theta, y, mu) / 2))
 
 
 def _negative_binomial_sample(
     theta: float, rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float
-) -> Any:
+) -> Floats:
     return rng.poisson(rng.gamma(theta, mu / theta)).astype(float)
 
 
-def _negative_binomial_parameter(theta: float, mu: Floats) -> Any:
-    return -np.log1p(theta / mu)
+def _negative_binomial_parameter(theta: float, mu: Floats) -> Floats:
+    return np.asarray(-np.log1p(theta / mu))
 
 
-def _negative_binomial_cumulant(theta: float, canonical: Floats) -> Any:
+def _negative_binomial_cumulant(theta: float, canonical: Floats) -> Floats:
     return -theta * np.log(-np.expm1(canonical))
 
 
-def _start_off_zero(instead: float, y: Floats, weights: Floats) -> Floats:
+def start_off_zero(instead: float, y: Floats, weights: Floats) -> Floats:
     return np.where(y == 0, instead, y)
 
 
@@ -64,7 +65,7 @@ def negative_binomial_family(theta: float, link: Link, estimated: bool, name: st
         partial(_negative_binomial_deviance, theta),
         mean_range=POSITIVE,
         edges=(0.0,),
-        mustart=partial(_start_off_zero, 1 / 6),
+        mustart=partial(start_off_zero, 1 / 6),
         dispersion=1 if estimated else None,
         log_likelihood=partial(_negative_binomial_likelihood, theta),
         extra_parameters=int(estimated),
@@ -73,14 +74,15 @@ def negative_binomial_family(theta: float, link: Link, estimated: bool, name: st
         cumulant=partial(_negative_binomial_cumulant, theta),
         _call=f'negative.binomial(theta = {theta:.15g}, link = "{link.name}")',
         _counts=estimated,
+        _tails=tails.counts(theta),
     )
 
 
 def negative_binomial(theta: float | None = None, link: object = "log") -> Family:
     """Counts with V(μ) = μ + μ²/θ, for a known θ. R counterpart: `MASS::negative.binomial`.
 
-    As in R, `summary` still estimates a dispersion unless it is given `dispersion=1`. To estimate
-    θ, use `glm_nb`.
+    `theta` is θ, and `link` is a name such as "log", "sqrt" or "identity", or a `Link`. As in R, `summary`
+    still estimates a dispersion unless it is given `dispersion=1`. To estimate θ, use `glm_nb`.
 
     >>> negative_binomial(theta=2).variance(4)
     12.0
@@ -93,11 +95,11 @@ def negative_binomial(theta: float | None = None, link: object = "log") -> Famil
     return negative_binomial_family(check_number("theta", theta, above=0), as_link(link), estimated=False)
 
 
-def _box_cox(exponent: float, log_x: Floats) -> Any:
+def _box_cox(exponent: float, log_x: Floats) -> Floats:
     return np.expm1(exponent * log_x) / exponent if exponent else log_x
 
 
-def _tweedie_deviance(p: float, y: Floats, mu: Floats) -> Any:
+def _tweedie_deviance(p: float, y: Floats, mu: Floats) -> Floats:
     ratio = y / mu
     log_ratio = np.log(np.where(y == 0, 1.0, ratio))
     positive = ratio * _box_cox(1 - p, log_ratio) - _box_cox(2 - p, log_ratio)
@@ -106,41 +108,45 @@ def _tweedie_deviance(p: float, y: Floats, mu: Floats) -> Any:
     return 2 * mu ** (2 - p) * np.where(y == 0, at_zero, positive)
 
 
-def _tweedie_cumulant(p: float, canonical: Floats) -> Any:
+def _tweedie_cumulant(p: float, canonical: Floats) -> Floats:
     return ((1 - p) * canonical) ** ((2 - p) / (1 - p)) / (2 - p)
 
 
 def _compound_poisson_sample(
     p: float, rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float
-) -> Any:
+) -> Floats:
     """A Poisson number of Gamma amounts."""
     scale = dispersion / weights
     events = rng.poisson(mu ** (2 - p) / (scale * (2 - p)))
-    return rng.gamma(events * (2 - p) / (p - 1), scale * (p - 1) * mu ** (p - 1))
+    return np.asarray(rng.gamma(events * (2 - p) / (p - 1), scale * (p - 1) * mu ** (p - 1)))
 
 
-def _scaled_poisson_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _scaled_poisson_sample(
+    rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float
+) -> Floats:
     return rng.poisson(mu * weights / dispersion) * dispersion / weights
 
 
 def _tweedie_parts(p: float) -> dict[str, Any]:
     parts: dict[str, Any] = {
-        "variance": partial(_scaled_power, p, 1.0),
+        "variance": partial(scaled_power, p, 1.0),
         "unit_deviance": partial(_tweedie_deviance, p),
         "mean_range": POSITIVE,
         "edges": (0.0,) if p <= 2 else (),
-        "mustart": partial(_start_off_zero, 0.1),
+        "mustart": partial(start_off_zero, 0.1),
         "sample": partial(_compound_poisson_sample, p) if 1 < p < 2 else None,
+        "_tails": tails.Tails(partial(tails.compound_poisson_tail, p)) if 1 < p < 2 else None,
     }
     if classical := {0.0: "gaussian", 1.0: "poisson", 2.0: "Gamma", 3.0: "inverse.gaussian"}.get(p):
-        parts |= {name: PARTS[classical][name] for name in ("canonical_parameter", "cumulant", "sample")}
+        shared = ("canonical_parameter", "cumulant", "sample", "_tails")
+        parts |= {name: PARTS[classical][name] for name in shared}
     elif not 0 < p < 1:  # no distribution has such a variance function
-        parts["canonical_parameter"] = partial(_scaled_power, 1 - p, 1 / (1 - p))
+        parts["canonical_parameter"] = partial(scaled_power, 1 - p, 1 / (1 - p))
         parts["cumulant"] = partial(_tweedie_cumulant, p)
     if p == 0:
         parts |= {"unit_deviance": PARTS["gaussian"]["unit_deviance"], "mean_range": (-inf, inf), "edges": ()}
     if p == 1:
-        parts["sample"] = _scaled_poisson_sample
+        parts |= {"sample": _scaled_poisson_sample, "_tails": None}
     return parts
 
 

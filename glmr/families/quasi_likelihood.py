@@ -11,17 +11,22 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, choose
 from glmr.families.family import Family
-from glmr.families.links import LINKS, Curve, Link, as_link
-from glmr.families.overdispersed import _start_off_zero
+from glmr.families.links import LINKS, Link, as_link
+from glmr.families.overdispersed import start_off_zero
 from glmr.families.standard import PARTS
-from glmr.families.supplied import checked
+from glmr.families.supplied import Curve, checked
+
+_NODES = 48  # enough for six digits while y and μ are within a factor of 1e12
+_LAST_STRETCH = 2.0**-30  # this near a zero V is a plain power; 1 minus it is exact
+_ORDER_SLACK = 0.01  # an order this near 2 is 2, at which the integral just diverges
+_DIVERGENT_GAP = 1e-3
 
 
 def _start_inside_unit(y: Floats, weights: Floats) -> Floats:
-    return np.clip(y, 0.001, 0.999)
+    return np.clip(y, 0.001, 0.999)  # as in R
 
 
-def _squared_variance_deviance(y: Floats, mu: Floats) -> Any:
+def _squared_variance_deviance(y: Floats, mu: Floats) -> Floats:
     # A zero has infinite deviance, so it is measured from 1, as in R. R also cuts off what falls
     # below 0, which spoils differences of deviance; this does not.
     return 2 * ((y / mu - 1) - np.log(np.where(y == 0, 1.0, y) / mu))
@@ -32,7 +37,7 @@ def _like(name: str, **changes: Any) -> dict[str, Any]:
     return {part: value for part, value in PARTS[name].items() if part in shared} | changes
 
 
-_POSITIVE_START = partial(_start_off_zero, 0.1)
+_POSITIVE_START = partial(start_off_zero, 0.1)
 _VARIANCES = {
     "constant": _like("gaussian"),
     "mu(1-mu)": _like("binomial", mustart=_start_inside_unit),
@@ -44,49 +49,55 @@ _VARIANCES = {
 
 @cache
 def _quadrature() -> list[tuple[float, float]]:
-    nodes, weights = np.polynomial.legendre.leggauss(48)
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     return list(zip((nodes + 1) / 2, weights / 2, strict=True))
 
 
 def _integrated_deviance(
-    variance: Curve, scale: Link, limits: tuple[float, float], y: Floats, mu: Floats
-) -> Any:
-    """2 ∫ (y - t) / V(t) dt from μ to y, on a `scale` that sends the zeros of V to infinity."""
-    end = np.where(y == 0, limits[0], np.where(y == 1, limits[1], y))
+    variance: Curve, scale: Link, orders: tuple[float, float], y: Floats, mu: Floats
+) -> Floats:
+    """2 ∫ (y - t) / V(t) dt from μ to y, on a `scale` that sends the zeros of V, at 0 and 1, to infinity."""
+    end, rest = y, np.zeros(np.broadcast_shapes(np.shape(y), np.shape(mu)))
+    for edge, order in enumerate(orders):
+        if not order or not np.any(y == edge):
+            continue
+        # Where the integral diverges, stopping short only adds a constant, which no comparison sees.
+        gap = np.minimum(_LAST_STRETCH, np.abs(mu - edge)) if order < 2 - _ORDER_SLACK else _DIVERGENT_GAP
+        end = np.where(y == edge, np.abs(edge - gap), end)
+        if order < 2 - _ORDER_SLACK:
+            rest = np.where(y == edge, (end - edge) ** 2 / variance(end) / (2 - order), rest)
     start = scale.linkfun(mu)
-    length, total = scale.linkfun(end) - start, 0.0
+    length, total = scale.linkfun(end) - start, np.zeros(rest.shape)
     for node, weight in _quadrature():
         position = start + node * length
         mean = scale.linkinv(position)
         spread = variance(mean)
         total += weight * (y - mean) * scale.mu_eta(position) / np.where(spread > 0, spread, np.nan)
-    return 2 * length * total
+    return 2 * (length * total + rest)
 
 
 def _order_of_zero(variance: Curve, end: float, inward: float) -> float:
     """k, where V behaves as the distance from `end` to the power k; 0 if V does not vanish there."""
     with np.errstate(all="ignore"):
-        at_end, near, further = variance(end + inward * np.array([0, 1e-6, 2e-6]))
+        at_end, near, further = variance(end + inward * _LAST_STRETCH * np.arange(3))
         return float(np.log2(further / near)) if at_end == 0 and near > 0 else 0.0
 
 
-def _own_variance(function: Any) -> dict[str, Any]:
+def _own_variance(function: Curve) -> dict[str, Any]:
     """The range of the mean, the valid responses and the deviance all follow from where V vanishes."""
     variance = checked("The variance function", function)
     with np.errstate(all="ignore"):
         if not (variance(np.array([0.5, 2.0, 100.0])) > 0).any():
             raise GlmrError("The variance function must be positive; it is not at mu = 0.5, 2 or 100.")
-    orders = [_order_of_zero(variance, 0, 1)]
-    orders.append(_order_of_zero(variance, 1, -1) if orders[0] else 0.0)
-    # At order 2 the integral just diverges. Stopping short adds a constant, which no comparison sees.
-    gaps = [0.0 if not order else 1e-13 if order < 1.99 else 1e-3 for order in orders]
-    scale = LINKS["logit" if orders[1] else "log" if orders[0] else "identity"]
+    at_zero = _order_of_zero(variance, 0, 1)
+    at_one = _order_of_zero(variance, 1, -1) if at_zero else 0.0
+    scale = LINKS["logit" if at_one else "log" if at_zero else "identity"]
     return {
         "variance": variance,
-        "unit_deviance": partial(_integrated_deviance, variance, scale, (gaps[0], 1 - gaps[1])),
-        "mean_range": (0.0 if orders[0] else -inf, 1.0 if orders[1] else inf),
-        "edges": tuple(end for end, order in zip((0.0, 1.0), orders, strict=True) if 0 < order < 2.01),
-        "mustart": _start_inside_unit if orders[1] else _POSITIVE_START,
+        "unit_deviance": partial(_integrated_deviance, variance, scale, (at_zero, at_one)),
+        "mean_range": (0.0 if at_zero else -inf, 1.0 if at_one else inf),
+        "edges": tuple(end for end, order in ((0.0, at_zero), (1.0, at_one)) if 0 < order < 2 + _ORDER_SLACK),
+        "mustart": _start_inside_unit if at_one else _POSITIVE_START,
     }
 
 

@@ -8,43 +8,54 @@ from typing import Any
 
 import numpy as np
 
-from glmr.arrays import Floats
+from glmr.arrays import Floats, Mask
 from glmr.errors import GlmrError
+from glmr.families import tails
 from glmr.families.family import Family
-from glmr.families.links import LINKS, Link, _log_odds, _ones, _same, as_link, bernoulli_variance
+from glmr.families.links import LINKS, Link, as_link, bernoulli_variance, log_odds, ones, unchanged
 
 POSITIVE = (0.0, inf)
 _PROBABILITY_LINKS = ("logit", "probit", "cloglog", "cauchit")
+_RARE = 1e-6  # 1 - μ keeps under ten digits of a smaller probability
+_TINY = 1e-300  # stands in for 0 in a logarithm that is then multiplied by 0
+_STIRLING_FROM = (
+    1000  # from here three terms of the series are exact, and the direct form has lost four digits
+)
+_WHOLE = 1e-7  # R's tolerance for a count
 
 
-def squared_error(y: Floats, mu: Floats) -> Any:
+def squared_error(y: Floats, mu: Floats) -> Floats:
     return (y - mu) ** 2
 
 
-def half_poisson_deviance(y: Floats, mu: Floats) -> Any:
+def half_poisson_deviance(y: Floats, mu: Floats) -> Floats:
     # Both parts use the same rounded ratio, so huge counts keep their digits.
     ratio = y / mu
-    return y * np.log(np.maximum(ratio, 1e-300)) - mu * (ratio - 1)
+    return y * np.log(np.maximum(ratio, _TINY)) - mu * (ratio - 1.0)
 
 
-def poisson_deviance(y: Floats, mu: Floats) -> Any:
-    return 2 * half_poisson_deviance(y, mu)
+def poisson_deviance(y: Floats, mu: Floats) -> Floats:
+    return 2.0 * half_poisson_deviance(y, mu)
 
 
-def binomial_deviance(y: Floats, mu: Floats) -> Any:
+def binomial_deviance(y: Floats, mu: Floats) -> Floats:
     failed = 1 - y
     if not np.any(y * failed):  # all 0 or 1: one logarithm will do
-        return -2 * np.log(np.abs(failed - mu))
+        deviance = -2 * np.log(np.abs(failed - mu))
+        if np.min(mu, initial=1) < _RARE:
+            return np.where((mu < _RARE) & (y == 0), -2 * np.log1p(-mu), deviance)
+        return deviance
     return 2 * (half_poisson_deviance(y, mu) + half_poisson_deviance(failed, 1 - mu))
 
 
-def gamma_deviance(y: Floats, mu: Floats) -> Any:
+def gamma_deviance(y: Floats, mu: Floats) -> Floats:
     ratio = y / mu
     return 2 * ((ratio - 1) - np.log(ratio))
 
 
-def inverse_gaussian_deviance(y: Floats, mu: Floats) -> Any:
-    return (y / mu - 1) ** 2 / y
+def inverse_gaussian_deviance(y: Floats, mu: Floats) -> Floats:
+    excess = y / mu - 1
+    return excess / y * excess
 
 
 def cube(mu: Floats) -> Floats:
@@ -59,51 +70,53 @@ def poisson_start(y: Floats, weights: Floats) -> Floats:
     return y + 0.1
 
 
-def is_whole(values: Floats, tolerance: float = 1e-7) -> Any:
-    return np.abs(values - np.rint(values)) <= tolerance * np.maximum(1, np.abs(values))
+def is_whole(values: Floats) -> Mask:
+    return np.abs(values - np.rint(values)) <= _WHOLE * np.maximum(1, np.abs(values))
 
 
-def _gaussian_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _gaussian_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     if dispersion == 0:
         return np.full(len(y), inf)
-    return -0.5 * (np.log(2 * pi * dispersion / weights) + weights * (y - mu) ** 2 / dispersion)
+    return np.asarray(-0.5 * (np.log(2 * pi * dispersion / weights) + weights * (y - mu) ** 2 / dispersion))
 
 
-def _log_poisson_at_mean(count: Floats) -> Any:
+def log_poisson_at_mean(count: Floats) -> Floats:
     """log(kᵏ e⁻ᵏ / k!), by Stirling's series where the direct form would cancel."""
     from scipy.special import gammaln, xlogy
 
     series = -0.5 * np.log(2 * pi * count) - 1 / (12 * count) + 1 / (360 * count**3)
-    return np.where(count > 1000, series, xlogy(count, count) - count - gammaln(count + 1))
+    return np.where(count > _STIRLING_FROM, series, xlogy(count, count) - count - gammaln(count + 1))
 
 
-def _binomial_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _binomial_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     trials, events = np.rint(weights), np.rint(weights * y)
     saturated = (
-        _log_poisson_at_mean(events) + _log_poisson_at_mean(trials - events) - _log_poisson_at_mean(trials)
+        log_poisson_at_mean(events) + log_poisson_at_mean(trials - events) - log_poisson_at_mean(trials)
     )
     return saturated - trials * binomial_deviance(events / np.maximum(trials, 1), mu) / 2
 
 
-def _poisson_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Any:
-    return weights * np.where(is_whole(y), _log_poisson_at_mean(y) - half_poisson_deviance(y, mu), -inf)
+def _poisson_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
+    return weights * np.where(is_whole(y), log_poisson_at_mean(y) - half_poisson_deviance(y, mu), -inf)
 
 
-def _gamma_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _gamma_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     shape = np.divide(1.0, dispersion)
-    return weights * (_log_poisson_at_mean(shape) + np.log(shape / y) - shape * gamma_deviance(y, mu) / 2)
+    return np.asarray(
+        weights * (log_poisson_at_mean(shape) + np.log(shape / y) - shape * gamma_deviance(y, mu) / 2)
+    )
 
 
-def _inverse_gaussian_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _inverse_gaussian_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     spread = np.log(2 * pi * dispersion) + 3 * np.log(y)
-    return -0.5 * weights * (spread + inverse_gaussian_deviance(y, mu) / dispersion)
+    return np.asarray(-0.5 * weights * (spread + inverse_gaussian_deviance(y, mu) / dispersion))
 
 
-def _gaussian_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _gaussian_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     return rng.normal(mu, np.sqrt(dispersion / weights))
 
 
-def _binomial_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _binomial_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     if not is_whole(weights).all():
         raise GlmrError(
             "Binomial responses can be simulated only where the weights (trials) are whole numbers."
@@ -111,15 +124,17 @@ def _binomial_sample(rng: np.random.Generator, mu: Floats, weights: Floats, disp
     return rng.binomial(np.rint(weights).astype(np.int64), mu) / np.maximum(np.rint(weights), 1)
 
 
-def _poisson_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _poisson_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     return rng.poisson(mu).astype(float)
 
 
-def _gamma_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _gamma_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Floats:
     return rng.gamma(weights / dispersion, mu * dispersion / weights)
 
 
-def _inverse_gaussian_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Any:
+def _inverse_gaussian_sample(
+    rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float
+) -> Floats:
     return rng.wald(mu, weights / dispersion)
 
 
@@ -127,7 +142,7 @@ def _half_square(theta: Floats) -> Floats:
     return theta * theta / 2
 
 
-def _softplus(theta: Floats) -> Any:
+def _softplus(theta: Floats) -> Floats:
     return np.logaddexp(0, theta)
 
 
@@ -135,7 +150,7 @@ def _gamma_parameter(mu: Floats) -> Floats:
     return -1 / mu
 
 
-def _gamma_cumulant(theta: Floats) -> Any:
+def _gamma_cumulant(theta: Floats) -> Floats:
     return -np.log(-theta)
 
 
@@ -143,7 +158,7 @@ def _inverse_gaussian_parameter(mu: Floats) -> Floats:
     return -0.5 / (mu * mu)
 
 
-def _inverse_gaussian_cumulant(theta: Floats) -> Any:
+def _inverse_gaussian_cumulant(theta: Floats) -> Floats:
     return -np.sqrt(-2 * theta)
 
 
@@ -155,7 +170,7 @@ _BINOMIAL: dict[str, Any] = {
     "mustart": binomial_start,
 }
 _POISSON: dict[str, Any] = {
-    "variance": _same,
+    "variance": unchanged,
     "unit_deviance": poisson_deviance,
     "mean_range": POSITIVE,
     "edges": (0.0,),
@@ -164,11 +179,12 @@ _POISSON: dict[str, Any] = {
 # Each family's arguments to Family, but for the link.
 PARTS: dict[str, dict[str, Any]] = {
     "gaussian": {
-        "variance": _ones,
+        "variance": ones,
         "unit_deviance": squared_error,
         "log_likelihood": _gaussian_likelihood,
         "sample": _gaussian_sample,
-        "canonical_parameter": _same,
+        "_tails": tails.GAUSSIAN,
+        "canonical_parameter": unchanged,
         "cumulant": _half_square,
         "_constant_variance": True,
     },
@@ -177,7 +193,8 @@ PARTS: dict[str, dict[str, Any]] = {
         "dispersion": 1,
         "log_likelihood": _binomial_likelihood,
         "sample": _binomial_sample,
-        "canonical_parameter": _log_odds,
+        "_tails": tails.BINOMIAL,
+        "canonical_parameter": log_odds,
         "cumulant": _softplus,
         "_counts": True,
     },
@@ -186,6 +203,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "dispersion": 1,
         "log_likelihood": _poisson_likelihood,
         "sample": _poisson_sample,
+        "_tails": tails.counts(inf),
         "canonical_parameter": np.log,
         "cumulant": np.exp,
         "_counts": True,
@@ -196,6 +214,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "mean_range": POSITIVE,
         "log_likelihood": _gamma_likelihood,
         "sample": _gamma_sample,
+        "_tails": tails.GAMMA,
         "canonical_parameter": _gamma_parameter,
         "cumulant": _gamma_cumulant,
     },
@@ -205,6 +224,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "mean_range": POSITIVE,
         "log_likelihood": _inverse_gaussian_likelihood,
         "sample": _inverse_gaussian_sample,
+        "_tails": tails.INVERSE_GAUSSIAN,
         "canonical_parameter": _inverse_gaussian_parameter,
         "cumulant": _inverse_gaussian_cumulant,
     },
@@ -239,6 +259,8 @@ def _standard(name: str, link: object, default_link: str) -> Family:
 def gaussian(link: object = "identity") -> Family:
     """Normal errors, with constant variance. R counterpart: `gaussian`.
 
+    `link` is a name such as "identity", "log" or "inverse", or a `Link`.
+
     >>> gaussian("log").link
     'log'
     """
@@ -247,6 +269,8 @@ def gaussian(link: object = "identity") -> Family:
 
 def binomial(link: object = "logit") -> Family:
     """Successes out of trials, with V(μ) = μ(1 - μ). R counterpart: `binomial`.
+
+    `link` is a name such as "logit", "probit", "cloglog", "cauchit" or "log", or a `Link`.
 
     >>> binomial(link="probit").linkinv(0)
     0.5
@@ -257,6 +281,8 @@ def binomial(link: object = "logit") -> Family:
 def poisson(link: object = "log") -> Family:
     """Counts, with V(μ) = μ. R counterpart: `poisson`.
 
+    `link` is a name such as "log", "identity" or "sqrt", or a `Link`.
+
     >>> poisson().variance(3)
     3.0
     """
@@ -265,6 +291,8 @@ def poisson(link: object = "log") -> Family:
 
 def Gamma(link: object = "inverse") -> Family:
     """Positive responses, with V(μ) = μ². R counterpart: `Gamma`.
+
+    `link` is a name such as "inverse", "log" (the usual choice) or "identity", or a `Link`.
 
     >>> Gamma("log").variance(3)
     9.0
@@ -275,6 +303,8 @@ def Gamma(link: object = "inverse") -> Family:
 def inverse_gaussian(link: object = "1/mu^2") -> Family:
     """Positive responses, with V(μ) = μ³. R counterpart: `inverse.gaussian`.
 
+    `link` is a name such as "1/mu^2", "inverse", "log" or "identity", or a `Link`.
+
     >>> inverse_gaussian().linkfun(2)
     0.25
     """
@@ -283,6 +313,8 @@ def inverse_gaussian(link: object = "1/mu^2") -> Family:
 
 def quasibinomial(link: object = "logit") -> Family:
     """The binomial mean and variance function, with estimated dispersion. R counterpart: `quasibinomial`.
+
+    `link` is as for `binomial`.
 
     >>> m = glm("cbind(r, m - r) ~ rain", quasibinomial, data("toxo"))
     >>> summary(m).dispersion > 1
@@ -293,6 +325,8 @@ def quasibinomial(link: object = "logit") -> Family:
 
 def quasipoisson(link: object = "log") -> Family:
     """The Poisson mean and variance function, with estimated dispersion. R counterpart: `quasipoisson`.
+
+    `link` is as for `poisson`.
 
     >>> m = glm("Species ~ log(Area) + log(Adjacent)", quasipoisson, data("gala"))
     >>> round(summary(m).dispersion, 3)

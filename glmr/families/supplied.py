@@ -11,9 +11,11 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, describe
 
+Curve = Callable[[Floats], Floats]
+
 _TRIAL_MEANS = np.array([0.3, 0.6, 0.9, 2.5, 40.0, -0.7])
-_STEP = 1e-5
-_AGREEMENT = 1e-3
+_STEP = 1e-5  # relative; suits central differences
+_AGREEMENT = 1e-3  # far above their error, and far below a mistake's
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,9 @@ def _trial_means(mean_range: tuple[float, float]) -> Floats:
     return means[(low < means) & (means < high)]
 
 
-def _slope(curve: Callable[[Floats], Any], at: Floats) -> Floats:
+def _slope(curve: Curve, at: Floats) -> Floats:
     step = _STEP * np.where(at == 0, 1, np.abs(at))
-    return (curve(at + step) - curve(at - step)) / (2 * step)  # type: ignore[no-any-return]
+    return (curve(at + step) - curve(at - step)) / (2 * step)
 
 
 def _first_disagreement(given: Floats, expected: Floats) -> int | None:
@@ -86,24 +88,31 @@ def _first_disagreement(given: Floats, expected: Floats) -> int | None:
     return None if agreed or not len(usable) else int(usable[0])
 
 
-def check_link(link: Any) -> None:
+def check_link(
+    name: str, linkfun: Curve, linkinv: Curve, mu_eta: Curve, mean_range: tuple[float, float]
+) -> None:
     """A wrong inverse or slope would give wrong estimates or errors with no other sign."""
-    mu = _trial_means(link.mean_range)
+    mu = _trial_means(mean_range)
     with np.errstate(all="ignore"):
-        eta = link.linkfun(mu)
-        back, given, slope = link.linkinv(eta), link.mu_eta(eta), _slope(link.linkinv, eta)
+        eta = linkfun(mu)
+        back, given, slope = linkinv(eta), mu_eta(eta), _slope(linkinv, eta)
     if (at := _first_disagreement(back, mu)) is not None:
         raise GlmrError(
-            f"The {link.name} link's linkinv must undo its linkfun, but linkinv(linkfun({mu[at]:g})) is {back[at]:g}."
+            f"The {name} link's linkinv must undo its linkfun, but linkinv(linkfun({mu[at]:g})) is {back[at]:g}."
         )
     if (at := _first_disagreement(given, slope)) is not None:
         raise GlmrError(
-            f"The {link.name} link's mu_eta must be the derivative of its linkinv: "
+            f"The {name} link's mu_eta must be the derivative of its linkinv: "
             f"at eta = {eta[at]:g} that is {slope[at]:g}, but mu_eta gives {given[at]:g}."
         )
 
 
-def check_deviance(name: str, variance: Any, unit_deviance: Any, mean_range: tuple[float, float]) -> None:
+def check_deviance(
+    name: str,
+    variance: Curve,
+    unit_deviance: Callable[[Floats, Floats], Floats],
+    mean_range: tuple[float, float],
+) -> None:
     """The variance steers the iterations and the deviance judges them, so the two must agree."""
     y = _trial_means(mean_range)
     mu = y - 0.1 * np.minimum(np.abs(y), y - mean_range[0])

@@ -1,6 +1,6 @@
-"""The immutable record of a fit, and of the call that made it."""
+"""The interface between kinds of model and the tools that work on them."""
 
 from glmr.fit.call import ModelCall
-from glmr.fit.record import Fit, check_fit
+from glmr.fit.interface import Fit, Unavailable, check_fit
 
-__all__ = ["Fit", "ModelCall", "check_fit"]
+__all__ = ["Fit", "ModelCall", "Unavailable", "check_fit"]

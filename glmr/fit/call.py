@@ -13,18 +13,21 @@ import numpy as np
 from glmr.errors import GlmrError, choose
 from glmr.families import Family, Link
 from glmr.families.lookup import as_family
-from glmr.formulas.columns import as_frame, snapshot
-from glmr.formulas.frame import NA_ACTIONS
+from glmr.formulas.columns import frame_or_file, snapshot
+from glmr.formulas.evaluator import Evaluator
+from glmr.formulas.frame import NA_ACTIONS, ModelFrame, read_frame
 from glmr.formulas.parser import parse
 from glmr.formulas.scope import Caller, private_copy
-from glmr.formulas.syntax import Call, Constant, Name, Node, Number, Text, deparse
-from glmr.formulas.terms import Formula
-from glmr.tables import read_local
+from glmr.formulas.syntax import Call, Constant, Name, Node, Number, Text, deparse, name_text
+from glmr.formulas.terms import Formula, Terms
 
 # The arguments that give a value for each row, as an array or as R code.
-ROW_ARGUMENTS = ("weights", "offset", "etastart", "mustart", "subset")
+ROW_ARGUMENTS = ("weights", "offset", "etastart", "mustart", "subset", "id", "waves")
 _R_ORDER = {
     "glm": "family data weights subset na_action start etastart mustart offset control method contrasts",
+    "polr": "data weights start subset na_action contrasts Hess method",
+    "zeroinfl": "data subset na_action weights offset dist link",
+    "hurdle": "data subset na_action weights offset dist zero_dist link",
     "lm": "data subset weights na_action contrasts offset",
 }
 _CUTOFF = 60
@@ -33,13 +36,25 @@ _CUTOFF = 60
 @dataclass(frozen=True, eq=False)
 class ModelCall:
     function: str  # R's name for it
-    fitter: Callable[[ModelCall, Caller | None], Any]  # makes the fit; a module's own function, so it pickles
+    fitter: Callable[
+        [ModelCall, Caller | None], object
+    ]  # makes the fit; a module's own function, so it pickles
     formula: Formula
     arguments: dict[str, Any] = field(default_factory=dict)  # those given, as private copies
     names: dict[str, str] = field(default_factory=dict)  # how the caller referred to some of them
     loose: dict[str, Any] = field(default_factory=dict)  # the variables found outside the data
     also_complete: tuple[Node, ...] = ()  # rows where these are missing are dropped too
     appended: dict[str, str] = field(default_factory=dict)  # arguments that are only printed, as R code
+    accepts: tuple[str, ...] | None = None  # the arguments that `update` may set; None if `_keep` checks them
+
+    @property
+    def name(self) -> str:
+        """Our name for the function."""
+        return self.function.replace(".", "_")
+
+    @property
+    def pads_results(self) -> bool:
+        return self.arguments.get("na_action") == "na.exclude"
 
     def with_arguments(self, caller: Caller, **changes: Any) -> ModelCall:
         """The call with these arguments given; None takes one away."""
@@ -54,15 +69,14 @@ class ModelCall:
                 names[argument] = (Name(name) if name else Text(str(os.fspath(value)))).text
             elif argument != "family" and not isinstance(value, str | numbers.Number):
                 if name := caller.name_of(value):
-                    names[argument] = Name(name).text
+                    names[argument] = name_text(name)
             arguments[argument] = self._keep(argument, value)
         return replace(self, arguments=arguments, names=names)
 
     def _keep(self, argument: str, value: Any) -> Any:
         if argument == "data":
-            if isinstance(value, str | os.PathLike):
-                return read_local(value)
-            return snapshot(as_frame(value))
+            frame = frame_or_file(value)
+            return frame if isinstance(value, str | os.PathLike) else snapshot(frame)
         if argument == "na_action":
             return choose(
                 "na_action", f"na.{value}" if str(value) in ("omit", "exclude", "fail") else value, NA_ACTIONS
@@ -79,13 +93,21 @@ class ModelCall:
     def row_argument(self, argument: str) -> Any:
         """The syntax tree of R code, or the array, or None."""
         value = self.arguments.get(argument)
-        if not isinstance(value, str):
-            return value
+        return self._code(argument) if isinstance(value, str) else value
+
+    def _code(self, argument: str) -> Node:
+        value: str = self.arguments[argument]
         if not value.strip():
             raise GlmrError(
                 f"{argument} is an empty string. Give R code, such as a column's name, or an array."
             )
         return parse(value.strip().removeprefix("~"))
+
+    def frame(self, terms: Terms, evaluate: Evaluator) -> ModelFrame:
+        """The model frame, with the call's weights, offset, subset and treatment of missing values."""
+        extras = {name: self.row_argument(name) for name in ROW_ARGUMENTS if name in self.arguments}
+        subset, na_action = extras.pop("subset", None), self.arguments.get("na_action", "na.omit")
+        return read_frame(terms, evaluate, extras, subset, na_action, self.also_complete)
 
     @property
     def lines(self) -> str:
@@ -93,20 +115,21 @@ class ModelCall:
         order = _R_ORDER.get(self.function, _R_ORDER["glm"]).split()
         given = [*(a for a in order if a in self.arguments), *(a for a in self.arguments if a not in order)]
         given = [*(a for a in given if a not in self.appended), *self.appended]
-        nodes = (self.formula.node, *map(self._shown, given))
+        nodes = (self.formula.node, *map(self.shown, given))
         names = ("formula", *(argument.replace("_", ".") for argument in given))
         return "\n".join(deparse(Call(self.function, nodes, names), _CUTOFF))
 
-    def _shown(self, argument: str) -> Node:
+    def shown(self, argument: str) -> Node:
+        """An argument as the call prints it."""
         if argument in self.appended:
             return Constant(self.appended[argument])
         value = self.arguments[argument]
         if argument in self.names:
             return Constant(self.names[argument])
         if argument in ROW_ARGUMENTS and isinstance(value, str):
-            return self.row_argument(argument)  # type: ignore[no-any-return]
+            return self._code(argument)
         if argument == "family":
-            return Constant(value._call if isinstance(value, Family) else as_family(value).family)
+            return Constant(value.call_text if isinstance(value, Family) else as_family(value).family)
         return Constant("<data frame>") if argument == "data" else _literal(value)
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, choose, listing
@@ -29,14 +29,16 @@ def rule_named(name: str) -> str:
     return choose("A contrast", _full_name(name) if is_rule(name) else name, RULES)
 
 
-def as_contrast(given: Any, levels: tuple[str, ...], name: str) -> Contrast:
+def as_contrast(given: object, levels: tuple[str, ...], name: str) -> Contrast:
     """An entry of `contrasts=`: a rule's name, or a matrix with a row for each level."""
     if isinstance(given, str):
         return Contrast(rule_named(given))
     what = f"The contrast matrix for {name}"
-    if hasattr(given, "iloc") and sorted(labels := list(map(str, given.index))) == sorted(levels):
+    if isinstance(given, pd.DataFrame | pd.Series) and sorted(
+        labels := list(map(str, given.index))
+    ) == sorted(levels):
         given = given.iloc[[labels.index(level) for level in levels]]
-    elif hasattr(given, "iloc") and given.index.dtype.kind not in "iu":
+    elif isinstance(given, pd.DataFrame | pd.Series) and given.index.dtype.kind not in "iu":
         raise GlmrError(f"{what} has the rows {listing(given.index)}, but the levels are {listing(levels)}.")
     matrix = as_value(given, what)
     return Contrast(
@@ -47,13 +49,24 @@ def as_contrast(given: Any, levels: tuple[str, ...], name: str) -> Contrast:
 def coding_matrix(contrast: Contrast, levels: tuple[str, ...], name: str) -> Columns:
     """A line for each level, and the suffix of each column's name."""
     size, rule = len(levels), contrast.rule
-    if contrast.base is not None and (rule != "contr.treatment" or contrast.base > size):
-        raise GlmrError(f"For {name}, base needs treatment contrasts and a position from 1 to {size}.")
+    counted = contrast.among or levels
+    if contrast.base is not None and (rule != "contr.treatment" or contrast.base > len(counted)):
+        raise GlmrError(
+            f"For {name}, base needs treatment contrasts and a position from 1 to {len(counted)}."
+        )
+    if contrast.base is not None and counted[contrast.base - 1] not in levels:
+        raise GlmrError(
+            f"For {name}, the base is the level {counted[contrast.base - 1]!r}, which none of the rows used has. "
+            f"The levels are {listing(map(repr, counted), 12)}; choose another."
+        )
     if isinstance(rule, Columns):
         coding = _completed(rule, contrast.how_many, size, name)
     elif rule in ("contr.treatment", "contr.SAS"):
-        base = size - 1 if rule == "contr.SAS" else (contrast.base or 1) - 1
-        labels = tuple(map(str, range(1, size + 1))) if contrast.numbered else levels
+        base = (
+            levels.index(counted[contrast.base - 1]) if contrast.base else (size - 1) * (rule == "contr.SAS")
+        )
+        numbers = {level: str(i + 1) for i, level in enumerate(counted)}
+        labels = tuple(numbers[level] for level in levels) if contrast.numbered else levels
         coding = Columns(_rule_matrix("treatment", size, base), labels[:base] + labels[base + 1 :])
     elif rule == "contr.poly":
         if size > _MOST_POLYNOMIAL_LEVELS:
@@ -91,10 +104,15 @@ def _rule_matrix(rule: str, size: int, base: int = 0) -> Floats:
 def _new_matrix(rule: str, size: int, base: int) -> Floats:
     if rule == "poly" and size > 15:
         return _orthogonal_polynomials(size)
-    from formulaic.transforms.contrasts import ContrastsRegistry
+    if rule == "treatment":  # the usual case is spared an import, and copies that tell with many levels
+        matrix = np.zeros((size, size - 1))
+        matrix[np.delete(np.arange(size), base), np.arange(size - 1)] = 1
+    else:
+        from formulaic.transforms.contrasts import ContrastsRegistry
 
-    contrasts = getattr(ContrastsRegistry, rule)(**({"base": base} if rule == "treatment" else {}))
-    matrix = np.array(contrasts.get_coding_matrix(list(range(size))), dtype=float)
+        matrix = np.array(
+            getattr(ContrastsRegistry, rule)().get_coding_matrix(list(range(size))), dtype=float
+        )
     matrix.flags.writeable = False
     return matrix
 

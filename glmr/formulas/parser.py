@@ -128,16 +128,23 @@ class _Parser:
         while self.sees("[", "[[", "$"):
             opening = self.take()
             if opening.value == "$":
-                if not isinstance(node, Name) or self.next.kind not in ("name", "quoted_name", "text"):
-                    raise syntax_error(
-                        self.source, opening.position, "$ must stand between a frame and a column."
-                    )
-                node = Member(node.name, self.take().value)
+                node = self.column_of(node, opening.position)
             else:
                 node = Subscript(node, self.arguments(opening, "]")[0], opening.value == "[[")
                 if opening.value == "[[":
                     self.close(opening, "]")
         return node
+
+    def column_of(self, frame: Node, position: int) -> Node:
+        if self.next.kind in ("name", "quoted_name", "text"):
+            match frame:
+                case Name(name):
+                    return Member(name, self.take().value)
+                case Subscript(Name() as base, (rows, Constant("")), False):
+                    return Subscript(base, (rows, Text(self.take().value)), dollar=True)
+        raise syntax_error(
+            self.source, position, "$ must stand between a frame and a column.", "Write d$x, or d[rows, ]$x."
+        )
 
     def atom(self) -> Node:
         if self.sees("("):
@@ -173,7 +180,7 @@ class _Parser:
                 following = self.tokens[self.at + 1]
                 if (following.kind, following.value) == ("operator", "="):
                     name, _ = self.take().value, self.take()
-            empty = closing == "]" and self.sees(",", "]")
+            empty = self.sees(",", closing)
             values.append(Constant("") if empty else self.expression(0))
             names.append(name)
             if not self.sees(","):
@@ -191,4 +198,5 @@ def _number(text: str) -> Node:
         value = float("inf")
     if value == float("inf"):
         return Constant("Inf")
-    return Number(value, text.endswith("L") and value.is_integer())
+    exact = int(digits.lstrip("0")) if digits.isdigit() and value >= 2**53 else None
+    return Number(value, text.endswith("L") and value.is_integer(), exact)

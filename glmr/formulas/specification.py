@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.design import Block, Design
+from glmr.engine.linear.design import Block, Design
 from glmr.errors import GlmrError, describe, did_you_mean, listing
 from glmr.formulas.contrasts import as_contrast, coding_matrix
 from glmr.formulas.frame import ModelFrame
+from glmr.formulas.labels import column_suffix
 from glmr.formulas.limits import MAX_COLUMNS, check_memory
 from glmr.formulas.parser import parse
-from glmr.formulas.strays import check_not_numbers
+from glmr.formulas.strays import check_not_numbers, check_spelling
 from glmr.formulas.syntax import Name
 from glmr.formulas.terms import Terms
 from glmr.formulas.values import Columns, Contrast, Factor, Logical, Value, as_factor, as_numbers
@@ -34,6 +35,7 @@ class Shape(NamedTuple):
 
 
 _ONE_NUMBER = Shape(("",))
+_MOST_REMEMBERED_CELLS = 300  # so that each coding that is kept takes under a megabyte
 
 
 class Layout(NamedTuple):
@@ -49,7 +51,7 @@ class Layout(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Specification:
     terms: Terms
-    learnt: dict[str, Any]  # by expression, what it learnt from the data
+    learnt: dict[str, object]  # by expression, what it learnt from the data
     shapes: dict[int, Shape]  # by position in terms.variables
     contrasts: dict[int, Contrast]
     layouts: tuple[Layout, ...]
@@ -96,6 +98,8 @@ def shape_of(value: Value, name: str) -> Shape:
         levels = value.used_levels(name)
         if value.text:
             check_not_numbers(name, value.codes, value.levels)
+        if not value.declared:
+            check_spelling(name, levels)
         return Shape(levels, True, value.ordered, value.contrast)
     if isinstance(value, Logical):
         return Shape(("FALSE", "TRUE"), True)
@@ -107,7 +111,27 @@ def shapes_of(terms: Terms, frame: ModelFrame) -> dict[int, Shape]:
 
 
 def specify(
-    terms: Terms, shapes: dict[int, Shape], learnt: dict[str, Any], given: Mapping[str, Any] | None = None
+    terms: Terms,
+    shapes: dict[int, Shape],
+    learnt: dict[str, object],
+    given: Mapping[str, object] | None = None,
+) -> Specification:
+    """A small model's is remembered, since a bootstrap or a simulation asks for the same one again and again."""
+    if given is not None or prod(len(shape.labels) for shape in shapes.values()) > _MOST_REMEMBERED_CELLS:
+        return _specify(terms, shapes, learnt, given)
+    known = _remembered(terms, tuple(shapes.items()))
+    return Specification(
+        terms, learnt, shapes, known.contrasts, known.layouts, list(known.column_names), known.assign.copy()
+    )
+
+
+@lru_cache(maxsize=32)
+def _remembered(terms: Terms, shapes: tuple[tuple[int, Shape], ...]) -> Specification:
+    return _specify(terms, dict(shapes), {}, None)
+
+
+def _specify(
+    terms: Terms, shapes: dict[int, Shape], learnt: dict[str, object], given: Mapping[str, object] | None
 ) -> Specification:
     contrasts = _contrasts(terms, shapes, given)
     dummies = _dummy_coded(terms, shapes)
@@ -121,7 +145,10 @@ def specify(
             if i in codings
         }
         parts = [
-            [terms.variables[i].text + s for s in (own[i].names if i in own else shapes[i].labels)]
+            [
+                terms.variables[i].text + column_suffix(s)
+                for s in (own[i].names if i in own else shapes[i].labels)
+            ]
             for i in term
         ]
         layouts.append(_layout(term, own, [len(part) for part in parts], len(names)))
@@ -161,7 +188,7 @@ def contrast_key(name: object, variables: Mapping[str, int]) -> str | None:
 
 
 def _contrasts(
-    terms: Terms, shapes: dict[int, Shape], given: Mapping[str, Any] | None
+    terms: Terms, shapes: dict[int, Shape], given: Mapping[str, object] | None
 ) -> dict[int, Contrast]:
     factors = {terms.variables[i].text: i for i, shape in shapes.items() if shape.is_factor}
     contrasts = {}

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from glmr.display import format_number
 
@@ -48,6 +49,7 @@ class Name(Node):
 class Number(Node):
     value: float
     integer: bool = False  # written as 1L
+    exact: int | None = None  # a whole number so long that `value` may round it
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Text(Node):
 
 @dataclass(frozen=True)
 class Constant(Node):
-    """One of CONSTANTS; an empty subscript; or, in a printed call, words to show as they are."""
+    """One of CONSTANTS; an empty argument; or, in a printed call, words to show as they are."""
 
     word: str
 
@@ -117,6 +119,7 @@ class Subscript(Node):
     base: Node
     indices: tuple[Node, ...]
     double: bool = False
+    dollar: bool = False  # d[rows, "x"] was written d[rows, ]$x
 
     @property
     def children(self) -> tuple[Node, ...]:
@@ -131,16 +134,23 @@ def _quoted(text: str, mark: str) -> str:
     return mark + "".join("\\" + c if c == mark else _ESCAPES.get(c, c) for c in text) + mark
 
 
+@lru_cache(maxsize=1024)
 def name_text(name: str) -> str:
     """The name, in backticks if R needs them."""
     return name if _PLAIN_NAME.fullmatch(name) and name not in _RESERVED else _quoted(name, "`")
 
 
 def number_text(value: float) -> str:
-    """A number as R turns it into text: up to 15 digits, in the shorter notation."""
-    if abs(value) < 1e5 and value == int(value):
+    """A number as R turns it into text: up to 15 digits, in the shorter notation.
+
+    A longer whole number may be an identifier, and keeps every digit unless it is a round one.
+    """
+    if (abs(value) < 1e5 or (abs(value) < 1e15 and value % 10_000)) and value == int(value):
         return str(int(value))
-    return format_number(value, 15)
+    if 1e15 < abs(value) < (math.inf if isinstance(value, int) else 2**64) and value == int(value):
+        if value % 10**12:
+            return str(int(value))
+    return format_number(float(value), 15)
 
 
 def deparse(node: Node, cutoff: float = float("inf")) -> list[str]:
@@ -174,8 +184,8 @@ class _Writer:
         match node:
             case Name(name):
                 self.write(name_text(name))
-            case Number(value, integer):
-                self.write(f"{value:.0f}L" if integer else number_text(value))
+            case Number(value, integer, exact):
+                self.write(f"{exact or int(value)}L" if integer else number_text(exact or value))
             case Text(value):
                 self.write(_quoted(value, '"'))
             case Constant(word):
@@ -189,6 +199,9 @@ class _Writer:
                 self.node(operand)
             case Call(function, arguments, names):
                 self.arguments("::".join(map(name_text, function.split("::"))) + "(", arguments, names, ")")
+            case Subscript(base, (rows, Text(column)), dollar=True):
+                self.node(Subscript(base, (rows, Constant(""))))
+                self.write(f"${name_text(column)}")
             case Subscript(base, indices, double):
                 self.node(base)
                 self.arguments("[" * (1 + double), indices, (None,) * len(indices), "]" * (1 + double))

@@ -242,8 +242,9 @@ class _Algebra:
                 return self.product(node, adding)
             case Chain(operands, operators) if operators[0] in ("|", "||"):
                 raise GlmrError(
-                    f"({node.text}) is a random effect, and glmr fits no mixed models. Use the group as a fixed "
-                    f"effect, factor({operands[-1].text}), or allow for it with vcovCL. For a logical 'or', write I(a | b)."
+                    f"({node.text}) is a random effect. Fit mixed models with lmer or glmer; or use the group as a "
+                    f"fixed effect, factor({operands[-1].text}), or allow for it with vcovCL. "
+                    "For a logical 'or', write I(a | b)."
                 )
         return self.variable(node)
 

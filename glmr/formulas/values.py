@@ -1,19 +1,26 @@
-"""What R expressions evaluate to. Numbers are plain float vectors, with NaN for missing."""
+"""What R expressions evaluate to. Numbers are plain float vectors, with NaN for missing.
+
+A column stored in single precision stays so until it is used: `as_numbers` widens it, and `as_decimals`
+gives the decimals that it stands for.
+"""
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from math import isfinite
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.errors import GlmrError, listing
+from glmr.errors import GlmrError, listing, warn
+from glmr.formulas.clock import Zone, date_labels, moments_of
+from glmr.formulas.labels import collation_key, respelt
 from glmr.formulas.limits import check_levels
-from glmr.formulas.strays import text_as_number_error
+from glmr.formulas.strays import look_alikes, spellings, text_as_number_error
 from glmr.formulas.syntax import number_text
 
 
@@ -24,7 +31,22 @@ class Logical:
 
 @dataclass(frozen=True, eq=False)
 class Dates:
-    values: Floats  # days since 1970
+    values: Floats  # days since 1970; in UTC if there is a zone
+    zone: Zone = None
+    period: str | None = None  # pandas' frequency, if these are the starts of periods
+
+
+@dataclass(frozen=True, eq=False)
+class LongIntegers:
+    """Whole numbers too long for a double, such as identifiers."""
+
+    values: Floats  # the nearest doubles
+    rest: Floats  # what they leave out
+
+    @staticmethod
+    def of(numbers: Sequence[int | float]) -> LongIntegers:
+        rest = [x - int(float(x)) if isinstance(x, int) else 0 for x in numbers]
+        return LongIntegers(np.array(numbers, dtype=float), np.array(rest, dtype=float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +65,7 @@ class Contrast:
     how_many: int | None = None
     base: int | None = None
     numbered: bool = False  # treatment columns are named by position, not by level
+    among: tuple[str, ...] = ()  # the levels that positions count, if more than those in use
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +75,7 @@ class Factor:
     ordered: bool = False
     text: bool = False  # strings rather than a factor: the levels are in no order yet
     contrast: Contrast | None = None
+    declared: bool = False  # the formula lists the levels, so they are meant however alike they look
 
     def recode(self, levels: Sequence[str]) -> Ints:
         """Each row's position among `levels`; -1 if it is missing or not among them."""
@@ -63,48 +87,50 @@ class Factor:
     def with_levels(self, levels: Sequence[str]) -> Factor:
         return replace(self, codes=self.recode(levels), levels=tuple(levels), text=False)
 
-    def used_levels(self, name: str) -> tuple[str, ...]:
+    def relabelled(self, labels: Sequence[str]) -> Factor:
+        """With a new label for each level. Levels that get the same label merge."""
+        merged = labelled(self.codes, labels)
+        return replace(self, codes=merged.codes, levels=merged.levels)
+
+    def spelt_as(self, levels: Sequence[str]) -> Factor:
+        """With the labels that `levels` has for the same values."""
+        return self if tuple(levels) == self.levels else self.relabelled(respelt(self.levels, levels))
+
+    def by_level(self, numbers: Sequence[float] | Floats) -> Floats:
+        """For each row, the number that stands for its level."""
+        return np.append(np.asarray(numbers, dtype=float), np.nan).take(self.codes)
+
+    def used_levels(self, name: str, limited: bool = True) -> tuple[str, ...]:
         """The levels that occur, in order."""
         seen = np.zeros(len(self.levels) + 1, dtype=bool)
         seen[self.codes[:10_000]] = True
-        if not seen[:-1].all():  # as a rule the first rows already hold every level
+        used: Sequence[str] = self.levels
+        if not all(seen.tolist()[:-1]):  # as a rule the first rows already hold every level
             seen[self.codes] = True
-        check_levels(name, int(np.count_nonzero(seen[:-1])))
-        used = self.levels if seen[:-1].all() else [self.levels[i] for i in np.flatnonzero(seen[:-1])]
+            used = [self.levels[i] for i in np.flatnonzero(seen[:-1])]
+        if limited:
+            check_levels(name, len(used))
         return tuple(sorted(used, key=collation_key) if self.text else used)
 
     def conform(self, levels: Sequence[str], name: str) -> Ints:
         """As `recode`, but a level that the fit never saw is an error."""
-        codes = self.recode(levels)
+        codes = self.spelt_as(levels).recode(levels)
         if codes is not self.codes and (new := (codes < 0) & (self.codes >= 0)).any():
             unseen = [repr(self.levels[code]) for code in np.unique(self.codes[new])]
+            both = list(dict.fromkeys([*levels, *self.levels]))
+            alike = [group for group in look_alikes(both) if group[-1] not in levels]
+            hint = f" Check the spelling of {spellings(alike)}." if alike else ""
             raise GlmrError(
                 f"{name} has the new level{'s' * (len(unseen) > 1)} {listing(unseen)}, which the fit never saw. "
-                f"Its levels are {listing(map(repr, levels), 12)}."
+                f"Its levels are {listing(map(repr, levels), 12)}.{hint}"
             )
         return codes
 
 
-Value: TypeAlias = Floats | Logical | Dates | Factor | Columns
+Value: TypeAlias = Floats | LongIntegers | Logical | Dates | Factor | Columns
 
-# The order of the Unicode collation algorithm, which R uses in an English locale.
-_PUNCTUATION = {c: i for i, c in enumerate("\t\n\r _-–—,;:!?.'‘’\"“”()[]{}@*/\\&#%`^°+±<=>|~−≤≥$£€")}
-_ACCENTS = {
-    c: i for i, c in enumerate("\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327")
-}
-_SPELT_OUT = str.maketrans({"ø": "o\u0338", "ł": "l\u0338", "đ": "d\u0338", "æ": "ae", "œ": "oe"})
-
-
-def collation_key(text: str) -> tuple[Any, ...]:
-    """Sorts by letters, then accents, then case with lower first (a A b B), on any machine."""
-    letters, accents = [], []
-    for c in unicodedata.normalize("NFKD", text.casefold().translate(_SPELT_OUT)):
-        if unicodedata.combining(c):
-            accents.append(1 + _ACCENTS.get(c, ord(c)))
-        else:
-            letters.append(_PUNCTUATION.get(c, 100 + ord(c) + 0x110000 * c.isalnum()))
-            accents.append(0)
-    return letters, accents, [c.isupper() for c in text], text
+NO_ROWS = np.empty(0, dtype=int)
+EXACT_LIMIT = 2**53  # above it, doubles skip whole numbers
 
 
 def strings(values: Sequence[str | None]) -> Factor:
@@ -122,31 +148,76 @@ def labelled(codes: Ints, labels: Sequence[str], ordered: bool = False, text: bo
     return Factor(np.append(merged.codes, -1).take(codes), merged.levels, ordered, text)
 
 
-def date_text(days: float) -> str:
-    moment = np.datetime64(round(days * 86_400_000), "ms")
-    return str(np.datetime_as_string(moment, unit="auto")).replace("T", " ")
+def as_decimals(value: Value) -> Value:
+    """Single-precision numbers as the shortest decimals that round to them: 0.2, not 0.200000003."""
+    if not isinstance(value, np.ndarray) or value.dtype == np.float64:
+        return value
+    result, shortest = value.astype(float), np.finfo(value.dtype).precision
+    with np.errstate(all="ignore"):
+        rows = np.flatnonzero(result != np.rint(result))
+        scale = 10.0 ** (shortest - 1 - np.floor(np.log10(np.abs(result[rows]))))
+        for _ in range(4):  # three more digits always suffice
+            decimals = np.rint(result[rows] * scale) / scale
+            found = decimals.astype(value.dtype) == value[rows]
+            result[rows[found]] = decimals[found]
+            rows, scale = rows[~found], 10 * scale[~found]
+    return result
 
 
-def as_factor(value: Value, name: str) -> Factor:
-    """Numbers and logicals by their printed values, in order. Text keeps its flag."""
+def exact(value: Value, name: str) -> NDArray[np.inexact]:
+    """Numbers that are equal, and ordered, exactly as the values are. Complex ones sort by the real part first."""
+    if isinstance(value, LongIntegers):
+        return value.values + 1j * value.rest
+    return as_numbers(as_decimals(value), name) + 0.0
+
+
+def python_numbers(value: Value, name: str) -> list[int | float]:
+    """With whole numbers as Python's integers, which are exact at any length."""
+    keys = exact(value, name).tolist()
+    return [int(x.real) + int(x.imag) if x.real.is_integer() else x.real for x in keys]
+
+
+def distinct(value: Value, name: str) -> tuple[Ints, Value]:
+    """The values that occur, once each, and each row's position among them; -1 if it is missing."""
+    if isinstance(value, Factor):
+        seen = np.zeros(len(value.levels) + 1, dtype=bool)
+        seen[value.codes] = True
+        used = np.flatnonzero(seen[:-1])
+        return np.append(np.cumsum(seen[:-1]) - 1, -1).take(value.codes), replace(value, codes=used)
+    codes, keys = pd.factorize(exact(value, name))
+    order = np.argsort(keys)
+    codes, numbers = np.append(np.argsort(order), -1).take(codes), keys[order].real
+    if isinstance(value, LongIntegers):
+        return codes, LongIntegers(numbers, keys[order].imag)
+    if (numbers[(np.abs(numbers) > EXACT_LIMIT) & (np.abs(numbers) < 2.0**64)] % 1e12).any():
+        warn(
+            f"{name} holds long whole numbers as floats, which round them to about 16 digits, so different identifiers "
+            'may have merged. pandas does that where one is missing: read them with dtype="Int64", or as text.'
+        )
+    return codes, replace(value, values=numbers) if isinstance(value, Logical | Dates) else numbers
+
+
+def as_factor(value: Value, name: str, limited: bool = True) -> Factor:
+    """Numbers, dates and logicals by their printed values, in order. Text keeps its flag."""
     if isinstance(value, Factor):
         return value
-    numbers = as_numbers(value, name)
     if isinstance(value, Logical):
-        return Factor(np.where(np.isnan(numbers), -1, numbers).astype(np.int8), ("FALSE", "TRUE"))
-    codes, distinct = pd.factorize(numbers + 0.0)
-    check_levels(name, len(distinct))
-    order = np.argsort(distinct)
-    write = date_text if isinstance(value, Dates) else number_text
-    return labelled(
-        np.append(np.argsort(order), -1).take(codes), [write(x) for x in distinct[order].tolist()]
+        return Factor(np.where(np.isnan(value.values), -1, value.values).astype(np.int8), ("FALSE", "TRUE"))
+    codes, each = distinct(value, name)
+    if limited:
+        check_levels(name, length(each))
+    if isinstance(each, Dates):
+        return labelled(codes, date_labels(each.values, each.zone))
+    numbers = (
+        python_numbers(each, name) if isinstance(each, LongIntegers) else as_numbers(each, name).tolist()
     )
+    return labelled(codes, [number_text(x) for x in numbers])
 
 
 def as_numbers(value: Value, name: str) -> Floats:
     """The value as a vector of numbers."""
     if isinstance(value, np.ndarray):
-        return value
+        return value.astype(np.float64, copy=False)
     if isinstance(value, Factor):
         if value.text:
             raise text_as_number_error(name, value.levels)
@@ -167,9 +238,11 @@ def length(value: Value) -> int:
     )
 
 
-def take(value: Value, rows: Any) -> Value:
+def take(value: Value, rows: Ints | Mask | slice | list[int] | list[np.intp]) -> Value:
     if isinstance(value, np.ndarray):
-        return value[rows]  # type: ignore[no-any-return]
+        return value[rows]
+    if isinstance(value, LongIntegers):
+        return LongIntegers(value.values[rows], value.rest[rows])
     if isinstance(value, Factor):
         return replace(value, codes=value.codes[rows])
     return replace(value, values=value.values[rows])
@@ -189,21 +262,22 @@ def is_clean(value: Value) -> bool:
     """A quick test that nothing is missing or infinite. Huge finite values can fail it too."""
     if isinstance(value, Factor):
         return not len(value.codes) or value.codes.min() >= 0
-    return bool(
-        np.isfinite(np.add.reduce(value if isinstance(value, np.ndarray) else value.values, axis=None))
-    )
+    return isfinite(np.add.reduce(value if isinstance(value, np.ndarray) else value.values, axis=None))
 
 
-def to_pandas(value: Value) -> Any:
+def to_pandas(value: Value) -> NDArray[np.generic] | pd.api.extensions.ExtensionArray | pd.DatetimeIndex:
     """The value as an array that a frame can hold."""
+    value = as_decimals(value)
     if isinstance(value, Factor):
         return pd.Categorical.from_codes(value.codes, pd.Index(value.levels), value.ordered)
     if isinstance(value, Logical):
-        return (
-            value.values == 1
-            if is_clean(value)
-            else pd.arrays.BooleanArray(value.values == 1, missing(value))
-        )
+        true: Mask = value.values == 1
+        return true if is_clean(value) else pd.arrays.BooleanArray(true, missing(value))
     if isinstance(value, Dates):
-        return pd.to_datetime(np.rint(value.values * 86_400_000), unit="ms")
+        moments = pd.DatetimeIndex(moments_of(value.values))
+        return moments if value.zone is None else moments.tz_localize("UTC").tz_convert(value.zone)
+    if isinstance(value, LongIntegers):
+        numbers = python_numbers(value, "")
+        whole = np.array(numbers)
+        return whole if whole.dtype.kind in "iu" else np.array(numbers, dtype=object)
     return (value if isinstance(value, np.ndarray) else value.values).copy()

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.diagnostics.cases import Cases
 from glmr.display import Matrix, progress
-from glmr.engine.design import Design
-from glmr.engine.products import cross_product
+from glmr.engine.linear.design import Design
+from glmr.engine.linear.products import cross_product
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
+from glmr.fit.arguments import Data, Env, PerRow
+from glmr.fit.records import Scores, between_bread
 from glmr.inference.clusters import cluster_codes, crossed
 from glmr.inference.covariance import labelled_covariance, standard_errors
-from glmr.inference.sandwiches import Scores, residual_df, scores_of
+from glmr.inference.groups import group_sums
+from glmr.inference.sandwiches import residual_df
 
 _MOST_WAYS = 8  # every combination of them is a pass over the rows
 _BATCH_CELLS = 2_000_000
@@ -26,13 +27,13 @@ _FEW_ROWS = 40
 
 def vcovCL(
     m: Fit,
-    cluster: Any = None,
+    cluster: PerRow | Data | None = None,
     type: str | None = None,
     *,
     cadjust: bool = True,
     multi0: bool = False,
     fix: bool = False,
-    env: Mapping[str, Any] | None = None,
+    env: Env | None = None,
 ) -> Matrix:
     """A cluster-robust covariance, one-way or multi-way. R counterpart: sandwich's `vcovCL`.
 
@@ -44,32 +45,39 @@ def vcovCL(
     cadjust : multiply by G / (G - 1) for G clusters.
     multi0 : in multi-way clustering, take the last term to be the plain HC0.
     fix : set to 0 the negative eigenvalues that multi-way clustering can give.
+    env : a dict that replaces your variables, for a `cluster` formula.
 
     >>> m = glm("Species ~ log(Area)", poisson, data("gala"))
     >>> vcovCL(m, cluster="~ cut(Scruz, 5)").shape
     (2, 2)
     """
     fit = check_fit(m, "vcovCL")
-    fit._require_likelihood("vcovCL")
+    fit.require("scores", "vcovCL")
     kind = choose(
-        "type", ("HC1" if fit._is_lm else "HC0") if type is None else type, ("HC", "HC0", "HC1", "HC2", "HC3")
+        "type",
+        ("HC1" if fit.estimates.exact else "HC0") if type is None else type,
+        ("HC", "HC0", "HC1", "HC2", "HC3"),
     )
     cadjust, multi0, fix = (
         check_flag("cadjust", cadjust),
         check_flag("multi0", multi0),
         check_flag("fix", fix),
     )
-    df, scores, ways = residual_df(fit, "vcovCL"), scores_of(fit), _checked(cluster_codes(fit, cluster, env))
-    meat = np.zeros((fit.rank, fit.rank))
+    df, scores, ways = (
+        residual_df(fit, "vcovCL"),
+        fit.scores("vcovCL"),
+        _checked(cluster_codes(fit, cluster, env)),
+    )
+    meat = np.zeros((len(scores.root),) * 2)
     for count in range(1, len(ways) + 1):
         for chosen in combinations(ways, count):
             if multi0 and count == len(ways) > 1:
-                part = cross_product(scores.design, scores.multipliers**2, scores.root)
+                part = scores.meat()
             else:
                 part = _one_way_meat(fit, scores, crossed(chosen), kind, cadjust)
-                part *= (fit._n_observations - 1) / df if kind == "HC1" else 1
+                part *= (fit.n_observations - 1) / df if kind == "HC1" else 1
             meat += part if count % 2 else -part
-    covariance = scores.between_bread(meat)
+    covariance = between_bread(scores.root, meat)
     if fix and np.isfinite(covariance).all():
         sizes, directions = np.linalg.eigh(covariance)
         covariance = directions * np.maximum(sizes, 0) @ directions.T if (sizes < 0).any() else covariance
@@ -79,7 +87,7 @@ def vcovCL(
 
 def _warn_if_cancelled(fit: Fit, covariance: Floats) -> None:
     if (cancelled := np.abs(covariance.diagonal()) < 1e-9 * standard_errors(fit) ** 2).any():
-        names = np.array(fit._kept_names)[cancelled]
+        names = np.array(fit.estimates.kept_names)[cancelled]
         warn(
             f"The scores of {listing(names)} cancel within the clusters, as when the clusters are also "
             "a factor of the model. Their clustered errors are rounding noise, and cannot be used for tests."
@@ -105,11 +113,11 @@ def _one_way_meat(fit: Fit, scores: Scores, codes: Ints, kind: str, cadjust: boo
     if kind in ("HC2", "HC3"):
         scores = scores._replace(multipliers=_corrected(fit, scores, codes, 0.5 if kind == "HC2" else 1.0))
         factor = (count - 1) / count
-    single, meat = (sizes == 1)[codes], np.zeros((fit.rank, fit.rank))
+    single, meat = (sizes == 1)[codes], np.zeros((len(scores.root),) * 2)
     if single.any():
-        meat += cross_product(scores.design, np.where(single, scores.multipliers**2, 0.0), scores.root)
+        meat += scores.meat(np.where(single, scores.multipliers**2, 0.0))
     for design, multipliers, own in _in_batches(scores, codes, sizes):
-        sums = _cluster_sums(design, multipliers, own) @ scores.root
+        sums = group_sums(design, multipliers, own, int(own.max()) + 1) @ scores.root
         meat += sums.T @ sums
     return meat * factor * (count / (count - 1) if cadjust else 1)
 
@@ -126,30 +134,13 @@ def _in_batches(scores: Scores, codes: Ints, sizes: Ints) -> Iterator[tuple[Desi
         yield scores.design.take(rows), scores.multipliers[rows], number[rows] - first
 
 
-def _cluster_sums(design: Design, multipliers: Floats, codes: Ints) -> Floats:
-    count = int(codes.max()) + 1
-    sums = np.empty((design.n_columns, count)).T
-    for block in design.blocks:
-        product = block.product(slice(None))
-        values = multipliers if product is None else multipliers * product
-        if block.codes is None or block.coding is None:
-            sums[:, block.columns[0]] = np.bincount(codes, values, count)
-        else:
-            from scipy.sparse import coo_array
-
-            sums[:, block.columns] = (
-                coo_array((values, (codes, block.codes)), (count, len(block.coding))) @ block.coding
-            )
-    return sums
-
-
 def _corrected(fit: Fit, scores: Scores, codes: Ints, power: float) -> Floats:
     """Each cluster's multipliers times (I - H) to minus this power (Bell and McCaffrey 2002).
 
     As in R, H is the cluster's block of X (X'WX)⁻¹ X'W.
     """
-    rows = Cases(fit).rows
-    weights, leverages, result = fit._weights[rows], fit._leverages[rows], np.empty(len(codes))
+    state, rows = fit.glm_state("Correcting clusters by HC2 or HC3"), fit.observations.cases
+    weights, leverages, result = state.weights[rows], state.leverages[rows], np.empty(len(codes))
     sizes, order = np.bincount(codes), np.argsort(codes, kind="stable")
     starts = np.cumsum(sizes) - sizes
     with progress(len(sizes), "Correcting clusters", "cluster") as bar:
@@ -187,7 +178,10 @@ def _by_rows(scores: Scores, weights: Floats, rows: Ints, power: float) -> Float
     inner, roots, own = rotated @ rotated.transpose(0, 2, 1), np.sqrt(weights[rows]), scores.multipliers[rows]
     leverages, directions = np.linalg.eigh(inner * roots[:, :, None] * roots[:, None, :])
     parts = np.einsum("gij,gi->gj", directions, roots * own) * _gains(leverages, power)
-    return own + np.einsum("gij,gj->gi", inner, roots * np.einsum("gij,gj->gi", directions, parts))  # type: ignore[no-any-return]
+    corrected: Floats = own + np.einsum(
+        "gij,gj->gi", inner, roots * np.einsum("gij,gj->gi", directions, parts)
+    )
+    return corrected
 
 
 def _by_series(scores: Scores, weights: Floats, rows: Ints, power: float) -> Floats:
@@ -209,4 +203,5 @@ def _by_columns(scores: Scores, weights: Floats, rows: Ints, power: float) -> Fl
     leverages, directions = np.linalg.eigh(cross_product(design, weights, scores.root))
     basis = scores.root @ directions
     parts = design.transpose_times(weights * own) @ basis * _gains(leverages, power)
-    return own + design.times(basis @ parts)  # type: ignore[no-any-return]
+    corrected: Floats = own + design.times(basis @ parts)
+    return corrected

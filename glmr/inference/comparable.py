@@ -3,88 +3,100 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from glmr.arrays import Floats
 from glmr.errors import GlmrError, listing
 from glmr.fit import Fit
 
 _ADVICE = "Fit every model to the same rows; missing values in a variable that only some models use are the usual cause."
+_SAME_LOG = 1e-7  # between logarithms of sums over the same rows: rounding, even for ill-conditioned columns
 
 
-def _in_memory(*fits: Fit) -> bool:
-    return all(fit._kept_frame is not None for fit in fits)
-
-
-def _labels(fit: Fit) -> Any:
-    weights = fit._rows.weights
-    return fit._frame.index if weights is None else fit._frame.index[weights > 0]
-
-
-def _close(first: Any, second: Any) -> bool:
-    return bool(np.allclose(first, second, rtol=1e-9, atol=0))
+def _close(first: Floats, second: Floats) -> bool:
+    return first.shape == second.shape and bool(np.allclose(first, second, rtol=1e-9, atol=0))
 
 
 def check_same_rows(fits: Sequence[Fit], what: str) -> None:
-    sizes = [fit._n_observations for fit in fits]
+    sizes = [fit.n_observations for fit in fits]
     if len(set(sizes)) > 1:
         raise GlmrError(
             f"{what} cannot compare fits to different numbers of rows: {listing(sizes, 20)}. {_ADVICE}"
         )
-    first, *others = [fit for fit in fits if _in_memory(fit)] or [fits[0]]
-    for fit in others:
-        own, theirs = _labels(fit), _labels(first)
-        if own.equals(theirs) or not len(only := own[~own.isin(theirs)]):
+    kept = [fit.kept_observations for fit in fits if fit.kept_observations]
+    for own in kept[1:]:
+        first = kept[0]
+        if own.index.equals(first.index) or not len(only := own.index[~own.index.isin(first.index)]):
             continue
         # Labels may differ while the rows are the same, as when one fit used loose vectors.
-        relabelled = not own.isin(fit._frame.chosen_index.intersection(first._frame.chosen_index)).all()
-        dropped_alike = np.array_equal(fit._frame.positions, first._frame.positions)
-        if not ((relabelled or dropped_alike) and _close(fit._rows.weighted().y, first._rows.weighted().y)):
+        relabelled = not own.index.isin(own.frame.chosen_index.intersection(first.frame.chosen_index)).all()
+        dropped_alike = np.array_equal(own.frame.positions, first.frame.positions)
+        if not ((relabelled or dropped_alike) and _close(own.y[own.cases], first.y[first.cases])):
             raise GlmrError(
                 f"{what} cannot compare fits to different rows: only some use row {listing(only[:3], 3, len(only))}. {_ADVICE}"
             )
 
 
-def _same(first: Fit, second: Fit, part: str) -> bool:
-    """Whether two fits to the same rows agree in `y` or in `prior_weights`."""
-    if _in_memory(first, second):
-        one, other = (getattr(fit._rows.weighted(), part) for fit in (first, second))
-        reordered = not _labels(first).equals(_labels(second))
-        return _close(one, other) or (reordered and _close(np.sort(one), np.sort(other)))
-    ours, theirs = first._solution.survey, second._solution.survey
-    if part == "y":
-        return not _close(ours.weight, theirs.weight) or _close(ours.size, theirs.size)
-    return _close(ours.weight, theirs.weight)
+def _agreement(first: Fit, second: Fit) -> tuple[bool, bool]:
+    """Whether two fits to the same rows agree in their responses, and in their weights."""
+    one, other = first.kept_observations, second.kept_observations
+    if one is None or other is None:
+        (y, weights), (other_y, other_weights) = first.digests(), second.digests()
+        return y.matches(other_y), weights.matches(other_weights)
 
+    def same(ours: Floats, theirs: Floats) -> bool:
+        ours, theirs, reordered = ours[one.cases], theirs[other.cases], not one.index.equals(other.index)
+        return _close(ours, theirs) or (reordered and _close(np.sort(ours, axis=0), np.sort(theirs, axis=0)))
 
-def response_text(fit: Fit) -> str:
-    assert fit._spec.terms.formula.response is not None
-    return fit._spec.terms.formula.response.text
+    return same(one.y, other.y), same(one.prior_weights, other.prior_weights)
 
 
 def different_responses(fits: Sequence[Fit]) -> str | None:
     """Words for the first two responses that differ in value."""
     for fit in fits[1:]:
-        if not _same(fits[0], fit, "y"):
-            one, other = response_text(fits[0]), response_text(fit)
-            return f"{one} and {other}" if one != other else f"two versions of {one}"
+        if not _agreement(fits[0], fit)[0]:
+            one, other = fits[0].response_text, fit.response_text
+            unlabelled = (
+                "" if fit.kept_observations and fits[0].kept_observations else ", or two orders of its rows"
+            )
+            return f"{one} and {other}" if one != other else f"two versions of {one}{unlabelled}"
     return None
 
 
-def check_same_model_of_the_response(fits: Sequence[Fit], what: str) -> None:
-    """Deviances need more than likelihoods do: the same response, weights and family too."""
+def check_same_restriction(fits: Sequence[Fit], what: str) -> None:
+    """REML is the likelihood of what the fixed effects leave, so other fixed effects mean other data."""
+    first, *others = (fit.restriction for fit in fits)
+    if all(
+        own is first or not (own is None or first is None or abs(own - first).max() > _SAME_LOG)
+        for own in others
+    ):
+        return
+    raise GlmrError(
+        f"{what} cannot compare a fit by REML with one that has other fixed effects or is not by REML. "
+        "Refit with update(m, REML=False); anova does that for you, unless refit=False."
+    )
+
+
+def check_comparable(fits: Sequence[Fit], what: str) -> None:
+    """For a test between likelihoods or deviances."""
+    check_same_data(fits, what)
+    check_same_restriction(fits, what)
+    if len(nodes := {fit.quadrature_nodes for fit in fits} - {0}) > 1:
+        raise GlmrError(
+            f"{what} cannot compare fits with nAGQ={min(nodes)} and nAGQ={max(nodes)}: the difference would "
+            "hold the error of the rougher approximation. Give every model the same nAGQ."
+        )
+
+
+def check_same_data(fits: Sequence[Fit], what: str) -> None:
+    """A test between fits needs the same rows, response and weights."""
     check_same_rows(fits, what)
     if responses := different_responses(fits):
         raise GlmrError(
             f"{what} cannot compare fits to different responses: {responses}. Change only the terms."
         )
-    if len(families := dict.fromkeys(fit.family.family for fit in fits)) > 1:
-        raise GlmrError(
-            f"{what} cannot compare fits of different families: {listing(families)}. Their deviances are on "
-            "different scales. Where each has a likelihood, compare them with AIC."
-        )
-    if not all(_same(fits[0], fit, "prior_weights") for fit in fits[1:]):
+    if not all(_agreement(fits[0], fit)[1] for fit in fits[1:]):
         raise GlmrError(
             f"{what} cannot compare fits with different weights. Give every model the same weights."
         )

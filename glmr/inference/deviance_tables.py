@@ -1,38 +1,38 @@
-"""anova(): analysis of deviance or of variance, term by term or between models."""
+"""anova(): the terms of one model in turn, or several models side by side."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any
+from collections.abc import Collection, Sequence
+from functools import singledispatch
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, progress
-from glmr.errors import GlmrError, check_number, choose, warn
+from glmr.display import AnovaTable, Block, Frame, format_numbers, text_grid
+from glmr.distributions import chi_square_tail
+from glmr.errors import GlmrError, check_flag, check_number, choose, listing
 from glmr.fit import Fit, check_fit
-from glmr.inference.comparable import (
-    check_same_model_of_the_response,
-    check_same_rows,
-    different_responses,
-    response_text,
-)
-from glmr.inference.covariance import dispersion_of, reference_df, warn_if_perfect
-from glmr.inference.refits import Size, refit, score_against, score_of_columns, size_with
-from glmr.inference.statistics import chi_square_tail, f_tail, formula_lines, without_residuals
+from glmr.inference.comparable import check_comparable, check_same_rows
+from glmr.inference.statistics import check_maximum, formula_lines, refit_without
 
-Columns = dict[str, Floats]
+Test = str | bool | None
+SEQUENTIALLY = "Terms added sequentially (first to last)"
 
 
 def anova(
-    m: Fit, *others: Fit, test: str | bool | None = None, dispersion: float | None = None, scale: float = 0
-) -> AnovaTable:
-    """Add the terms of one model in turn, or compare several models. R counterpart: `anova`.
+    m: Fit,
+    *others: Fit,
+    test: str | bool | None = None,
+    dispersion: float | None = None,
+    scale: float = 0,
+    refit: bool = True,
+) -> Frame:
+    """Add the terms of one model in turn, or compare it with `others`. R counterpart: `anova`.
 
     `test` is "Chisq" (or "LRT"), "F", "Rao", "Cp", or False for none. The default is "Chisq" where
     the dispersion is known and "F" where it is estimated. `dispersion` replaces that of the largest
-    model; between linear models R calls it `scale`.
+    model; between linear models R calls it `scale`. `refit=False` compares `lmer` fits by REML, which
+    needs the same fixed effects in all; by default they are refitted by maximum likelihood.
 
     >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
     >>> anova(m, update(m, "~ . + I(conc^2)"))
@@ -53,163 +53,87 @@ def anova(
         if dispersion is not None:
             raise GlmrError("Give dispersion or scale, not both: they are the same thing.")
         dispersion = check_number("scale", scale, above=0)
-    if others and (compare := next((f._compare_with for f in fits if hasattr(f, "_compare_with")), None)):
-        if dispersion is not None:
-            raise GlmrError("These fits are not compared by their deviances, so dispersion does not apply.")
-        check_same_rows(fits, "anova")
-        if responses := different_responses(fits):
-            raise GlmrError(f"anova cannot compare fits to different responses: {responses}.")
-        return compare(fits, test)  # type: ignore[no-any-return]
-    for fit in fits:
-        fit._require_likelihood("anova")
-    largest = min(fits, key=lambda fit: fit.df_residual)
-    chosen = _chosen_test(largest, test, dispersion)
-    if others:
-        table = _between(fits, largest, chosen, dispersion)
-    else:
-        table = (_variance_table if m._is_lm else _sequential)(m, chosen, dispersion)
-    return without_residuals(table, reference_df(largest, dispersion))
+    compare = comparison_table if check_flag("refit", refit) else table_without_refits
+    if refit and not others:
+        return sequential_table(m, test, dispersion)
+    check_same_rows(fits, "anova")
+    return compare(max(fits, key=lambda fit: fit.precedence), fits, test, dispersion)
 
 
-def _chosen_test(fit: Fit, test: object, dispersion: float | None) -> str:
-    known = not fit._is_lm and reference_df(fit, dispersion) == np.inf
-    if test is None or test is True:
-        return "Chisq" if known else "F"
-    chosen = "none" if test is False else choose("test", test, ("Chisq", "LRT", "F", "Rao", "Cp", "none"))
-    if chosen == "F" and known:
-        cause = "is given" if dispersion is not None else f"of the {fit.family.family} family is known"
-        warn(
-            f'The F test is for an estimated dispersion, but the dispersion {cause}. Use test="Chisq", or a quasi family.'
+@singledispatch
+def sequential_table(fit: Fit, test: Test, dispersion: float | None) -> Frame:
+    """A kind registers its own table here. This one has likelihood-ratio tests."""
+    check_maximum(fit, "anova")
+    tested, terms = chi_square_wanted(test, dispersion), fit.model_terms
+    refits = [
+        refit_without(
+            fit, np.concatenate([term.entries for term in terms[i:]]), listing(t.label for t in terms[i:])
         )
-    return chosen
-
-
-def _falls(values: Sequence[float] | Floats) -> Floats:
-    return np.append(np.nan, np.subtract(values[:-1], values[1:]))
-
-
-def _test_columns(
-    test: str, largest: Fit, dispersion: float | None, df: Floats, deviances: Floats, statistic: Floats
-) -> Columns:
-    """The columns of a test. `df` and `deviances` are each model's residual ones."""
-    scale, steps = dispersion_of(largest, dispersion), _falls(df)
-    if test == "none":
-        return {}
-    if dispersion is None:
-        warn_if_perfect(largest)
-    if test == "Cp":
-        return {"Cp": deviances + 2 * scale * (largest._n_observations - df)}
-    if test != "F":
-        scores = {"Rao": statistic} if test == "Rao" and not largest._is_lm else {}
-        return scores | {"Pr(>Chi)": chi_square_tail(statistic / scale * np.sign(steps), np.abs(steps))}
-    ratio = statistic / np.where(steps == 0, np.nan, steps) / scale
-    ratio[ratio < 0] = np.nan
-    df_error = largest.df_residual if largest._is_lm else reference_df(largest, dispersion)
-    return {"F": ratio, "Pr(>F)": f_tail(ratio, np.abs(steps), df_error)}
-
-
-def _sequential(fit: Fit, test: str, dispersion: float | None) -> AnovaTable:
-    if hasattr(fit, "theta") and test != "none":
-        warn(
-            "The tests are made without re-estimating theta. To re-estimate it, compare two fits: anova(m0, m1)."
-        )
-    labels = fit._spec.terms.labels
-    models = [np.flatnonzero(fit._spec.assign <= term) for term in range(len(labels) + 1)]
-    sizes, scores = [], [np.nan]
-    with progress(len(labels), "Adding terms", "model") as bar:
-        for columns, larger in pairwise(models):
-            if test == "Rao":
-                solution = refit(fit, columns)
-                sizes.append(Size(solution.rank, solution.deviance))
-                scores.append(score_of_columns(fit, columns, solution, larger))
-            elif not sizes and fit._null_has_intercept == fit._spec.terms.intercept:
-                sizes.append(Size(len(columns), fit.null_deviance))
-            else:
-                sizes.append(size_with(fit, columns))
-            bar.update()
-    ranks, deviances = np.array([*sizes, Size(fit.rank, fit.deviance)], dtype=float).T
-    df = fit._n_observations - ranks
-    falls = np.where(_falls(df) == 0, 0.0, np.maximum(_falls(deviances), 0))
-    statistic = np.where(_falls(df) == 0, 0.0, scores) if test == "Rao" else falls
-    table = {"Df": _falls(df), "Deviance": falls, "Resid. Df": df, "Resid. Dev": deviances}
-    heading = [
-        "Analysis of Deviance Table",
-        "",
-        f"Model: {fit.family.family}, link: {fit.family.link}",
-        "",
-        f"Response: {response_text(fit)}",
-        "",
-        "Terms added sequentially (first to last)",
-        "",
-        "",
+        for i in range(len(terms))
     ]
-    table |= _test_columns(test, fit, dispersion, df, deviances, statistic)
-    return AnovaTable(table, index=["NULL", *labels], heading=heading)
+    ranks, deviances = np.array([*(refit[:2] for refit in refits), (fit.rank, fit.deviance)], dtype=float).T
+    df, gains = -falls(ranks), np.maximum(falls(deviances), 0)
+    table = {
+        "Df": df,
+        "Deviance": gains,
+        "Resid. Df": fit.df_residual + fit.rank - ranks,
+        "Resid. Dev": deviances,
+    }
+    heading = ["Analysis of Deviance Table", "", f"Response: {fit.response_text}", "", SEQUENTIALLY, ""]
+    table |= {"Pr(>Chi)": chi_square_tail(gains, df)} if tested else {}
+    return AnovaTable(table, index=["NULL", *(term.label for term in terms)], heading=heading)
 
 
-def _variance_table(fit: Fit, test: str, dispersion: float | None) -> AnovaTable:
-    """Each term's sum of squares is that of its effects, so nothing is refitted."""
-    if test != "F" or dispersion is not None:
-        warn(
-            "The analysis of variance of one linear model always has F tests on the residual mean square. "
-            "For another test or dispersion, compare two models or fit with glm."
-        )
-    warn_if_perfect(fit)
-    effects, terms = fit._solution.effects, fit._spec.assign[fit._solution.kept]
-    assert effects is not None
-    present = np.unique(terms[terms > 0])
-    df = np.append(np.bincount(terms)[present], fit.df_residual).astype(float)
-    squares = np.append(np.bincount(terms, effects**2)[present], fit.deviance)
-    means = squares / np.where(df > 0, df, np.nan)
-    ratio = np.append(means[:-1] / means[-1], np.nan)
+@singledispatch
+def comparison_table(leader: Fit, fits: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
+    """The same for several fits, of which the leader's kind decides."""
+    tested = chi_square_wanted(test, dispersion)
+    for fit in fits:
+        check_maximum(fit, "anova")
+    check_comparable(fits, "anova")
+    values, sizes = np.array([fit.likelihood("anova") for fit in fits], dtype=float).T
+    df = -falls(sizes)
+    statistic = -2 * falls(values) * np.sign(df)
+    table = {"#Df": sizes, "LogLik": values, "Df": df, "Chisq": statistic}
+    table |= {"Pr(>Chisq)": chi_square_tail(statistic, np.abs(df))} if tested else {}
     return AnovaTable(
-        {
-            "Df": df,
-            "Sum Sq": squares,
-            "Mean Sq": means,
-            "F value": ratio,
-            "Pr(>F)": f_tail(ratio, df, df[-1]),
-        },
-        index=[*(fit._spec.terms.labels[term - 1] for term in present), "Residuals"],
-        heading=["Analysis of Variance Table", "", f"Response: {response_text(fit)}"],
+        table, index=range(1, len(fits) + 1), heading=["Likelihood ratio test", "", *model_lines(fits)]
     )
 
 
-def _between(fits: list[Fit], largest: Fit, test: str, dispersion: float | None) -> AnovaTable:
-    check_same_model_of_the_response(fits, "anova")
-    df = np.array([fit.df_residual for fit in fits], dtype=float)
-    deviances = np.array([fit.deviance for fit in fits])
-    if test not in ("none", "Cp"):
-        _warn_if_links_differ(fits)
-    statistic: Any = _falls(deviances)
-    if test == "Rao":
-        statistic = np.array([np.nan, *(_signed_score(*pair) for pair in pairwise(fits))])
-    linear = fits[0]._is_lm
-    names = ("Res.Df", "RSS", "Df", "Sum of Sq") if linear else ("Resid. Df", "Resid. Dev", "Df", "Deviance")
-    table = dict(zip(names, (df, deviances, _falls(df), _falls(deviances)), strict=True))
+@singledispatch
+def table_without_refits(leader: Fit, fits: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
+    """The same for `refit=False`."""
+    raise GlmrError("refit=False applies only to a comparison of mixed models. Leave it out.")
+
+
+def chi_square_wanted(test: Test, dispersion: float | None) -> bool:
+    refuse_dispersion(dispersion)
+    return test is not False and (
+        test in (None, True) or choose("test", test, ("Chisq", "LRT", "none")) != "none"
+    )
+
+
+def refuse_dispersion(dispersion: float | None) -> None:
+    if dispersion is not None:
+        raise GlmrError("These fits are not compared by their deviances, so dispersion does not apply.")
+
+
+def falls(values: Floats) -> Floats:
+    """From each line of a table to the next."""
+    return np.append(np.nan, values[:-1] - values[1:])
+
+
+def model_lines(fits: Sequence[Fit]) -> list[str]:
     width = len(str(len(fits)))
-    return AnovaTable(
-        table | _test_columns(test, largest, dispersion, df, deviances, statistic),
-        index=range(1, len(fits) + 1),
-        heading=[
-            f"Analysis of {'Variance' if linear else 'Deviance'} Table",
-            "",
-            *(f"Model {number:{width}}: {formula_lines(fit)}" for number, fit in enumerate(fits, start=1)),
-        ],
-    )
+    return [f"Model {number:{width}}: {formula_lines(fit)}" for number, fit in enumerate(fits, start=1)]
 
 
-def _warn_if_links_differ(fits: list[Fit]) -> None:
-    for one, other in pairwise(fits):
-        # A model with one mean for all rows is the same under every link.
-        if one.family.link != other.family.link and one.rank != other.rank and min(one.rank, other.rank) > 1:
-            warn(
-                f"Fits with the {one.family.link} and {other.family.link} links are not nested in general, "
-                "so the test between them may not be valid. Compare them with AIC."
-            )
-
-
-def _signed_score(first: Fit, second: Fit) -> float:
-    if first.rank > second.rank:
-        return -score_against(second, first._source)
-    return score_against(first, second._source)
+def comparison_grid(table: Frame, padded: Collection[str]) -> list[Block]:
+    """As MASS and nnet print fits side by side: some headings are padded, and where there is no test, a blank."""
+    headings = [f"   {name}" if name in padded else name for name in table.columns]
+    columns = [
+        format_numbers(column, na="") if column.dtype.kind in "fiu" else list(map(str, column))
+        for _, column in table.items()
+    ]
+    return text_grid(table.index, headings, zip(*columns, strict=True))

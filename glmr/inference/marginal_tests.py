@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import cache, singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
-from glmr.arrays import Floats
+from glmr.arrays import Floats, Ints
 from glmr.display import AnovaTable, progress
+from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit, check_fit
-from glmr.inference.comparable import response_text
-from glmr.inference.covariance import given_covariance, wald_statistic, warn_if_perfect
-from glmr.inference.refits import Size, size_with
-from glmr.inference.statistics import chi_square_tail, f_tail, pearson_chi_square
+from glmr.fit.arguments import Covariance
+from glmr.fit.records import Refit, Term
+from glmr.inference.covariance import given_covariance, wald_statistic, white_adjusted
+from glmr.inference.statistics import (
+    check_maximum,
+    refit_without,
+    warn_if_perfect,
+)
 
 
 class Hypothesis(NamedTuple):
@@ -30,73 +36,113 @@ def Anova(
     test_statistic: str | None = None,
     *,
     error_estimate: str | None = None,
-    vcov: Any = None,
+    vcov: Covariance | None = None,
+    white_adjust: bool | str = False,
+    test: str | None = None,
 ) -> AnovaTable:
     """Test each term after all the others but the interactions that contain it. R counterpart: car's `Anova`.
 
     `type=3` keeps those interactions in too, which makes sense only with contrasts such as
-    "contr.sum". `test_statistic` is "LR" (a glm's default), "F" (a linear model's) or "Wald". A
-    glm's F test takes its `error_estimate` from "pearson", "dispersion" or "deviance". `vcov`, a
-    matrix or a function such as `vcovHC`, gives Wald tests with that covariance.
+    "contr.sum". `test_statistic`, or `test` for short, is "LR" (a glm's default), "F" (a linear model's) or
+    "Wald". A glm's F test takes its `error_estimate` from "pearson", "dispersion" or "deviance". `vcov` or
+    `white_adjust`, as in `linearHypothesis`, gives Wald tests with that covariance. As in car, `zeroinfl`
+    and `hurdle` get Wald tests of the count part; "LR" tests both parts.
 
     >>> Anova(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")))["LR Chisq"].round(3).tolist()
     [64.385]
     """
     fit, numeral = check_fit(m, "Anova"), {"2": "II", "3": "III"}.get(str(type), type)
     numeral = choose("type", numeral, ("II", "III"))
-    default = "F" if fit._is_lm else "LR" if vcov is None else "Wald"
-    test = choose(
-        "test_statistic", default if test_statistic is None else test_statistic, ("LR", "Wald", "F")
-    )
-    if vcov is not None and test == "LR":
-        raise GlmrError(
-            'A likelihood-ratio test takes no covariance. With vcov use test_statistic="Wald" or "F".'
-        )
+    if test is not None and test_statistic is not None:
+        raise GlmrError("test is short for test_statistic. Give one of them.")
+    vcov, test_statistic = white_adjusted(vcov, white_adjust), test_statistic if test is None else test
+    test = _chosen_test(fit, test_statistic, vcov is not None)
     by_wald = test == "Wald" or vcov is not None
     if error_estimate is not None and (by_wald or test != "F"):
         raise GlmrError('error_estimate applies only to test_statistic="F" without vcov.')
-    only_intercept = fit._spec.terms.intercept and not fit._spec.terms.terms
+    only_intercept = _has_intercept(fit) and not fit.model_terms
     if only_intercept and numeral == "II":
         warn("The model has only an intercept, so that is tested, by type III.")
         numeral = "III"
-    hypotheses = _hypotheses(fit, numeral, with_intercept=by_wald or fit._is_lm or only_intercept)
-    title = "Anova Table" if fit._is_lm and test == "F" and not by_wald else "Analysis of Deviance Table"
-    heading = [f"{title} (Type {numeral} tests)", "", f"Response: {response_text(fit)}"]
+    own = wald_terms(fit) if by_wald else []
+    terms = own or fit.model_terms
+    with_intercept = (by_wald and not own) or fit.estimates.exact or only_intercept
+    hypotheses = _hypotheses(terms, numeral, with_intercept and _has_intercept(fit))
+    title = (
+        "Anova Table" if fit.estimates.exact and test == "F" and not by_wald else "Analysis of Deviance Table"
+    )
+    heading = [f"{title} (Type {numeral} tests)", "", f"Response: {fit.response_text}"]
     warn_if_perfect(fit)
     if by_wald:
-        table = _wald_columns(fit, hypotheses, vcov, test)
+        table = _wald_columns(fit, terms, hypotheses, vcov, test)
     elif test == "LR":
         df, falls = _comparisons(fit, hypotheses)
-        statistic = falls / fit._dispersion
+        statistic = falls / fit.estimates.dispersion
         table = {"LR Chisq": statistic, "Df": df, "Pr(>Chisq)": chi_square_tail(statistic, df)}
     else:
         error, basis = _error_sum_of_squares(fit, error_estimate)
         table = _f_columns(
-            fit, hypotheses, error, "F values" if numeral == "III" and not fit._is_lm else "F value"
+            fit, hypotheses, error, "F values" if numeral == "III" and not fit.estimates.exact else "F value"
         )
-        heading += [] if fit._is_lm else [f"Error estimate based on {basis} ", ""]
-    labels = ["(Intercept)", *fit._spec.terms.labels]
-    index = [labels[hypothesis.term] for hypothesis in hypotheses] + ["Residuals"] * (test == "F")
-    return AnovaTable(table, index=index, heading=heading)
+        heading += [] if fit.estimates.exact else [f"Error estimate based on {basis} ", ""]
+    index = [_label(terms, hypothesis.term) for hypothesis in hypotheses] + ["Residuals"] * (test == "F")
+    return in_own_layout(fit, AnovaTable(table, index=index, heading=heading))
 
 
-def _hypotheses(fit: Fit, numeral: str, with_intercept: bool) -> list[Hypothesis]:
-    keys = dict(enumerate(fit._spec.terms.keys, start=1))
+@singledispatch
+def in_own_layout(fit: Fit, table: AnovaTable) -> AnovaTable:
+    """A kind registers this where car words or orders its table differently."""
+    return table
+
+
+@singledispatch
+def wald_terms(fit: Fit) -> list[Term]:
+    """A kind registers this where car's Wald tests take these terms in place of all, and no intercept."""
+    return []
+
+
+def _chosen_test(fit: Fit, given: str | None, with_vcov: bool) -> str:
+    default = "Wald" if with_vcov and fit.default_term_test == "LR" else fit.default_term_test
+    test = choose("test_statistic", default if given is None else given, ("LR", "Wald", "F"))
+    if with_vcov and test == "LR":
+        raise GlmrError(
+            'A likelihood-ratio test takes no covariance. With vcov use test_statistic="Wald" or "F".'
+        )
+    return test
+
+
+def _has_intercept(fit: Fit) -> bool:
+    return bool((fit.estimates.terms == 0).any())
+
+
+def _label(terms: Sequence[Term], term: int) -> str:
+    return terms[term - 1].label if term else "(Intercept)"
+
+
+def _entries(fit: Fit, terms: Sequence[Term], chosen: frozenset[int]) -> Ints:
+    each = [terms[term - 1].entries if term else np.flatnonzero(fit.estimates.terms == 0) for term in chosen]
+    return np.sort(np.concatenate([np.empty(0, int), *each]))
+
+
+def _hypotheses(tested: Sequence[Term], numeral: str, with_intercept: bool) -> list[Hypothesis]:
+    terms = dict(enumerate(tested, start=1))
     if numeral == "III":
-        return [
-            Hypothesis(term, frozenset())
-            for term in [0] * (with_intercept and fit._spec.terms.intercept) + list(keys)
-        ]
-    return [Hypothesis(term, frozenset(i for i in keys if key < keys[i])) for term, key in keys.items()]
+        return [Hypothesis(term, frozenset()) for term in [0] * with_intercept + list(terms)]
+    return [
+        Hypothesis(i, frozenset(j for j in terms if term.is_margin_of(terms[j]))) for i, term in terms.items()
+    ]
 
 
 def _comparisons(fit: Fit, hypotheses: list[Hypothesis]) -> tuple[Floats, Floats]:
     """The degrees of freedom and the fall in deviance of each; NaN for a term that adds nothing."""
-    fit._require_likelihood("Anova")
+    check_maximum(fit, "Anova")
 
     @cache
-    def without(terms: frozenset[int]) -> Size:
-        return size_with(fit, np.flatnonzero(~np.isin(fit._spec.assign, list(terms))))
+    def without(terms: frozenset[int]) -> Refit:
+        if not terms:
+            return Refit(fit.rank, fit.deviance)
+        labels = listing(_label(fit.model_terms, term) for term in sorted(terms))
+        return refit_without(fit, _entries(fit, fit.model_terms, terms), labels)
 
     df, falls = np.zeros((2, len(hypotheses)))
     with progress(len(hypotheses), "Testing terms", "term") as bar:
@@ -117,29 +163,32 @@ def _f_columns(fit: Fit, hypotheses: list[Hypothesis], error: float, name: str) 
 
 
 def _error_sum_of_squares(fit: Fit, estimate: str | None) -> tuple[float, str]:
+    state = fit.glm_state("An F test of deviances")
     kind = choose("error_estimate", estimate or "pearson", ("pearson", "dispersion", "deviance"))
-    if kind == "deviance" or fit._is_lm:
+    if kind == "deviance" or fit.estimates.exact:
         return fit.deviance, "deviance"
-    if kind == "dispersion" and not fit._dispersion_is_known:
-        return fit._dispersion * fit.df_residual, "estimated dispersion"
+    if kind == "dispersion" and not state.dispersion_is_known:
+        return state.dispersion * fit.df_residual, "estimated dispersion"
     if kind == "dispersion":
         warn("An F test needs an estimated dispersion, so that of the Pearson residuals is used.")
-    return pearson_chi_square(fit), "Pearson residuals"
+    return state.pearson_chi_square(), "Pearson residuals"
 
 
-def _wald_columns(fit: Fit, hypotheses: list[Hypothesis], vcov: Any, test: str) -> dict[str, Floats]:
+def _wald_columns(
+    fit: Fit, terms: Sequence[Term], hypotheses: list[Hypothesis], vcov: Covariance | None, test: str
+) -> dict[str, Floats]:
     """Testing a term where `absent` is known to be zero is the difference of two joint tests."""
-    if aliased := [name for name in fit._spec.column_names if name not in fit._kept_names]:
+    if aliased := [fit.estimates.names[j] for j in fit.estimates.aliased]:
         raise GlmrError(
             f"Wald tests of terms need every coefficient, but {listing(aliased)} could not be estimated. "
-            'Drop what is aliased, or use test_statistic="LR".'
+            "Drop what is aliased" + ("." if "maximum" in fit.lacks else ', or use test_statistic="LR".')
         )
     covariance = None if vcov is None else given_covariance(fit, vcov)
 
-    def joint(terms: frozenset[int]) -> float:
-        return wald_statistic(fit, np.flatnonzero(np.isin(fit._spec.assign, list(terms))), covariance)
+    def joint(chosen: frozenset[int]) -> float:
+        return wald_statistic(fit, _entries(fit, terms, chosen), covariance)
 
-    df = np.array([np.count_nonzero(fit._spec.assign == term) for term, _ in hypotheses], dtype=float)
+    df = np.array([len(_entries(fit, terms, frozenset({term}))) for term, _ in hypotheses], dtype=float)
     statistic = np.maximum([joint(absent | {term}) - joint(absent) for term, absent in hypotheses], 0.0)
     if np.isnan(statistic).any() and covariance is not None:
         warn("vcov is singular, as it is with too few clusters, so some terms cannot be tested.")

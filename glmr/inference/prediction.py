@@ -2,114 +2,218 @@
 
 from __future__ import annotations
 
-import operator
-import os
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Mask
-from glmr.display import Matrix, Vector
-from glmr.distributions import qt
-from glmr.engine.design import Design
-from glmr.engine.least_squares import column_norms
-from glmr.engine.products import squared_row_norms
-from glmr.errors import GlmrError, check_flag, check_number, choose, did_you_mean, listing, warn
+from glmr.display import Vector
+from glmr.engine.linear.products import squared_row_norms
+from glmr.errors import GlmrError, check_count, check_flag, check_number, choose, warn
+from glmr.families import Family
 from glmr.fit import Fit, check_fit
-from glmr.formulas.columns import as_frame
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame, read_frame, rows_text
-from glmr.formulas.parser import parse
-from glmr.formulas.scope import Scope
-from glmr.formulas.syntax import Node
-from glmr.formulas.terms import Formula, terms_of
-from glmr.formulas.values import Columns, Factor, Value, as_factor, as_numbers, missing
-from glmr.inference.covariance import dispersion_of, reference_df
-from glmr.tables import read_local
+from glmr.fit.arguments import Data, PerRow
+from glmr.fit.records import Basis, Estimates
+from glmr.formulas.frame import ModelFrame, rows_text
+from glmr.inference.classes import as_classes
+from glmr.inference.contributions import centres, term_contributions, term_number, term_variances
+from glmr.inference.covariance import critical_value, dispersion_of, reference_df
+from glmr.inference.new_rows import (
+    check_new_weights,
+    labelled,
+    labelled_lines,
+    new_frame,
+    warn_if_not_estimable,
+    with_gaps_filled,
+)
+
+
+class Errors(NamedTuple):
+    """What is asked for beside the predictions."""
+
+    se_fit: bool
+    band: str
+    level: float
+    dispersion: float | None
+
+    @property
+    def wanted(self) -> bool:
+        return self.se_fit or self.band != "none"
+
+
+class Groups(NamedTuple):
+    """Which random effects a prediction includes."""
+
+    re_form: str | None = None
+    allow_new_levels: bool = False
+
+
+@singledispatch
+def group_effects(
+    fit: Fit, frame: ModelFrame, newdata: Data | None, groups: Groups, errors: Errors
+) -> Floats | None:
+    """What random effects add to the first linear predictor on the frame's rows. A kind with some registers it."""
+    if groups.re_form is not None or groups.allow_new_levels:
+        raise fit.refusal("re_form or allow_new_levels", "random effects")
+    return None
 
 
 def predict(
     m: Fit,
-    newdata: Any = None,
-    type: str = "link",
+    newdata: Data | None = None,
+    type: str | None = None,
     se_fit: bool = False,
     interval: str | None = None,
     level: float = 0.95,
     *,
     terms: str | Sequence[str] | None = None,
     dispersion: float | None = None,
-    offset: Any = None,
-    weights: Any = None,
-) -> Any:
+    offset: PerRow | None = None,
+    weights: PerRow | None = None,
+    at: ArrayLike | None = None,
+    re_form: str | None = None,
+    allow_new_levels: bool = False,
+) -> Vector | pd.DataFrame:
     """Predict on the "link" or "response" scale, or split η into "terms". R counterpart: `predict`.
 
-    The result is a Series; with `se_fit` a frame with `fit` and `se_fit`; with `interval` one with
-    `fit`, `lwr` and `upr`. A "confidence" interval is built on the link scale. A "prediction"
-    interval needs a linear model, and takes the new rows' `weights`. For terms, `se_fit` and
-    `interval` give a group of columns under each of those names. `offset` is for `newdata`, where
-    the fit had an array as its offset. Whatever depends on a missing value is NaN.
+    A GLM's default `type` is "link", so a binomial fit gives log odds unless you ask for "response". The
+    result is a Series, with NaN wherever it depends on a missing value.
+
+    Parameters
+    ----------
+    newdata : the rows to predict; by default those of the fit.
+    se_fit : give a frame with `fit` and `se_fit`.
+    interval, level : give a frame with `fit`, `lwr` and `upr`. A "confidence" interval is built on the link
+        scale. A "prediction" interval needs a linear model, and takes the new rows' `weights`.
+    terms : which to give under type="terms". Errors and limits then come as further groups of columns.
+    dispersion : replaces the fit's own in the errors.
+    offset : for `newdata`, where the fit had an array as its offset.
+
+    `multinom` and `polr` predict the likeliest "class", as the data spell it, or the "probs" of all.
+    `zeroinfl` and `hurdle` predict the "response", either part ("count", "zero"), or the "prob" of each of
+    the counts `at`.
+
+    A mixed model adds its random effects. `re_form` chooses among them, as in "~ (1 | g)", and "~0" leaves
+    them all out, as `se_fit` and `interval` require. `allow_new_levels` gives 0 to a new group.
 
     >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
     >>> predict(m, {"conc": [2.5]}, type="response", interval="confidence")
             fit       lwr       upr
     1 0.6412854 0.5342982 0.7358456
     """
-    fit, kind = check_fit(m, "predict"), choose("type", type, ("link", "response", "terms"))
+    fit = check_fit(m, "predict")
+    kind = fit.prediction_types[0] if type is None else choose("type", type, fit.prediction_types)
     band = "none" if interval is None else choose("interval", interval, ("none", "confidence", "prediction"))
-    level, se_fit = check_number("level", level, 0, 1), check_flag("se_fit", se_fit)
-    _check_options(fit, kind, band, level, terms, weights, offset, newdata)
-    frame = fit._frame if newdata is None else new_frame(fit, newdata, offset, weights)
+    errors = Errors(check_flag("se_fit", se_fit), band, check_number("level", level, 0, 1), dispersion)
+    _check_options(kind, errors, terms, weights, offset, newdata)
+    if at is not None and kind != "prob":
+        raise GlmrError('at applies only to type="prob", for a fit by zeroinfl or hurdle.')
+    frame = fit.frame if newdata is None else new_frame(fit, newdata, offset, weights)
     gaps: dict[int, Mask] = {}
     if kind == "terms" and newdata is not None and frame.n_missing and weights is None:
-        frame, gaps = _with_gaps_filled(fit, newdata, frame)
-    design = fit._rows.design if newdata is None else fit._spec.design(frame)
+        frame, gaps = with_gaps_filled(fit, newdata, frame)
+    bases = list(fit.predictors(frame).values())
     if newdata is not None:
-        _warn_if_not_estimable(fit, design, frame)
-    scale, wanted = dispersion_of(fit, dispersion), se_fit or band != "none"
-    with np.errstate(all="ignore"):
-        if kind == "terms":
-            chosen = _chosen_terms(fit, terms)
-            estimate = term_contributions(fit, design, chosen)
-            variance = scale * term_variances(fit, design, chosen) if wanted else estimate
-            for j, term in enumerate(chosen if gaps else ()):
-                unknown = np.any([gaps[i] for i in fit._spec.terms.terms[term]], axis=0)
-                estimate[unknown, j] = variance[unknown, j] = np.nan
-        else:
-            known = frame.offset(fit._spec.terms)
-            estimate = design.times(fit._beta) + (0.0 if known is None else known)
-            kept = design.select(fit._solution.kept)
-            variance = scale * squared_row_norms(kept, fit._covariance_root) if wanted else estimate
-        parts = {"fit": estimate}
-        if band != "none":
-            spread = variance if band == "confidence" else (variance.T + scale / _new_weights(fit, frame)).T
-            df = reference_df(fit, dispersion)
-            half = (qt((1 + level) / 2, df) if df else np.nan) * np.sqrt(spread)
-            parts |= {"lwr": estimate - half, "upr": estimate + half}
-        if se_fit:
-            parts["se_fit"] = np.sqrt(variance)
-        if kind == "response":
-            parts = _on_response_scale(fit, parts, frame)
-    if kind != "terms":
-        values = np.column_stack(list(parts.values())) if wanted else parts["fit"]
-        return _label(fit, frame, newdata, values, list(parts) if wanted else None)
-    labels = [fit._spec.terms.labels[term] for term in chosen]
-    tables = {name: _label(fit, frame, newdata, values, labels) for name, values in parts.items()}
-    result = pd.concat(tables, axis=1) if wanted else tables["fit"]
-    result.attrs["constant"] = float(_column_means(fit) @ fit._beta)
+        warn_if_not_estimable(fit, bases, frame)
+    groups = Groups(re_form, check_flag("allow_new_levels", allow_new_levels))
+    if (effects := group_effects(fit, frame, newdata, groups, errors)) is not None:
+        bases[0] = bases[0]._replace(offset=effects + (0.0 if bases[0].offset is None else bases[0].offset))
+    if kind == "terms":
+        return _by_term(fit, frame, bases[0], terms, gaps, errors)
+    if (family := bases[0].family) is None:
+        if errors.wanted:
+            raise fit.refusal("se_fit or interval", "one linear predictor that gives the mean")
+        if dispersion is not None:
+            raise fit.refusal("dispersion", "standard errors of predictions")
+        return _from_several(fit, frame, [basis.eta(fit.estimates.values) for basis in bases], kind, at)
+    basis, estimates = bases[0], fit.estimates
+    variance = linear_variance(basis, estimates) if errors.wanted else None
+    parts = _with_errors(fit, frame, family, basis.eta(estimates.values), variance, errors)
+    parts = _on_response_scale(family, parts, frame) if kind == "response" else parts
+    if errors.wanted:
+        return labelled(fit, frame, np.column_stack(list(parts.values())), list(parts))
+    return labelled(fit, frame, parts["fit"], None)
+
+
+def _from_several(
+    fit: Fit, frame: ModelFrame, etas: list[Floats], kind: str, at: ArrayLike | None
+) -> Vector | pd.DataFrame:
+    if at is not None:
+        counts = [check_count("Each of at", count, least=0) for count in np.ravel(np.array(at, object))]
+        return labelled(
+            fit, frame, fit.count_probabilities(etas, np.array(counts, dtype=float)), list(map(str, counts))
+        )
+    if kind != "class":
+        return labelled(fit, frame, fit.mean(etas, kind), fit.outcomes(kind))
+    chances = fit.mean(etas)
+    codes = labelled(
+        fit, frame, np.where(np.isnan(chances.sum(axis=1)), np.nan, chances.argmax(axis=1)), None
+    )
+    return Vector(as_classes(fit, np.nan_to_num(codes, nan=-1).astype(int)), index=codes.index)
+
+
+def _by_term(
+    fit: Fit,
+    frame: ModelFrame,
+    basis: Basis,
+    terms: str | Sequence[str] | None,
+    gaps: dict[int, Mask],
+    errors: Errors,
+) -> pd.DataFrame:
+    chosen = list(range(len(fit.spec.terms.labels)))
+    if terms is not None:
+        chosen = [term_number(fit, label) for label in ([terms] if np.ndim(terms) == 0 else terms)]
+    estimate = term_contributions(fit, basis, chosen)
+    variance = term_variances(fit, basis, chosen) if errors.wanted else estimate
+    for j, term in enumerate(chosen if gaps else ()):
+        unknown = np.any([gaps[i] for i in fit.spec.terms.terms[term]], axis=0)
+        estimate[unknown, j] = variance[unknown, j] = np.nan
+    assert basis.family
+    parts = _with_errors(fit, frame, basis.family, estimate, variance if errors.wanted else None, errors)
+    labels = [fit.spec.terms.labels[term] for term in chosen]
+    tables = {name: labelled_lines(fit, frame, values, labels) for name, values in parts.items()}
+    result = pd.concat(tables, axis=1) if errors.wanted else tables["fit"]
+    result.attrs["constant"] = float(centres(fit, basis) @ fit.estimates.values[basis.entries])
     return result
 
 
-def _check_options(
-    fit: Fit, kind: str, band: str, level: float, terms: Any, weights: Any, offset: Any, newdata: Any
-) -> None:
-    if band == "prediction" and not fit.family._linear:
+def _with_errors(
+    fit: Fit, frame: ModelFrame, family: Family, estimate: Floats, variance: Floats | None, errors: Errors
+) -> dict[str, Floats]:
+    """The columns that were asked for, from the variance at dispersion 1."""
+    parts, scale = {"fit": estimate}, dispersion_of(fit, errors.dispersion)
+    if variance is None:
+        return parts
+    if errors.band == "prediction" and not family.kernel.linear:
         raise GlmrError(
-            f"A prediction interval needs normal errors and the identity link; this is a {fit.family.family} model with the "
-            f'{fit.family.link} link. Use interval="confidence" for the mean, or simulate for new responses.'
+            f"A prediction interval needs normal errors and the identity link; this is a {family.family} model with the "
+            f'{family.link} link. Use interval="confidence" for the mean, or simulate for new responses.'
         )
+    if errors.band != "none":
+        spread = variance if errors.band == "confidence" else (variance.T + 1 / _new_weights(fit, frame)).T
+        half = critical_value(errors.level, reference_df(fit, errors.dispersion)) * np.sqrt(scale * spread)
+        parts |= {"lwr": estimate - half, "upr": estimate + half}
+    if errors.se_fit:
+        parts["se_fit"] = np.sqrt(scale * variance)
+    return parts
+
+
+def linear_variance(basis: Basis, estimates: Estimates) -> Floats:
+    """Of each row's η, at dispersion 1."""
+    own = np.flatnonzero(np.isin(basis.entries, estimates.kept))
+    return squared_row_norms(
+        basis.design.select(own), estimates.root[np.searchsorted(estimates.kept, basis.entries[own])]
+    )
+
+
+def _check_options(
+    kind: str, errors: Errors, terms: object, weights: object, offset: object, newdata: object
+) -> None:
+    _, band, level, _ = errors
     for argument, given, applies, where in (
         ("terms", terms, kind == "terms", 'type="terms"'),
         ("level", None if level == 0.95 else level, band != "none", "an interval"),
@@ -125,69 +229,22 @@ def _check_options(
             raise GlmrError(f"{argument} applies only to {where}.")
 
 
-def new_frame(fit: Fit, newdata: Any, offset: Any = None, weights: Any = None) -> ModelFrame:
-    """The model's variables on new data, with everything that the fit learnt reused."""
-    own_offset = fit._call.row_argument("offset")
-    if offset is not None and own_offset is None:
-        raise GlmrError(
-            "offset replaces the fit's offset argument, and it had none. An offset() term is read from newdata."
-        )
-    if offset is None and not (
-        own_offset is None or isinstance(own_offset, Node) or np.size(own_offset) == 1
-    ):
-        raise GlmrError(
-            "The fit's offset was an array, so it is not known for new rows. Pass predict(..., offset=...), "
-            'or fit with R code such as offset="log(t)".'
-        )
-    given = {"offset": own_offset if offset is None else offset, "weights": weights}
-    extras = {name: parse(v) if isinstance(v, str) else v for name, v in given.items() if v is not None}
-    return read_frame(fit._spec.terms, _evaluator(fit, newdata), extras, for_prediction=True)
-
-
-def _evaluator(fit: Fit, newdata: Any) -> Evaluator:
-    if isinstance(newdata, str | os.PathLike):
-        newdata = read_local(newdata)
-    call, n_rows = fit._call, -1 if fit._kept_frame is None else fit._frame.n_data_rows
-    constants = Scope(None if n_rows < 0 else call.arguments.get("data"), loose=call.loose).constants(n_rows)
-    return Evaluator(
-        Scope(as_frame(newdata, "newdata"), loose=constants, data_word="newdata"), fit._spec.learnt
-    )
-
-
-def _with_gaps_filled(fit: Fit, newdata: Any, frame: ModelFrame) -> tuple[ModelFrame, dict[int, Mask]]:
-    """Every new row, with stand-ins for missing values, and where each variable had one: its other terms are known."""
-    evaluate, values, gaps = _evaluator(fit, newdata), dict[str, Value](), {}
-    for i, shape in fit._spec.shapes.items():
-        node = fit._spec.terms.variables[i]
-        value = evaluate(node)
-        gaps[i] = missing(value)
-        if shape.is_factor:
-            codes = as_factor(value, node.text).conform(shape.labels, node.text)
-            values[node.text] = Factor(np.maximum(codes, 0), shape.labels)
-        elif isinstance(value, Columns):
-            values[node.text] = Columns(np.nan_to_num(value.values), value.names)
-        else:
-            values[node.text] = np.nan_to_num(as_numbers(value, node.text))
-    return replace(frame, values=values, complete=None), gaps
-
-
-def _new_weights(fit: Fit, frame: ModelFrame) -> Any:
+def _new_weights(fit: Fit, frame: ModelFrame) -> float | Floats:
     weights = frame.numbers("(weights)")
-    if weights is None and "weights" in fit._call.arguments:
+    if weights is None and "weights" in fit.call.arguments:
         warn(
             "The fit is weighted, and the prediction interval takes each new row to have weight 1. Pass weights= to change that."
         )
-    if weights is not None and (weights < 0).any():
-        raise GlmrError(
-            f"weights must not be negative, as they are in {rows_text(frame.index, weights < 0)}."
-        )
-    return 1.0 if weights is None else weights
+    if weights is None:
+        return 1.0
+    check_new_weights(weights, frame)
+    return weights
 
 
-def _on_response_scale(fit: Fit, parts: dict[str, Floats], frame: ModelFrame) -> dict[str, Floats]:
-    family, eta = fit.family, parts["fit"]
-    low, high = family._eta_range
-    slack = 1e-8 * np.abs(eta).max(initial=0)
+def _on_response_scale(family: Family, parts: dict[str, Floats], frame: ModelFrame) -> dict[str, Floats]:
+    eta = parts["fit"]
+    low, high = family.kernel.eta_range
+    slack = 1e-8 * np.abs(eta[np.isfinite(eta)]).max(initial=0)
     if (outside := (eta < low - slack) | (eta > high + slack)).any():
         warn(
             f"The prediction for {rows_text(frame.index, outside)} lies outside the range that the {family.family} "
@@ -203,86 +260,3 @@ def _on_response_scale(fit: Fit, parts: dict[str, Floats], frame: ModelFrame) ->
     if "se_fit" in parts:
         result["se_fit"] = parts["se_fit"] * np.abs(family.mu_eta(eta))
     return result
-
-
-def _label(fit: Fit, frame: ModelFrame, newdata: Any, values: Floats, columns: list[str] | None) -> Any:
-    if newdata is None:
-        return fit._per_row(values, columns)
-    values, index = frame.padded(values), frame.chosen_index
-    return Vector(values, index=index) if columns is None else Matrix(values, index=index, columns=columns)
-
-
-def _warn_if_not_estimable(fit: Fit, design: Design, frame: ModelFrame) -> None:
-    """A row is estimable if its aliased columns depend on the others as they did in the fit."""
-    solution = fit._solution
-    if not solution.aliases.shape[1]:
-        return
-    aliased = np.setdiff1d(np.arange(solution.n_columns), solution.kept)
-    sizes, aliased_sizes = column_norms(solution.triangle), column_norms(solution.triangle @ solution.aliases)
-    doubtful = np.zeros(design.n_rows, dtype=bool)
-    for span, rows in design.slabs():
-        kept, own = rows[:, solution.kept], rows[:, aliased]
-        rounding = np.outer(np.abs(kept) @ (1 / sizes), aliased_sizes) + np.abs(own)
-        doubtful[span] = (np.abs(own - kept @ solution.aliases) > 1e-6 * rounding).any(axis=1)
-    if doubtful.any():
-        warn(
-            f"The prediction is not estimable for {rows_text(frame.index, doubtful)}: it depends on "
-            f"{listing(fit._spec.column_names[j] for j in aliased)}, which the data could not determine."
-        )
-
-
-def _chosen_terms(fit: Fit, terms: str | Sequence[str] | None) -> list[int]:
-    model = fit._spec.terms
-    if terms is None:
-        return list(range(len(model.labels)))
-    return [term_number(fit, label) for label in ([terms] if np.ndim(terms) == 0 else terms)]
-
-
-def term_number(fit: Fit, label: object) -> int:
-    """The position of the term that `label` names, whatever its spacing or order."""
-    model = fit._spec.terms
-    if label in model.labels:
-        return model.labels.index(label)
-    keys = terms_of(Formula(None, parse(label))).keys if isinstance(label, str) else []
-    if len(keys) != 1 or keys[0] not in model.keys:
-        raise GlmrError(
-            f"{label!r} is not a term of the model.{did_you_mean(str(label), model.labels)} "
-            f"The terms are {listing(model.labels, 12) or 'none'}."
-        )
-    return model.keys.index(keys[0])
-
-
-def _column_means(fit: Fit) -> Floats:
-    """What R subtracts from each column before it splits η into terms: nothing, without an intercept."""
-    if not fit._spec.terms.intercept:
-        return np.zeros(fit._solution.n_columns)
-    if (known := getattr(fit, "_column_means", None)) is not None:  # a stream may be gone by now
-        return known  # type: ignore[no-any-return]
-    sums = fit._source.reduce(_column_sums, operator.add)
-    return sums / sums[0]  # type: ignore[no-any-return]
-
-
-def _column_sums(rows: Any) -> Floats:
-    return rows.design.transpose_times(np.ones(len(rows.y)))  # type: ignore[no-any-return]
-
-
-def term_contributions(fit: Fit, design: Design, chosen: Sequence[int] | None = None) -> Floats:
-    """A column for each term: its centred part of η."""
-    chosen = range(len(fit._spec.terms.terms)) if chosen is None else chosen
-    means, beta, result = _column_means(fit), fit._beta, np.empty((len(chosen), design.n_rows))
-    for line, term in zip(result, chosen, strict=True):
-        columns = fit._spec.columns_of(term)
-        line[:] = design.select(columns).times(beta[columns]) - means[columns] @ beta[columns]
-    return result.T
-
-
-def term_variances(fit: Fit, design: Design, chosen: Sequence[int]) -> Floats:
-    """The variance of each of those contributions, at dispersion 1."""
-    means, kept, result = _column_means(fit), fit._solution.kept, np.empty((len(chosen), design.n_rows))
-    for line, term in zip(result, chosen, strict=True):
-        own = fit._spec.assign[kept] == term + 1
-        columns, root = kept[own], fit._covariance_root[own]
-        if fit._spec.terms.intercept:  # centring is one more column: the constant, times minus the means
-            columns, root = np.append(0, columns), np.vstack([-means[columns] @ root, root])
-        line[:] = squared_row_norms(design.select(columns), root)
-    return result.T

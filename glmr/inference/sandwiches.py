@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from glmr.arrays import Floats
 from glmr.diagnostics.cases import Cases
 from glmr.display import Matrix
-from glmr.engine.design import Design
-from glmr.engine.products import cross_product
-from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
+from glmr.fit.records import Scores, between_bread
 from glmr.formulas.frame import rows_text
 from glmr.inference.covariance import labelled_covariance
 
@@ -28,35 +25,12 @@ _POWERS: dict[str, Callable[[Floats], Floats | float]] = {
 }
 
 
-class Scores(NamedTuple):
-    """Row i of the design times `multipliers[i]` is that case's score, and the bread is `root` root'."""
-
-    design: Design
-    multipliers: Floats
-    root: Floats
-
-    def between_bread(self, meat: Floats) -> Floats:
-        """The covariance, from the cross-product of the scores times `root`."""
-        covariance = self.root @ meat @ self.root.T
-        return (covariance + covariance.T) / 2
-
-
-def scores_of(fit: Fit) -> Scores:
-    """The dispersion cancels between bread and meat, so it is left out of both."""
-    cases = Cases(fit)  # refuses a fit that kept no rows
-    assert isinstance(fit._source, Rows)
-    design = fit._source.design.select(fit._solution.kept)
-    return Scores(
-        design, fit._weights[cases.rows] * cases.residuals("working"), fit._solution.inverse_triangle
-    )
-
-
 def residual_df(fit: Fit, what: str) -> int:
-    if not fit.df_residual:
+    if fit.n_observations <= fit.rank:
         raise GlmrError(
             f"{what} needs residuals, and this model fits every row exactly. Drop a term, or use vcov."
         )
-    return fit.df_residual
+    return fit.n_observations - fit.rank  # in rows, whatever their weights stand for
 
 
 def sandwich(m: Fit, adjust: bool = False) -> Matrix:
@@ -67,7 +41,7 @@ def sandwich(m: Fit, adjust: bool = False) -> Matrix:
     (Intercept)  0.02330195 -0.008461520
     conc        -0.00846152  0.003239632
     """
-    check_fit(m, "sandwich")._require_likelihood("sandwich")
+    check_fit(m, "sandwich").require("scores", "sandwich")
     return vcovHC(m, "HC1" if check_flag("adjust", adjust) else "HC0")
 
 
@@ -82,38 +56,31 @@ def vcovHC(m: Fit, type: str = "HC3") -> Matrix:
     0.318555
     """
     fit, kind = check_fit(m, "vcovHC"), choose("type", type, ("const", "HC", "HC0", "HC1", *_POWERS))
-    fit._require_likelihood("vcovHC")
+    fit.require("scores", "vcovHC")
     df = residual_df(fit, "A sandwich covariance")
-    factor = fit._n_observations / df if kind == "HC1" else 1.0
-    if hasattr(fit, "_sandwich_covariance"):
-        if kind not in ("HC", "HC0", "HC1"):
-            raise GlmrError(
-                f'{kind} needs results for each row, which bigglm does not keep. Use type="HC0" or "HC1".'
-            )
-        return labelled_covariance(fit, factor * fit._sandwich_covariance())
-    scores = scores_of(fit)
-    squares = factor * scores.multipliers**2
+    if kind in ("HC", "HC0", "HC1"):
+        factor = fit.n_observations / df if kind == "HC1" else 1.0
+        return labelled_covariance(fit, factor * fit.plain_sandwich("vcovHC"))
+    scores = fit.scores(kind)
     if kind in _POWERS:
         return labelled_covariance(fit, _allowing_for_leverage(fit, scores, kind))
-    if kind == "const":
-        squares = np.full(len(squares), squares.sum() / df)
-    return labelled_covariance(fit, scores.between_bread(cross_product(scores.design, squares, scores.root)))
+    fit.glm_state('type="const"')
+    pooled = np.full(len(scores.multipliers), (scores.multipliers**2).sum() / df)
+    return labelled_covariance(fit, between_bread(scores.root, scores.meat(pooled)))
 
 
 def _allowing_for_leverage(fit: Fit, scores: Scores, kind: str) -> Floats:
-    cases = Cases(fit)
+    cases = Cases(fit, f'{kind}, unlike type="HC0" and "HC1",')
     alone = np.isnan(cases.inflation)
     squares = scores.multipliers**2 * cases.inflation ** _POWERS[kind](cases.hat * len(alone) / fit.rank)
-    covariance = scores.between_bread(
-        cross_product(scores.design, np.where(alone, 0.0, squares), scores.root)
-    )
+    covariance = between_bread(scores.root, scores.meat(np.where(alone, 0.0, squares)))
     if alone.any():  # such a row's variance is 0 / 0, and so is that of whatever depends on it
-        weights = np.where(alone, fit._weights[cases.rows], 0.0)
-        share = scores.between_bread(cross_product(scores.design, weights, scores.root)).diagonal()
+        weights = np.where(alone, cases.state.weights[cases.rows], 0.0)
+        share = between_bread(scores.root, scores.meat(weights)).diagonal()
         unknown = share > 1e-9 * (scores.root**2).sum(axis=1)
         covariance[unknown] = covariance[:, unknown] = np.nan
         warn(
             f"The leverage is 1 in {rows_text(cases.index, alone)}, so {kind} is not defined (NaN) for "
-            f'{listing(np.array(fit._kept_names)[unknown])}. Merge rare levels, or use type="HC1".'
+            f'{listing(np.array(fit.estimates.kept_names)[unknown])}. Merge rare levels, or use type="HC1".'
         )
     return covariance

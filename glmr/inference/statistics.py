@@ -1,53 +1,30 @@
-"""What the tables of tests share: p-values, Pearson's statistic, and the formula of a heading."""
+"""What the tables of tests share: their headings, and what must be said beside them."""
 
 from __future__ import annotations
 
-import operator
-from functools import partial
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from glmr.arrays import Floats
+from glmr.arrays import Ints
 from glmr.display import AnovaTable
-from glmr.engine.rows import Rows
 from glmr.errors import warn
-from glmr.families import Family
 from glmr.fit import Fit
+from glmr.fit.records import Refit
+from glmr.formulas.caller import Caller
 from glmr.formulas.syntax import deparse
-
-
-def chi_square_tail(statistic: Any, df: Any) -> Floats:
-    """NaN where there is nothing to test."""
-    from scipy.special import chdtrc
-
-    return np.where((np.asarray(df) > 0) & (np.asarray(statistic) >= 0), chdtrc(df, statistic), np.nan)
-
-
-def f_tail(statistic: Any, df: Any, df_error: Any) -> Floats:
-    from scipy.special import fdtrc
-
-    if np.all(np.isinf(df_error)):
-        return chi_square_tail(np.multiply(statistic, df), df)
-    testable = (np.asarray(df) > 0) & (np.asarray(df_error) > 0) & (np.asarray(statistic) >= 0)
-    return np.where(testable, fdtrc(df, df_error, statistic), np.nan)
-
-
-def pearson_chi_square(fit: Fit) -> float:
-    return float(fit._source.reduce(partial(_pearson, fit.family, fit._beta), operator.add))
-
-
-def _pearson(family: Family, coefficients: Floats, rows: Rows) -> float:
-    with np.errstate(all="ignore"):
-        mu = family._working(rows.y, rows.eta(coefficients)).mu
-        squares = (rows.y - mu) ** 2
-        return float(rows.prior_weights @ np.where(squares > 0, squares / family._variance(mu), 0.0))
 
 
 def formula_lines(fit: Fit) -> str:
     """The formula, broken into lines where R breaks it."""
-    return "\n".join(deparse(fit._spec.terms.formula.node, 60))
+    return "\n".join(deparse(fit.full_formula.node, 60))
+
+
+def names_of_fits(fits: Sequence[Fit], unnamed: str = "Model ") -> list[str]:
+    """The caller's variable for each fit, or else its number."""
+    caller = Caller(None)
+    return [caller.name_of(fit) or f"{unnamed}{number}" for number, fit in enumerate(fits, start=1)]
 
 
 def without_residuals(table: AnovaTable, df_residual: float) -> AnovaTable:
@@ -59,3 +36,34 @@ def without_residuals(table: AnovaTable, df_residual: float) -> AnovaTable:
         tested = table.index[table["Df"].abs() > 0]
         table.attrs["undefined"] = (("Residuals", "Mean Sq"), *product(tested, ("F", "F value", "Pr(>F)")))
     return table
+
+
+def check_maximum(fit: Fit, what: str) -> None:
+    """For a tool that compares the deviances of nested models."""
+    fit.require("maximum", what)
+    if not fit.estimates.model_based:
+        warn(
+            f"{what} compares deviances, which trust the model's variance, and cannot use this fit's sandwich "
+            'covariance. For tests that do use it, see Anova(m, test_statistic="Wald").'
+        )
+
+
+def warn_if_perfect(fit: Fit) -> None:
+    """Tests that divide by an estimated dispersion are void if that is only rounding."""
+    if fit.estimates.perfect:
+        warn("The fit is essentially perfect, so its errors and tests are only rounding noise.")
+
+
+def refit_without(fit: Fit, entries: Ints, label: str) -> Refit:
+    """The model with these entries at 0."""
+    free = np.ones(len(fit.estimates.names), dtype=bool)
+    free[entries] = False
+    return checked_refit(fit, fit.refit(free), label)
+
+
+def checked_refit(fit: Fit, refit: Refit, label: str) -> Refit:
+    if np.isinf(refit.deviance):
+        warn(f"Without {label} no coefficients give valid means, so that model's deviance is infinite.")
+    elif not refit.converged and fit.converged:
+        warn("A refit with other terms did not converge, so its deviance may be too high. Raise maxit.")
+    return refit

@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from glmr.display import format_number, progress
-from glmr.engine.irls import Control, Iteration
+from glmr.engine.glm.irls import Control, Iteration
 from glmr.errors import GlmrError, check_count, check_flag, check_number, choose, describe
 
 DEFAULTS: dict[str, Any] = {"epsilon": Control().epsilon, "maxit": Control().maxit, "trace": False}
@@ -41,9 +41,10 @@ def glm_control(epsilon: float = 1e-8, maxit: int = 25, trace: bool = False) -> 
     }
 
 
-def unless_default(epsilon: Any, maxit: Any, trace: Any) -> dict[str, Any]:
+def unless_default(epsilon: float, maxit: int, trace: bool) -> dict[str, Any]:
     """The settings as arguments of a call: None where the caller left them out."""
-    checked = glm_control(epsilon, maxit, trace)
+    untouched = epsilon is EPSILON and maxit is MAXIT and trace is False
+    checked = DEFAULTS if untouched else glm_control(epsilon, maxit, trace)
     return {
         "epsilon": None if isinstance(epsilon, DefaultFloat) else checked["epsilon"],
         "maxit": None if isinstance(maxit, DefaultInt) else checked["maxit"],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -14,13 +14,15 @@ from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, listing, warn
 from glmr.families import Family, gaussian
 from glmr.fit import ModelCall
-from glmr.fit.call import ROW_ARGUMENTS
+from glmr.fit.arguments import Env
+from glmr.fit.observations import Observations
+from glmr.fit.parts import split
 from glmr.formulas.columns import as_value, is_frame
 from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame, read_frame
+from glmr.formulas.frame import ModelFrame
 from glmr.formulas.scope import Caller, Scope
 from glmr.formulas.specification import Specification, shapes_of, specify
-from glmr.formulas.terms import Terms, parse_formula, terms_of
+from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values import as_numbers
 from glmr.models.response import model_rows
 
@@ -35,6 +37,10 @@ class Prepared(NamedTuple):
     rows: Rows
     source: Rows  # the rows of positive weight
     start: Floats | None
+
+    @property
+    def observations(self) -> Observations:
+        return Observations(self.frame, self.rows.y, self.rows.weights)
 
 
 def data_may_come_second(front_end: Callable[P, T]) -> Callable[P, T]:
@@ -57,55 +63,74 @@ def data_may_come_second(front_end: Callable[P, T]) -> Callable[P, T]:
 
 def run(
     function: str,
-    fitter: Callable[[ModelCall, Caller | None], Any],
+    fitter: Callable[[ModelCall, Caller | None], T],
     formula: object,
-    env: Mapping[str, Any] | None,
-    **arguments: Any,
-) -> Any:
+    env: Env | None,
+    **arguments: object,
+) -> T:
     """Record a user's call and make the fit. Arguments that are None were not given."""
     parsed, caller = parse_formula(formula), Caller(env)
     if is_frame(arguments.get("family")) and not is_frame(arguments.get("data")):
         arguments["data"], arguments["family"] = arguments["family"], arguments.get("data")
     given = {name: value for name, value in arguments.items() if value is not None}
-    return fitter(ModelCall(function, fitter, parsed).with_arguments(caller, **given), caller)
+    return fitter(
+        ModelCall(function, fitter, parsed, accepts=tuple(arguments)).with_arguments(caller, **given), caller
+    )
+
+
+def check_has_response(formula: Formula) -> None:
+    if formula.response is None:
+        raise GlmrError(f'The formula needs a response before the ~, as in "y {formula.node.text}".')
 
 
 def model_terms(call: ModelCall, columns: list[str] | None) -> Terms:
-    if call.formula.response is None:
-        raise GlmrError(f'The formula needs a response before the ~, as in "y {call.formula.node.text}".')
+    check_has_response(call.formula)
+    if len(split(call.formula)) > 1:
+        raise GlmrError(
+            f"The formula {call.formula.node.text} has parts, separated by |, and {call.name} takes one. For counts "
+            "with a model of their zeros, use zeroinfl or hurdle. A random effect goes in brackets, (x | group), "
+            "in lmer or glmer. For a logical 'or', write I(a | b)."
+        )
     terms = terms_of(call.formula, columns)
     for caution in terms.cautions:
         warn(caution)
     return terms
 
 
-def call_frame(call: ModelCall, terms: Terms, evaluate: Evaluator) -> ModelFrame:
-    """The model frame, with the call's weights, offset, subset and treatment of missing values."""
-    extras = {name: call.row_argument(name) for name in ROW_ARGUMENTS if name in call.arguments}
-    subset, na_action = extras.pop("subset", None), call.arguments.get("na_action", "na.omit")
-    return read_frame(terms, evaluate, extras, subset, na_action, call.also_complete)
+def specified(
+    call: ModelCall, caller: Caller | None, needs_intercept: str = ""
+) -> tuple[ModelCall, Specification, ModelFrame]:
+    """The call comes back with the loose variables that it used. `needs_intercept` gives the reason, if it does."""
+    scope = Scope(call.arguments.get("data"), caller, call.loose)
+    terms, evaluate = model_terms(call, scope.columns), Evaluator(scope)
+    if needs_intercept and not terms.intercept:
+        warn(f"{needs_intercept}, so the formula's - 1 or + 0 has no effect.")
+        terms = replace(terms, intercept=True)
+    frame = call.frame(terms, evaluate)
+    spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, call.arguments.get("contrasts"))
+    return replace(call, loose=scope.loose), spec, frame
 
 
 def prepare(call: ModelCall, caller: Caller | None, family: Family) -> Prepared:
-    scope = Scope(call.arguments.get("data"), caller, call.loose)
-    terms, evaluate = model_terms(call, scope.columns), Evaluator(scope)
-    frame = call_frame(call, terms, evaluate)
-    spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, call.arguments.get("contrasts"))
+    call, spec, frame = specified(call, caller)
     rows = model_rows(frame, spec, family)
-    if not len((source := rows.weighted()).y):
-        raise GlmrError(
-            f"All {frame.n_rows} rows have weight zero, or no trials, so there is nothing to fit."
-        )
-    return Prepared(replace(call, loose=scope.loose), spec, frame, rows, source, start_values(call, spec))
+    return Prepared(call, spec, frame, rows, cases_of(rows), start_values(call, spec.column_names))
 
 
-def start_values(call: ModelCall, spec: Specification) -> Floats | None:
+def cases_of(rows: Rows) -> Rows:
+    """Those of positive weight, of which there must be some."""
+    if not len((cases := rows.weighted()).y):
+        raise GlmrError(f"All {len(rows.y)} rows have weight zero, or no trials, so there is nothing to fit.")
+    return cases
+
+
+def start_values(call: ModelCall, names: list[str]) -> Floats | None:
     given = [name for name in ("etastart", "start", "mustart") if name in call.arguments]
     if len(given) > 1:
         warn(f"{given[0]} sets the start, so {' and '.join(given[1:])} is not used.")
     if given[:1] != ["start"]:
         return None
-    start, names = call.arguments["start"], spec.column_names
+    start = call.arguments["start"]
     if (
         hasattr(start, "iloc")
         and len(set(names)) == len(names)

@@ -14,7 +14,7 @@ from glmr.families.standard import is_whole
 from glmr.formulas.frame import ModelFrame, rows_text
 from glmr.formulas.specification import Specification, shape_of
 from glmr.formulas.syntax import Chain
-from glmr.formulas.values import Columns, Factor, any_in_row, as_numbers
+from glmr.formulas.values import Columns, Factor, Value, any_in_row, as_numbers
 
 
 def response_name(spec: Specification) -> str:
@@ -35,7 +35,7 @@ def model_rows(
     if weights is not None and len(weights) and weights.min() < 0:
         raise GlmrError(f"weights must not be negative; got {_offenders(frame, weights, weights < 0)}.")
     with np.errstate(all="ignore"):
-        if isinstance(response, Factor) and family._proportions:
+        if isinstance(response, Factor) and family.kernel.proportions:
             y = _successes(response, name, response_levels, caution)
         elif isinstance(response, Columns) and len(response.names) > 1:
             y, trials = _proportions(frame, response, name, family, weights, caution)
@@ -43,7 +43,7 @@ def model_rows(
         else:
             y = _numbers(response, name, family)
             _check_range(frame, y, weights, spec, family)
-            if family._counts:
+            if family.kernel.counts:
                 _check_whole(frame, y, weights, name, family, caution)
         start_eta = _start_eta(frame, family)
     return Rows(spec.design(frame), y, weights, frame.offset(spec.terms), trials, start_eta)
@@ -53,15 +53,16 @@ def _offenders(frame: ModelFrame, values: Floats, rows: Mask) -> str:
     return f"{listing((f'{x:g}' for x in values[rows][:5]), 5)} in {rows_text(frame.index, rows)}"
 
 
-def _numbers(response: object, name: str, family: Family) -> Floats:
+def _numbers(response: Value, name: str, family: Family) -> Floats:
     if isinstance(response, Factor):
         levels = shape_of(response, name).labels
         raise GlmrError(
             f"The response {name} is {'text' if response.text else 'a factor'}, with values {listing(map(repr, levels))}, "
             f"but the {family.family} family needs numbers. For two classes use family=binomial; "
+            "for more, multinom, or polr if they are ordered; "
             f"for numbers stored as text, as.numeric(as.character({name}))."
         )
-    return as_numbers(response, name)  # type: ignore[arg-type]
+    return as_numbers(response, name)
 
 
 def _successes(
@@ -73,7 +74,8 @@ def _successes(
     if len(levels) > 2:
         caution(
             f"The response {name} has {len(levels)} levels. As in R the first, {levels[0]!r}, counts as failure "
-            f'and all the others as success. To say so, write {name} != "{levels[0]}".'
+            f'and all the others as success. To say so, write {name} != "{levels[0]}". '
+            "To model every category use multinom, or polr if they are ordered."
         )
     return np.array(response.conform(levels, name) != 0, dtype=float)
 
@@ -86,10 +88,12 @@ def _proportions(
     weights: Floats | None,
     caution: Callable[[str], None],
 ) -> tuple[Floats, Floats]:
-    if not family._proportions or len(response.names) != 2:
+    if not family.kernel.proportions or len(response.names) != 2:
         raise GlmrError(
             f"The response {name} has {len(response.names)} columns. Only the binomial families take more than one, "
             f"and then two: cbind(successes, failures). This family is {family.family}."
+            + " For the counts of several categories, use multinom."
+            * (len(response.names) > 2)
         )
     counts = response.values if weights is None else np.where(weights[:, None] > 0, response.values, 0)
     if (negative := any_in_row(counts < 0)).any():
@@ -97,7 +101,7 @@ def _proportions(
             f"The response {name} has negative counts: {_offenders(frame, counts.min(axis=1), negative)}. "
             "Its columns are the successes and the failures."
         )
-    if family._counts and (broken := any_in_row(np.abs(counts - np.rint(counts)) > 1e-3)).any():
+    if family.kernel.counts and (broken := any_in_row(np.abs(counts - np.rint(counts)) > 1e-3)).any():
         caution(
             f"The response {name} has non-integer counts in {rows_text(frame.index, broken)}. Consider quasibinomial."
         )
@@ -114,12 +118,12 @@ def _check_range(
         below = values < low if low in family.edges else values <= low
         return below | (values > high if high in family.edges else values >= high)
 
-    if not len(y) or not outside(np.array([y.min(), y.max()])).any():
+    if not len(y) or not (outside(y[y.argmin()]) or outside(y[y.argmax()])):
         return
     if not (bad := outside(y) if weights is None else outside(y) & (weights > 0)).any():
         return
     hint = ""
-    if family._proportions:
+    if family.kernel.proportions:
         rule = "must lie from 0 to 1"
         hint = f" For counts write {_as_counts(spec)}, or give the proportion with weights= the number of trials."
         hint += f" For a response coded 1 and 2, write factor({name})." if np.isin(y, (1, 2)).all() else ""
@@ -148,13 +152,13 @@ def _check_whole(
     family: Family,
     caution: Callable[[str], None],
 ) -> None:
-    counts = y if weights is None else y * (weights if family._proportions else weights > 0)
+    counts = y if weights is None else y * (weights if family.kernel.proportions else weights > 0)
     if (counts == np.rint(counts)).all():
         return
-    broken = np.abs(counts - np.rint(counts)) > 1e-3 if family._proportions else ~is_whole(counts)
+    broken = np.abs(counts - np.rint(counts)) > 1e-3 if family.kernel.proportions else ~is_whole(counts)
     if broken.any():
         where = rows_text(frame.index, broken)
-        if family._proportions:
+        if family.kernel.proportions:
             caution(
                 f"The response {name} times the weights gives non-integer numbers of successes in {where}. "
                 "Give the numbers of trials as weights=, or use quasibinomial."

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
 from glmr.plots import canvas
@@ -18,7 +19,7 @@ _VALUE: dict[str, Any] = {"size": "small", "color": GREY, "va": "center", "gid":
 _LINE_HEIGHT = 10  # points
 
 
-def _contour(ax: Axes, x: Any, y: Any) -> None:
+def _contour(ax: Axes, x: ArrayLike, y: ArrayLike) -> None:
     canvas.curve(ax, x, y, "contour", GREY, linestyle="--", linewidth=0.9, zorder=1)
 
 

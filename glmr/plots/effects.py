@@ -3,38 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glmr.arrays import Floats
-from glmr.diagnostics.cases import Cases
-from glmr.errors import GlmrError, check_flag, check_number, describe
+from glmr.arrays import Floats, Mask
+from glmr.errors import GlmrError, check_flag, check_number, describe, listing, warn
+from glmr.families import ilogit, logit
 from glmr.fit import Fit, check_fit
+from glmr.fit.arguments import Covariance
 from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.scope import Scope
 from glmr.formulas.syntax import Node
-from glmr.formulas.values import Factor, Value, as_factor, take
-from glmr.inference.prediction import new_frame, predict
+from glmr.formulas.values import Value, length, take
+from glmr.inference.covariance import critical_value
+from glmr.inference.effects.delta import Quantities
+from glmr.inference.effects.grid import Grid
+from glmr.inference.effects.modes import Mode, first_predictor, response_mode
+from glmr.inference.effects.sample import Sample, positions_among, value_texts, without_repeats
+from glmr.inference.effects.variables import Substitution, key_of
 from glmr.plots import canvas
-from glmr.plots.settings import Settings, value_texts
-from glmr.plots.variables import Positions, Variables, key_of, response_label
+from glmr.plots.curves import Curve, dodge, draw_curves, same_heights
+from glmr.plots.observed import Series, draw_observed
+from glmr.plots.settings import Settings, short_texts
+from glmr.plots.variables import Positions, response_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from glmr.plots.canvas import Drawn
+
 _GLUE = "\N{NO-BREAK SPACE}"
-_MARKERS = "os^DvP"
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
-
-
-class _Group(NamedTuple):
-    """One curve, with the cases that are drawn in its colour."""
-
-    name: str
-    table: Any  # fit, lwr and upr along the grid
-    members: Any
-    offset: Floats | None
 
 
 def effect_plot(
@@ -42,15 +40,18 @@ def effect_plot(
     variable: str | None = None,
     *,
     by: str | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, object] | None = None,
     level: float = 0.95,
     points: bool = True,
-    ax: Any = None,
-) -> Any:
+    vcov: Covariance | None = None,
+    ax: Drawn | None = None,
+) -> Drawn:
     """The fitted mean and its confidence band over the data. R counterpart: `effects::predictorEffect`.
 
     The other variables are held at their medians, or factors at their commonest level; the title says
-    where. With a log link and an offset, each response is rescaled to the offset of the curve.
+    where. Rows at other levels of those factors are grey. Responses of 0 and 1 are shown as proportions in
+    bins, and a point's area shows its trials. With a log link and an offset, each response is rescaled to the
+    offset of the curve. A response with categories gets a curve for each, and a panel for each value of `by`.
 
     Parameters
     ----------
@@ -61,140 +62,183 @@ def effect_plot(
         that was given as an array is named "offset".
     level : of the pointwise band, which is built on the link scale.
     points : whether to draw the data.
-    ax : the Axes to draw on. The Axes is returned.
+    vcov : another covariance for the band: a matrix, or a function such as `vcovHC`.
+    ax : the Axes to draw on, or one for each panel. It is returned.
 
     >>> m = glm("Species ~ log(Area) + log(Adjacent)", poisson, data("gala"))
     >>> effect_plot(m, "log(Area)", at={"Adjacent": 10}).get_title()
     'At Adjacent = 10'
     """
-    variables = Variables(Cases(check_fit(m, "effect_plot")))
+    sample = Sample(check_fit(m, "effect_plot"), "effect_plot", argument="")
     level, points = check_number("level", level, 0, 1), check_flag("points", points)
-    settings = Settings(variables, at)
-    node, moving = _focus(settings, variable)
-    split = None if by is None else settings.name("by", by)
+    settings = Settings(sample, at)
+    node, moving = _focus(sample, variable)
+    split = None if by is None else sample.name("by", by)
     if split == moving:
         raise GlmrError(f"by must be another variable than the one along the x axis; both are {moving}.")
-    grid, held = settings.grid(moving), settings.held(moving, split)
-    along, observed = _axis(settings, node, moving, grid)
-    groups = _groups(settings, {moving: grid, **held}, split, level)
-    y, rescaled = _responses(variables.cases, groups)
-    (target,), result = canvas.panels(1, ax)
-    handles = [
-        _draw(target, along, observed if points else None, y, groups, number) for number in range(len(groups))
-    ]
-    if points and split is not None and len(others := np.flatnonzero(_ungrouped(groups, len(y)))):
-        canvas.points(target, observed.spread()[others], y[others], canvas.GREY, among=len(y)).set_zorder(1)
-    along.mark(target)
-    stated = ", ".join(f"{name}{_GLUE}={_GLUE}{value_texts(value)[0]}" for name, value in held.items())
-    name = response_label(m) + (", rescaled to this offset" if rescaled and points else "")
-    canvas.name_axes(target, key_of(node), name)
-    if stated:
-        title = canvas.wrapped(f"At {stated}", canvas.size_in_points(target)[0], 10, lines=6)
-        target.set_title(title.replace(_GLUE, " "), fontsize="medium", **canvas.LITERAL)
+    levels, held = {moving: without_repeats(settings.grid(moving))}, settings.held(moving, split)
     if split is not None:
-        canvas.legend(
-            target, [(h, group.name) for h, group in zip(handles, groups, strict=True)], split, "outside"
+        levels = {split: settings.groups(split, len(canvas.PALETTE))} | levels
+    grid = Grid(sample, levels | held, {})
+    along, where = _axis(sample, node, moving, levels[moving])
+    bands = _bands(grid, list(levels), level, vcov).reshape(-1, len(along.x), len(m.outcomes() or "1"), 3)
+    names = [""] if split is None else short_texts(levels[split])
+    y, trials, rescaled = _responses(grid, list(levels))
+    members, differing = _members(settings, held, split, levels)
+    categories = m.outcomes()
+    targets, result = canvas.panels(len(names) if categories else 1, ax)
+    for panel, target in enumerate(targets):
+        stated = held | ({split: take(levels[split], [panel])} if categories and split else {})
+        if categories:
+            curves = [Curve(name, bands[panel, :, k]) for k, name in enumerate(categories)]
+            data = [(members[panel], column) for column in y.T]
+        else:
+            curves = [Curve(name, band[:, 0]) for name, band in zip(names, bands, strict=True)]
+            data = [(rows, y) for rows in members]
+        draw_curves(target, along, curves, m.response_text if categories else split)
+        label = (
+            "Probability"
+            if categories
+            else response_label(m) + ", rescaled to this offset" * (rescaled and points)
         )
+        canvas.name_axes(target, key_of(node), label)
+        _state(target, stated)
+        if points:
+            _draw_data(target, where, data, trials, differing, grey=not categories)
+    same_heights(targets)
     return result
 
 
-def _focus(settings: Settings, variable: object) -> tuple[Node, str]:
+def _focus(sample: Sample, variable: object) -> tuple[Node, str]:
     """The expression along the x axis, and the name of the one variable in it."""
-    if variable is None and len(settings.nodes) == 1:
-        ((name, node),) = settings.nodes.items()
-        return node, name
+    if variable is None and len(names := sample.names_in(sample.terms)) == 1:
+        return sample.names[names[0]], names[0]
     if not isinstance(variable, str):
         raise GlmrError(
-            f"variable must name what goes along the x axis; got {describe(variable)}. {settings.offer}"
+            f"variable must name what goes along the x axis; got {describe(variable)}. "
+            f"The model's variables are {listing(sample.names, 12) or 'none'}."
         )
-    node = settings.variables.parse(variable, "variable")
-    sources = settings.variables.ingredients(node)
+    node = sample.variables.parse(variable, "variable")
+    sources = [node] if key_of(node) in sample.names else sample.variables.ingredients(node)
     if len(sources) > 1:
         raise GlmrError(
             f"variable must involve one variable, and {node.text} has {len(sources)}. Give the second as by=."
         )
-    return node, settings.name("variable", key_of(sources[0] if sources else node))
+    return node, sample.name("variable", key_of(sources[0] if sources else node))
 
 
-def _axis(settings: Settings, node: Node, moving: str, grid: Value) -> tuple[Positions, Positions]:
+def _axis(sample: Sample, node: Node, moving: str, grid: Value) -> tuple[Positions, Positions]:
     """Where the grid and the cases stand along the x axis."""
-    raw = settings.observed[moving]
-    if settings.is_discrete(moving):
-        factor = as_factor(grid, moving)
-        levels = tuple(dict.fromkeys(factor.levels[code] for code in factor.codes))
-        x, cases = (as_factor(value, moving).recode(levels) + 1.0 for value in (grid, raw))
-        return Positions(x, levels), Positions(np.where(cases > 0, cases, np.nan), levels)
+    if sample.is_discrete(moving):
+        levels, cases = tuple(value_texts(grid)), positions_among(sample.column(moving), grid) + 1.0
+        return Positions(np.arange(1.0, len(levels) + 1), levels), Positions(
+            np.where(cases > 0, cases, np.nan), levels
+        )
+    if key_of(node) == moving:
+        return Positions.of(grid, moving), Positions.of(sample.column(moving), moving)
     # What the expression learns, such as a centre, it learns from the data and reuses on the grid.
-    learner = Evaluator(settings.variables.scope)
+    learner = Evaluator(sample.variables.scope)
     learner(node)
-    constants = settings.variables.scope.constants(settings.variables.cases.fit._frame.n_data_rows)
-    on_grid = Evaluator(Scope(settings.table({moving: grid}), loose=constants), learner.learnt)(node)
-    along = Positions.of(on_grid, node.text)
+    along = Positions.of(Substitution(learner.scope, learner.learnt, {moving: grid})(node), node.text)
     if along.levels:  # such as cut(x, 3), whose steps show better against x
         raise GlmrError(
             f"{node.text} is a factor made from the numbers {moving}. Give {moving!r} as the variable."
         )
-    return along, Positions.of(settings.variables(node), node.text)
+    return along, Positions.of(sample.variables(node), node.text)
 
 
-def _groups(settings: Settings, values: dict[str, Value], split: str | None, level: float) -> list[_Group]:
-    fit = settings.variables.cases.fit
+def _bands(grid: Grid, kept: list[str], level: float, vcov: Covariance | None) -> Floats:
+    """For each cell and outcome, the mean and its limits. These are built where the mean has no bounds."""
+    fit, family = grid.sample.fit, grid.sample.family
+    mode = Mode(first_predictor, linear=True) if family else response_mode(fit, None)
+    lines = grid.means(mode, kept)
+    quantities = Quantities.of(fit, lines.reshape(-1, lines.shape[-1]), vcov)
+    values = quantities.values[:, None]
+    reach = np.outer(quantities.errors() * critical_value(level, fit.estimates.df), [0, -1, 1])
+    if np.isnan(values).any():
+        warn(
+            "Some of the means are not estimable, as where a combination of levels never occurs, and are left out."
+        )
+    if family is None:
+        if mode.outcomes:
+            odds = logit(np.clip(values, 0, 1)) + np.nan_to_num(reach / (values * (1 - values)))
+            return np.asarray(ilogit(odds))
+        return values * np.exp(reach / values) if (values > 0).all() else values + reach
+    low, high = family.kernel.eta_range
+    if (
+        outside := (values < low - 1e-8 * np.abs(values).max())
+        | (values > high + 1e-8 * np.abs(values).max())
+    ).any():
+        warn(
+            f"Part of the curve lies outside the range that the {family.family} family with the {family.link} link allows."
+        )
+    limits = family.linkinv(np.where(outside, np.nan, np.clip(values + reach[:, 1:], low, high)))
+    return np.column_stack([family.linkinv(values), np.sort(limits, axis=1)])
 
-    def group(name: str, members: Any, own: dict[str, Value]) -> _Group:
-        table = settings.table(values | own)
-        offset = table["offset"].to_numpy() if settings.array_offset else None
-        band = predict(fit, table, "response", interval="confidence", level=level, offset=offset)
-        return _Group(name, band, members, new_frame(fit, table, offset).offset(fit._spec.terms))
 
+def _responses(grid: Grid, kept: list[str]) -> tuple[Floats, Floats | None, bool]:
+    """The responses to draw, the trials if they are proportions, and whether they were rescaled."""
+    fit, family = grid.sample.fit, grid.sample.family
+    cases = fit.observations.cases
+    y, weights = fit.observations.y[cases], fit.observations.prior_weights[cases]
+    if categories := fit.outcomes():
+        y = y if y.ndim == 2 else (y[:, None] == np.arange(len(categories))).astype(float)
+        return y / y.sum(axis=1, keepdims=True), weights * y.sum(axis=1), False
+    offsets, rescaled = grid.sample.offsets, False
+    if family and family.link == "log" and offsets and set(kept).isdisjoint(grid.sample.names_in(offsets)):
+        # Counts over other exposures are comparable with the curve only once rescaled.
+        held, own = grid.bases({}, 1)[0].offset, fit.frame.offset(fit.spec.terms)
+        assert held is not None and own is not None
+        y, rescaled = y * np.exp(held - own[cases]), bool((own[cases] != held).any())
+    proportions = (family and family.kernel.proportions) or np.isin(y, (0, 1)).all()
+    return y, weights if proportions else None, rescaled
+
+
+def _members(
+    settings: Settings, held: dict[str, Value], split: str | None, levels: dict[str, Value]
+) -> tuple[list[Mask], list[str]]:
+    """For each value of `split`, the cases that its curve is about; and the variables in which others differ."""
+    sample = settings.sample
+    groups = [name for name in sample.names_in(sample.terms) if name in held and settings.makes_groups(name)]
+    matches = {
+        name: rows for name in groups if (rows := settings.rows_at(name, held[name])).any() and not rows.all()
+    }
+    own = np.all([np.ones(len(sample.index), dtype=bool), *matches.values()], axis=0)
     if split is None:
-        return [group("", slice(None), {})]
-    choices, raw = settings.groups(split, len(canvas.PALETTE)), settings.observed[split]
-    own_levels = as_factor(raw, split) if settings.is_discrete(split) else None
-    groups = []
-    for i, name in enumerate(value_texts(choices)):
-        choice = take(choices, [i])
-        members = [] if own_levels is None else _matching(own_levels, as_factor(choice, split))
-        groups.append(group(name, members, {split: choice}))
-    return groups
+        return [own], list(matches)
+    at = [settings.rows_at(split, take(levels[split], [i])) for i in range(length(levels[split]))]
+    at = [rows & settings.makes_groups(split) for rows in at]
+    return [own & rows for rows in at], [*matches, *([] if np.any(at, axis=0).all() else [split])]
 
 
-def _matching(factor: Factor, choice: Factor) -> Any:
-    return factor.recode([choice.levels[choice.codes[0]]]) == 0
+def _draw_data(
+    ax: Axes,
+    where: Positions,
+    data: list[tuple[Mask, Floats]],
+    trials: Floats | None,
+    differing: list[str],
+    grey: bool,
+) -> None:
+    count = len(data)
+    series = [
+        Series(
+            rows,
+            y,
+            canvas.PALETTE[i % len(canvas.PALETTE)],
+            canvas.MARKERS[i % len(canvas.MARKERS)],
+            dodge(where, i, count),
+        )
+        for i, (rows, y) in enumerate(data)
+    ]
+    if grey and (others := ~np.any([rows for rows, _ in data], axis=0)).any():
+        series.append(Series(others, data[0][1], None))
+    said = draw_observed(ax, where, series, trials, 0.2 / count)
+    if differing:
+        said.append(f"Rows at other values of {listing(differing, 4)} are {'grey' if grey else 'left out'}.")
+    canvas.caption(ax, said)
 
 
-def _ungrouped(groups: list[_Group], count: int) -> Any:
-    left = np.ones(count, dtype=bool)
-    for group in groups:
-        left[group.members] = False
-    return left
-
-
-def _responses(cases: Cases, groups: list[_Group]) -> tuple[Floats, bool]:
-    """The responses to draw. Counts over other exposures are comparable with the curve only once rescaled."""
-    rows = cases.fit._rows
-    y = rows.y[cases.rows]
-    if rows.offset is None or cases.fit.family.link != "log":
-        return y, False
-    held, own = np.concatenate([group.offset for group in groups]), rows.offset[cases.rows]
-    if np.ptp(held) > 0 or (own == held[0]).all():
-        return y, False
-    return y * np.exp(held[0] - own), True
-
-
-def _draw(
-    ax: Axes, along: Positions, observed: Positions | None, y: Floats, groups: list[_Group], number: int
-) -> Any:
-    group, count = groups[number], len(groups)
-    colour = canvas.PALETTE[number] if count > 1 else canvas.RED
-    dodge = 0.7 * ((number + 0.5) / count - 0.5) if along.levels else 0.0
-    if observed is not None:
-        x = observed.spread(0.2 / count)[group.members] + dodge
-        dots = canvas.points(ax, x, y[group.members], canvas.PALETTE[number], _MARKERS[number], among=len(y))
-        dots.set_zorder(3.5 if len(y) <= 50 else 2)  # a few may lie on the curve; a crowd would hide it
-    mean, low, high = group.table.to_numpy().T
-    if not along.levels:
-        canvas.band(ax, along.x, low, high, colour)
-        return canvas.curve(ax, along.x, mean, "mean", colour, linestyle=_DASHES[number])
-    ax.vlines(along.x + dodge, low, high, color=colour, linewidth=2, gid="band", zorder=3)
-    style = {"marker": _MARKERS[number], "markersize": 8, "markerfacecolor": "white", "markeredgewidth": 2}
-    return canvas.curve(ax, along.x + dodge, mean, "mean", colour, linestyle="none", **style)
+def _state(ax: Axes, held: dict[str, Value]) -> None:
+    if stated := ", ".join(f"{name}{_GLUE}={_GLUE}{short_texts(value)[0]}" for name, value in held.items()):
+        title = canvas.wrapped(f"At {stated}", canvas.size_in_points(ax)[0], 10, lines=6)
+        ax.set_title(title.replace(_GLUE, " "), fontsize="medium", **canvas.LITERAL)

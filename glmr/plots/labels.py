@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,10 @@ from glmr.formulas.columns import aligned
 from glmr.plots.canvas import GREY, LITERAL, several, shortened, size_in_points, thinned
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+
+Names: TypeAlias = Iterable[object]  # one for each case
 
 # Where a label may go: to the right, the left or neither, and how many half lines up.
 _PLACES = np.array([(0, 1), (0, -1), *((side, up) for side in (1, -1) for up in range(-24, 25))])
@@ -26,7 +29,7 @@ def label_count(argument: str, value: object) -> int:
     return 0 if value is None else check_count(argument, value, least=0)
 
 
-def case_names(index: pd.Index[Any], given: Any, argument: str) -> pd.Index[Any]:
+def case_names(index: pd.Index, given: Names | None, argument: str) -> pd.Index:
     """The names that the user gave for the cases, or else the index. A Series is matched by label."""
     if given is None:
         return index
@@ -44,8 +47,8 @@ def largest(sizes: Floats, count: int) -> Ints:
     return known[np.argsort(-sizes[known], kind="stable")[:count]]
 
 
-def label_extremes(ax: Axes, x: Floats, y: Floats, sizes: Floats, names: Any, count: int) -> None:
-    """Label the `count` cases of greatest `sizes`. `names` is a pandas index. Call it once the limits are set."""
+def label_extremes(ax: Axes, x: Floats, y: Floats, sizes: Floats, names: pd.Index, count: int) -> None:
+    """Label the `count` cases of greatest `sizes`. Call it once the limits are set."""
     chosen = largest(np.where(np.isfinite(x) & np.isfinite(y), sizes, np.nan), count)
     label_points(ax, x, y, chosen, as_text(names[chosen]))
 
@@ -92,7 +95,7 @@ def _along_lines(ax: Axes) -> Iterator[Floats]:
             yield np.column_stack([np.interp(steps, np.arange(len(corners)), side) for side in corners.T])
 
 
-def _box_of(ax: Axes, text: Any) -> tuple[Floats, Floats]:
+def _box_of(ax: Axes, text: Artist) -> tuple[Floats, Floats]:
     """The centre and half the size of a text, in points from the corner of the axes."""
     corners = (text.get_window_extent().get_points() - ax.bbox.p0) * 72 / ax.figure.dpi
     return corners.mean(axis=0), (corners[1] - corners[0]) / 2

@@ -6,17 +6,18 @@ import numpy as np
 
 from glmr.arrays import Floats, Ints
 
+_SPAN = 2 / 3  # the share of the points in each local fit
 _MOST_EXACT = 10_000  # beyond this many points, close neighbours share one kernel weight
 _GROUPS = 2_000
 
 
-def lowess(x: Floats, y: Floats, iterations: int = 3, span: float = 2 / 3) -> tuple[Floats, Floats]:
+def lowess(x: Floats, y: Floats, iterations: int = 3, weights: Floats | None = None) -> tuple[Floats, Floats]:
     """The corners of the smooth through finite points, which is straight between them."""
     order = np.argsort(x, kind="stable")
     x, y = x[order], y[order]
     anchors = _anchors(x)
-    radii, starts = _radii(x, x[anchors], span), _group_starts(x)
-    trust: Floats = np.ones(len(x))
+    radii, starts = _radii(x, x[anchors]), _group_starts(x)
+    trust = prior = np.ones(len(x)) if weights is None else weights[order]
     for remaining in range(iterations, -1, -1):
         smooth = _local_lines(x, y, trust, starts, anchors, radii)
         if not remaining:
@@ -25,7 +26,7 @@ def lowess(x: Floats, y: Floats, iterations: int = 3, span: float = 2 / 3) -> tu
         cutoff = 6 * float(np.median(misses))
         if cutoff <= 1e-7 * misses.mean():  # most points lie on the curve, and weights would be noise
             break
-        trust = _kernel(misses, cutoff, 2)
+        trust = prior * _kernel(misses, cutoff, 2)
     return x[anchors], smooth
 
 
@@ -44,9 +45,9 @@ def _anchors(x: Floats) -> Ints:
     return np.array(anchors)
 
 
-def _radii(x: Floats, centres: Floats, span: float) -> Floats:
-    """The distance from each centre to the farthest of its nearest `span` share of the points."""
-    count = min(max(int(span * len(x) + 1e-7), 2), len(x))
+def _radii(x: Floats, centres: Floats) -> Floats:
+    """The distance from each centre to the farthest of its nearest points."""
+    count = min(max(int(_SPAN * len(x) + 1e-7), 2), len(x))
     first = np.searchsorted(x[: len(x) - count] + x[count:], 2 * centres)
     return np.maximum(centres - x[first], x[first + count - 1] - centres)
 

@@ -2,26 +2,52 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
+from typing import Protocol
+
+import pandas as pd
+
+from glmr.arrays import Floats, Mask
 from glmr.diagnostics.cases import Cases
 from glmr.errors import GlmrError
 from glmr.fit import Fit
+from glmr.fit.glm_state import Conventions
+
+
+class PlottedCases(Protocol):
+    """What the residual plots read. Each array has a value for each case."""
+
+    fit: Fit
+    rows: slice | Mask
+    index: pd.Index
+
+    @property
+    def conventions(self) -> Conventions: ...
+    @property
+    def eta(self) -> Floats: ...
+    @property
+    def hat(self) -> Floats: ...
+    @property
+    def inflation(self) -> Floats: ...
+    @property
+    def cooks_distance(self) -> Floats: ...
+    def residuals(self, kind: str) -> Floats: ...
+    def standardized(self, kind: str) -> Floats: ...
+    def studentized(self) -> Floats: ...
+
+
+@singledispatch
+def plotted_cases(fit: Fit, what: str) -> PlottedCases:
+    """A kind that is no GLM, but has leverages, registers its own."""
+    return Cases(fit, what)
 
 
 def has_deletion_measures(fit: Fit) -> bool:
     """Whether the one-step deletion formulas hold, as they do not for a robust fit."""
-    try:
-        fit._require_likelihood("cooks_distance")
-    except GlmrError:
-        return False
-    return True
+    return "scores" not in fit.lacks
 
 
-def smoothing_iterations(fit: Fit) -> int:
-    """As in R, a glm's smoother is not robust: it would discount the rarer outcome of binary data."""
-    return 3 if fit._is_lm else 0
-
-
-def check_not_saturated(cases: Cases) -> None:
+def check_not_saturated(cases: PlottedCases) -> None:
     if not cases.fit.df_residual:
         raise GlmrError(
             f"The model is saturated: its {cases.fit.rank} coefficients fit its {len(cases.index)} cases exactly, "

@@ -5,25 +5,30 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from glmr.arrays import Floats
-from glmr.diagnostics.cases import Cases
 from glmr.errors import GlmrError, check_count, check_flag, check_number, warn
 from glmr.fit import Fit, check_fit
+from glmr.fit.glm_state import Conventions
 from glmr.formulas.frame import rows_text
 from glmr.formulas.values import take
+from glmr.inference.effects.variables import key_of
+from glmr.inference.responses import Responses, responses
 from glmr.plots import canvas, contours
 from glmr.plots.canvas import GREY
-from glmr.plots.labels import case_names, label_count, label_extremes
-from glmr.plots.rules import check_not_saturated, has_deletion_measures, smoothing_iterations
-from glmr.plots.variables import Positions, key_of
+from glmr.plots.labels import Names, case_names, label_count, label_extremes
+from glmr.plots.rules import PlottedCases, check_not_saturated, has_deletion_measures, plotted_cases
+from glmr.plots.smooths import Residuals, trend
+from glmr.plots.variables import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmr.plots.canvas import Drawn, Panels
 
 
 def plot(
@@ -31,13 +36,13 @@ def plot(
     which: int | Sequence[int] = (1, 2, 3, 5),
     *,
     id_n: int | None = 3,
-    labels_id: Any = None,
+    labels_id: Names | None = None,
     add_smooth: bool = True,
     qqline: bool = True,
     cook_levels: float | Sequence[float] = (0.5, 1.0),
-    ax: Any = None,
-    axes: Any = None,
-) -> Any:
+    ax: Drawn | None = None,
+    axes: Panels | None = None,
+) -> Drawn:
     """The standard diagnostic panels. R counterpart: `plot.lm`.
 
     Parameters
@@ -46,7 +51,8 @@ def plot(
         half-normal, of the deviance residuals); 3 scale against location; 4 Cook's distances;
         5 residuals against leverage; 6 Cook's distance against leverage.
     id_n, labels_id : how many extreme cases to label, and a name for each case.
-    add_smooth, qqline : whether to draw the lowess curves, and the line of the Q-Q plot.
+    add_smooth, qqline : whether to draw the lowess curves, and the line of the Q-Q plot. For 0s and 1s or
+        small counts, a dashed line in panels 2 and 3 shows what the model expects, which is not straight.
     cook_levels : the contours of Cook's distance in panel 5.
     ax, axes : where to draw, one Axes for each panel. The axes are returned.
 
@@ -54,7 +60,7 @@ def plot(
     >>> [ax.get_title() for ax in axes]
     ['Residuals vs Fitted', 'Q-Q Residuals', 'Scale-Location', 'Residuals vs Leverage']
     """
-    cases = Cases(check_fit(m, "plot"))
+    cases = plotted_cases(check_fit(m, "plot"), "plot")
     numbers = [check_count("which", number, 1, 6) for number in canvas.several(which)]
     if not numbers:
         raise GlmrError("which is empty. Give one or more of the numbers 1 to 6.")
@@ -73,9 +79,9 @@ def plot(
     return result
 
 
-def _check_panels(cases: Cases, numbers: list[int]) -> None:
+def _check_panels(cases: PlottedCases, numbers: list[int]) -> None:
     if {4, 6} & set(numbers):
-        cases.fit._require_likelihood("cooks_distance")
+        cases.fit.require("scores", "cooks_distance")
         if not cases.fit.rank:
             raise GlmrError(
                 "Panels 4 and 6 show Cook's distance, and this model has no coefficients to move."
@@ -91,75 +97,84 @@ def _check_panels(cases: Cases, numbers: list[int]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Panels:
-    cases: Cases
-    names: pd.Index[Any]
+    cases: PlottedCases
+    names: pd.Index
     id_n: int
     add_smooth: bool
     qqline: bool
     cook_levels: list[float]
 
     @property
-    def _is_lm(self) -> bool:
-        return self.cases.fit._is_lm
+    def _conventions(self) -> Conventions:
+        return self.cases.conventions
 
     @cached_property
     def _standardized(self) -> Floats:
         return self.cases.standardized("pearson")
 
-    @property
-    def _standardized_name(self) -> str:
-        return "Standardized residuals" if self._is_lm else "Std. Pearson resid."
+    @cached_property
+    def _responses(self) -> Responses:
+        return responses(self.cases.fit, "plot")
 
-    @property
-    def _eta(self) -> Floats:
-        return self.cases.fit._eta[self.cases.rows]
-
-    @property
-    def _eta_name(self) -> str:
-        return "Fitted values" if self._is_lm else "Predicted values"
-
-    def _scatter(self, ax: Axes, x: Floats, y: Floats) -> None:
-        canvas.points(ax, x, y)
+    def _scatter(self, ax: Axes, x: Floats, y: Floats, kind: str = "pearson") -> None:
+        residuals = Residuals(self._responses, kind, y)
+        notes = residuals.draw_points(ax, x, y)
         if self.add_smooth:
-            canvas.smoother(ax, x, y, smoothing_iterations(self.cases.fit))
+            notes += residuals.draw_smooth(ax, Positions(x), self._conventions.robust_smooths)
+        canvas.caption(ax, notes)
         ax.margins(y=0.08)
 
     def _label(self, ax: Axes, x: Floats, y: Floats, sizes: Floats) -> None:
         label_extremes(ax, x, y, np.abs(sizes), self.names, self.id_n)
 
     def residuals(self, ax: Axes) -> None:
-        y = self.cases.residuals("response" if self._is_lm else "pearson")
-        self._scatter(ax, self._eta, y)
+        kind, name = self._conventions.plotted_residuals
+        y = self.cases.residuals(kind)
+        self._scatter(ax, self.cases.eta, y, kind)
         canvas.zero_line(ax)
-        name = "Residuals" if self._is_lm else "Pearson Residuals"
-        canvas.name_axes(ax, self._eta_name, name, "Residuals vs Fitted")
-        self._label(ax, self._eta, y, y)
+        canvas.name_axes(ax, self._conventions.eta_label, name, "Residuals vs Fitted")
+        self._label(ax, self.cases.eta, y, y)
 
     def quantiles(self, ax: Axes) -> None:
         from scipy.special import ndtri
 
-        y = self._standardized if self._is_lm else np.abs(self.cases.standardized("deviance"))
-        count = np.count_nonzero(~np.isnan(y))
+        half = self._conventions.half_normal
+        signed = self.cases.standardized("deviance") if half else self._standardized
+        y = np.abs(signed) if half else signed
+        count = int(np.count_nonzero(~np.isnan(y)))
         shift = 3 / 8 if count <= 10 else 1 / 2  # R's ppoints
         chances = (np.arange(1, count + 1) - shift) / (count + 1 - 2 * shift)
-        x = np.full(len(y), np.nan)
-        x[np.argsort(y, kind="stable")[:count]] = ndtri(chances if self._is_lm else (1 + chances) / 2)
+        x, quantiles = np.full(len(y), np.nan), ndtri((1 + chances) / 2 if half else chances)
+        x[np.argsort(y, kind="stable")[:count]] = quantiles
         canvas.points(ax, x, y)
-        if self.qqline and self._is_lm and count:  # through the quartiles
+        residuals = Residuals(self._responses, "rstandard", signed, self.cases.inflation)
+        if self.qqline and count and not half:  # through the quartiles
             low, high = np.nanquantile(y, [0.25, 0.75])
             canvas.straight_line(ax, (low + high) / 2, (high - low) / (2 * ndtri(0.75)))
+        elif self.qqline and count and residuals.are_lumpy:
+            ranks = canvas.thinned_quantiles(count)
+            residuals.draw_expected_sizes(ax, quantiles[ranks], chances[ranks])
         elif self.qqline:
             canvas.straight_line(ax, 0, 1)
-        name = self._standardized_name if self._is_lm else "|Std. Deviance resid.|"
+        name = "|Std. Deviance resid.|" if half else self._conventions.standardized_label
         canvas.name_axes(ax, "Theoretical Quantiles", name, "Q-Q Residuals")
         self._label(ax, x, y, y)
 
     def scale(self, ax: Axes) -> None:
+        residuals = Residuals(self._responses, "pearson", self._standardized, self.cases.inflation)
         y = np.sqrt(np.abs(self._standardized))
-        self._scatter(ax, self._eta, y)
+        notes = residuals.draw_points(ax, self.cases.eta, y)
+        if self.add_smooth:
+            notes += residuals.draw_sizes(
+                ax, Positions(self.cases.eta), self._conventions.robust_smooths, 0.5
+            )
+        canvas.caption(ax, notes)
+        ax.margins(y=0.08)
         ax.set_ylim(bottom=0)
-        canvas.name_axes(ax, self._eta_name, f"√|{self._standardized_name}|", "Scale-Location")
-        self._label(ax, self._eta, y, y)
+        canvas.name_axes(
+            ax, self._conventions.eta_label, f"√|{self._conventions.standardized_label}|", "Scale-Location"
+        )
+        self._label(ax, self.cases.eta, y, y)
 
     def distances(self, ax: Axes) -> None:
         y = self.cases.cooks_distance
@@ -177,7 +192,7 @@ class _Panels:
         self._scatter(ax, x, y)
         canvas.zero_line(ax)
         ax.set(xlim=(0, 1.08 * np.nanmax(x) or 1), ylim=ax.get_ylim())
-        canvas.name_axes(ax, "Leverage", self._standardized_name, "Residuals vs Leverage")
+        canvas.name_axes(ax, "Leverage", self._conventions.standardized_label, "Residuals vs Leverage")
         has_distances = fit.rank > 0 and has_deletion_measures(fit)
         if has_distances:
             contours.cook_contours(ax, self.cook_levels, fit.rank)
@@ -197,12 +212,16 @@ class _Panels:
             ax.vlines(edges[1:-1], 0, 1, transform=ax.get_xaxis_transform(), color=GREY, linewidth=0.5)
         ax.set_xlim(edges[0], edges[-1])
         title = "Constant Leverage:\nResiduals vs Factor Levels"
-        canvas.name_axes(ax, f"Factor Level Combinations, by {name}", self._standardized_name, title)
+        canvas.name_axes(
+            ax, f"Factor Level Combinations, by {name}", self._conventions.standardized_label, title
+        )
         self._label(ax, x, self._standardized, self._standardized)
 
     def distance_and_leverage(self, ax: Axes) -> None:
         x, y = self.cases.hat * self.cases.inflation, self.cases.cooks_distance
-        self._scatter(ax, x, y)
+        canvas.cloud(ax, x, y)
+        if self.add_smooth:
+            trend(ax, Positions(x), y, None, "smooth", self._conventions.robust_smooths)
         right, top = 1.08 * np.nanmax(x) or 1, 1.15 * np.nan_to_num(y).max() or 1
         ax.set(xlim=(0, right), ylim=(0, top))
         contours.leverage_ticks(ax)
@@ -223,7 +242,7 @@ _PANELS = (
 )
 
 
-def _factors(cases: Cases) -> dict[str, Positions]:
-    spec, values = cases.fit._spec, cases.fit._frame.values
+def _factors(cases: PlottedCases) -> dict[str, Positions]:
+    spec, values = cases.fit.spec, cases.fit.frame.values
     nodes = [spec.terms.variables[i] for i, shape in spec.shapes.items() if shape.is_factor]
     return {key_of(node): Positions.of(take(values[node.text], cases.rows), node.text) for node in nodes}

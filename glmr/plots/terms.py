@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,20 @@ from glmr.diagnostics.cases import Cases
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.formulas.values import Columns, Value, take
-from glmr.inference.prediction import term_contributions, term_number, term_variances
+from glmr.inference.contributions import term_contributions, term_number, term_variances
+from glmr.inference.effects.variables import Variables, key_of
+from glmr.inference.new_rows import main_basis
+from glmr.inference.responses import responses
 from glmr.plots import canvas
-from glmr.plots.rules import smoothing_iterations
-from glmr.plots.variables import Positions, Variables, key_of
+from glmr.plots.smooths import Residuals, trend
+from glmr.plots.variables import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glmr.plots.canvas import Drawn, Panels
+
+_TRIMMED = 0.005
 
 
 class _Term(NamedTuple):
@@ -36,10 +43,10 @@ def termplot(
     smooth: bool = False,
     rug: bool = False,
     transform_x: bool = False,
-    ylim: Any = "common",
-    ax: Any = None,
-    axes: Any = None,
-) -> Any:
+    ylim: str | Sequence[float] = "common",
+    ax: Drawn | None = None,
+    axes: Panels | None = None,
+) -> Drawn:
     """Each term's centred part of η̂, against its variable. R counterpart: `termplot`.
 
     Parameters
@@ -56,7 +63,7 @@ def termplot(
     >>> termplot(m, "log(Area)", partial_resid=True, se=True, transform_x=True).get_ylabel()
     'Partial for log(Area)'
     """
-    cases, limits = Cases(check_fit(m, "termplot")), _limits(ylim)
+    cases, limits = Cases(check_fit(m, "termplot"), "termplot"), _limits(ylim)
     partial_resid, smooth = check_flag("partial_resid", partial_resid), check_flag("smooth", smooth)
     se, rug, transform_x = (
         check_flag("se", se),
@@ -65,7 +72,7 @@ def termplot(
     )
     if smooth and not partial_resid:
         raise GlmrError("smooth draws a curve through the partial residuals, so it needs partial_resid=True.")
-    chosen = _chosen(Variables(cases), terms, transform_x)
+    chosen = _chosen(Variables(cases.fit), terms, transform_x)
     targets, result = canvas.panels(len(chosen), ax, axes)
     for target, term in zip(targets, chosen, strict=True):
         if partial_resid:
@@ -78,27 +85,28 @@ def termplot(
                 marks, 0, 0.03, transform=target.get_xaxis_transform(), color=canvas.GREY, lw=0.7, gid="rug"
             )
         term.where.mark(target)
-        canvas.name_axes(target, term.x_name, f"Partial for {m._spec.terms.labels[term.number]}")
+        canvas.name_axes(target, term.x_name, f"Partial for {m.spec.terms.labels[term.number]}")
     if limits == "common":
         ranges = np.array([target.get_ylim() for target in targets])
         limits = ranges.min(), ranges.max()
-    for target in targets if limits != "free" else ():
-        target.set_ylim(limits)
+    if not isinstance(limits, str):
+        for target in targets:
+            target.set_ylim(limits)
     return result
 
 
-def _limits(ylim: Any) -> Any:
+def _limits(ylim: str | Sequence[float]) -> str | tuple[float, float]:
     if isinstance(ylim, str):
         return choose("ylim", ylim, ("common", "free"))
     ends = tuple(check_number("ylim", end) for end in canvas.several(ylim))
     if len(ends) != 2 or ends[0] == ends[1]:
         raise GlmrError(f'ylim must be "common", "free" or two different numbers; got {listing(ends)}.')
-    return ends
+    return ends[0], ends[1]
 
 
 def _chosen(variables: Variables, terms: str | Sequence[str] | None, transform_x: bool) -> list[_Term]:
-    fit = variables.cases.fit
-    labels = fit._spec.terms.labels
+    fit = variables.fit
+    labels = fit.spec.terms.labels
     numbers = range(len(labels)) if terms is None else [term_number(fit, t) for t in canvas.several(terms)]
     found = {number: _placed(variables, number, transform_x) for number in numbers}
     chosen = [term for number in numbers if (term := found[number])]
@@ -117,12 +125,12 @@ def _chosen(variables: Variables, terms: str | Sequence[str] | None, transform_x
 
 def _placed(variables: Variables, number: int, transform_x: bool) -> _Term | None:
     """The term with its x axis: its variable, or the term itself if that is all there is."""
-    cases, spec = variables.cases, variables.cases.fit._spec
+    spec = variables.fit.spec
     first, *others = spec.terms.terms[number]
     if others:
         return None
     node = spec.terms.variables[first]
-    value = take(cases.fit._frame.values[node.text], cases.rows)
+    value = take(variables.frame.values[node.text], variables.cases)
     own = None if _is_matrix(value) else _Term(number, Positions.of(value, node.text), key_of(node))
     if own and (transform_x or own.where.levels):
         return own
@@ -139,20 +147,31 @@ def _is_matrix(value: Value) -> bool:
 
 def _draw_residuals(ax: Axes, cases: Cases, term: _Term, smooth: bool) -> None:
     fit = cases.fit
-    y = term_contributions(fit, fit._rows.design, [term.number])[cases.rows, 0] + cases.residuals("working")
-    canvas.points(ax, term.where.spread(), y)
+    y = term_contributions(fit, main_basis(fit, fit.frame), [term.number])[cases.rows, 0] + cases.residuals(
+        "working"
+    )
+    residuals = Residuals(responses(fit, "termplot"), "partial", y)
+    # Among many 0s and 1s the rare surprises have residuals so large that they would flatten the term.
+    trimmed = len(y) > canvas.CROWD and residuals.are_lumpy
+    low, high = np.quantile(y, [_TRIMMED, 1 - _TRIMMED]) if trimmed else (-np.inf, np.inf)
+    notes = residuals.draw_points(ax, term.where.spread(), np.where((y < low) | (y > high), np.nan, y))
+    canvas.caption(
+        ax, [*notes, *[f"The {_TRIMMED:.1%} of points at either extreme are not shown."] * trimmed]
+    )
     if smooth and not term.where.levels:
-        canvas.smoother(ax, term.where.x, y, smoothing_iterations(fit), canvas.GREY, linestyle="--")
+        iterations = cases.conventions.robust_smooths
+        trend(ax, term.where, y, residuals.trials, "smooth", iterations, colour=canvas.GREY, linestyle="--")
 
 
 def _draw_term(ax: Axes, cases: Cases, term: _Term, se: bool) -> None:
     fit = cases.fit
     x, first = np.unique(term.where.x, return_index=True)
     shown = slice(None) if term.where.levels else canvas.thinned_quantiles(len(x))
-    x, design = x[shown], fit._rows.design.take(np.arange(fit._frame.n_rows)[cases.rows][first[shown]])
-    y = term_contributions(fit, design, [term.number])[:, 0]
+    x, basis = x[shown], main_basis(fit, fit.frame)
+    basis = basis._replace(design=basis.design.take(np.arange(fit.frame.n_rows)[cases.rows][first[shown]]))
+    y = term_contributions(fit, basis, [term.number])[:, 0]
     if se:
-        half: Floats = 2 * np.sqrt(fit._dispersion * term_variances(fit, design, [term.number])[:, 0])
+        half: Floats = 2 * np.sqrt(fit.estimates.dispersion * term_variances(fit, basis, [term.number])[:, 0])
         if term.where.levels:
             canvas.band(ax, canvas.bar_ends(x), np.repeat(y - half, 3), np.repeat(y + half, 3))
         else:

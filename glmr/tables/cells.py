@@ -6,29 +6,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+_MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "null", "missing")
 # In a column of numbers these can only mean that the value is missing.
 MISSING = frozenset(
-    [
-        "",
-        ".",
-        "?",
-        "<NA>",
-        "#N/A",
-        "#NA",
-        "#NV",
-        "#DIV/0!",
-        "#VALUE!",
-        "#NUM!",
-        "#NULL!",
-        "#REF!",
-        r"\N",
-        "NaN",
-    ]
-    + [
-        case(word)
-        for word in ("na", "n/a", "n.a.", "nan", "null", "missing")
-        for case in (str, str.upper, str.title)
-    ]
+    ["", *r". ? <NA> #N/A #NA #NV #DIV/0! #VALUE! #NUM! #NULL! #REF! \N NaN".split()]  # noqa: SIM905
+    + [case(word) for word in _MISSING_WORDS for case in (str, str.upper, str.title)]
 )
 # These may also mean zero.
 MISSING_OR_ZERO = frozenset(["None", "none", "NONE", "-", "--", "---", "–", "—"])
@@ -38,9 +20,10 @@ MISSING_TEXT = frozenset(["", "NA", "<NA>", "#N/A", "NaN"])
 LOGICALS = dict.fromkeys(["TRUE", "True", "true", "T"], True) | dict.fromkeys(
     ["FALSE", "False", "false", "F"], False
 )
+EXACT_INTEGERS = 2**53  # A double holds every integer up to this one.
 OTHER_MARK = {".": ",", ",": "."}
 
-_PADDING = " \t\n\r\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
+_PADDING = " \t\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _GAPS = " '’\xa0\u2009\u202f"
 
@@ -75,11 +58,8 @@ def to_number(cell: str, dec: str) -> int | float | None:
     if not _NUMBER[dec].fullmatch(cell):
         return None
     plain = cell.translate(_TO_PYTHON[dec])
-    return (
-        int(plain)
-        if len(plain) < 21 and plain.lstrip("+-").isdigit() and abs(int(plain)) < 2**63
-        else float(plain)
-    )
+    whole = len(plain) < 21 and plain.lstrip("+-").isdigit() and abs(int(plain)) < 2**63
+    return int(plain) if whole else float(plain)
 
 
 def listed_numbers(spellings: Iterable[str]) -> set[float]:

@@ -1,30 +1,25 @@
-"""The data sets that ship with glmr."""
+"""The data sets that ship with glmr. Each is a CSV file with a JSON description beside it."""
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 
 import pandas as pd
 
 from glmr.errors import GlmrError, describe, did_you_mean
 
-_TITLES = {
-    "admissions": "Berkeley graduate admissions by department and sex",
-    "bioassay": "Deaths by log dose, with frequency weights",
-    "bliss": "Insects dead and alive at five concentrations of insecticide",
-    "bloodpressure": "Diastolic blood pressure by age",
-    "gala": "Plant species on the Galapagos islands",
-    "toxo": "Toxoplasmosis and rainfall in El Salvador",
-}
-_ROW_LABELS = {"gala": "Island"}
-
-DATASET_NAMES = tuple(_TITLES)
+_PACKAGE = Path(__file__).resolve().parent.parent
+# Inside the package in a wheel; beside it in a checkout.
+FOLDER = _PACKAGE / "_datasets" if (_PACKAGE / "_datasets").is_dir() else _PACKAGE.parent / "datasets"
+DATASET_NAMES = tuple(sorted((path.stem for path in FOLDER.glob("*.json")), key=str.lower))
 
 
 def data(name: str | None = None) -> pd.DataFrame:
     """A fresh copy of a bundled data set or, with no name, a table of them all. R counterpart: `data`.
 
-    Factors are categoricals. Rows are labelled from 1, or by island in `gala`.
+    Give a `name` such as "bliss". Factors are categoricals. Rows are labelled from 1, or by name, as the
+    islands of `gala` are.
 
     >>> data("bliss")
        dead  alive  conc
@@ -33,37 +28,32 @@ def data(name: str | None = None) -> pd.DataFrame:
     3    15     15     2
     4    23      7     3
     5    27      3     4
-    >>> list(data().index)
-    ['admissions', 'bioassay', 'bliss', 'bloodpressure', 'gala', 'toxo']
+    >>> data().loc["gala", "Title"]
+    'Plant species on the Galapagos islands'
     """
     if name is None:
-        rows = {known: (*_load(known).shape, title) for known, title in _TITLES.items()}
+        sets = {known: _load(known) for known in DATASET_NAMES}
+        rows = {known: (*frame.shape, title) for known, (frame, title) in sets.items()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["Rows", "Columns", "Title"])
-    if not isinstance(name, str) or name not in _TITLES:
-        raise GlmrError(_not_bundled(name))
-    return _load(name)
-
-
-def _not_bundled(name: object) -> str:
-    known = f"The data sets are {', '.join(DATASET_NAMES)}"
+    choices = f"The data sets are {', '.join(DATASET_NAMES)}"
     if not isinstance(name, str):
-        return f'name must be text, as in data("bliss"); got {describe(name)}. {known}.'
-    return (
-        f"There is no data set {describe(name)}.{did_you_mean(name, DATASET_NAMES)} "
-        f"{known}; read_table(path) reads a file of your own."
+        raise GlmrError(f'name must be text, as in data("bliss"); got {describe(name)}. {choices}.')
+    if name not in DATASET_NAMES:
+        problem = f"There is no data set {describe(name)}.{did_you_mean(name, DATASET_NAMES)}"
+        raise GlmrError(f"{problem} {choices}; read_table(path) reads a file of your own.")
+    return _load(name)[0]
+
+
+def _load(name: str) -> tuple[pd.DataFrame, str]:
+    about = json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
+    factors = about.get("factors", {}) | about.get("ordered", {})
+    frame = pd.read_csv(
+        FOLDER / f"{name}.csv", dtype=dict.fromkeys(factors, str), keep_default_na=False, na_values=["", "NA"]
     )
-
-
-def _load(name: str) -> pd.DataFrame:
-    frame = pd.read_csv(_folder() / f"{name}.csv")
-    if name in _ROW_LABELS:
-        frame = frame.set_index(_ROW_LABELS[name]).rename_axis(None)
-    else:
-        frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number").columns, "category"))
-
-
-def _folder() -> Path:
-    """Inside the package in a wheel; beside it in a checkout."""
-    package = Path(__file__).resolve().parent.parent
-    return package / "_datasets" if (package / "_datasets").is_dir() else package.parent / "datasets"
+    labels = frame.pop(about["row_names"]) if "row_names" in about else frame.index + 1
+    frame.index = pd.Index(labels).rename(None)
+    for column in frame.select_dtypes(exclude=["number", "bool"]):
+        values = frame[column].astype("category")
+        levels = factors.get(column, values.cat.categories)
+        frame[column] = values.cat.set_categories(levels, ordered=column in about.get("ordered", ()))
+    return frame, about["title"]

@@ -3,26 +3,18 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 
 from glmr.errors import GlmrError, warn
 from glmr.tables.sources import Source
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MARKS = {rb"\xef\xbb\xbf": "utf-8", rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", rb"\xff\xfe|\xfe\xff": "utf-16"}
 _CODE_PAGES = {
-    "cp1252": "Western",
-    "cp1250": "Central European",
-    "cp1251": "Cyrillic",
-    "mac_roman": "Mac",
-    "cp932": "Japanese",
-    "gbk": "Chinese",
-}
+    "cp1252": "Western", "cp1250": "Central European", "cp1251": "Cyrillic", "mac_roman": "Mac",
+    "cp932": "Japanese", "gbk": "Chinese",
+}  # fmt: skip
 # The Western and Central European code pages agree on these.
 _AGREED = "äöüÄÖÜßéÉáíóúçâîôë°µ§±×€–—“”‘’…\xa0".encode("cp1252")
 # What Western text lacks: undefined bytes, runs of accents, and signs or capitals inside a word.
@@ -34,54 +26,39 @@ _FOREIGN_WORD = re.compile(rb"\w{0,20}[\x80-\xff][\w\x80-\xff]{0,20}")
 
 def find_encoding(source: Source, given: str | None) -> str:
     """The encoding that the file marks, or else the one given, or else one that fits every byte."""
-    with source.open() as stream:
-        start = stream.read(4096)
-    if start.startswith(codecs.BOM_UTF8):
-        marked = "utf-8"
-    else:
-        marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), "")
+    start = source.read(4096)
+    marked = next((name for mark, name in _MARKS.items() if re.match(mark, start)), "")
     if marked and given and not codecs.lookup(given).name.startswith(marked):
-        raise GlmrError(
-            f"{source.name} is marked as {marked}, but encoding is {given!r}. Leave encoding out."
-        )
+        raise GlmrError(f"{source.name} is marked as {marked}, not {given!r}. Leave encoding out.")
     if given or marked:
         return given or marked
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(re.findall(rb"[\x00-\x08]", start)) > 3:
-        raise GlmrError(f"{source.name} is not a text, .xlsx or Parquet file. Save the table as CSV.")
+        raise GlmrError(f"{source.name} is not a text file, nor in a known format. Save the table as CSV.")
     return "utf-8" if all(_is_utf8(piece) for piece in _pieces(source)) else _code_page(source)
 
 
 def _pieces(source: Source) -> Iterator[bytes]:
-    with source.open() as stream:
-        while piece := stream.read(1 << 20):
-            # End on an ASCII byte, so as not to cut a character.
-            while piece[-1] > 127 and len(piece) < 1 << 21 and (byte := stream.read(1)):
-                piece += byte
-            yield piece
+    """Whole lines, however they end, so that no character is cut."""
+    with source.open() as raw, io.TextIOWrapper(raw, "latin-1") as stream:
+        while piece := stream.read(1 << 20) + stream.readline():
+            yield piece.encode("latin-1")
 
 
 def _is_utf8(piece: bytes) -> bool:
-    try:
-        return piece.isascii() or bool(piece.decode())
-    except UnicodeDecodeError:
-        return False
+    return piece.isascii() or piece.decode(errors="ignore").encode() == piece
 
 
 def _code_page(source: Source) -> str:
     """Windows' Western code page, if the text makes sense in it. Files do not record their code page."""
     doubt, line = "", 1
     for piece in _pieces(source):
-        seen = set()
-        for match in () if piece.isascii() else _FOREIGN_WORD.finditer(piece):
-            if (word := match[0]) in seen:
-                continue
-            seen.add(word)
+        for word in () if piece.isascii() else dict.fromkeys(_FOREIGN_WORD.findall(piece)):
             unlikely = _is_utf8(word) or _NOT_WESTERN.search(word.decode("cp1252", "replace"))
             if unlikely or not (doubt or word.translate(None, _AGREED).isascii()):
-                doubt = _readings(source, word, line + piece.count(b"\n", 0, match.start()))
+                doubt = _readings(source, word, line + piece.count(b"\n", 0, piece.index(word)))
             if unlikely:
                 raise GlmrError(f"{doubt} Pass the right one, or save the file as UTF-8.")
         line += piece.count(b"\n")

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import csv
 import re
-from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from glmr.errors import describe
-from glmr.tables.cells import is_value, is_word, trimmed
-from glmr.tables.options import WHITESPACE
+from glmr.tables.cells import is_word, trimmed
+from glmr.tables.options import WHITESPACE, Options
+
+# Between blanks, # starts a comment as in R, except in a cell such as #12, #N/A or #ff0000.
+_TRAILING_COMMENT = r"(?<=[^\n])[ \t]+#(?![\dA-Z]|[\da-f]{6}\b)"
+_RULE = re.compile(r"[-=+|:,;\s]*?(--|==)[-=+|:,;\s]*|```\s*")
 
 
 class Record(NamedTuple):
@@ -19,6 +22,7 @@ class Record(NamedTuple):
     line: int
     text: str
     cells: list[str]
+    sound: bool = True  # quotes only enclose whole cells, as they do if the separator is the right one
 
     @property
     def filled(self) -> int:
@@ -29,6 +33,20 @@ class Record(NamedTuple):
     def reach(self) -> int:
         """The number of cells up to the last that is not blank."""
         return next((end for end in range(len(self.cells), 0, -1) if self.cells[end - 1]), 0)
+
+    @property
+    def next_line(self) -> int:
+        return self.line + self.text.count("\n")
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether it is a line of dashes, or the fence of a table pasted from Markdown."""
+        return _RULE.fullmatch(self.text) is not None
+
+    def is_marked(self, options: Options) -> bool:
+        """Whether it starts as a comment does, and comment_char leaves the matter open."""
+        marked = self.text.lstrip(" \t").startswith(("#", "%"))
+        return marked and options.comment_char is None and is_word(self.cells[0])
 
     def quoted(self, file: str) -> str:
         """The subject of a sentence about this row."""
@@ -42,74 +60,62 @@ class OpenQuoteError(Exception):
         self.line, self.rest = line, rest
 
 
-def split_records(text: str, sep: str, quote: str, first_line: int) -> Iterator[Record]:
-    """The rows of `text`, which ends with a newline, blank ones included."""
-    lines = [line + "\n" for line in text.split("\n")[:-1]]
-    if sep == WHITESPACE:
-        return _split_at_whitespace(lines, quote, first_line)
-    return _split_at(sep, lines, quote, first_line)
+def split_records(text: str, sep: str, options: Options, line: int, whole: bool = True) -> Iterator[Record]:
+    """The rows of `text`, which ends with a newline, blank ones included. Unless `whole`, more may follow."""
+    quote, start = options.quote, 0
+    pattern = _cell_pattern(sep, quote, options.comment_char, whole)
+    special = re.compile(f"[\0{quote}{re.escape(options.comment_char or '')}]")
+    while start < len(text):
+        cells: list[str] = []
+        end, sound = text.index("\n", start) + 1, True
+        if sep == WHITESPACE or special.search(text, start, end):
+            end = start
+            while not cells or text[end - 1] != "\n":
+                match = pattern.match(text, end)
+                if match is None or match["open"]:
+                    raise OpenQuoteError(line, text[start:] if match else None)
+                cells.append(_unquoted(match, quote))
+                end, sound = match.end(), sound and '"' not in (match["bare"] or "") and not match["after"]
+        else:
+            cells = text[start : end - 1].split(sep)
+        row = Record(line, text[start:end], list(map(trimmed, cells)), sound)
+        yield row
+        start, line = end, row.next_line
 
 
-def _split_at_whitespace(lines: list[str], quote: str, first_line: int) -> Iterator[Record]:
-    # R's read.table takes either kind of quote, and its write.table escapes one with a backslash.
-    marks = "\"'" if quote == '"' else quote
-    quoted = [rf"{mark}(?:\\{mark}|{mark}{mark}|[^{mark}])*{mark}(?!\S)" for mark in marks]
-    cell_pattern = re.compile("|".join([*quoted, r"[^ \t\n]+"]))
+@cache
+def _cell_pattern(sep: str, quote: str, comment: str | None, whole: bool) -> re.Pattern[str]:
+    """One cell and what ends it. write.csv and pandas double a quote; write.table puts a backslash first.
 
-    def unquoted(cell: str) -> str:
-        mark = cell[0]
-        if mark in marks and len(cell) > 1 and cell[-1] == mark:
-            cell = cell[1:-1].replace("\\" + mark, mark).replace(mark * 2, mark)
-        return trimmed(cell)
-
-    for number, line in enumerate(lines, first_line):
-        yield Record(number, line, list(map(unquoted, cell_pattern.findall(line))))
-
-
-def _split_at(sep: str, lines: list[str], quote: str, first_line: int) -> Iterator[Record]:
-    reader = csv.reader(
-        [*lines, "\n"],  # Only an open quote takes in the extra line.
-        delimiter=sep,
-        quotechar=quote or None,
-        quoting=csv.QUOTE_MINIMAL if quote else csv.QUOTE_NONE,
-        skipinitialspace=True,
-    )
-    done = 0
-    while done < len(lines):
-        try:
-            cells = next(reader)
-        except csv.Error:
-            raise OpenQuoteError(first_line + done, None) from None
-        text = "".join(lines[done : reader.line_num])
-        if reader.line_num > len(lines):
-            raise OpenQuoteError(first_line + done, text)
-        if reader.line_num > done + 1 and not _is_well_quoted(text, sep, quote):
-            raise OpenQuoteError(first_line + done, None)
-        yield Record(first_line + done, text, list(map(trimmed, cells)))
-        done = reader.line_num
+    No writer escapes a backslash, so in "a\\" the quote may close the cell or be part of it.
+    The right reading is the one after which the next quote opens a cell.
+    """
+    blanks, q = sep == WHITESPACE, quote or "\0"
+    s, c = r" \t" if blanks else re.escape(sep), re.escape(comment or "")
+    closed = rf"{q}(?= *[{s}{c}\n])(?![^{q}]*[^{q}{s} \n]{q})"
+    doubled = rf"[^{q}]*(?:{q}{q}[^{q}]*)*"
+    styles = [
+        rf"{q}(?P<doubled>{doubled}){closed}",
+        rf"{q}(?P<escaped>[^{q}]*(?:(?<=\\){q}[^{q}]*)+){closed}",
+    ]
+    kinds = [
+        rf"(?P<open>{'(?!)' * whole}{q}[^{q}]*(?:(?:{q}{q}|(?<=\\){q})[^{q}]*)*\Z)",
+        *(reversed(styles) if blanks else styles),
+        # Two stray quotes must not swallow the lines between them.
+        rf"{q}(?P<loose>{doubled}(?={q} *[{s}\n])|[^{q}\n]*(?:{q}{q}[^{q}\n]*)*){q}(?!{q})(?P<after>[^{s}{c}\n]*)",
+        r"'(?P<single>(?:\\'|''|[^'\n])*)'" if blanks and quote == '"' else "(?P<single>(?!))",
+        rf"(?P<bare>{'' if blanks else f'(?!{q})'}[^{s}{c}\n]*)",
+    ]
+    remark = rf"[ \t]*{c}" if c else _TRAILING_COMMENT if blanks and comment is None else "(?!)"
+    gap = r"[ \t]" if blanks else " "
+    return re.compile(rf"{gap}*(?!{gap})(?:{'|'.join(kinds)})(?:{remark}[^\n]*\n|{gap}*[{s}\n]|\Z)")
 
 
-def _is_well_quoted(text: str, sep: str, quote: str) -> bool:
-    """False if two stray quotes have swallowed the lines between them."""
-    sep = re.escape(sep)
-    cell = rf"(?: *{quote}(?:[^{quote}]|{quote}{quote})*{quote} *|(?! *{quote})[^{sep}\n]*)"
-    return re.fullmatch(rf"{cell}(?:{sep}{cell})*\n", text) is not None
-
-
-def is_comment(row: Record, width: int) -> bool:
-    """Whether the line starts with # and is not a row that happens to, such as '#12,3,4'."""
-    if row.text.strip() == "```":  # The fence of a table pasted from Markdown.
-        return True
-    if not row.text.lstrip('" ').startswith("#") or not is_word(row.cells[0]):
-        return False
-    return len(row.cells) != width or (row.filled == 1 < width) or row.cells[0] == "#" == row.text[:2].strip()
-
-
-def usual_width(rows: list[Record]) -> int:
-    """The commonest number of cells. Titles and notes have one cell, so they vote last."""
-    counts = Counter(len(row.cells) for row in reversed(rows) if not row.text.startswith("# "))
-    wide = {width: count for width, count in counts.items() if width > 1}
-    numeric = any(len(row.cells) == 1 and is_value(row.cells[0]) for row in rows)
-    if not wide or ((numeric or max(wide.values()) < 2) and counts[1] > sum(wide.values())):
-        return 1
-    return max(wide, key=wide.__getitem__)
+def _unquoted(match: re.Match[str], quote: str) -> str:
+    if match["bare"] is not None:
+        return match["bare"]
+    if match["escaped"] is not None:
+        return match["escaped"].replace("\\" + quote, quote)
+    if match["single"] is not None:
+        return re.sub(r"[\\']'", "'", match["single"])
+    return (match["doubled"] or match["loose"] or "").replace(quote * 2, quote) + (match["after"] or "")

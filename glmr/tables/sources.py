@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bz2
+import glob
 import gzip
 import io
 import lzma
@@ -19,11 +20,21 @@ from typing import IO, Any
 from glmr.errors import GlmrError, describe, did_you_mean, listing
 
 _COMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_EXTRAS = {"pyarrow": "parquet", "pyreadstat": "spss-sas"}
+_URL = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]+://")
 _AS_CSV = "Save the table as CSV"
+_FORMATS = {
+    rb"PAR1[\x00-\x08\x0e-\x1f]": "Parquet",
+    rb"ARROW1\0": "Arrow",
+    rb"PK\x03\x04": "Excel",
+    rb"RD[XAB]\d\r?\n|X\n\0\0|B\n[\x02\x03]\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": "R",
+    rb"<stata_dta>|[f-s][\x00-\x02]\x01": "Stata",
+    rb"\$FL[23]": "SPSS",
+    rb"\0{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIB": "SAS transport",
+}
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": f"an old .xls workbook, or one with a password. {_AS_CSV} or .xlsx",
-    rb"RD[XA]\d\n|X\n\0\0": "an R data file. Save the table from R with write.csv",
-    rb"\$FL[23]|<stata_dta>": f"an SPSS or Stata file. {_AS_CSV}",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|.{257}ustar[\0 ]": "a tar, zstd, 7z or rar archive. Unpack it",
     rb"%PDF|\{\\rtf": f"a PDF or RTF document. {_AS_CSV}",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "a web page or XML. Find the raw data file",
@@ -44,10 +55,8 @@ class Source:
         """The bytes, decompressed. The content tells the format: file names often lie."""
         try:
             with ExitStack() as stack:
-                content = self.content
-                stream: IO[bytes] = stack.enter_context(
-                    io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
-                )
+                raw = io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
+                stream: IO[bytes] = stack.enter_context(raw)
                 start = stream.read(8)
                 stream.seek(0)
                 if start.startswith(b"PK\x03\x04"):
@@ -75,30 +84,43 @@ class Source:
         except RuntimeError:
             raise GlmrError(f"{self.name} has a password or an unusual compression. Unpack it.") from None
 
+    @property
+    def folder(self) -> Path | None:
+        return self.content if isinstance(self.content, Path) and self.content.is_dir() else None
+
     def format(self) -> str:
-        """'parquet', 'xlsx' or 'text'."""
+        """'text', or one of `_FORMATS`."""
+        if self.folder:
+            return "Parquet"
+        start = self.read(512)
+        if what := next((what for magic, what in _FOREIGN.items() if re.match(magic, start, re.DOTALL)), ""):
+            raise GlmrError(f"{self.name} is {what}.")
+        return next((kind for magic, kind in _FORMATS.items() if re.match(magic, start)), "text")
+
+    def read(self, size: int = -1) -> bytes:
         with self.open() as stream:
-            start = stream.read(512)
-        for magic, what in _FOREIGN.items():
-            if re.match(magic, start, re.DOTALL):
-                raise GlmrError(f"{self.name} is {what}.")
-        if re.match(rb"PAR1[\x00-\x08\x0e-\x1f]", start):
-            return "parquet"
-        return "xlsx" if start.startswith(b"PK\x03\x04") else "text"
+            return stream.read(size)
 
 
-def is_url(path: object) -> bool:
-    """Whether `path` starts with a scheme such as https://."""
-    return isinstance(path, str) and re.match(r"\s*[A-Za-z][A-Za-z0-9+.-]+://", path) is not None
+@contextmanager
+def reading_as(kind: str, file: str) -> Iterator[None]:
+    """Report a library's failure to read a file. None of them has one type of error for a damaged file."""
+    try:
+        yield
+    except (GlmrError, MemoryError):
+        raise
+    except Exception as error:
+        problem = f"{str(error).rstrip('.')}. Check that it is whole, or save the table anew, by itself."
+        if isinstance(error, ImportError) and (package := str(error.name).split(".")[0]) in _EXTRAS:
+            problem = f'it needs {package}. In a clone of glmr, run: pip install ".[{_EXTRAS[package]}]"'
+        raise GlmrError(f"Cannot read {file} as {kind} data: {problem}") from None
 
 
 def local_path(path: object) -> Path:
     """`path` as a Path. Only read_table itself goes to the network."""
-    if is_url(path):
-        raise GlmrError(
-            f"{path} is a URL, and a file on this machine is needed. "
-            "Download it, or call read_table(url) and pass the result as data."
-        )
+    if _URL.match(str(path)):
+        advice = "Download it, or call read_table(url) and pass the result as data"
+        raise GlmrError(f"{path} is a URL, and a file on this machine is needed. {advice}.")
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fsdecode(path):
         raise GlmrError(f"path must be the name of a file; got {describe(path)}.")
     return Path(os.path.expanduser(os.fsdecode(path)))
@@ -106,23 +128,20 @@ def local_path(path: object) -> Path:
 
 def file_source(path: Path) -> Source:
     """The source for a file that must exist."""
-    if os.path.isdir(path):
-        raise GlmrError(f"{path} is a folder. Give the name of one file in it.")
     if not os.path.exists(path):
-        neighbours = (
-            os.listdir(path.parent) if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK) else []
-        )
+        near = glob.glob("*", root_dir=path.parent)
         where = "" if path.is_absolute() else f" The working folder is {Path.cwd()}."
-        raise GlmrError(f"There is no file {str(path)!r}.{did_you_mean(path.name, neighbours)}{where}")
-    source = Source(path.name, path.absolute())
+        raise GlmrError(f"There is no file {str(path)!r}.{did_you_mean(path.name, near)}{where}")
+    if path.is_dir() and not any(Source("", f).read(4) == b"PAR1" for f in path.rglob("*") if f.is_file()):
+        raise GlmrError(f"{path} is a folder without Parquet files. Give the name of one file in it.")
     # A pipe can be read only once.
-    return source if path.is_file() else Source(path.name, path.read_bytes())
+    return Source(path.name, path.absolute() if path.is_file() or path.is_dir() else path.read_bytes())
 
 
-def find_source(path: Any) -> Source:
+def find_source(path: object) -> Source:
     """The source for a path, a URL or an open file."""
-    if is_url(path):
-        return _download(path.strip())
+    if _URL.match(str(path)):
+        return _download(str(path).strip())
     if not hasattr(path, "read"):
         return file_source(local_path(path))
     try:

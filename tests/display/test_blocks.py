@@ -1,5 +1,9 @@
-import numpy as np
+import io
 
+import numpy as np
+import pytest
+
+import glmr
 from glmr.display import CoefficientTable, Matrix, Vector
 
 
@@ -36,3 +40,14 @@ def test_exports_are_never_abridged():
         for export in (result.to_html(), result.to_markdown(), result.to_latex()):
             assert all(name in export for name in names)
             assert "left out" not in export
+
+
+@pytest.mark.parametrize("form", ["to_html", "to_markdown", "to_latex"])
+def test_any_printout_writes_to_a_path_or_an_open_file(form, tmp_path):
+    export = getattr(glmr.summary(glmr.lm("dead ~ conc", glmr.data("bliss"))), form)
+    assert export(tmp_path / "out") is None
+    export(stream := io.StringIO())
+    assert (tmp_path / "out").read_text(encoding="utf-8") == stream.getvalue() == export()
+    for wrong, message in ((3, "a path or an open text file"), (tmp_path / "no" / "out", "Cannot write")):
+        with pytest.raises(glmr.GlmrError, match=message):
+            export(wrong)

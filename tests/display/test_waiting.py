@@ -73,6 +73,7 @@ def test_threads_share_a_bar_and_an_error_frees_it(monkeypatch, clock):
     assert "1000/2000" in screen.getvalue()
 
 
+@pytest.mark.slow
 def test_short_work_does_not_import_tqdm():
     code = "import sys, glmr.display as d\nwith d.progress() as p: p.update()\nprint('tqdm' in sys.modules)"
     assert (

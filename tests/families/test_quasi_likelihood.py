@@ -17,7 +17,7 @@ from glmr import GlmrError, glm, model_matrix, negative_binomial, quasi, tweedie
     ],
 )
 def test_own_variance_agrees_with_the_closed_form(formula, variance, known):
-    own = glm(formula, quasi(known._link, variance), D, epsilon=1e-13, maxit=50)
+    own = glm(formula, quasi(known.kernel.link, variance), D, epsilon=1e-13, maxit=50)
     expected = glm(formula, known, D, epsilon=1e-13, maxit=50)
     close(own.coefficients, expected.coefficients, 1e-5)
     close(errors(own), errors(expected), 1e-5)

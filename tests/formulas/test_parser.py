@@ -34,6 +34,7 @@ def random_expression(rng, depth):
     return rng.choice([*forms, f"({a})", f"-{a}", f"!{a}", f"f({a}, k={b})", f"x[{a}, ]", f"({a} <= {b})"])
 
 
+@pytest.mark.slow
 def test_deparsing_and_parsing_again_gives_the_same_tree():
     rng = random.Random(1)
     for _ in range(3000):

@@ -24,6 +24,7 @@ def test_coefficients_are_chosen_by_name_or_from_one():
 
 def test_wald_intervals_with_another_covariance():
     m = model("offset_term")
+    assert coeftest(m, "HC3").equals(coeftest(m, vcovHC))
     limits = confint_default(m, level=0.9, vcov=vcovHC)
     np.testing.assert_allclose(
         limits["95 %"] - limits["5 %"], 2 * norm.ppf(0.95) * np.sqrt(np.diag(vcovHC(m)))

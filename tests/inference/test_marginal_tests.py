@@ -2,7 +2,20 @@ import numpy as np
 import pytest
 from inference_cases import cases, check, model, sample
 
-from glmr import Anova, GlmrError, GlmrWarning, deviance, df_residual, lm, summary, vcov, vcovCL
+from glmr import (
+    Anova,
+    GlmrError,
+    GlmrWarning,
+    coef,
+    data,
+    deviance,
+    df_residual,
+    lm,
+    summary,
+    vcov,
+    vcovCL,
+    vcovHC,
+)
 
 
 @cases("tests", "Anova")
@@ -46,3 +59,12 @@ def test_too_few_clusters_leave_a_term_untested():
 def test_mistakes(name, options, words):
     with pytest.raises(GlmrError, match=words):
         Anova(model(name), **options)
+
+
+def test_cars_other_spellings():
+    m = lm("Species ~ Area + Elevation", data("gala"))
+    robust = coef(m) ** 2 / np.diag(vcovHC(m, type="HC1"))
+    assert Anova(m, white_adjust="hc1")["F"].iloc[:2].tolist() == pytest.approx(robust.iloc[1:].tolist())
+    assert Anova(m, test="Wald").equals(Anova(m, test_statistic="Wald"))
+    with pytest.raises(GlmrError, match="one of them"):
+        Anova(m, test="F", test_statistic="Wald")

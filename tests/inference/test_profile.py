@@ -7,7 +7,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import chi2
 
 from glmr import GlmrError, GlmrWarning, binomial, confint, data, glm, inverse_gaussian, poisson
-from glmr.inference import refits
+from glmr.fit import glm_state
 
 CRITICAL = chi2.ppf(0.95, 1)
 GROUPS = pd.DataFrame({"g": list("aabbbb"), "y": [0, 0, 3, 1, 2, 5]})
@@ -65,9 +65,9 @@ def test_many_rows_need_only_two_refits(monkeypatch):
     def deviance(slope):
         return minimize_scalar(lambda a: 2 * (np.exp(a + slope * x) - y * (a + slope * x)).sum(), (-1, 1)).fun
 
-    refit, made, best = type(m)._refit, [], m.coefficients["x"]
-    monkeypatch.setattr(refits, "_COLD_CELLS", 0)
-    monkeypatch.setattr(type(m), "_refit", lambda *arguments: made.append(1) or refit(*arguments))
+    refit, made, best = glm_state.GlmState.solve, [], m.coefficients["x"]
+    monkeypatch.setattr(glm_state, "_COLD_CELLS", 0)
+    monkeypatch.setattr(glm_state.GlmState, "solve", lambda *arguments: made.append(1) or refit(*arguments))
     expected = [brentq(lambda b: deviance(b) - deviance(best) - CRITICAL, best, end) for end in (0, 1)]
     assert confint(m, "x").iloc[0].tolist() == pytest.approx(expected, rel=1e-6)
     assert len(made) == 2

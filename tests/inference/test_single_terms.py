@@ -3,7 +3,7 @@ import pytest
 from inference_cases import cases, check, model, sample
 
 from glmr import Anova, GlmrError, GlmrWarning, anova, drop1, glm, poisson, update
-from glmr.inference import refits
+from glmr.fit import glm_state
 
 
 @cases("tests", "drop1")
@@ -24,7 +24,7 @@ def test_score_test_without_an_intercept_is_that_of_the_textbook():
 @pytest.mark.parametrize("function", [anova, drop1, Anova])
 def test_warm_starts_change_no_result(name, function, monkeypatch):
     cold = function(model(name))
-    monkeypatch.setattr(refits, "_COLD_CELLS", 0)
+    monkeypatch.setattr(glm_state, "_COLD_CELLS", 0)
     settled = 1e-8 * model(name).deviance  # the stopping rule knows a deviance no better
     np.testing.assert_allclose(function(model(name)), cold, rtol=1e-5, atol=settled)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from inference_cases import cases, check, model, sample
 
-from glmr import GlmrError, anova, augment, coeftest, fitted, lm, sandwich, tidy, update
+from glmr import GlmrError, anova, augment, coeftest, data, fitted, lm, polr, sandwich, tidy, update
 
 
 @cases("reports", "tidy")
@@ -45,3 +45,12 @@ def test_mistakes():
         tidy(m, conf_level=0.9)
     with pytest.raises(GlmrError, match="48 or 45 rows; it has 5"):
         augment(m, sample().head(5))
+
+
+def test_a_comparison_of_ordinal_fits():
+    m = polr("Sat ~ Infl + Type + Cont", data("housing"), weights="Freq")
+    last = tidy(anova(m, update(m, "~ . + Infl:Type"))).iloc[-1]
+    assert last.term == "Infl + Type + Cont + Infl:Type"
+    assert last[["df_residual", "df", "statistic", "p_value"]].tolist() == pytest.approx(
+        [1667, 6, 22.50935, 0.0009786], rel=1e-4
+    )  # MASS's

@@ -128,6 +128,7 @@ def outcome(formula, rng, **options):
     return True
 
 
+@pytest.mark.slow
 def test_arbitrary_text():
     rng = random.Random(1)
     pieces = [
@@ -147,6 +148,7 @@ def test_arbitrary_text():
     assert any([outcome(text, rng) for text in texts])  # noqa: C419
 
 
+@pytest.mark.slow
 def test_arbitrary_expressions():
     rng = random.Random(2)
     assert (
@@ -154,6 +156,7 @@ def test_arbitrary_expressions():
     )
 
 
+@pytest.mark.slow
 def test_arbitrary_models():
     rng, fitted = random.Random(3), 0
     for _ in range(ROUNDS // 2):

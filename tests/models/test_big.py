@@ -25,6 +25,8 @@ from glmr import (
     vcov,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_bliss_as_in_r():
     bliss = data("bliss")

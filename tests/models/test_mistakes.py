@@ -201,7 +201,7 @@ def test_a_sum_of_counts_is_shown_as_cbind():
 
 
 @pytest.mark.parametrize(
-    ("name", "hint"), [("coef", "coef(m)"), ("params", "coef(m)"), ("fittedvalues", "'fitted_values'")]
+    ("name", "hint"), [("coef", "coef(m)"), ("params", "coef(m)"), ("fittedvalues", "fitted(m)")]
 )
 def test_a_missing_attribute_gets_a_hint(name, hint):
     with pytest.raises(AttributeError) as caught:

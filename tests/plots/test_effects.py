@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from diagnostic_cases import assert_legible, band_limits, bliss_fit, close, gala_fit, marks, table, ticks, xy
+from effects_cases import fit
 
-from glmr import GlmrError, attach, data, effect_plot, glm, ilogit, lm, predict
+from glmr import GlmrError, GlmrWarning, attach, data, effect_plot, emmeans, emmip, glm, ilogit, lm, predict
 
 
 def test_the_bliss_curve_and_band():
@@ -106,6 +107,77 @@ def test_dates_logicals_and_a_factor_response():
     assert (ax.get_title(), ax.get_ylabel()) == ("At day = 2020-01-03, flag = TRUE", "Proportion with y = y")
     x, mean = xy(ax, "mean")
     close(mean, predict(m, {"x": x, "flag": True, "day": d.day[3]}, "response"))
+
+
+def caption(ax):
+    return " ".join(marks(ax, "caption")[0].get_text().split())
+
+
+def test_zeros_and_ones_become_proportions_and_other_groups_go_grey():
+    generator = np.random.default_rng(4)
+    d = pd.DataFrame(
+        {"x": generator.integers(4, size=300), "g": generator.choice(["a", "b"], 300, p=[0.7, 0.3])}
+    )
+    d["y"] = (generator.logistic(size=300) < d.x - 1).astype(int)
+    ax = effect_plot(glm("y ~ x + g", "binomial", d), "x")
+    own, others = marks(ax, "points")
+    cells = d.groupby(["g", "x"]).y.agg(["mean", "size"])
+    close(own.get_offsets().T, [range(4), cells["mean"]["a"]])
+    close(others.get_offsets().T, [range(4), cells["mean"]["b"]])
+    close(own.get_sizes() / own.get_sizes()[0], cells["size"]["a"] / cells["size"]["a", 0])
+    assert not len(others.get_facecolors()) and "other values of g are grey" in caption(ax)
+    assert_legible(ax)
+
+
+def test_proportions_are_sized_by_their_trials():
+    m = fit('glm("cbind(hit, t - hit) ~ x", binomial, d)')
+    (dots,) = marks(effect_plot(m), "points")
+    close(dots.get_sizes() / dots.get_sizes().max(), m.prior_weights / m.prior_weights.max())
+
+
+def test_many_rows_are_sampled_and_binned():
+    generator = np.random.default_rng(5)
+    x = generator.random(30_000)
+    ax = effect_plot(lm("y ~ x", {"x": x, "y": 2 * x + generator.normal(size=len(x))}))
+    places, means = xy(ax, "binned")
+    assert xy(ax).shape == (2, 5_000) and "5,000 of the 30,000" in caption(ax)
+    close(means, 2 * places, 0.06)
+
+
+@pytest.mark.parametrize("kind", ["multinom", "polr"])
+def test_each_category_has_a_curve_and_each_group_a_panel(kind):
+    m = fit(f'{kind}("grade ~ z + b", d)')
+    for ax, b in zip(effect_plot(m, "z", by="b"), "pq", strict=True):
+        curves = np.array([xy(ax, "mean", k)[1] for k in range(3)])
+        close(curves.T, predict(m, {"z": xy(ax, "mean")[0], "b": b}, type="probs"))
+        assert ax.get_title() == f"At b = {b}"
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == ["g1", "g2", "g3"]
+        _, low, high = band_limits(ax)
+        assert ((low > 0) & (low < curves[0]) & (curves[0] < high) & (high < 1)).all()
+
+
+def test_a_two_part_model_has_the_curve_of_its_mean():
+    m = fit('hurdle("count ~ z | x", d)')
+    z, mean = xy(effect_plot(m, "z", at={"x": 2}), "mean")
+    close(mean, predict(m, {"z": z, "x": 2}))
+
+
+def test_an_empty_cell_is_left_out():
+    with pytest.warns(GlmrWarning, match="not estimable"):
+        ax = effect_plot(fit('lm("size ~ a * gap", d)'), "a", by="gap")
+    assert np.isnan(xy(ax, "mean", 1)[1]).tolist() == [False, False, True]
+
+
+def test_emmip_draws_the_marginal_means():
+    m = fit('glm("count ~ a * b + flag + z", poisson, d)')
+    means = emmeans(m, "~ a * b | flag", type="response")
+    for axes in (emmip(m, "b ~ a | flag", type="response", CIs=True), emmip(means, "b ~ a | flag", CIs=True)):
+        close(np.ravel([xy(ax, "mean", k)[1] for ax in axes for k in range(2)]), means.rate)
+        close(np.array(marks(axes[0], "band")[0].get_segments())[:, :, 1], means.iloc[:3, -2:])
+        assert (ticks(axes[1]), axes[1].get_title()) == (["lo", "mid", "up-2"], "flag = TRUE")
+    close(xy(emmip(m, "~ z", at={"z": [3, 0, 1]}), "mean")[0], [0, 1, 3])
+    with pytest.raises(GlmrError, match="also vary with flag"):
+        emmip(means, "b ~ a")
 
 
 @pytest.mark.parametrize(

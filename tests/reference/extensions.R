@@ -37,12 +37,7 @@ fits <- each(
                    aic = m$aic, iter = m$iter, family = m$family$family))
 
 tight <- glm.control(1e-13, 100)
-# MASS takes its error one Newton step short of its theta, so take the curvature at theta itself.
-theta_se <- function(m) {
-  fall <- function(theta) -sum(m$prior.weights * dnbinom(m$y, theta, mu = fitted(m), log = TRUE))
-  drop(optimHess(m$theta, fall, control = list(ndeps = 1e-3 * m$theta / 2)))^-0.5
-}
-nb <- function(m) list(coef = unname(coef(m)), errors = errors(m), theta = m$theta, theta_se = theta_se(m),
+nb <- function(m) list(coef = unname(coef(m)), errors = errors(m), theta = m$theta, theta_se = m$SE.theta,
                        deviance = m$deviance, null = m$null.deviance, aic = m$aic, bic = BIC(m))
 full <- glm.nb(count ~ x + g + offset(log(t)), d, control = tight)
 small <- update(full, . ~ . - g)

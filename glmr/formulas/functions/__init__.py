@@ -5,10 +5,14 @@ from __future__ import annotations
 import re
 
 from glmr.errors import GlmrError, did_you_mean
-from glmr.formulas.functions import bases, factors, numeric
+from glmr.formulas.functions import bases, conversions, cutting, factors, numeric, sequences, summaries
 from glmr.formulas.functions.arguments import Function
 
-FUNCTIONS: dict[str, Function] = {**numeric.FUNCTIONS, **factors.FUNCTIONS, **bases.FUNCTIONS}
+FUNCTIONS: dict[str, Function] = {
+    name: function
+    for module in (numeric, summaries, sequences, conversions, factors, cutting, bases)
+    for name, function in module.FUNCTIONS.items()
+}
 
 _R_PACKAGE = re.compile(r"^(?:base|stats|splines)::")
 _PYTHON_MODULE = re.compile(r"^(?:np|numpy|math)\.")
@@ -22,6 +26,9 @@ _NUMPY_NAMES = {
     "arcsin": "asin",
     "arccos": "acos",
     "arctan": "atan",
+    "arcsinh": "asinh",
+    "arccosh": "acosh",
+    "arctanh": "atanh",
 }
 _OTHER_WAYS = {
     **dict.fromkeys(("s", "te", "lo", "cr"), "For a smooth curve use a spline, such as ns(x, df = 4)."),

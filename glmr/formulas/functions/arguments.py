@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, did_you_mean
+from glmr.formulas.digests import D
+from glmr.formulas.kinds import Operand
+from glmr.formulas.labels import NA_LEVEL
 from glmr.formulas.syntax import Call, Constant, Node
-from glmr.formulas.values import Factor, Logical, Value, as_numbers, length
+from glmr.formulas.values import Factor, Logical, Value, as_decimals, as_factor, as_numbers, length
 
 DOTS = "..."
 
@@ -18,19 +22,35 @@ DOTS = "..."
 class Function(NamedTuple):
     """`apply(arguments)`; or, for one that learns from the data, `apply(arguments, learn(arguments))`.
 
-    What `learn` returns is stored with the fit and reused on new data.
+    What `learn` returns is stored with the fit and reused on new data. Lists of parameters are R's
+    names, separated by spaces.
     """
 
-    parameters: str  # R's names, in order, separated by spaces
+    parameters: str
     apply: Callable[..., Value]
-    learn: Callable[[Arguments], Any] | None = None
+    learn: Callable[[Arguments], object] | None = None
+    # Given what was learnt, a row of the result depends only on the same row of these. The others are taken whole.
+    row_wise: str = ""
+    # `learn` sees the rows of these only through `Arguments.digests`, so it can learn them a chunk at a time.
+    digested: str = ""
+    partial: bool = False  # it gives NaN outside its domain, which is worth a warning
+    keeps_labels: bool = False  # though it takes one vector whole, its values are for that vector's rows
+    of_frame: Callable[[pd.DataFrame], object] | None = None  # its value where its argument is a data frame
+
+
+def row_by_row(
+    parameters: str, apply: Callable[..., Value], learn: Callable[[Arguments], object] | None = None
+) -> Function:
+    """One that works row by row in its first parameter, and learns of it only through digests."""
+    first = parameters.split()[0]
+    return Function(parameters, apply, learn, row_wise=first, digested=first if learn else "")
 
 
 class Arguments:
     """A call's arguments, matched to parameters as R does and evaluated when first asked for."""
 
-    def __init__(self, call: Call, parameters: Sequence[str], evaluate: Callable[[Node], Value]) -> None:
-        self.call, self._evaluate = call, evaluate
+    def __init__(self, call: Call, signature: str, evaluate: Callable[[Node], Value]) -> None:
+        self.call, self._evaluate, parameters = call, evaluate, signature.split()
         self.nodes: dict[str, Node] = {}
         self.dots: list[tuple[str | None, Node]] = []
         self._values: dict[int, Value] = {}
@@ -47,7 +67,10 @@ class Arguments:
                 self.dots.append((name, node))
             else:
                 raise self.error(f"there are too many arguments. It takes {', '.join(parameters)}")
-        self.nodes = {name: node for name, node in self.nodes.items() if node != Constant("NULL")}
+        self.nulls = {name for name, node in self.nodes.items() if node == Constant("NULL")}
+        self.nodes = {
+            n: node for n, node in self.nodes.items() if node not in (Constant("NULL"), Constant(""))
+        }
 
     def _bind(self, name: str, node: Node, parameters: Sequence[str], leading: list[str]) -> bool:
         names_columns = self.call.function in ("c", "cbind")
@@ -77,21 +100,55 @@ class Arguments:
         return self.nodes[parameter]
 
     def evaluate(self, node: Node) -> Value:
+        """As it is stored. The methods below give single-precision numbers as their decimals."""
         if id(node) not in self._values:
             self._values[id(node)] = self._evaluate(node)
         return self._values[id(node)]
 
     def value(self, parameter: str) -> Value:
-        return self.evaluate(self.node(parameter))
+        return as_decimals(self.evaluate(self.node(parameter)))
+
+    def operand(self, parameter: str) -> Operand:
+        return self.node(parameter).text, self.value(parameter)
+
+    def nodes_of(self, parameters: str) -> list[Node]:
+        """The arguments that were given for these parameters."""
+        names = parameters.split()
+        dots = [node for _, node in self.dots] if DOTS in names else []
+        return [*(self.nodes[name] for name in names if name in self.nodes), *dots]
+
+    def digests(self, make: Callable[[Value, str], D], nodes: Sequence[Node]) -> list[D]:
+        """The digest of each of these arguments, over all the rows of the data."""
+        return [make(self.evaluate(node), node.text) for node in nodes]
+
+    def digest(self, make: Callable[[Value, str], D], parameter: str) -> D:
+        return self.digests(make, [self.node(parameter)])[0]
+
+    def need_all_rows(self, reason: str, remedy: str) -> None:
+        """Declare that no digest will do. Where the data come in chunks, this refuses."""
+
+    def is_single(self, node: Node) -> bool:
+        """Whether the argument is one value, rather than one for each row."""
+        return length(self.evaluate(node)) == 1
+
+    def factor(self, parameter: str) -> Factor:
+        return as_factor(self.value(parameter), self.node(parameter).text)
+
+    def labels(self, parameter: str) -> list[str]:
+        """The argument's values as text."""
+        factor = self.factor(parameter)
+        return [factor.levels[code] if code >= 0 else NA_LEVEL for code in factor.codes]
 
     def numbers(self, parameter: str) -> Floats:
         return as_numbers(self.value(parameter), self.node(parameter).text)
 
-    def dot_values(self) -> list[tuple[str, Value]]:
-        """Each argument in ..., with its text."""
+    def dot_nodes(self) -> list[Node]:
         if not self.dots:
             raise self.error("at least one argument is needed")
-        return [(node.text, self.evaluate(node)) for _, node in self.dots]
+        return self.nodes_of(DOTS)
+
+    def dot_values(self) -> list[Operand]:
+        return [(node.text, as_decimals(self.evaluate(node))) for node in self.dot_nodes()]
 
     def finite(self, parameter: str, size: int | None = None) -> Floats:
         values = self.numbers(parameter)
@@ -106,8 +163,8 @@ class Arguments:
             raise self.error(f"{parameter} must be {wanted}; got {self.node(parameter).text}")
         return values
 
-    def count(self, parameter: str, default: int, least: int, most: int) -> int:
-        if parameter not in self:
+    def count(self, parameter: str, default: int | None, least: int, most: int) -> int:
+        if parameter not in self and default is not None:
             return default
         value = float(self.finite(parameter, 1)[0])
         if not (value.is_integer() and least <= value <= most):
@@ -135,7 +192,7 @@ class Arguments:
         return value.levels[int(value.codes[0])]
 
 
-def common_length(expression: str, parts: Sequence[tuple[str, Value]]) -> int:
+def common_length(expression: str, parts: Sequence[Operand]) -> int:
     """The length of the result. A single value is recycled, but a shorter vector is taken for a slip."""
     sizes = {length(value) for _, value in parts} - {1}
     if len(sizes) > 1:

@@ -1,96 +1,128 @@
-"""Formula functions that make, reorder or code factors."""
+"""Formula functions that make, reorder or code factors. What they learn is a factor without rows."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 from math import prod
-from typing import NamedTuple
 
 import numpy as np
 
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, listing, warn
 from glmr.formulas.contrasts import RULES, coding_matrix, is_rule, rule_named
-from glmr.formulas.functions.arguments import Arguments, Function, common_length
-from glmr.formulas.limits import MAX_COLUMNS, MAX_LEVELS, check_levels
-from glmr.formulas.strays import NUMBER, text_as_number_error
-from glmr.formulas.syntax import Name, Text, number_text
-from glmr.formulas.values import Columns, Contrast, Factor, Logical, Value, as_factor, labelled, length
+from glmr.formulas.digests import Distinct
+from glmr.formulas.functions.arguments import Arguments, Function, common_length, row_by_row
+from glmr.formulas.kinds import kind_of, with_known_first
+from glmr.formulas.labels import NA_LEVEL, column_suffix
+from glmr.formulas.limits import MAX_COLUMNS, MAX_LEVELS, MAX_SEQUENCE, check_levels
+from glmr.formulas.syntax import Name, Node, Text, number_text
+from glmr.formulas.values import NO_ROWS, Columns, Contrast, Factor, as_factor, labelled, length
 
 
-class Levels(NamedTuple):
-    """The levels that a factor had in the fit."""
-
-    levels: tuple[str, ...]
-    ordered: bool = False
+def _is_factor(arguments: Arguments, node: Node) -> bool:
+    return isinstance(value := arguments.evaluate(node), Factor) and not value.text
 
 
-def _as_factor(arguments: Arguments, parameter: str) -> Factor:
-    return as_factor(arguments.value(parameter), arguments.node(parameter).text)
+def _used_levels(digest: Distinct) -> Factor:
+    factor = as_factor(digest.values, digest.name)
+    return Factor(NO_ROWS, factor.used_levels(digest.name), factor.ordered)
 
 
-def _labels(arguments: Arguments, parameter: str) -> list[str]:
-    factor = _as_factor(arguments, parameter)
-    return [factor.levels[code] for code in factor.codes if code >= 0]
+def all_levels(arguments: Arguments, nodes: list[Node]) -> list[Factor]:
+    """For each argument a factor's own levels, used or not; otherwise the values that occur."""
+    if all(_is_factor(arguments, node) for node in nodes):
+        return [as_factor(kind_of(arguments.evaluate(node)), node.text) for node in nodes]
+    return [
+        replace(values, codes=NO_ROWS)
+        if isinstance(values := digest.values, Factor) and not values.text
+        else _used_levels(digest)
+        for digest in arguments.digests(Distinct.of, nodes)
+    ]
 
 
-def _all_levels(value: Value, name: str) -> Levels:
-    """A factor's own levels, used or not; otherwise the values that occur."""
-    if isinstance(value, Factor) and not value.text:
-        return Levels(value.levels, value.ordered)
-    return Levels(as_factor(value, name).used_levels(name))
+def _with_na_level(x: Factor) -> Factor:
+    levels = x.levels if NA_LEVEL in x.levels else (*x.levels, NA_LEVEL)
+    return replace(x, codes=np.where(x.codes < 0, np.intp(levels.index(NA_LEVEL)), x.codes), levels=levels)
 
 
-def _learn_factor(arguments: Arguments) -> Levels:
-    x = _as_factor(arguments, "x")
+def _excluded(arguments: Arguments) -> list[str]:
+    if "exclude" in arguments:
+        return arguments.labels("exclude")
+    return [] if "exclude" in arguments.nulls else [NA_LEVEL]
+
+
+def _without(x: Factor, excluded: list[str]) -> Factor:
+    """These levels become missing. Unless NA is among them, missing values make a level."""
+    x = x if NA_LEVEL in excluded else _with_na_level(x)
+    return replace(x.with_levels([level for level in x.levels if level not in excluded]), text=x.text)
+
+
+def _learn_factor(arguments: Arguments) -> Factor:
+    excluded, name = _excluded(arguments), arguments.node("x").text
     if "levels" not in arguments:
-        return Levels(x.used_levels(arguments.node("x").text), x.ordered)
-    levels = _labels(arguments, "levels")
-    if len(set(levels)) < len(levels):
+        digest = arguments.digest(Distinct.of, "x")
+        used = _used_levels(digest)
+        levels = list(dict.fromkeys([*used.levels, *[NA_LEVEL] * digest.gaps]))
+        return replace(used, levels=tuple(level for level in levels if level not in excluded))
+    levels = [level for level in arguments.labels("levels") if level not in excluded]
+    if len(known := set(levels)) < len(levels):
         raise arguments.error("levels holds a value twice")
-    if lost := [level for level in x.used_levels(arguments.node("x").text) if level not in set(levels)]:
+    x = arguments.factor("x").spelt_as(levels)
+    if lost := [level for level in x.used_levels(name) if level not in known and level not in excluded]:
         warn(
             f"In {arguments.call.text}, rows with {listing(map(repr, lost))} are not among the levels, and count as missing."
         )
-    return Levels(tuple(levels), x.ordered)
+    return Factor(NO_ROWS, tuple(levels), x.ordered)
 
 
-def _factor(ordered: bool, arguments: Arguments, learnt: Levels) -> Factor:
-    x, labels = _as_factor(arguments, "x"), list(learnt.levels)
+def _factor(ordered: bool, arguments: Arguments, learnt: Factor) -> Factor:
+    x, labels = _without(arguments.factor("x"), _excluded(arguments)), list(learnt.levels)
     ordered = arguments.flag("ordered", ordered or learnt.ordered)
     if "levels" not in arguments and "labels" not in arguments:
         return replace(with_known_first(x, learnt), ordered=ordered, contrast=None)
-    codes = x.recode(labels) if "levels" in arguments else x.conform(labels, arguments.node("x").text)
+    if "levels" in arguments:
+        codes = x.spelt_as(labels).recode(labels)
+    else:
+        codes = x.conform(labels, arguments.node("x").text)
     if "labels" in arguments:
-        given = _labels(arguments, "labels")
+        given = arguments.labels("labels")
         if len(given) not in (1, len(labels)):
             raise arguments.error(
                 f"there are {len(given)} labels for the {len(labels)} levels {listing(labels)}"
             )
         labels = given if len(given) == len(labels) else [f"{given[0]}{i + 1}" for i in range(len(labels))]
-    return labelled(codes, labels, ordered)
+    return replace(labelled(codes, labels, ordered), declared=True)
 
 
-def with_known_first(factor: Factor, learnt: Levels) -> Factor:
-    """The factor with the fit's levels. New ones follow them, to be refused only where they matter."""
-    if factor.levels == learnt.levels:
-        return replace(factor, ordered=learnt.ordered, text=False)
-    known = set(learnt.levels)
-    new = [level for level in factor.used_levels("A variable") if level not in known]
-    return replace(factor.with_levels([*learnt.levels, *new]), ordered=learnt.ordered)
+def _learn_used_levels(arguments: Arguments) -> Factor:
+    return _used_levels(arguments.digest(Distinct.of, "x"))
 
 
-def _learn_own_levels(parameter: str, arguments: Arguments) -> Levels:
-    return _all_levels(arguments.value(parameter), arguments.node(parameter).text)
+def _learn_own_levels(parameter: str, arguments: Arguments) -> Factor:
+    return all_levels(arguments, [arguments.node(parameter)])[0]
 
 
-def _with_own_levels(parameter: str, arguments: Arguments, learnt: Levels) -> Factor:
-    return with_known_first(_as_factor(arguments, parameter), learnt)
+def _with_own_levels(parameter: str, arguments: Arguments, learnt: Factor) -> Factor:
+    return with_known_first(arguments.factor(parameter), learnt)
 
 
-def _relevel(arguments: Arguments, learnt: Levels) -> Factor:
+def _add_na(arguments: Arguments, learnt: Factor) -> Factor:
+    arguments.flag("ifany", False)  # a fit drops the level if no row has it
+    return _with_na_level(_with_own_levels("x", arguments, learnt))
+
+
+def _gl(arguments: Arguments) -> Factor:
+    n, k = arguments.count("n", None, 1, MAX_LEVELS), arguments.count("k", None, 1, MAX_SEQUENCE)
+    size = arguments.count("length", n * k, 0, MAX_SEQUENCE)
+    labels = arguments.labels("labels") if "labels" in arguments else [str(i + 1) for i in range(n)]
+    if len(labels) != n or size > MAX_SEQUENCE:
+        raise arguments.error(f"there must be {n} labels, and at most {MAX_SEQUENCE:,} values")
+    return labelled(np.arange(size) // k % n, labels, arguments.flag("ordered", False))
+
+
+def _relevel(arguments: Arguments, learnt: Factor) -> Factor:
     x = _with_own_levels("x", arguments, learnt)
     if x.ordered:
         raise arguments.error(
@@ -113,11 +145,11 @@ def _relevel(arguments: Arguments, learnt: Levels) -> Factor:
     return x.with_levels([first, *(level for level in x.levels if level != first)])
 
 
-def _learn_interaction(arguments: Arguments) -> tuple[Levels, ...]:
-    return tuple(_all_levels(value, name) for name, value in arguments.dot_values())
+def _learn_interaction(arguments: Arguments) -> list[Factor]:
+    return all_levels(arguments, arguments.dot_nodes())
 
 
-def _interaction(arguments: Arguments, learnt: tuple[Levels, ...]) -> Factor:
+def _interaction(arguments: Arguments, learnt: list[Factor]) -> Factor:
     parts = arguments.dot_values()
     size, separator = common_length(arguments.call.text, parts), arguments.word("sep", ".")
     arguments.flag("drop", False)  # a fit drops unused levels either way
@@ -128,12 +160,30 @@ def _interaction(arguments: Arguments, learnt: tuple[Levels, ...]) -> Factor:
         own = as_factor(value, name).conform(known.levels, name)
         codes, blank = codes * len(known.levels) + own, blank | (own < 0)
     cells = product(*(known.levels for known in learnt[slowest_first]))
-    labels = [separator.join(cell[slowest_first]) for cell in cells]
+    labels = [separator.join(map(column_suffix, cell[slowest_first])) for cell in cells]
     if len(set(labels)) < len(labels):
         raise arguments.error(
             f'different combinations get the same label with sep = "{separator}". Choose another sep'
         )
-    return Factor(np.where(blank, -1, codes), tuple(labels))
+    declared = any(isinstance(value, Factor) and value.declared for _, value in parts)
+    return Factor(np.where(blank, -1, codes), tuple(labels), declared=declared)
+
+
+def _learn_averages(arguments: Arguments) -> tuple[list[Factor], Floats]:
+    if "FUN" in arguments and arguments.node("FUN").text != "mean":
+        raise arguments.error("FUN can only be mean. Store other summaries as a column")
+    common_length(arguments.call.text, [arguments.operand("x"), *arguments.dot_values()])
+    levels = _learn_interaction(arguments)
+    groups = _interaction(arguments, levels)
+    codes, x = np.broadcast_arrays(groups.codes + 1, arguments.numbers("x"))
+    totals, counts = (np.bincount(codes, terms, len(groups.levels) + 1)[1:] for terms in (x, None))
+    return levels, totals / counts
+
+
+def _ave(arguments: Arguments, learnt: tuple[list[Factor], Floats]) -> Floats:
+    """The mean of the row's group in the fit. As in R, a row that is in no group keeps its own value."""
+    groups = _interaction(arguments, learnt[0])
+    return np.where(groups.codes < 0, arguments.numbers("x"), groups.by_level(learnt[1]))
 
 
 def _contrast_rule(arguments: Arguments) -> str | Columns:
@@ -151,7 +201,7 @@ def _contrast_rule(arguments: Arguments) -> str | Columns:
     return matrix if isinstance(matrix, Columns) else Columns(arguments.numbers("contr")[:, None], ("1",))
 
 
-def _coded(arguments: Arguments, learnt: Levels) -> Factor:
+def _coded(arguments: Arguments, learnt: Factor) -> Factor:
     """C(): attach a contrast."""
     factor, most = _with_own_levels("object", arguments, learnt), max(len(learnt.levels), 1)
     default = "contr.poly" if factor.ordered else "contr.treatment"
@@ -159,8 +209,9 @@ def _coded(arguments: Arguments, learnt: Levels) -> Factor:
     how_many = arguments.count("how.many", most - 1 if isinstance(rule, Columns) else 0, 1, most) or None
     base = arguments.count("base", 0, 1, most) or None
     # R numbers the columns when it is handed the function itself, or an argument for it.
-    numbered = base is not None or ("contr" in arguments and arguments.node("contr").text == rule)
-    return replace(factor, contrast=Contrast(rule, how_many, base, numbered))
+    numbered = "base" in arguments or "how.many" in arguments
+    numbered |= "contr" in arguments and arguments.node("contr").text == rule
+    return replace(factor, contrast=Contrast(rule, how_many, base, numbered, learnt.levels if base else ()))
 
 
 def _contrast_matrix(rule: str, arguments: Arguments) -> Columns:
@@ -168,115 +219,25 @@ def _contrast_matrix(rule: str, arguments: Arguments) -> Columns:
     if length(arguments.value("n")) == 1:
         levels = [str(i + 1) for i in range(arguments.count("n", 0, 2, MAX_COLUMNS // 10))]
     else:
-        levels = list(dict.fromkeys(_labels(arguments, "n")))
+        levels = list(dict.fromkeys(arguments.labels("n")))
     if not 2 <= len(levels) <= MAX_COLUMNS // 10:
         raise arguments.error(f"there must be from 2 to {MAX_COLUMNS // 10:,} levels; got {len(levels):,}")
     base = arguments.count("base", 0, 1, len(levels)) or None
     return coding_matrix(Contrast(rule, base=base), tuple(levels), arguments.call.text)
 
 
-def breaks_from_range(low: float, high: float, count: int) -> Floats:
-    """Equal intervals, the outer ends moved out by a thousandth of the range."""
-    if low == high:
-        pad = (abs(low) or 1.0) / 1000
-        return np.linspace(low - pad, high + pad, count + 1)
-    breaks = np.linspace(low, high, count + 1)
-    breaks[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
-    return breaks
-
-
-def _learn_breaks(arguments: Arguments) -> Floats:
-    breaks = arguments.numbers("breaks")
-    if len(breaks) == 1:
-        x = arguments.numbers("x")
-        x = x[~np.isnan(x)]
-        if not len(x) or not np.isfinite(x.max() - x.min()):
-            raise arguments.error("x must have finite values to be cut into equal intervals")
-        breaks = breaks_from_range(x.min(), x.max(), arguments.count("breaks", 0, 2, MAX_LEVELS))
-    if not len(breaks) or np.isnan(breaks).any() or len(np.unique(breaks)) < len(breaks):
-        raise arguments.error("the breaks must be distinct numbers")
-    check_levels(arguments.call.text, len(breaks))
-    return np.sort(breaks)
-
-
-def _interval_labels(breaks: Floats, digits: int, right: bool, closed: bool) -> list[str]:
-    for precision in range(digits, max(digits, 17) + 1):
-        ends = [f"{end + 0.0:.{precision}g}".replace("inf", "Inf") for end in breaks]
-        if len(set(ends)) == len(ends):
-            break
-    labels = [f"({low},{high}]" if right else f"[{low},{high})" for low, high in pairwise(ends)]
-    if closed:
-        labels[0 if right else -1] = f"[{labels[0 if right else -1][1:-1]}]"
-    return labels
-
-
-def _cut(arguments: Arguments, breaks: Floats) -> Value:
-    x, right, closed = (
-        arguments.numbers("x"),
-        arguments.flag("right", True),
-        arguments.flag("include.lowest", False),
-    )
-    count = len(breaks) - 1
-    codes = np.searchsorted(breaks, x, "left" if right else "right") - 1
-    if closed:
-        codes[x == breaks[0 if right else -1]] = 0 if right else count - 1
-    codes[(codes >= count) | np.isnan(x)] = -1
-    labels = _interval_labels(breaks, arguments.count("dig.lab", 3, 1, 22), right, closed)
-    if "labels" in arguments:
-        if isinstance(arguments.value("labels"), Logical) and not arguments.flag("labels", False):
-            return np.where(codes < 0, np.nan, codes + 1.0)
-        labels = _labels(arguments, "labels")
-        if len(labels) != count:
-            raise arguments.error(f"there are {len(labels)} labels for {count} intervals")
-    return labelled(codes, labels, arguments.flag("ordered_result", False))
-
-
-def _learn_codes(arguments: Arguments) -> Levels | None:
-    x = arguments.value("x")
-    return Levels(x.levels) if isinstance(x, Factor) and not x.text else None
-
-
-def _as_numeric(whole: bool, arguments: Arguments, learnt: Levels | None) -> Floats:
-    x, name = arguments.value("x"), arguments.node("x").text
-    if learnt is not None:
-        codes = as_factor(x, name).conform(learnt.levels, name)
-        return np.where(codes < 0, np.nan, codes + 1.0)
-    if isinstance(x, Factor):
-        numbers = np.array(
-            [float(level) if NUMBER.fullmatch(level) else np.nan for level in x.levels] + [np.nan]
-        )
-        if strays := [level for level, number in zip(x.levels, numbers, strict=False) if np.isnan(number)]:
-            if len(strays) == len(x.levels):
-                raise GlmrError(
-                    f"{text_as_number_error(name, strays)} For level numbers, write as.numeric(factor({name}))."
-                )
-            warn(
-                f"In {arguments.call.text}, {listing(map(repr, strays))} could not be read as numbers, and count as missing."
-            )
-        x = numbers.take(x.codes)
-    else:
-        x = arguments.numbers("x")
-    return np.trunc(x) if whole else x
-
-
-def _as_character(arguments: Arguments) -> Factor:
-    x = _as_factor(arguments, "x")
-    return Factor(x.codes, x.levels, text=True)
-
-
 FUNCTIONS = {
-    "factor": Function("x levels labels ordered", partial(_factor, False), _learn_factor),
-    "ordered": Function("x levels labels", partial(_factor, True), _learn_factor),
-    "as.ordered": Function("x", partial(_factor, True), _learn_factor),
-    "as.factor": Function("x", partial(_with_own_levels, "x"), partial(_learn_own_levels, "x")),
-    "relevel": Function("x ref", _relevel, partial(_learn_own_levels, "x")),
-    "interaction": Function("... drop sep lex.order", _interaction, _learn_interaction),
-    "C": Function("object contr how.many base", _coded, partial(_learn_own_levels, "object")),
-    "cut": Function("x breaks labels include.lowest right dig.lab ordered_result", _cut, _learn_breaks),
-    "as.numeric": Function("x", partial(_as_numeric, False), _learn_codes),
-    "as.integer": Function("x", partial(_as_numeric, True), _learn_codes),
-    "unclass": Function("x", partial(_as_numeric, False), _learn_codes),
-    "as.character": Function("x", _as_character),
+    "factor": row_by_row("x levels labels exclude ordered", partial(_factor, False), _learn_factor),
+    "ordered": row_by_row("x levels labels exclude", partial(_factor, True), _learn_factor),
+    "as.ordered": row_by_row("x", partial(_factor, True), _learn_factor),
+    "as.factor": row_by_row("x", partial(_with_own_levels, "x"), partial(_learn_own_levels, "x")),
+    "droplevels": row_by_row("x", partial(_with_own_levels, "x"), _learn_used_levels),
+    "addNA": row_by_row("x ifany", _add_na, partial(_learn_own_levels, "x")),
+    "relevel": row_by_row("x ref", _relevel, partial(_learn_own_levels, "x")),
+    "interaction": row_by_row("... drop sep lex.order", _interaction, _learn_interaction),
+    "ave": Function("x ... FUN", _ave, _learn_averages, row_wise="x ..."),
+    "C": row_by_row("object contr how.many base", _coded, partial(_learn_own_levels, "object")),
+    "gl": Function("n k length labels ordered", _gl),
     **{
         rule: Function("n base" if rule == "contr.treatment" else "n", partial(_contrast_matrix, rule))
         for rule in RULES

@@ -3,36 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from glmr.arrays import Floats
-from glmr.errors import GlmrError, listing
+from glmr.arrays import Floats, Ints, Mask
+from glmr.errors import GlmrError, listing, warn
+from glmr.formulas.clock import added
 from glmr.formulas.functions.arguments import common_length
-from glmr.formulas.limits import MAX_SEQUENCE
-from glmr.formulas.strays import NUMBER
+from glmr.formulas.kinds import Operand, as_dates, dates_among, decimals_beside, read_numbers
+from glmr.formulas.labels import NUMBER, collation_key
+from glmr.formulas.limits import MAX_LEVELS, MAX_SEQUENCE
+from glmr.formulas.strays import check_no_marks, look_alikes, spellings
 from glmr.formulas.values import (
     Columns,
     Dates,
     Factor,
     Logical,
+    LongIntegers,
     Value,
+    as_decimals,
     as_factor,
     as_numbers,
-    collation_key,
+    exact,
     length,
+    python_numbers,
+    strings,
     take,
 )
 
-Operand = tuple[str, Value]  # with its text, for messages
+Keys = NDArray[np.inexact]
 
 
-def _floor_divide(a: Floats, b: Floats) -> Any:
+def _floor_divide(a: Floats, b: Floats) -> Floats:
     return np.where(np.isfinite(a) & (b != 0), np.floor_divide(a, b), a / b)
 
 
-_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
+_ARITHMETIC: dict[str, Callable[[Floats, Floats], Floats]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -41,7 +48,13 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "%%": np.mod,
     "%/%": _floor_divide,
 }
-_COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+_EXACT_ARITHMETIC: dict[str, Callable[[float, float], float]] = {
+    "+": lambda a, b: a + b,
+    "-": lambda a, b: a - b,
+    "%%": lambda a, b: a % b if b else np.nan,
+    "%/%": lambda a, b: a // b if b else a * np.inf,
+}
+_COMPARISONS: dict[str, Callable[[Keys, Keys], Mask]] = {
     "==": np.equal,
     "!=": np.not_equal,
     "<": np.less,
@@ -51,11 +64,11 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-def elementwise(function: Callable[..., Any], *operands: Operand) -> Value:
+def elementwise(function: Callable[..., Floats], *operands: Operand) -> Value:
     """Apply to numbers; a matrix stays a matrix."""
     matrices = [value for _, value in operands if isinstance(value, Columns)]
     if not matrices:
-        return function(*(as_numbers(value, name) for name, value in operands))  # type: ignore[no-any-return]
+        return function(*(as_numbers(value, name) for name, value in operands))
     if len({len(matrix.names) for matrix in matrices} - {1}) > 1:
         raise GlmrError(f"{' and '.join(name for name, _ in operands)} have different numbers of columns.")
     arrays = (v.values if isinstance(v, Columns) else as_numbers(v, name)[:, None] for name, v in operands)
@@ -65,7 +78,10 @@ def elementwise(function: Callable[..., Any], *operands: Operand) -> Value:
 def unary(operator: str, operand: Operand) -> Value:
     if operator == "!":
         return Logical(1 - truth(operand))
-    return elementwise(np.negative if operator == "-" else np.positive, operand)
+    name, value = operand
+    if isinstance(value, LongIntegers):
+        return LongIntegers(-value.values, -value.rest) if operator == "-" else value
+    return elementwise(np.negative if operator == "-" else np.positive, (name, as_decimals(value)))
 
 
 def truth(operand: Operand) -> Floats:
@@ -73,13 +89,17 @@ def truth(operand: Operand) -> Floats:
 
 
 def binary(operator: str, left: Operand, right: Operand, expression: str) -> Value:
+    left, right = (
+        (left[0], decimals_beside(left[1], right[1])),
+        (right[0], decimals_beside(right[1], left[1])),
+    )
     if operator == "%in%":
         return _member(left, right)
     if operator == ":":
         return _sequence(left, right, expression)
     common_length(expression, (left, right))
     if operator in _ARITHMETIC:
-        return elementwise(_ARITHMETIC[operator], left, right)
+        return _arithmetic(operator, left, right)
     if operator in _COMPARISONS:
         a, b = _comparable(operator, left, right)
         return Logical(np.where(np.isnan(a) | np.isnan(b), np.nan, _COMPARISONS[operator](a, b)))
@@ -89,6 +109,30 @@ def binary(operator: str, left: Operand, right: Operand, expression: str) -> Val
         return Logical(np.where((a == decisive) | (b == decisive), decisive, a * b))
     hint = f" For a whole column use {operator[0]}." if operator in ("&&", "||") else ""
     raise GlmrError(f"The operator {operator} cannot be used in {expression[:200]}.{hint}")
+
+
+def _arithmetic(operator: str, left: Operand, right: Operand) -> Value:
+    kinds = {type(left[1]), type(right[1])}
+    if Dates in kinds and Columns not in kinds and operator in ("+", "-"):
+        return _date_arithmetic(1.0 if operator == "+" else -1.0, left, right)
+    if LongIntegers in kinds and Columns not in kinds and operator in _EXACT_ARITHMETIC:
+        size = max(length(left[1]), length(right[1]))
+        a, b = (
+            python_numbers(value, name) * (size if length(value) == 1 else 1) for name, value in (left, right)
+        )
+        return LongIntegers.of(list(map(_EXACT_ARITHMETIC[operator], a, b)))
+    return elementwise(_ARITHMETIC[operator], left, right)
+
+
+def _date_arithmetic(sign: float, left: Operand, right: Operand) -> Value:
+    """A date and a number of days make a date, and two dates differ by a number of days."""
+    like = dates_among((left, right))
+    assert like is not None
+    if all(isinstance(value, Dates | Factor) for _, value in (left, right)):
+        a, b = (as_dates(side, like, "is combined with dates").values for side in (left, right))
+        return added(a, sign * b)
+    days = added(as_numbers(left[1], left[0]), sign * as_numbers(right[1], right[0]))
+    return Dates(days, like.zone) if sign > 0 or isinstance(left[1], Dates) else days
 
 
 def _sequence(left: Operand, right: Operand, expression: str) -> Floats:
@@ -105,45 +149,47 @@ def _sequence(left: Operand, right: Operand, expression: str) -> Floats:
     return first + steps
 
 
-def _by_level(factor: Factor, numbers: list[Any]) -> Floats:
-    return np.array([*numbers, np.nan]).take(factor.codes)
-
-
 def _text_beside(operand: Operand, other: Value) -> Operand:
-    """Text beside dates is read as dates, and text that is all numbers beside numbers as numbers."""
+    """Beside numbers, text that spells a number is that number."""
     name, value = operand
-    if isinstance(value, Factor) and value.text and isinstance(other, Dates):
-        try:
-            days = [
-                (np.datetime64(level) - np.datetime64(0, "D")) / np.timedelta64(1, "D")
-                for level in value.levels
-            ]
-        except ValueError:
-            raise GlmrError(
-                f'{name} is compared with dates, so it must be written like "2024-12-31".'
-            ) from None
-        return name, _by_level(value, days)
-    if isinstance(value, Factor) and value.text and isinstance(other, np.ndarray):
+    if isinstance(value, Factor) and value.text and isinstance(other, np.ndarray | LongIntegers):
         if all(map(NUMBER.fullmatch, value.levels)):
-            return name, _by_level(value, [float(level) for level in value.levels])
+            return name, read_numbers(value)
+        check_no_marks(name, value.levels)
+        numbers = as_factor(read_numbers(strings(value.levels)), name, limited=False)
+        pairs = zip(value.levels, numbers.codes, strict=True)
+        return name, value.relabelled([numbers.levels[code] if code >= 0 else level for level, code in pairs])
     return operand
 
 
-def _comparable(operator: str, left: Operand, right: Operand) -> tuple[Floats, Floats]:
+def _comparable(operator: str, left: Operand, right: Operand) -> tuple[Keys, Keys]:
     """Both sides as numbers that compare as the values do."""
+    if (like := dates_among((left, right))) is not None:
+        first, second = (as_dates(side, like, "is compared with dates").values for side in (left, right))
+        return first, second
     left, right = _text_beside(left, right[1]), _text_beside(right, left[1])
     factors = [(name, value) for name, value in (left, right) if isinstance(value, Factor)]
     if not factors:
-        return as_numbers(left[1], left[0]), as_numbers(right[1], right[0])
-    a, b = as_factor(left[1], left[0]), as_factor(right[1], right[0])
+        return exact(left[1], left[0]), exact(right[1], right[0])
+    a, b = as_factor(left[1], left[0], limited=False), as_factor(right[1], right[0], limited=False)
     order = list(dict.fromkeys(a.levels + b.levels))
     if operator not in ("==", "!=", "%in%"):
         order = _order_of(factors, (a, b), operator)
+    elif len(order) <= MAX_LEVELS and not (a.declared or b.declared):
+        _check_near_misses(
+            left[0], right[0], order, set(a.levels if len(a.levels) < len(b.levels) else b.levels)
+        )
     position = {level: float(i) for i, level in enumerate(order)}
-    first, second = (
-        _by_level(side, [position.get(level, np.nan) for level in side.levels]) for side in (a, b)
-    )
+    first, second = (side.by_level([position.get(level, np.nan) for level in side.levels]) for side in (a, b))
     return first, second
+
+
+def _check_near_misses(left: str, right: str, levels: list[str], sought: set[str]) -> None:
+    if groups := [g for g in look_alikes(levels) if not (sought.isdisjoint(g) or sought.issuperset(g))]:
+        warn(
+            f"In comparing {left[:80]} with {right[:80]}, {spellings(groups)} count as different, though they differ "
+            "only in case, spaces or Unicode form."
+        )
 
 
 def _order_of(factors: list[tuple[str, Factor]], sides: tuple[Factor, Factor], operator: str) -> list[str]:
@@ -170,7 +216,17 @@ def _member(left: Operand, right: Operand) -> Logical:
     return Logical((np.isin(a, b) | (np.isnan(a) & np.isnan(b).any())).astype(float))
 
 
-def positions(index: Operand, size: int) -> Any:
+def first_match(left: Operand, right: Operand) -> Floats:
+    """Where each value on the left first stands on the right, from 1."""
+    a, b = _comparable("%in%", left, right)
+    _, codes = np.unique(np.concatenate([b, a]), return_inverse=True)
+    known, first = np.unique(codes[: len(b)], return_index=True)
+    places = np.full(len(codes), np.nan)
+    places[known] = first + 1
+    return places[codes[len(b) :]]
+
+
+def positions(index: Operand, size: int) -> Ints:
     """The rows that an R subscript selects, counted from 0. Missing counts as not selected."""
     name, value = index
     numbers = as_numbers(value, name)
@@ -188,8 +244,8 @@ def positions(index: Operand, size: int) -> Any:
             raise GlmrError(
                 f"{name} mixes positive and negative positions. To leave out a range, write -(1:3)."
             )
-        return np.delete(np.arange(size), -numbers.astype(int) - 1)
-    return numbers.astype(int) - 1
+        return np.asarray(np.delete(np.arange(size), -numbers.astype(int) - 1))
+    return (numbers - 1).astype(np.intp)
 
 
 def subscript(base: Operand, rows: Operand | None, columns: Operand | None) -> Value:

@@ -1,0 +1,160 @@
+# The public names. Each is imported when it is first used.
+
+from .diagnostics.dispersion import dispersiontest as dispersiontest
+from .diagnostics.goodness import gof as gof
+from .diagnostics.measures import (
+    cooks_distance as cooks_distance,
+    covratio as covratio,
+    dfbeta as dfbeta,
+    dfbetas as dfbetas,
+    dffits as dffits,
+    hatvalues as hatvalues,
+    influence as influence,
+    linearized_response as linearized_response,
+    lm_influence as lm_influence,
+    rstandard as rstandard,
+    rstudent as rstudent,
+)
+from .diagnostics.steps import irls_steps as irls_steps
+from .distributions.continuous import (
+    dnorm as dnorm,
+    pchisq as pchisq,
+    pf as pf,
+    pnorm as pnorm,
+    pt as pt,
+    qchisq as qchisq,
+    qf as qf,
+    qnorm as qnorm,
+    qt as qt,
+)
+from .distributions.counts import (
+    dbinom as dbinom,
+    dnbinom as dnbinom,
+    dpois as dpois,
+    pbinom as pbinom,
+    pnbinom as pnbinom,
+    ppois as ppois,
+    qbinom as qbinom,
+    qnbinom as qnbinom,
+    qpois as qpois,
+)
+from .distributions.gamma_logistic import (
+    dgamma as dgamma,
+    dlogis as dlogis,
+    pgamma as pgamma,
+    plogis as plogis,
+    qgamma as qgamma,
+    qlogis as qlogis,
+)
+from .errors import GlmrError as GlmrError, GlmrWarning as GlmrWarning
+from .families import (
+    Family as Family,
+    Gamma as Gamma,
+    Link as Link,
+    binomial as binomial,
+    gaussian as gaussian,
+    ilogit as ilogit,
+    inverse_gaussian as inverse_gaussian,
+    logit as logit,
+    negative_binomial as negative_binomial,
+    poisson as poisson,
+    power as power,
+    quasi as quasi,
+    quasibinomial as quasibinomial,
+    quasipoisson as quasipoisson,
+    tweedie as tweedie,
+)
+from .formulas.attachments import attach as attach, detach as detach
+from .inference.additions import add1 as add1
+from .inference.augmenting import augment as augment
+from .inference.brief import sumary as sumary
+from .inference.calibration import hoslem_test as hoslem_test
+from .inference.classification import roc as roc
+from .inference.clustered import vcovCL as vcovCL
+from .inference.confusion import confusion_matrix as confusion_matrix
+from .inference.contingency import prop_table as prop_table, xtabs as xtabs
+from .inference.covariance import vcov as vcov
+from .inference.deviance_tables import anova as anova
+from .inference.effects.averages import (
+    avg_comparisons as avg_comparisons,
+    avg_predictions as avg_predictions,
+    avg_slopes as avg_slopes,
+)
+from .inference.effects.contrasts import contrast as contrast, pairs as pairs
+from .inference.effects.functions import deltaMethod as deltaMethod, dose_p as dose_p
+from .inference.effects.means import emmeans as emmeans, emtrends as emtrends
+from .inference.extract import (
+    coef as coef,
+    coefficients as coefficients,
+    contrasts as contrasts,
+    deviance as deviance,
+    df_residual as df_residual,
+    fitted as fitted,
+    formula as formula,
+    model_frame as model_frame,
+    model_matrix as model_matrix,
+    nobs as nobs,
+    resid as resid,
+    residuals as residuals,
+    weights as weights,
+)
+from .inference.hypotheses import linearHypothesis as linearHypothesis
+from .inference.inflation import vif as vif
+from .inference.intervals import (
+    coeftest as coeftest,
+    confint as confint,
+    confint_default as confint_default,
+)
+from .inference.likelihood import AIC as AIC, BIC as BIC, logLik as logLik
+from .inference.marginal_tests import Anova as Anova
+from .inference.model_tables import modelsummary as modelsummary
+from .inference.nested import lrtest as lrtest, waldtest as waldtest
+from .inference.nonnested import vuong as vuong
+from .inference.prediction import predict as predict
+from .inference.pseudo_r2 import pR2 as pR2
+from .inference.quantile_residuals import qresid as qresid
+from .inference.sandwiches import sandwich as sandwich, vcovHC as vcovHC
+from .inference.simulation import simulate as simulate
+from .inference.single_terms import drop1 as drop1
+from .inference.stepwise import step as step, stepAIC as stepAIC
+from .inference.summaries import summary as summary
+from .inference.tidiers import glance as glance, tidy as tidy
+from .inference.updating import update as update
+from .models.big.front import bigglm as bigglm
+from .models.control import glm_control as glm_control
+from .models.gee.criteria import QIC as QIC
+from .models.gee.front import geeglm as geeglm
+from .models.glm.arrays import glm_fit as glm_fit
+from .models.glm.front import glm as glm
+from .models.glm.separation import detect_separation as detect_separation
+from .models.lm.boxcox import boxcox as boxcox
+from .models.lm.front import lm as lm
+from .models.mixed.accessors import (
+    VarCorr as VarCorr,
+    dotplot as dotplot,
+    fixef as fixef,
+    isSingular as isSingular,
+    ranef as ranef,
+)
+from .models.mixed.front import glmer as glmer, lmer as lmer
+from .models.multinomial.front import multinom as multinom
+from .models.negative_binomial.front import glm_nb as glm_nb
+from .models.ordinal.front import polr as polr
+from .models.ordinal.parallel import poTest as poTest
+from .models.robust.front import glmRob as glmRob
+from .models.zeros.front import hurdle as hurdle, zeroinfl as zeroinfl
+from .plots.binary import calibration_plot as calibration_plot, roc_plot as roc_plot
+from .plots.binned import binnedplot as binnedplot
+from .plots.coefficients import coef_plot as coef_plot
+from .plots.effects import effect_plot as effect_plot
+from .plots.half_normal import halfnorm as halfnorm
+from .plots.interaction import emmip as emmip
+from .plots.iterations import irls_plot as irls_plot
+from .plots.residual import dfbeta_plot as dfbeta_plot, residual_plot as residual_plot
+from .plots.rootograms import rootogram as rootogram
+from .plots.simulated import predictive_check as predictive_check
+from .plots.standard import plot as plot
+from .plots.terms import termplot as termplot
+from .tables import data as data, read_table as read_table
+
+__version__: str

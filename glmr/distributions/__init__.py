@@ -1,0 +1,47 @@
+"""R's densities, distribution functions and quantiles; and the p-values of glmr's own tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.distributions.continuous import pchisq, pf, pnorm, pt, qchisq, qf, qnorm, qt
+
+__all__ = [
+    "Figures",
+    "chi_square_tail",
+    "f_tail",
+    "pchisq",
+    "pf",
+    "pnorm",
+    "pt",
+    "qchisq",
+    "qf",
+    "qnorm",
+    "qt",
+    "t_quantile",
+]
+
+Figures = float | Floats
+
+
+def t_quantile(p: float, df: float = np.inf) -> float:
+    """By default the normal one."""
+    return float(np.asarray(qnorm(p) if df == np.inf else qt(p, df)))
+
+
+def chi_square_tail(statistic: Figures, df: Figures) -> Floats:
+    """The p-value; NaN where there is nothing to test."""
+    from scipy.special import chdtrc
+
+    return np.where((np.asarray(df) > 0) & (np.asarray(statistic) >= 0), chdtrc(df, statistic), np.nan)
+
+
+def f_tail(statistic: Figures, df: Figures, df_error: Figures) -> Floats:
+    """The same for F."""
+    from scipy.special import fdtrc
+
+    if np.all(np.isinf(df_error)):
+        return chi_square_tail(np.multiply(statistic, df), df)
+    testable = (np.asarray(df) > 0) & (np.asarray(df_error) > 0) & (np.asarray(statistic) >= 0)
+    return np.where(testable, fdtrc(df, df_error, statistic), np.nan)

@@ -1,0 +1,1 @@
+"""Maximum likelihood for any density of several linear predictors."""

@@ -1,0 +1,1 @@
+"""Linear algebra: the design, its products, and least squares."""

@@ -1,0 +1,172 @@
+"""What a fit hands to the tools."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from glmr.arrays import Floats, Ints, Mask
+from glmr.engine.linear.design import Design
+from glmr.engine.linear.least_squares import Information, column_norms
+from glmr.engine.linear.products import cross_product
+from glmr.families import Family, Link
+from glmr.formulas.syntax import Node
+
+_ESTIMABLE = 1e-6  # far above rounding, and far below any real departure from the fit's dependencies
+
+
+class Aliases(NamedTuple):
+    """How the columns that could not be estimated depend on the others: X[:, aliased] = X[:, kept] @ matrix."""
+
+    matrix: Floats
+    kept_sizes: Floats  # the columns' norms, which make the test of estimability free of units
+    aliased_sizes: Floats
+
+    @staticmethod
+    def of(matrix: Floats, information: Information) -> Aliases | None:
+        """None if no column is aliased."""
+        if not matrix.shape[1]:
+            return None
+        return Aliases(matrix, information.column_norms, information.lengths(matrix))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Everything that has a standard error, as one flat vector. Its entries include the aliased ones."""
+
+    names: Sequence[str]
+    values: Floats  # 0 where aliased
+    kept: Ints  # the entries that are not aliased
+    find_root: Callable[[], Floats] | Information  # see `root`, which can cost more than the fit, so it waits
+    terms: Ints  # each entry's term in its part, from 1; 0 for an intercept; -1 for none, as a threshold
+    parts: Sequence[str] | None = None  # each entry's part of the formula, if there are several
+    dispersion: float = 1.0
+    df: float = inf  # of the dispersion, if that is estimated
+    aliases: Aliases | None = None
+    infinite: Floats | None = None  # under separation, ±inf or 0 for each kept entry
+    regular: bool = True  # an inner optimum was reached, so the covariance means something
+    exact: bool = False  # t and F hold exactly, as in a linear model, and R's tools then default to them
+    model_based: bool = True  # False for a sandwich covariance
+    perfect: bool = False  # the estimated dispersion is only rounding
+
+    @cached_property
+    def root(self) -> Floats:
+        """B, a line for each kept entry, such that their covariance is dispersion × B B'."""
+        source = self.find_root
+        return source.inverse_triangle if isinstance(source, Information) else source()
+
+    @cached_property
+    def unscaled_errors(self) -> Floats:
+        """The length of each line of `root`: the standard errors at a dispersion of 1."""
+        source = self.find_root
+        return source.errors() if isinstance(source, Information) else column_norms(self.root.T)
+
+    @cached_property
+    def kept_names(self) -> list[str]:
+        return list(self.names) if len(self.kept) == len(self.names) else [self.names[j] for j in self.kept]
+
+    @property
+    def aliased(self) -> Ints:
+        return np.setdiff1d(np.arange(len(self.names)), self.kept)
+
+    @property
+    def shown(self) -> Floats:
+        """The values as users see them: NaN where aliased."""
+        return self.spread(self.values[self.kept])
+
+    def spread(self, values: Floats) -> Floats:
+        """Values, or lines, of the kept entries, with NaN for the aliased ones."""
+        result = np.full((len(self.names), *values.shape[1:]), np.nan)
+        result[self.kept] = values
+        return result
+
+    def estimable(self, combinations: Floats) -> Mask:
+        """Which lines, each a linear combination of all the entries, the data determine."""
+        if self.aliases is None:
+            return np.ones(len(combinations), dtype=bool)
+        matrix, kept_sizes, aliased_sizes = self.aliases
+        kept, own = combinations[:, self.kept], combinations[:, self.aliased]
+        rounding = np.outer(np.abs(kept) @ (1 / kept_sizes), aliased_sizes) + np.abs(own)
+        return ~np.asarray((np.abs(own - kept @ matrix) > _ESTIMABLE * rounding).any(axis=1))
+
+
+class Basis(NamedTuple):
+    """One linear predictor on some rows: η = design @ values[entries] + offset."""
+
+    design: Design
+    entries: Ints  # where the design's columns stand among the estimates
+    offset: Floats | None
+    link: Link
+    family: Family | None = None  # given if the response's mean is the inverse link of this predictor alone
+
+    def eta(self, values: Floats) -> Floats:
+        linear = self.design.times(values[self.entries])
+        return linear if self.offset is None else linear + self.offset
+
+
+class Term(NamedTuple):
+    """A term of the formula, and the estimates that belong to it."""
+
+    label: str
+    node: Node
+    part: str
+    variables: frozenset[str]
+    entries: Ints
+
+    def is_margin_of(self, other: Term) -> bool:
+        return self.part == other.part and self.variables < other.variables
+
+
+class Likelihood(NamedTuple):
+    value: float  # the logarithm, at the estimates; NaN for a quasi family
+    n_parameters: int
+
+    def criterion(self, price: float) -> float:
+        """AIC at a price of 2 for each parameter, and BIC at log(n)."""
+        return price * self.n_parameters - 2 * self.value
+
+
+class Refit(NamedTuple):
+    """The best fit with some of the entries held fixed."""
+
+    rank: int
+    deviance: float  # on the scale of the fit's own; infinite if no such model is valid
+    values: Floats | None = None  # of the free entries, as a start for a neighbouring refit
+    converged: bool = True
+
+
+class Scores(NamedTuple):
+    """Row i of the design times `multipliers[i]` is that case's score, and the bread is `root` root'."""
+
+    design: Design  # a column for each kept entry
+    multipliers: Floats
+    root: Floats
+
+    def meat(self, squares: Floats | None = None) -> Floats:
+        """Σ score score', or with other squared multipliers, where the information is the identity."""
+        return cross_product(self.design, self.multipliers**2 if squares is None else squares, self.root)
+
+
+def between_bread(root: Floats, meat: Floats) -> Floats:
+    covariance = root @ meat @ root.T
+    return (covariance + covariance.T) / 2
+
+
+class Simulator(NamedTuple):
+    draw: Callable[[np.random.Generator], Floats]  # a response for each row; NaN at weight zero
+    levels: Sequence[str] | None = None  # if the draws are the codes of a factor
+    counts: bool = False
+    ordered: bool = False  # of that factor
+
+
+class SummaryOptions(NamedTuple):
+    dispersion: float | None = None
+    covariance: Floats | None = None  # of the kept entries, in place of the fit's own
+    correlation: bool = False
+    show_residuals: bool = False
+    digits: int = 4

@@ -1,0 +1,48 @@
+"""Levels as the data's own values. R matches the label "3" with the number 3, and pandas silently does not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from glmr.arrays import Ints
+from glmr.fit import Fit
+from glmr.formulas.columns import level_labels
+from glmr.formulas.scope import Table
+from glmr.formulas.syntax import Node
+
+_LOGICAL = pd.CategoricalDtype([False, True])
+
+
+def as_classes(fit: Fit, codes: Ints) -> pd.Categorical[object]:
+    """`codes` count the fit's outcomes, and -1 is missing."""
+    assert fit.full_formula.response is not None
+    return own_values(fit, fit.full_formula.response, fit.outcomes() or ()).take(codes, allow_fill=True)
+
+
+def own_values(fit: Fit, variable: Node, labels: Sequence[str]) -> pd.Categorical[object]:
+    """The values that have these labels as levels of `variable`; or the labels, where the data have no such values."""
+    for kind in chain(
+        _source_types(fit, variable), [_LOGICAL, pd.CategoricalDtype(list(dict.fromkeys(labels)))]
+    ):
+        places = {label: i for i, label in enumerate(level_labels(kind.categories))}
+        if places.keys() >= set(labels):
+            break
+    return pd.Categorical.from_codes([places[label] for label in labels], dtype=kind)
+
+
+def _source_types(fit: Fit, variable: Node) -> Iterator[pd.CategoricalDtype]:
+    """Of what the variable is made from. Text needs none: its labels are its values."""
+    table = Table(fit.call.arguments.get("data", pd.DataFrame()))
+    for name in (*variable.variable_names(), *(node.text for node in variable.walk())):
+        found = table.get(name) if name in table else fit.call.loose.get(name)
+        if not is_list_like(found) or getattr(found, "ndim", 1) != 1:
+            continue
+        column = pd.Series(found)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            yield column.dtype
+        elif (values := column.dropna().drop_duplicates().convert_dtypes()).dtype.kind in "biuf":
+            yield pd.CategoricalDtype(sorted(values.tolist()))

@@ -1,0 +1,58 @@
+"""Each term's part of the linear predictor, centred as R centres it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.engine.linear.products import squared_row_norms
+from glmr.errors import GlmrError, did_you_mean, listing
+from glmr.fit import Fit
+from glmr.fit.records import Basis
+from glmr.formulas.parser import parse
+from glmr.formulas.terms import Formula, terms_of
+
+
+def term_number(fit: Fit, label: object) -> int:
+    """The position of the term that `label` names, whatever its spacing or order."""
+    model = fit.spec.terms
+    if label in model.labels:
+        return model.labels.index(label)
+    keys = terms_of(Formula(None, parse(label))).keys if isinstance(label, str) else []
+    if len(keys) != 1 or keys[0] not in model.keys:
+        raise GlmrError(
+            f"{label!r} is not a term of the model.{did_you_mean(str(label), model.labels)} "
+            f"The terms are {listing(model.labels, 12) or 'none'}."
+        )
+    return model.keys.index(keys[0])
+
+
+def centres(fit: Fit, basis: Basis) -> Floats:
+    """What is subtracted from each column: nothing, without an intercept."""
+    return fit.column_means() if fit.spec.terms.intercept else np.zeros(basis.design.n_columns)
+
+
+def term_contributions(fit: Fit, basis: Basis, chosen: Sequence[int] | None = None) -> Floats:
+    """A column for each term: its centred part of η."""
+    chosen = range(len(fit.spec.terms.terms)) if chosen is None else chosen
+    means, beta = centres(fit, basis), fit.estimates.values[basis.entries]
+    result = np.empty((len(chosen), basis.design.n_rows))
+    for line, term in zip(result, chosen, strict=True):
+        columns = fit.spec.columns_of(term)
+        line[:] = basis.design.select(columns).times(beta[columns]) - means[columns] @ beta[columns]
+    return result.T
+
+
+def term_variances(fit: Fit, basis: Basis, chosen: Sequence[int]) -> Floats:
+    """The variance of each of those contributions, at dispersion 1."""
+    means, kept = centres(fit, basis), fit.estimates.kept
+    result = np.empty((len(chosen), basis.design.n_rows))
+    for line, term in zip(result, chosen, strict=True):
+        columns = np.flatnonzero((fit.spec.assign == term + 1) & np.isin(basis.entries, kept))
+        root = fit.estimates.root[np.searchsorted(kept, basis.entries[columns])]
+        if fit.spec.terms.intercept:  # centring is one more column: the constant, times minus the means
+            columns, root = np.append(0, columns), np.vstack([-means[columns] @ root, root])
+        line[:] = squared_row_norms(basis.design.select(columns), root)
+    return result.T

@@ -1,0 +1,204 @@
+"""contrast() and pairs(): linear combinations of marginal means."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from glmr.arrays import Floats
+from glmr.display.builders import labels as label_texts
+from glmr.errors import GlmrError, check_flag, describe, listing
+from glmr.formulas.limits import check_memory
+from glmr.inference.effects.contrast_methods import METHODS, Contrasts, Method, Reference, contrasts_by
+from glmr.inference.effects.marginal import By, Infer, Marginal, Names
+from glmr.inference.effects.tables import Means, MeansList
+
+_SUMS_TO_ZERO = 1e-3  # weights such as 0.333, 0.333, 0.333, -0.999 are meant as a contrast
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
+
+
+def contrast(
+    x: Means | MeansList,
+    method: Method = "eff",
+    *,
+    interaction: bool | Names = False,
+    by: By = ...,
+    simple: Names | None = None,
+    ref: Reference | None = None,
+    reverse: bool = False,
+    adjust: str | None = None,
+    type: str | None = None,
+    infer: Infer | None = None,
+    level: float | None = None,
+) -> Means:
+    """Contrasts among marginal means, within each group. R counterpart: emmeans' `contrast`.
+
+    Parameters
+    ----------
+    x : a result of `emmeans`, `emtrends` or `contrast`.
+    method : "pairwise", "revpairwise", "trt.vs.ctrl" (each against a control), "consec" (each against the one
+        before), "poly" (trends over equally spaced levels), "eff" (each against the average), "del.eff"
+        (against the average of the others); or a dict of named contrasts, each with a weight for each mean.
+    interaction : True for contrasts of contrasts across the variables, or the method for each variable.
+    by : the variables that form the groups, or None for one group. By default they are those of `x`.
+    simple : the variables to compare, with all the others as `by`.
+    ref : the control of "trt.vs.ctrl", as a level or a position counted from 1; or several, to be averaged.
+    reverse : turn each comparison round.
+    adjust : "tukey", "sidak", "bonferroni", "holm", "hochberg", "fdr", "BY", "scheffe", "mvt" (the exact
+        multivariate t) or "none". The default is "tukey" for all pairs, "mvt" for "trt.vs.ctrl" and "consec",
+        "fdr" for "eff", and otherwise "none".
+    type : "response" turns differences of logarithms or logits into ratios or odds ratios.
+    infer : whether to give intervals and tests, as one flag or two. The default is tests alone.
+    level : of the intervals.
+
+    >>> m = glm("cbind(accept, reject) ~ dept + sex", binomial, data("admissions"))
+    >>> contrast(emmeans(m, "~ dept"), {"A - B": [1, -1, 0, 0, 0, 0]}).estimate.round(4).tolist()
+    [0.0436]
+    """
+    means = _marginal_of(x, "contrast", by, simple)
+    result = contrasted(means, method, interaction, ref, check_flag("reverse", reverse))
+    return Means.of(result.changed(adjust=adjust, type=type, infer=infer, level=level))
+
+
+def pairs(
+    x: Means | MeansList,
+    reverse: bool = False,
+    *,
+    by: By = ...,
+    simple: Names | None = None,
+    adjust: str | None = None,
+    type: str | None = None,
+    infer: Infer | None = None,
+    level: float | None = None,
+) -> Means:
+    """Every pair of marginal means, with Tukey's adjustment. R counterpart: emmeans' `pairs`.
+
+    `x` is a result of `emmeans`, `emtrends` or `contrast`. `reverse` takes the later level minus the earlier.
+    `by`, `simple`, `adjust`, `type`, `infer` and `level` are as in `contrast`.
+
+    >>> m = glm("cbind(accept, reject) ~ dept + sex", binomial, data("admissions"))
+    >>> pairs(emmeans(m, "~ sex", type="response"))
+     contrast odds.ratio    SE  df null z.ratio p.value
+     F / M           1.1 0.089 Inf    1   1.197  0.2313
+    <BLANKLINE>
+    Results are averaged over the levels of: dept
+    Tests are performed on the log odds ratio scale
+    """
+    means = _marginal_of(x, "pairs", by, simple)
+    result = contrasted(means, "pairwise", reverse=check_flag("reverse", reverse))
+    return Means.of(result.changed(adjust=adjust, type=type, infer=infer, level=level))
+
+
+def _marginal_of(x: object, what: str, by: By, simple: Names | None) -> Marginal:
+    if not isinstance(x, Means | MeansList):
+        hint = " Choose its levels with at=: a part or a copy is a plain frame." * isinstance(x, pd.DataFrame)
+        raise GlmrError(
+            f'{what} needs marginal means, as in {what}(emmeans(m, "~ group")); got {describe(x)}.{hint}'
+        )
+    means = (x.emmeans if isinstance(x, MeansList) else x).marginal()
+    if simple is not None:
+        if by is not ...:
+            raise GlmrError("simple makes groups of all the other variables. Give simple or by, not both.")
+        compared = means.columns("simple", simple)
+        by = [name for name in means.labels.columns if name not in compared]
+    return means.changed(by=by)
+
+
+def contrasted(
+    means: Marginal,
+    method: Method,
+    interaction: bool | Names = False,
+    ref: Reference | None = None,
+    reverse: bool = False,
+) -> Marginal:
+    groups, own = means.groups(), [name for name in means.labels.columns if name not in means.by]
+    levels = means.labels.iloc[groups[0]][own]
+    if len(levels) < 2 and isinstance(method, str):
+        raise GlmrError(
+            f"There is one mean{' in each group' * bool(means.by)}, so nothing to compare. Put a factor before "
+            'any | in specs, or give a number several values, as in at={"x": [0, 1]}.'
+        )
+    if interaction is False:
+        sets = {"contrast": contrasts_by(method, _level_names(levels), ref, reverse)}
+    else:
+        sets = _interaction_sets(levels, method if interaction is True else interaction, ref, reverse)
+    weights = reduce(lambda fast, slow: np.kron(slow, fast), [found.weights for found in sets.values()])
+    lines = means.quantities.lines
+    check_memory(
+        3.0 * len(groups) * len(weights) * lines.shape[1], "So many contrasts", "Compare fewer means."
+    )
+    true = bool((np.abs(weights.sum(axis=1)) <= _SUMS_TO_ZERO * np.abs(weights).max(axis=1)).all())
+    scale = means.scale.ratios if means.scale and true else None
+    still = (
+        [f"Note: contrasts are still on the {means.scale.name} scale"] if means.scale and not scale else []
+    )
+    first, *others = sets.values()
+    adjust = "none" if interaction is not False else METHODS.get(first.method, "none")
+    return Marginal(
+        _labels(means, sets, " - "),
+        means.quantities.with_lines(np.vstack([_combined(weights, lines[rows]) for rows in groups])),
+        "estimate",
+        means.df,
+        scale and replace(scale, ratios=scale),
+        means.by,
+        (*means.notes, *still),
+        term="*".join(own),
+        ratio_labels=_labels(means, sets, " / "),
+        compared=len(levels) if METHODS.get(first.method) == "tukey" and not others else 0,
+        intervals=False,
+        tests=True,
+        level=means.level,
+        adjust=adjust,
+        back=means.back,
+    )
+
+
+def _combined(weights: Floats, lines: Floats) -> Floats:
+    """A mean without data spoils only the contrasts that use it."""
+    empty = np.isnan(lines[:, 0])
+    combined = weights[:, ~empty] @ lines[~empty]
+    combined[(weights[:, empty] != 0).any(axis=1)] = np.nan
+    return combined
+
+
+def _labels(means: Marginal, sets: dict[str, Contrasts], sign: str) -> pd.DataFrame:
+    groups = means.groups()
+    texts = [[sign.join(sides) for sides in found.names] for found in sets.values()]
+    rows = [row[::-1] for row in product(*reversed(texts))]
+    labels = means.labels.iloc[np.repeat([own[0] for own in groups], len(rows))][list(means.by)]
+    for j, name in enumerate(sets):
+        column = pd.CategoricalIndex([row[j] for row in rows] * len(groups), list(dict.fromkeys(texts[j])))
+        labels.insert(j, f"{name}1" if name in means.by else name, column)
+    return labels.set_axis(pd.RangeIndex(1, len(labels) + 1))
+
+
+def _level_names(levels: pd.DataFrame) -> list[str]:
+    """Levels that look like numbers get their variable's name in front."""
+    columns = []
+    for name, column in levels.items():
+        texts = label_texts(pd.Index(column))
+        columns.append([f"{name}{text}" for text in texts] if all(map(_NUMBER.fullmatch, texts)) else texts)
+    return [" ".join(parts) for parts in zip(*columns, strict=True)] or ["overall"]
+
+
+def _interaction_sets(
+    levels: pd.DataFrame, given: Method | Names, ref: Reference | None, reverse: bool
+) -> dict[str, Contrasts]:
+    methods = (
+        [given] if isinstance(given, str | Mapping) else list(given) if isinstance(given, Sequence) else []
+    )
+    if len(methods) not in (1, levels.shape[1]):
+        raise GlmrError(
+            f"interaction must be True, a method, or one for each of {listing(levels.columns)}; got {describe(given)}."
+        )
+    sets = {}
+    for name, method in zip(levels.columns, methods * levels.shape[1], strict=False):
+        found = contrasts_by(method, label_texts(pd.Index(levels[name].unique())), ref, reverse)
+        sets[f"{name}_{found.method}"] = found
+    return sets

@@ -1,0 +1,199 @@
+"""deltaMethod() and dose_p(): functions of the coefficients alone."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glmr.arrays import Floats
+from glmr.display import Block, Matrix, coefficient_blocks, format_numbers
+from glmr.errors import GlmrError, check_number, describe, did_you_mean, listing
+from glmr.fit import Fit, check_fit
+from glmr.fit.arguments import Covariance
+from glmr.formulas.parser import parse
+from glmr.formulas.scope import Scope
+from glmr.formulas.syntax import Node, name_text
+from glmr.formulas.values import Value, as_numbers
+from glmr.inference.covariance import critical_value, standard_errors, wald_table
+from glmr.inference.effects.delta import Quantities, steps
+from glmr.inference.effects.marginal import names_of
+from glmr.inference.effects.variables import Substitution
+from glmr.inference.intervals import chosen_columns, labelled_limits
+from glmr.inference.new_rows import main_basis
+
+
+class DeltaTable(Matrix):
+    """A DataFrame of functions of the coefficients, printed as car prints it."""
+
+    def _blocks(self) -> list[Block]:
+        return coefficient_blocks(self, digits=5)
+
+
+def deltaMethod(
+    m: Fit,
+    g: str | Sequence[str],
+    vcov: Covariance | None = None,
+    *,
+    level: float = 0.95,
+    rhs: float | None = None,
+    parameterNames: Sequence[str] | None = None,
+    constants: Mapping[str, float] | None = None,
+) -> DeltaTable:
+    """A function of the coefficients, with its error and a normal interval. R counterpart: car's `deltaMethod`.
+
+    Parameters
+    ----------
+    g : R code on the coefficients' names, or a list of such. `log(x)` or `a:b` needs backticks.
+    vcov : another covariance: a matrix, or a function such as `vcovHC`.
+    level : of the interval.
+    rhs : a value to test the function against.
+    parameterNames : other names for the coefficients, such as ["b0", "b1"].
+    constants : by name, other numbers that `g` uses.
+
+    >>> deltaMethod(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")), "-(Intercept)/conc")
+                      Estimate      SE   2.5 % 97.5 %
+    -(Intercept)/conc  2.00000 0.17844 1.65027 2.3497
+    """
+    fit, level = check_fit(m, "deltaMethod"), check_number("level", level, 0, 1)
+    texts = [g] if isinstance(g, str) else g
+    if not (
+        isinstance(texts, list | tuple) and texts and all(isinstance(x, str) and x.strip() for x in texts)
+    ):
+        raise GlmrError(f'g must be R code on the coefficients, such as "exp(x)"; got {describe(g)}.')
+    function, nodes = CoefficientCode(fit, parameterNames, constants), [parse(text) for text in texts]
+    quantities = Quantities.of(fit, np.array([function.line(node) for node in nodes]), vcov)
+    quantities = quantities.as_reported()
+    values, errors = quantities.lines[:, 0], quantities.errors()
+    limits = labelled_limits(
+        texts, level, values[:, None] + np.outer(errors, [-1, 1]) * critical_value(level, np.inf)
+    )
+    columns = {"Estimate": values, "SE": errors} | {name: limits[name].to_numpy() for name in limits.columns}
+    if rhs is not None:
+        tests, headings = wald_table(values - check_number("rhs", rhs), errors, np.inf)
+        columns |= {
+            "Hypothesis": np.full(len(values), float(rhs)),
+            headings[2]: tests[:, 2],
+            headings[3]: tests[:, 3],
+        }
+    return DeltaTable(columns, index=[node.text for node in nodes])
+
+
+class CoefficientCode:
+    """Evaluates R code in which the names are a fit's coefficients."""
+
+    def __init__(
+        self, fit: Fit, names: Sequence[str] | None = None, constants: Mapping[str, float] | None = None
+    ) -> None:
+        self.fit, own = fit, fit.estimates.names
+        self.names = list(own if names is None else names_of("parameterNames", names))
+        if len(self.names) != len(own):
+            raise GlmrError(
+                f"parameterNames must have {len(own)} different names, for {listing(own, 12)}; got {len(self.names)}."
+            )
+        if constants is not None and not isinstance(constants, Mapping):
+            raise GlmrError(f'constants must be a dict such as {{"x0": 2.5}}; got {describe(constants)}.')
+        self.constants = {
+            name: check_number(f"constants[{name!r}]", x) for name, x in (constants or {}).items()
+        }
+        if both := set(self.constants) & set(self.names):
+            raise GlmrError(
+                f"{min(both)} is both a constant and a coefficient. Give the constant another name."
+            )
+        # R code reads (Intercept) as a name in brackets, and `a b` as the name without its backticks.
+        plain = {name.strip("()" if name == "(Intercept)" else "`"): j for j, name in enumerate(self.names)}
+        self.entries = plain | {name: j for j, name in enumerate(self.names)}
+
+    def line(self, node: Node) -> Floats:
+        """The value at the estimates, then the gradient."""
+        estimates, used = self.fit.estimates, self._used(node)
+        line = np.zeros(1 + len(estimates.values))
+        line[0] = self.value(node, estimates.values)
+        sizes = np.nan_to_num(estimates.spread(standard_errors(self.fit)))
+        moves = steps(estimates.values, np.where(sizes > 0, sizes, 1))
+        for j in set(used.values()):
+            up, down = (estimates.values + sign * moves * (np.arange(len(moves)) == j) for sign in (1, -1))
+            line[1 + j] = (self.value(node, up) - self.value(node, down)) / (up[j] - down[j])
+        if not np.isfinite(line).all():
+            stated = (f"{name} = {estimates.values[j]:.4g}" for name, j in used.items())
+            raise GlmrError(f"{node.text} has no finite value and slope at the estimates: {listing(stated)}.")
+        return line
+
+    def value(self, node: Node, coefficients: Floats) -> float:
+        given: dict[str, Value] = {name: np.array([x]) for name, x in self.constants.items()}
+        given |= {name: coefficients[[j]] for name, j in self._used(node).items()}
+        values = as_numbers(Substitution(Scope(None), {}, given)(node), node.text)
+        if len(values) != 1:
+            raise GlmrError(
+                f"{node.text} has {len(values)} values, where one is needed. Give several functions as a list."
+            )
+        return float(values[0])
+
+    def _used(self, node: Node) -> dict[str, int]:
+        for part in node.walk():
+            # Without backticks, a:b would be a sequence, and log(x) the logarithm of the coefficient x.
+            if part.children and part.text in self.names and part.text != "(Intercept)":
+                raise GlmrError(
+                    f"The coefficient {part.text} needs backticks: {name_text(part.text)}. "
+                    "If a function of other coefficients is meant, rename them with parameterNames."
+                )
+        names = [name for name in node.variable_names() if name not in self.constants]
+        for name in names:
+            if name not in self.entries and name != "pi":
+                near = did_you_mean(name, self.names) or next(
+                    (f" A name such as {own} needs backticks." for own in self.names if name in own), ""
+                )
+                raise GlmrError(
+                    f"{name} is not a coefficient.{near} In R code the coefficients are "
+                    f"{listing(map(name_text, self.names), 12) or 'none'}."
+                )
+            if name in self.entries and self.entries[name] not in self.fit.estimates.kept:
+                raise GlmrError(f"{name} is aliased, so it has no estimate. Leave it out of {node.text}.")
+        return {name: self.entries[name] for name in names if name in self.entries}
+
+
+def dose_p(
+    m: Fit, cf: Sequence[str | int] = (1, 2), p: ArrayLike = 0.5, *, vcov: Covariance | None = None
+) -> Matrix:
+    """The dose at which the mean is `p`, with its error by the delta method. R counterpart: MASS's `dose.p`.
+
+    `cf` gives the intercept and the slope, by name or by position counted from 1. `vcov` is another
+    covariance: a matrix, or a function such as `vcovHC`.
+
+    >>> dose_p(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")), p=[0.5, 0.9])
+                Dose        SE
+    p = 0.5: 2.00000 0.1784367
+    p = 0.9: 3.89107 0.3449965
+    """
+    fit = check_fit(m, "dose_p")
+    estimates = fit.estimates
+    family = (
+        fit.glm_state("dose_p").family if fit.kept_observations is None else main_basis(fit, fit.frame).family
+    )
+    if family is None:
+        raise fit.refusal("dose_p", "one linear predictor that gives the mean")
+    if (
+        np.ndim(np.array(cf, object)) != 1
+        or len(cf) != 2
+        or not all(isinstance(c, str | numbers.Integral) for c in cf)
+    ):
+        raise GlmrError(
+            f"cf must give two coefficients, the intercept and the slope; got {describe(cf)}. "
+            "For probabilities write p=."
+        )
+    columns = chosen_columns(fit, cf, "cf")
+    if columns[0] == columns[1] or not np.isin(columns, estimates.kept).all():
+        names = [estimates.names[j] for j in columns]
+        raise GlmrError(
+            f"cf must give two different coefficients that are not aliased; got {listing(names)}."
+        )
+    low, high = family.kernel.reachable_means
+    means = np.array([check_number("p", value, low, high) for value in np.ravel(np.array(p, object))])
+    intercept, slope = estimates.values[columns]
+    lines = np.zeros((len(means), 1 + len(estimates.values)))
+    doses = lines[:, 0] = (family.linkfun(means) - intercept) / slope
+    lines[:, np.add(columns, 1)] = -np.column_stack([np.ones(len(doses)), doses]) / slope
+    errors = Quantities.of(fit, lines, vcov).as_reported().errors()
+    return Matrix({"Dose": doses, "SE": errors}, index=[f"p = {text}:" for text in format_numbers(means, 7)])

@@ -1,0 +1,206 @@
+"""Marginal means or their contrasts, with what is asked of them, and the table that follows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from types import EllipsisType
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from glmr.arrays import Floats, Ints
+from glmr.errors import GlmrError, check_flag, check_number, choose, describe, did_you_mean, listing, warn
+from glmr.inference.effects.delta import Quantities
+from glmr.inference.effects.modes import Scale
+from glmr.inference.effects.multiplicity import ADJUSTMENTS, STEPWISE, Tests
+from glmr.inference.groups import combinations
+
+Names: TypeAlias = str | Sequence[str]
+By: TypeAlias = Names | EllipsisType | None  # None for no groups; left out, the groups stay as they are
+Infer: TypeAlias = bool | Sequence[bool]
+Freedom: TypeAlias = float | Callable[[Floats], Floats | None]  # or what finds it from the gradients
+
+_SIDES = {"=": 0, "!=": 0, "two-sided": 0, "<": -1, "left": -1, ">": 1, "right": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    labels: pd.DataFrame  # a row for each quantity
+    quantities: Quantities
+    heading: str  # of the estimates
+    df: Freedom
+    scale: Scale | None = None
+    by: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # those that come first
+    # Of contrasts
+    term: str = ""  # the variables that they compare
+    ratio_labels: pd.DataFrame | None = None
+    compared: int = 0  # the number of means, if each group holds all their pairs
+    # What to show
+    intervals: bool = True
+    tests: bool = False
+    level: float = 0.95
+    adjust: str = "none"
+    back: bool = False  # from the scale to that of the response
+    null: float = 0.0
+    side: int = 0
+
+    def changed(
+        self,
+        *,
+        infer: Infer | None = None,
+        level: float | None = None,
+        adjust: str | None = None,
+        type: str | None = None,
+        null: float | None = None,
+        side: str | None = None,
+        by: By = ...,
+    ) -> Marginal:
+        """With those of a user's arguments that were given."""
+        new = self
+        if infer is not None:
+            flags = list(infer) if isinstance(infer, list | tuple) and len(infer) == 2 else [infer, infer]
+            new = replace(new, intervals=check_flag("infer", flags[0]), tests=check_flag("infer", flags[1]))
+        if level is not None:
+            new = replace(new, level=check_number("level", level, 0, 1))
+        if adjust is not None:
+            new = replace(new, adjust=choose("adjust", adjust, ADJUSTMENTS).replace("dunnettx", "mvt"))
+        if type is not None:
+            new = replace(new, back=choose("type", type, ("link", "lp", "response")) == "response")
+        if null is not None:
+            new = replace(new, null=check_number("null", null), tests=new.tests or infer is None)
+        if side is not None:
+            new = replace(new, side=_SIDES[choose("side", side, list(_SIDES))])
+        if by is not ... and (names := self.columns("by", by)) != self.by:
+            new = replace(new, by=names, compared=0)
+        return new
+
+    def columns(self, argument: str, given: Names | None) -> tuple[str, ...]:
+        names, known = names_of(argument, given), list(self.labels.columns)
+        for name in names:
+            if name not in known:
+                raise GlmrError(
+                    f"{argument} names {name!r}, which is not in this table.{did_you_mean(name, known)} "
+                    f"Its variables are {listing(known)}."
+                )
+        return names
+
+    def groups(self) -> list[Ints]:
+        return groups_of(self.labels, self.by)
+
+    def table(self) -> tuple[pd.DataFrame, list[str]]:
+        """The columns under emmeans' names, and the lines under them."""
+        values, errors = self.quantities.values, self.quantities.errors()
+        scale = self.scale if self.back else None
+        method, groups = self._method(), self.groups()
+        df = np.where(np.isnan(values), np.nan, self._df())
+        families = [
+            Tests(method, df[rows], 2 - abs(self.side), partial(self._correlation, rows), self.compared)
+            for rows in groups
+        ]
+        columns = {
+            scale.heading if scale else self.heading: scale.inverse(values) if scale else values,
+            "SE": errors * np.abs(scale.slope(values)) if scale else errors,
+            "df": df,
+        }
+        if self.intervals:
+            reach = np.empty(len(values))
+            for rows, family in zip(groups, families, strict=True):
+                reach[rows] = family.critical_values(self.level) * errors[rows]
+            names = ("asymp.LCL", "asymp.UCL") if self.df == np.inf else ("lower.CL", "upper.CL")
+            columns |= zip(names, self._limits(values, reach, scale), strict=True)
+        if self.tests:
+            if scale or self.null:
+                null = np.full(len(values), self.null)
+                columns["null"] = scale.inverse(null) if scale else null
+            statistics, p_values = (values - self.null) / errors, np.empty(len(values))
+            extreme = self.side * statistics if self.side else np.abs(statistics)
+            for rows, family in zip(groups, families, strict=True):
+                p_values[rows] = family.p_values(extreme[rows])
+            columns |= {"z.ratio" if self.df == np.inf else "t.ratio": statistics, "p.value": p_values}
+        labels = self.ratio_labels if scale and self.ratio_labels is not None else self.labels
+        table = pd.concat([labels, pd.DataFrame(columns, index=labels.index)], axis=1)
+        return table, [*self.notes, *self._notes(families)]
+
+    def _df(self) -> Floats | float:
+        if not callable(self.df):
+            return self.df
+        found = self.df(np.nan_to_num(self.quantities.lines[:, 1 + self.quantities.estimates.kept]))
+        assert found is not None
+        return found
+
+    def _limits(self, values: Floats, reach: Floats, scale: Scale | None) -> tuple[Floats, Floats]:
+        low = values - (reach if self.side >= 0 else np.inf)
+        high = values + (reach if self.side <= 0 else np.inf)
+        if scale is None:
+            return low, high
+        ends = [scale.inverse(np.clip(end, *scale.limits)) for end in (low, high)]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def _correlation(self, rows: Ints) -> Floats:
+        family = self.quantities.with_lines(self.quantities.lines[rows])
+        covariance = family.covariance()
+        usable = family.estimable & (covariance.diagonal() > 0)
+        errors = np.sqrt(covariance.diagonal()[usable])
+        return np.asarray(covariance[np.ix_(usable, usable)] / errors / errors[:, None])
+
+    def _method(self) -> str:
+        if max(map(len, self.groups())) == 1 or not (self.intervals or self.tests):
+            return "none"
+        if self.adjust == "tukey" and not self.compared:
+            reason = "is for one full set of pairwise comparisons"
+        elif self.adjust in ("tukey", "scheffe") and self.side:
+            reason = "is for two-sided inference"
+        else:
+            return self.adjust
+        warn(f'adjust="{self.adjust}" {reason}, so "sidak" was used. Pass adjust="mvt" for an exact method.')
+        return "sidak"
+
+    def _notes(self, families: list[Tests]) -> list[str]:
+        scale, notes = self.scale, []
+        if scale and not self.back:
+            notes.append(f"Results are given on the {scale.name} (not the response) scale.")
+        adjusted = families[0].method != "none"
+        if self.intervals:
+            notes.append(f"Confidence level used: {self.level:.15g}")
+            notes += [f"Conf-level adjustment: {_described(families, 'estimates')}"] * adjusted
+            notes += (
+                [f"Intervals are back-transformed from the {scale.name} scale"] if scale and self.back else []
+            )
+        if self.tests:
+            notes += [f"P value adjustment: {_described(families, 'tests')}"] * adjusted
+            notes += [f"P values are {'right' if self.side > 0 else 'left'}-tailed"] * abs(self.side)
+            notes += [f"Tests are performed on the {scale.name} scale"] if scale and self.back else []
+        return notes
+
+
+def _described(families: list[Tests], things: str) -> str:
+    method = families[0].method
+    if method == "tukey":
+        return f"tukey method for comparing a family of {families[0].means} estimates"
+    counts = {family.rank if method == "scheffe" else family.size for family in families}
+    count = counts.pop() if len(counts) == 1 else None
+    if method == "scheffe":
+        return f"scheffe method with {'varying rank' if count is None else f'rank {count}'}"
+    method = "bonferroni" if method in STEPWISE and things == "estimates" else method
+    return f"{method} method for {count or 'varying numbers of'} {things}"
+
+
+def groups_of(labels: pd.DataFrame, by: Sequence[str]) -> list[Ints]:
+    """The rows of each group, with the first of `by` varying fastest."""
+    key, _ = combinations((pd.factorize(labels[name])[0] + 1 for name in reversed(by)), len(labels))
+    order = np.argsort(key, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
+
+
+def names_of(argument: str, given: object) -> tuple[str, ...]:
+    """An argument that is a name, a list of names, or None."""
+    names = [] if given is None else list(given) if isinstance(given, list | tuple | pd.Index) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise GlmrError(
+            f"{argument} must be the name of a variable, or a list of names; got {describe(given)}."
+        )
+    return tuple(dict.fromkeys(map(str, names)))

@@ -1,0 +1,273 @@
+"""A model's variables as they stand in the data, and the model frames in which they take other values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from glmr.arrays import Floats, Ints, Mask
+from glmr.errors import GlmrError, describe, did_you_mean, listing, warn
+from glmr.families import Family
+from glmr.fit import Fit
+from glmr.fit.arguments import Data
+from glmr.formulas.clock import date_labels
+from glmr.formulas.columns import as_value
+from glmr.formulas.frame import ModelFrame
+from glmr.formulas.kinds import as_in_fit, kind_of
+from glmr.formulas.syntax import Name, Node, number_text
+from glmr.formulas.values import (
+    Columns,
+    Dates,
+    Factor,
+    Logical,
+    Value,
+    any_in_row,
+    as_factor,
+    as_numbers,
+    distinct,
+    exact,
+    is_clean,
+    length,
+    missing,
+    take,
+)
+from glmr.inference.effects.variables import Substitution, Variables, key_of
+from glmr.inference.new_rows import main_basis
+
+OFFSET_ARGUMENT = "(offset)"
+_SAME = 1e-7  # a spline basis, computed again for a few rows, differs by rounding alone
+_GLANCE = 200  # this many rows nearly always show that a variable has more than two values
+
+
+class Sample:
+    """The rows that effects are taken over. A `name` is a variable of the data, a `key` one of the model frame."""
+
+    def __init__(self, fit: Fit, what: str, newdata: Data | None = None, argument: str = "newdata") -> None:
+        if newdata is None and fit.kept_observations is None:
+            hint = f"Pass some as {argument}=" if argument else "Use predict(m, newdata=...)"
+            raise GlmrError(f"{what} needs rows of data, and {fit.call.name} keeps none. {hint}.")
+        self.fit, self.what, self.variables = fit, what, Variables(fit, newdata=newdata)
+        whole, cases = self.variables.frame, self.variables.cases
+        self.index = whole.index[cases]
+        if newdata is not None:
+            _check_new_rows(whole, argument)
+        specs, offset = fit.parts.values(), fit.call.row_argument("offset")
+        self.terms = {(n := spec.terms.variables[i]).text: n for spec in specs for i in spec.terms.used}
+        self.nodes = self.terms | {node.text: node for spec in specs for node in spec.terms.offsets}
+        self.offsets = [
+            key for key in (*self.nodes, OFFSET_ARGUMENT) if key in whole.values.keys() - self.terms
+        ]
+        if isinstance(offset, Node):
+            self.nodes[OFFSET_ARGUMENT] = offset
+        found = {key: self.variables.ingredients(node) for key, node in self.nodes.items()}
+        self._columns: dict[str, Value] = {}
+        if not (offset is None or isinstance(offset, Node)):  # an array counts as a variable
+            taken = any(Name("offset") in sources for sources in found.values())
+            self.nodes[OFFSET_ARGUMENT] = Name(OFFSET_ARGUMENT if taken else "offset")
+            found[OFFSET_ARGUMENT] = [self.nodes[OFFSET_ARGUMENT]]
+            self._columns[key_of(self.nodes[OFFSET_ARGUMENT])] = take(whole.values[OFFSET_ARGUMENT], cases)
+        self.sources = {key: [key_of(source) for source in sources] for key, sources in found.items()}
+        self.names = {key_of(source): source for sources in found.values() for source in sources}
+        self.values = {key: take(whole.values[key], cases) for key in (*self.terms, *self.offsets)}
+        self.levels_of_keys = {
+            spec.terms.variables[i].text: shape.labels
+            for spec in specs
+            for i, shape in spec.shapes.items()
+            if shape.is_factor
+        }
+        self._row_wise: set[str] = set()
+
+    @cached_property
+    def original(self) -> Sample:
+        """The rows that say which values a variable has: the fit's own, if it keeps them."""
+        kept = self.variables.is_new and self.fit.kept_observations is not None
+        return Sample(self.fit, self.what) if kept else self
+
+    @cached_property
+    def family(self) -> Family | None:
+        """The family, if the mean is the inverse link of one predictor."""
+        first = self.frame_of({key: take(value, slice(1)) for key, value in self.values.items()}, 1)
+        return main_basis(self.fit, first).family
+
+    def names_in(self, keys: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(name for key in keys for name in self.sources.get(key, ())))
+
+    def name(self, argument: str, given: object, also: Sequence[str] = ()) -> str:
+        """The variable that an argument names."""
+        known = [*self.names, *also]
+        name = given.strip("`") if isinstance(given, str) and given not in known else given
+        if isinstance(name, str) and name in known:
+            return name
+        inside = self.sources.get(str(given), ())
+        hint = (
+            f" Name the variable itself: {inside[0]}."
+            if len(inside) == 1
+            else did_you_mean(str(given), known)
+        )
+        raise GlmrError(
+            f"{argument} names {describe(given)}, which is not a variable of the model.{hint} "
+            f"The model's variables are {listing(known, 12) or 'none'}."
+        )
+
+    def column(self, name: str) -> Value:
+        if name not in self._columns:
+            node = self.names[name]
+            self._columns[name] = self.values[node.text] if node.text in self.terms else self.variables(node)
+        return self._columns[name]
+
+    def known(self, name: str) -> Value:
+        """The column without its gaps, which a term such as is.na(x) can leave in the fit."""
+        column = self.column(name)
+        return column if is_clean(column) else take(column, ~missing(column))
+
+    def distinct(self, name: str) -> Value:
+        """Each value that occurs, in order."""
+        column, levels = self.known(name), self.levels_of_keys.get(self.names[name].text)
+        if isinstance(column, Factor) and levels and self.fit.kept_observations is None:
+            return replace(column, codes=np.arange(len(levels)), levels=levels, text=False)
+        if isinstance(column, Factor):  # text is not yet in order
+            code = {level: i for i, level in enumerate(column.levels)}
+            return replace(column, codes=np.array([code[level] for level in column.used_levels(name)]))
+        return distinct(column, name)[1]
+
+    def level_count(self, name: str) -> int:
+        """The most levels of a factor that is made from the variable, as by factor() or cut(); else 0."""
+        return max((len(x) for key, x in self.levels_of_keys.items() if name in self.sources[key]), default=0)
+
+    def is_discrete(self, name: str) -> bool:
+        """Whether the variable is a factor, or numbers that each make a level of one."""
+        if isinstance(self.column(name), Factor | Logical):
+            return True
+        return self.has_at_most(name, self.level_count(name))
+
+    def has_at_most(self, name: str, count: int) -> bool:
+        """Whether a numeric variable has no more than `count` values."""
+        column = self.known(name)
+        if isinstance(column, Columns) or len(np.unique(as_numbers(column, name)[:_GLANCE])) > count:
+            return False
+        return length(self.distinct(name)) <= count
+
+    def setting(self, name: str, given: object, label: str) -> Value:
+        """A user's values for a variable, in the form of its column."""
+        column = self.column(name)
+        items = list(given) if isinstance(given, Iterable) and is_list_like(given) else [given]
+        value = as_in_fit(as_value(items, label), kind_of(column), label)
+        if not length(value) or not is_clean(value):
+            raise GlmrError(f"{label} must hold values that are neither missing nor infinite.")
+        if isinstance(column, Columns):
+            raise GlmrError(
+                f"{name} is a matrix, which cannot be set. Fit the model with its columns in a frame."
+            )
+        if isinstance(column, Factor | Logical):
+            levels = self.distinct(name) if isinstance(column, Factor) else Logical(np.arange(2.0))
+            return take(levels, as_factor(value, name).conform(value_texts(levels), name))
+        return like(column, as_numbers(value, label))
+
+    def settings(self, at: object, also: Sequence[str] = ()) -> dict[str, object]:
+        """An `at` argument, by the variables that it names."""
+        if at is not None and not isinstance(at, Mapping):
+            raise GlmrError(f'at must be a dict such as {{"age": 40}}; got {describe(at)}.')
+        return {self.name("at", key, also): given for key, given in (at or {}).items()}
+
+    def evaluated(self, key: str, columns: Mapping[str, Value], count: int) -> Value:
+        """A variable of the model frame, where its ingredients have these values."""
+        self._check_row_wise(key)
+        value = self.substitution(columns)(self.nodes[key])
+        value = take(value, np.zeros(count, int)) if length(value) != count else value
+        if (
+            not is_clean(value)
+            and (bad := missing(value) if isinstance(value, Factor) else _not_finite(value)).any()
+        ):
+            row = [int(bad.argmax())]
+            stated = (f"{name} = {value_texts(take(columns[name], row))[0]}" for name in self.sources[key])
+            raise GlmrError(
+                f"{self.what} needs {self.nodes[key].text} at {listing(stated)}, where it is not defined. "
+                "Choose other values for the variable."
+            )
+        return value
+
+    def substitution(self, columns: Mapping[str, Value]) -> Substitution:
+        learnt = {text: item for spec in self.fit.parts.values() for text, item in spec.learnt.items()}
+        return Substitution(self.variables.scope, learnt, columns)
+
+    def _check_row_wise(self, key: str) -> None:
+        """A lag, a rank or a user's own centring would give other numbers here than it gave the fit."""
+        if key in self._row_wise or self.nodes[key] in self.names.values() or not self.sources[key]:
+            return
+        rows = np.linspace(len(self.index) - 1, 0, 4).astype(int)[:3]
+        few = {name: take(self.column(name), rows) for name in self.sources[key]}
+        if not _alike(self.substitution(few)(self.nodes[key]), take(self.values[key], rows)):
+            raise GlmrError(
+                f"{self.what} sets the variables to new values, but in each row {self.nodes[key].text} depends "
+                "on the other rows. Make it a column of the data, and refit."
+            )
+        self._row_wise.add(key)
+
+    def frame_of(self, values: dict[str, Value], count: int) -> ModelFrame:
+        index = pd.RangeIndex(1, count + 1)
+        return replace(
+            self.variables.frame,
+            values=values,
+            chosen_index=index,
+            chosen=None,
+            complete=None,
+            data_index=index,
+        )
+
+
+def _check_new_rows(frame: ModelFrame, argument: str) -> None:
+    if not frame.n_rows:
+        raise GlmrError(f"{argument} has no row with a value for every variable of the model.")
+    if frame.n_missing:
+        warn(
+            f"{frame.n_missing:,} of the {frame.n_data_rows:,} rows of {argument} lack a value, and are left out."
+        )
+
+
+def numbers_of(value: Value) -> Floats:
+    """A vector, or a matrix."""
+    assert not isinstance(value, Factor)
+    return value if isinstance(value, np.ndarray) else value.values
+
+
+def _not_finite(value: Value) -> Mask:
+    return any_in_row(~np.isfinite(numbers_of(value)))
+
+
+def _alike(one: Value, other: Value) -> bool:
+    if length(one) != length(other):
+        return False
+    if isinstance(one, Factor) or isinstance(other, Factor):
+        return value_texts(one) == value_texts(other)
+    first, second = numbers_of(one), numbers_of(other)
+    return first.shape == second.shape and bool(np.abs(first - second).max() <= _SAME * np.abs(second).max())
+
+
+def like(model: Value, numbers: Floats) -> Value:
+    """Numbers as dates, logicals or a matrix, if that is what `model` is."""
+    return replace(model, values=numbers) if isinstance(model, Dates | Logical | Columns) else numbers
+
+
+def value_texts(value: Value) -> list[str]:
+    if isinstance(value, Factor | Logical):
+        factor = as_factor(value, "")
+        return [factor.levels[code] if code >= 0 else "NA" for code in factor.codes]
+    if isinstance(value, Dates):
+        return date_labels(value.values, value.zone)
+    return [number_text(x) if np.isfinite(x) else "NA" for x in numbers_of(value).ravel().tolist()]
+
+
+def without_repeats(value: Value) -> Value:
+    return take(value, ~pd.Index(value_texts(value)).duplicated())
+
+
+def positions_among(column: Value, levels: Value) -> Ints:
+    """Each row's position among some distinct values; -1 if it is none of them."""
+    if isinstance(column, Factor):
+        return column.recode(value_texts(levels))
+    return np.asarray(pd.Index(exact(levels, "")).get_indexer(pd.Index(exact(column, ""))))

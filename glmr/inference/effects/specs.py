@@ -1,0 +1,43 @@
+"""Which marginal means are asked for: specs such as "pairwise ~ a * b | c"."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from glmr.errors import GlmrError
+from glmr.formulas.syntax import Chain, Group, Node, Number
+from glmr.formulas.terms import parse_formula
+from glmr.inference.effects.marginal import Names, names_of
+from glmr.inference.effects.variables import key_of
+
+
+class Specs(NamedTuple):
+    left: Node | None
+    names: tuple[str, ...]
+    by: tuple[str, ...]
+
+
+def parse_specs(specs: object, by: Names | None = None, argument: str = "specs") -> Specs:
+    groups = names_of("by", by)
+    specs = specs[0] if isinstance(specs, list | tuple) and len(specs) == 1 else specs
+    if isinstance(specs, str) and "~" in specs:
+        formula = parse_formula(specs, argument)
+        left, right = formula.response, formula.right
+        if isinstance(right, Chain) and right.operators == ("|",):
+            if groups:
+                raise GlmrError(f"Give the groups after | in {argument}, or as by=, but not both.")
+            groups, right = spec_names(right.operands[1]), right.operands[0]
+        names = spec_names(right)
+    else:
+        left, names = None, tuple(name for name in names_of(argument, specs) if name != "1")
+    return Specs(left, tuple(name for name in names if name not in groups), groups)
+
+
+def spec_names(node: Node) -> tuple[str, ...]:
+    """The variables of a * b or a + b. As in R, factor(a) stands for a."""
+    if isinstance(node, Group) or (isinstance(node, Chain) and set(node.operators) <= {"+", "*", ":"}):
+        return tuple(dict.fromkeys(name for child in node.children for name in spec_names(child)))
+    if node == Number(1.0):
+        return ()
+    inside = node.variable_names()
+    return (inside[0] if len(inside) == 1 else key_of(node),)

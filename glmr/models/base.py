@@ -1,0 +1,97 @@
+"""What the fits of every kind offer their users: methods, hints, and pickling."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import fields
+from typing import TYPE_CHECKING, ClassVar, TypeVar
+
+from glmr.display import Frame
+from glmr.errors import warn
+from glmr.fit import Fit, version
+from glmr.formulas.fits import FitInCode
+from glmr.guard import guarded
+from glmr.inference.deviance_tables import anova
+from glmr.inference.extract import residuals
+from glmr.inference.intervals import confint
+from glmr.inference.prediction import predict
+from glmr.inference.summaries import summary
+from glmr.models import in_code
+from glmr.models.hints import HINTS, no_attribute
+from glmr.plots.standard import plot
+
+SomeModel = TypeVar("SomeModel", bound="Model")
+_FOR_USERS = {
+    "coefficients",
+    "converged",
+    "deviance",
+    "df_residual",
+    "rank",
+    "to_html",
+    "to_latex",
+    "to_markdown",
+}
+_FOR_TOOLS = frozenset(
+    {*dir(Fit), *dir(FitInCode), *(part.name for part in fields(Fit)), "hints", "internals"} - _FOR_USERS
+)
+
+
+class Model(Fit, FitInCode):
+    """The base of each kind's class of fits. Its methods are the functions of the same names."""
+
+    internals: ClassVar[tuple[str, ...]] = ()  # the kind's own members that users should not see or rely on
+
+    anova = guarded(anova)
+    confint = guarded(confint)
+    plot = guarded(plot)
+    predict = guarded(predict)
+    residuals = guarded(residuals)
+    summary = guarded(summary)
+
+    @property
+    def formula(self) -> str:
+        """The formula, as it was given."""
+        return self.call.formula.node.text
+
+    @property
+    def step_path(self) -> Frame | None:
+        """The steps that `step` took to reach this fit, which R keeps as `$anova`; otherwise None."""
+        return None if self.selection_path is None else copy(self.selection_path)
+
+    @property
+    def hints(self) -> Mapping[str, str]:
+        return HINTS
+
+    def call_in_code(
+        self, function: str, arguments: Sequence[object], options: Mapping[str, object]
+    ) -> object:
+        return in_code.call_in_code(self, function, arguments, options)
+
+    def part_in_code(self, name: str) -> object:
+        return in_code.part_in_code(self, name)
+
+    def __dir__(self) -> list[str]:
+        hidden = _FOR_TOOLS.union(*(vars(kind).get("internals", ()) for kind in type(self).__mro__))
+        return [name for name in super().__dir__() if name.startswith("__") or name not in hidden]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return version.restore, (version.Stamp(), type(self)), self._stored()
+
+    def _stored(self) -> dict[str, object]:
+        """What a pickle holds: the fields, without what was cached."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
+
+    if not TYPE_CHECKING:  # or mypy would accept every name
+
+        def __getattr__(self, name: str) -> object:
+            if hasattr(type(self), name):  # a property that failed: let its own error through
+                return object.__getattribute__(self, name)
+            raise no_attribute(name, self.hints if vars(self) else {}, dir(self))  # a copy begins empty
+
+
+def reported(fit: SomeModel) -> SomeModel:
+    """The fit, after warning of whatever is unusual about it."""
+    for caution in fit.cautions():
+        warn(caution)
+    return fit

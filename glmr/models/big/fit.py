@@ -1,0 +1,97 @@
+"""The result of `bigglm`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.display import Block
+from glmr.fit import Unavailable
+from glmr.fit.observations import Digest
+from glmr.fit.records import Estimates, Scores, between_bread
+from glmr.models.big.last_pass import Sums, last_pass
+from glmr.models.big.source import NoSource
+from glmr.models.glm.fit import GlmFit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BigFit(GlmFit):
+    """The result of `bigglm`. It holds the sums that its methods need, and no rows."""
+
+    _null_deviance: float
+    _n_missing: int
+    _column_means: Floats
+    _sums: Sums
+    _response_levels: tuple[str, ...] = ()
+
+    is_profiled = False  # as in R: a profile would take dozens of passes for each coefficient
+
+    def _stored(self) -> dict[str, object]:
+        return super()._stored() | {
+            "state": replace(self.state, source=NoSource(self.state.solution.n_columns))
+        }
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The deviance with only the intercept, if there is one, and the offset."""
+        return self._null_deviance
+
+    @cached_property
+    def _log_likelihood(self) -> float:
+        return self._sums.log_likelihood
+
+    @property
+    def n_missing(self) -> int:
+        return self._n_missing
+
+    @property
+    def response_levels(self) -> tuple[str, ...]:
+        """A lone level does not say which outcome it is."""
+        return self._response_levels if len(self._response_levels) > 1 else ()
+
+    def column_means(self) -> Floats:
+        return self._column_means
+
+    def digests(self) -> tuple[Digest, Digest]:
+        return self._sums.response, self._sums.weights
+
+    def _estimates(self) -> Estimates:
+        plain, meat = super()._estimates(), self._sums.meat
+        if meat is None:
+            return plain
+        root = plain.root @ _root_of(meat) / plain.dispersion**0.5 if plain.dispersion > 0 else plain.root
+        return replace(plain, find_root=lambda: root, model_based=False)
+
+    def scores(self, what: str) -> Scores:
+        raise Unavailable(
+            f'{what} needs results for each row, which are not kept by bigglm. Use vcovHC with type="HC0" or "HC1", '
+            "or fit with glm."
+        )
+
+    def plain_sandwich(self, what: str) -> Floats:
+        """Without sandwich=True it takes a pass."""
+        state, meat = self.state, self._sums.meat
+        meat = last_pass(state.source, self.family, state.solution, True).meat if meat is None else meat
+        assert meat is not None
+        return between_bread(state.solution.inverse_triangle, meat)
+
+    def cautions(self) -> list[str]:
+        return [text.replace("use method=", "use glm with method=") for text in super().cautions()]
+
+    def summary_lines(self, dispersion: float, digits: int) -> tuple[list[Block], list[Block]]:
+        lines, ending = super().summary_lines(dispersion, digits)
+        note = (
+            [] if self.estimates.model_based else ["(Standard errors are from the HC0 sandwich covariance)"]
+        )
+        return [*note, *lines], ending
+
+
+def _root_of(meat: Floats) -> Floats:
+    if not np.isfinite(meat).all():
+        return np.full(meat.shape, np.nan)
+    values, vectors = np.linalg.eigh(meat)
+    root: Floats = vectors * np.sqrt(np.maximum(values, 0))
+    return root

@@ -1,0 +1,140 @@
+"""What `multinom` and `polr` share: a response of several categories, and R's table that compares their fits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from glmr.arrays import Floats, Ints, Mask
+from glmr.display import AnovaTable, Block, Frame, format_numbers
+from glmr.distributions import chi_square_tail
+from glmr.errors import GlmrError, listing, warn
+from glmr.fit import Fit
+from glmr.fit.records import Simulator
+from glmr.formulas.specification import shape_of
+from glmr.formulas.values import Factor
+from glmr.inference.comparable import check_comparable
+from glmr.inference.deviance_tables import Test, chi_square_wanted, comparison_grid, comparison_table, falls
+from glmr.models.hints import HINTS
+from glmr.models.maximised import MaximisedFit, separation
+
+_HINTS = HINTS | {
+    "predict_proba": 'predict(m, newdata, type="probs")',
+    "classes_": "m.lev",
+    "llf": "logLik(m)",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CategoricalFit(MaximisedFit):
+    """Its weights are frequencies, as in R: a row of weight 5 stands for five observations."""
+
+    levels: tuple[str, ...]
+
+    prediction_types = ("class", "probs")
+    hints = _HINTS
+    internals: ClassVar[tuple[str, ...]] = ("levels", "comparison_title", "deviance_lines")
+    comparison_title: ClassVar[str]
+
+    @property
+    def lev(self) -> list[str]:
+        """The response's categories, in order."""
+        return list(self.levels)
+
+    @property
+    def edf(self) -> int:
+        """The number of parameters that were estimated."""
+        return self.rank
+
+    @property
+    def sample_size(self) -> float:
+        total = float(self.problem.weights.sum())
+        return int(total) if total.is_integer() else total
+
+    def outcomes(self, type: str = "response") -> Sequence[str] | None:
+        return self.levels
+
+    def residual_values(self, type: str) -> Floats:
+        y = self.observations.y
+        return (y if y.ndim == 2 else y[:, None] == np.arange(len(self.levels))) - self.mean(self._own_etas())
+
+    def simulator(self, what: str) -> Simulator:
+        if self.observations.y.ndim == 2:
+            raise GlmrError(
+                f"{what} draws one category for each row, and this response is a table of counts. "
+                "Fit a factor with a row for each observation, or draw from fitted(m) with numpy's multinomial."
+            )
+        weights = self.observations.prior_weights
+        if not np.isin(weights, (0, 1)).all():
+            warn(f"{what} draws one category for each row, whatever its weight.")
+        cumulative = self.mean(self._own_etas()).cumsum(axis=1)[:, :-1]
+        return Simulator(partial(_draw, cumulative, weights > 0), self.levels)
+
+    def cautions(self) -> list[str]:
+        return [*separation(self.infinite_names()), *super().cautions()]
+
+    def deviance_lines(self) -> list[Block]:
+        deviance, aic = (format_numbers([value], 7, nsmall=2)[0] for value in (self.deviance, self.aic))
+        return [f"Residual Deviance: {deviance} ", f"AIC: {aic} "]
+
+
+def _draw(cumulative: Floats, cases: Mask, generator: np.random.Generator) -> Floats:
+    return np.where(cases, (generator.random((len(cases), 1)) > cumulative).sum(axis=1), np.nan)
+
+
+def observed_categories(response: Factor, name: str, weights: Floats) -> tuple[Ints, tuple[str, ...]]:
+    """The codes and levels, less the levels that never occur. A row of weight zero may be left with code -1."""
+    used = shape_of(response, name).labels  # which also checks their spelling
+    levels = used if response.text else response.levels
+    totals = np.bincount(response.recode(levels), weights, len(levels)).astype(float)
+    levels = tuple(levels[i] for i in occurring(levels, totals, name))
+    return response.recode(levels), levels
+
+
+def occurring(levels: Sequence[str], totals: Floats, name: str) -> Ints:
+    found = np.flatnonzero(totals)
+    if len(found) < 2:
+        raise GlmrError(
+            f"The response {name} has only the category {levels[found[0]]!r} in the rows used, and needs more to compare."
+        )
+    if absent := [repr(level) for level, total in zip(levels, totals, strict=True) if not total]:
+        warn(
+            f"The response {name} is never {listing(absent)} in the rows used. The best estimate of such a "
+            "category's probability is 0, so the model leaves it out."
+        )
+    return found
+
+
+class ComparisonTable(AnovaTable):
+    """R prints this as a plain data frame, with nothing where the first model has no test."""
+
+    def _blocks(self) -> list[Block]:
+        return [*self.heading, *comparison_grid(self, padded=["Df"])]
+
+
+@comparison_table.register
+def _comparison_table(
+    leader: CategoricalFit, fits: Sequence[Fit], test: Test, dispersion: float | None
+) -> Frame:
+    if any(type(fit) is not type(leader) for fit in fits):
+        kinds = listing(dict.fromkeys(fit.call.name for fit in fits))
+        raise GlmrError(f"anova tests nested models of one kind; got fits by {kinds}. Compare them by AIC.")
+    tested = chi_square_wanted(test, dispersion)
+    check_comparable(fits, "anova")
+    fits = sorted(fits, key=lambda fit: fit.rank)
+    residual_df, deviances = np.array([(fit.df_residual, fit.deviance) for fit in fits], dtype=float).T
+    table = {
+        "Model": [fit.full_formula.right.text for fit in fits],
+        "Resid. df": residual_df,
+        "Resid. Dev": deviances,
+        "Test": ["", *(f"{i} vs {i + 1}" for i in range(1, len(fits)))],
+        "Df": np.round(falls(residual_df)),
+        "LR stat.": falls(deviances),
+    }
+    table |= {"Pr(Chi)": chi_square_tail(falls(deviances), np.round(falls(residual_df)))} if tested else {}
+    heading = f"Likelihood ratio tests of {leader.comparison_title}", "", f"Response: {leader.response_text}"
+    return ComparisonTable(table, index=range(1, len(fits) + 1), heading=heading)

@@ -1,0 +1,96 @@
+"""Which cluster and which wave each case belongs to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmr.arrays import Floats, Ints
+from glmr.errors import GlmrError
+from glmr.fit.observations import Observations
+from glmr.formulas.frame import ModelFrame, rows_text
+from glmr.formulas.kinds import group_codes
+from glmr.formulas.values import Columns, Factor, Value
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The cases, sorted by cluster and then by wave. The equations keep their rows in this order."""
+
+    order: Ints  # where each stands among the cases
+    waves: Ints  # from 0
+    sizes: Ints  # of each cluster
+
+    @property
+    def count(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def largest(self) -> int:
+        return int(self.sizes.max())
+
+    @property
+    def starts(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def first_cases(self) -> Ints:
+        """For each case, in the data's order, the first case of its cluster. This does not depend on the labels."""
+        firsts = np.empty_like(self.order)
+        firsts[self.order] = np.repeat(np.minimum.reduceat(self.order, self.starts), self.sizes)
+        return firsts
+
+    def sums(self, values: Floats) -> Floats:
+        """Over each cluster, along the last axis."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def spread(self, values: Floats) -> Floats:
+        """Each cluster's value for all its rows."""
+        return np.repeat(values, self.sizes, axis=-1)
+
+
+def find_clusters(observations: Observations) -> Clusters:
+    """From the frame's id and waves. A row of weight zero takes no part, but keeps its wave."""
+    frame, cases = observations.frame, observations.cases
+    ids = group_codes(_one_column(frame, "id"), "id")
+    waves = _ranks(_one_column(frame, "waves")) if "(waves)" in frame.values else _positions(ids)
+    ids, waves = ids[cases], waves[cases]
+    order = np.argsort(ids.astype(np.int64) * (int(waves.max()) + 1) + waves, kind="stable")
+    repeated = (np.diff(ids[order]) == 0) & (np.diff(waves[order]) == 0)
+    if repeated.any():
+        row = order[repeated.argmax()]
+        alike = rows_text(observations.index, (ids == ids[row]) & (waves == waves[row]))
+        raise GlmrError(
+            f"waves has duplicates within a cluster: {alike} have the same id and the same wave. A cluster has at "
+            'most one row for each wave. Check id, or use corstr="exchangeable" without waves.'
+        )
+    sizes = np.bincount(ids)
+    return Clusters(order, waves[order], sizes[sizes > 0])
+
+
+def _one_column(frame: ModelFrame, name: str) -> Value:
+    if not isinstance(value := frame.values[f"({name})"], Columns):
+        return value
+    if len(value.names) > 1:
+        raise GlmrError(
+            f"{name} has {len(value.names)} columns, but needs one value for each row. "
+            f'To combine two variables write {name}="interaction(a, b)".'
+        )
+    return value.values[:, 0]
+
+
+def _ranks(value: Value) -> Ints:
+    """As in geepack, only the order of the values counts."""
+    if isinstance(value, Factor):
+        value = value.with_levels(value.used_levels("waves", limited=False))
+    return group_codes(value, "waves")
+
+
+def _positions(ids: Ints) -> Ints:
+    """How many earlier rows have the same id."""
+    sizes, positions = np.bincount(ids), np.empty(len(ids), int)
+    positions[np.argsort(ids, kind="stable")] = np.arange(len(ids)) - np.repeat(
+        np.cumsum(sizes) - sizes, sizes
+    )
+    return positions

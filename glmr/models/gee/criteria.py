@@ -1,0 +1,87 @@
+"""QIC(): information criteria from the quasi-likelihood (Pan 2001; Hin and Wang 2009)."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.display import Frame, Vector
+from glmr.errors import GlmrError, check_number, listing, warn
+from glmr.families import Family
+from glmr.fit import Fit, check_fit
+from glmr.inference.comparable import check_comparable
+from glmr.inference.statistics import names_of_fits
+from glmr.models.gee.correlations import Correlation
+from glmr.models.gee.equations import solve
+from glmr.models.gee.fit import GeeFit
+
+
+def QIC(m: Fit, *others: Fit, dispersion: float | None = None) -> Vector | Frame:
+    """Criteria for choosing among `geeglm` fits; smaller is better. R counterpart: geepack's `QIC`.
+
+    QIC is -2 × Quasi Lik + 2 × CIC, where CIC measures the robust covariance against the one for independent
+    rows. CIC alone compares working correlations. QICu has the number of coefficients in its place, and
+    compares only models for the mean. QICC corrects QIC for few clusters. With `others` beside `m`, each fit
+    has a row.
+
+    `dispersion` divides the quasi-likelihood, and is 1 by default, as in geepack. Where the response has
+    units or is overdispersed, give every fit the same one, such as the largest model's
+    `summary(m).dispersion`.
+
+    >>> m = geeglm("resp ~ age + smoke", binomial, data("ohio"), id="id", corstr="exchangeable")
+    >>> QIC(m).round(2).to_dict()
+    {'QIC': 1829.48, 'QICu': 1825.89, 'Quasi Lik': -909.95, 'CIC': 4.8, 'params': 3.0, 'QICC': 1829.56}
+    """
+    fits = [_checked(fit) for fit in (m, *others)]
+    divisor = 1.0 if dispersion is None else check_number("dispersion", dispersion, above=0)
+    if not others:
+        return Vector(_criteria(fits[0], divisor))
+    check_comparable(fits, "QIC")
+    if len(families := dict.fromkeys(fit.family.family for fit in fits)) > 1:
+        raise GlmrError(
+            f"QIC cannot compare fits of different families, here {listing(families)}. Refit with one."
+        )
+    if dispersion is None and fits[0].family.dispersion is None:
+        largest = max(fits, key=lambda fit: fit.rank)
+        warn(
+            f"As in geepack, QIC takes the dispersion to be 1, so for the {largest.family.family} family its choice "
+            f"depends on the response's units. Give dispersion={largest.estimates.dispersion:.4g}, "
+            "which is the largest model's."
+        )
+    return Frame([_criteria(fit, divisor) for fit in fits], index=names_of_fits(fits))
+
+
+def _checked(m: object) -> GeeFit:
+    if not isinstance(fit := check_fit(m, "QIC"), GeeFit):
+        raise GlmrError(f"QIC is for fits by geeglm; got one by {fit.call.name}. With a likelihood, use AIC.")
+    return fit
+
+
+def _criteria(fit: GeeFit, dispersion: float) -> dict[str, float]:
+    problem, clusters = fit.problem, fit.problem.correlation.clusters
+    independent = solve(replace(problem, correlation=Correlation(clusters)))
+    trace = float((np.linalg.solve(independent.naive_root, fit.solved.robust_root) ** 2).sum())
+    rows, mu = problem.rows, fit.state.mu[fit.observations.cases]
+    quasi = float(rows.prior_weights @ _quasi_likelihoods(fit.family, rows.y, mu)) / dispersion
+    size = fit.rank + int(np.isfinite(fit.solved.alpha).sum())
+    correction = 2 * size * (size + 1) / (clusters.count - size - 1) if clusters.count > size + 1 else np.nan
+    return {
+        "QIC": 2 * (trace - quasi),
+        "QICu": 2 * (fit.rank - quasi),
+        "Quasi Lik": quasi,
+        "CIC": trace,
+        "params": fit.rank,
+        "QICC": 2 * (trace - quasi) + correction,
+    }
+
+
+def _quasi_likelihoods(family: Family, y: Floats, mu: Floats) -> Floats:
+    """Each is defined up to a function of y. The usual form is yθ - b(θ), or else minus half the deviance."""
+    if not family.kernel.constant_variance:
+        with suppress(GlmrError):  # a quasi family has no θ
+            theta = family.canonical_parameter(mu)
+            return np.asarray(y * theta - family.cumulant(theta))
+    return -family.kernel.unit_deviance(y, mu) / 2

@@ -1,0 +1,136 @@
+"""The result of `geeglm`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+
+import numpy as np
+
+from glmr.display import Block, Matrix, Vector
+from glmr.families import Family
+from glmr.fit.records import Aliases, Estimates, SummaryOptions
+from glmr.inference.covariance import labelled_covariance
+from glmr.models.gee.equations import Problem, Solved
+from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
+from glmr.models.gee.working_errors import working_errors
+from glmr.models.hints import HINTS
+from glmr.models.one_predictor import GlmLikeFit
+
+_NO_LIKELIHOOD = (
+    "a likelihood, and geeglm has none: it models only the mean and the variance. Test terms by the Wald tests of "
+    "summary, anova and Anova, and compare models by QIC. For a likelihood, fit glmer or lmer."
+)
+_NO_SCORES = (
+    "independent rows, and those of a geeglm fit are clustered. Its vcov(m) is already the sandwich for those "
+    "clusters. To see what one cluster does to the fit, leave it out with update(m, subset=...)."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GeeFit(GlmLikeFit):
+    """A marginal model, fitted by generalized estimating equations. It cannot be changed."""
+
+    problem: Problem
+    solved: Solved
+
+    residual_types = ("pearson", "working", "response", "deviance", "partial")
+    precedence = 3
+    wald_tests = ("F", "Chisq")
+    lacks = MappingProxyType({"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_SCORES})
+    internals = ("problem", "solved")
+    hints = HINTS | {
+        "cov_naive": "m.vcov_naive, whose scale is estimated for every family",
+        "cov_robust": "vcov(m)",
+        "geese": "m.alpha, m.scale, m.vcov_naive or m.working_parameters",
+    }
+
+    @property
+    def family(self) -> Family:
+        """The variance function and the link."""
+        return self.problem.family
+
+    @property
+    def corstr(self) -> str:
+        """The name of the working correlation."""
+        return self.problem.correlation.name
+
+    @property
+    def alpha(self) -> Vector:
+        """The parameters of the working correlation; NaN for two waves that no cluster has together."""
+        return Vector(np.array(self.solved.alpha), index=self.problem.correlation.parameter_names)
+
+    @property
+    def scale(self) -> float:
+        """The mean of (y - μ)² / V(μ), weighted by the prior weights: the dispersion of a row of average weight."""
+        return self.solved.scale
+
+    @property
+    def working_parameters(self) -> Matrix:
+        """The scale and `alpha`, with their sandwich errors."""
+        with np.errstate(all="ignore"):
+            errors = working_errors(self.problem, self.solved, as_geepack=False)
+        return error_table(["scale", *self.alpha.index], np.append(self.scale, self.solved.alpha), errors)
+
+    @property
+    def vcov_naive(self) -> Matrix:
+        """The covariance that holds only if the variance function and the working correlation are right."""
+        return labelled_covariance(self, self.solved.naive_root @ self.solved.naive_root.T, complete=True)
+
+    @property
+    def converged(self) -> bool:
+        """Always true: where the iterations find no solution, geeglm gives an error."""
+        return True
+
+    @property
+    def iter(self) -> int:
+        """The number of iterations, after those of the GLM that they start from."""
+        return self.solved.iterations
+
+    # The interface for tools
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        first = self.solved.first
+        dispersion = self.scale * float(self.problem.rows.prior_weights.mean())  # at weight 1, as in a GLM
+        return Estimates(
+            self.spec.column_names,
+            self.state.beta,
+            first.kept,
+            lambda: self.solved.robust_root / dispersion**0.5,
+            self.spec.assign,
+            dispersion=dispersion,
+            aliases=Aliases.of(first.aliases, first.information),
+            model_based=False,
+        )
+
+    def statistics(self) -> dict[str, float]:
+        clusters, alpha = self.problem.correlation.clusters, self.solved.alpha
+        return {
+            "df_residual": self.df_residual,
+            "n_clusters": clusters.count,
+            "max_cluster_size": clusters.largest,
+            "alpha": float(alpha[0]) if len(alpha) == 1 else np.nan,
+            "gamma": self.scale,
+        }
+
+    def report(self, options: SummaryOptions) -> GeeSummary:
+        return GeeSummary(self, options, self.problem, self.solved)
+
+    def cautions(self) -> list[str]:
+        if self.solved.robust_root.shape[1] >= self.rank:
+            return []
+        count = self.problem.correlation.clusters.count
+        reason = (
+            f"{count} clusters are too few for {self.rank} coefficients"
+            if count <= self.rank
+            else "some coefficient rests on a single cluster, as that of a level which only one cluster has"
+        )
+        return [
+            f"The sandwich covariance is singular: {reason}. So some errors are far too small, and Wald tests "
+            "are not reliable. Drop terms or merge levels, or fit a mixed model with glmer or lmer."
+        ]
+
+    def _blocks(self) -> list[Block]:
+        return fit_blocks(self, self.problem, self.solved)

@@ -1,0 +1,48 @@
+"""From a call to a maximum likelihood fit, for each kind that needs no more than IRLS."""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+from glmr.engine.glm.fitting import fit_source
+from glmr.engine.glm.irls import Control
+from glmr.errors import warn
+from glmr.families import Family
+from glmr.fit import ModelCall
+from glmr.fit.glm_state import GLM_CONVENTIONS, Conventions, GlmState
+from glmr.formulas.scope import Caller
+from glmr.models.base import reported
+from glmr.models.control import watching
+from glmr.models.glm.fit import GlmFit
+from glmr.models.prepare import prepare
+
+SomeGlm = TypeVar("SomeGlm", bound=GlmFit)
+
+
+def maximise(
+    kind: type[SomeGlm],
+    call: ModelCall,
+    caller: Caller | None,
+    family: Family,
+    control: Control,
+    trace: bool,
+    conventions: Conventions = GLM_CONVENTIONS,
+) -> SomeGlm:
+    model = prepare(call, caller, family)
+    if model.source.design.small and not trace:  # it ends before a bar would show
+        solution = fit_source(model.source, family, control, model.start)
+    else:
+        with watching(trace) as watch:
+            solution = fit_source(model.source, family, control, model.start, watch)
+    state = GlmState(family, control, solution, model.source, model.rows, conventions=conventions)
+    return reported_glm(kind(model.call, model.spec, model.observations, state))
+
+
+def reported_glm(fit: SomeGlm) -> SomeGlm:
+    """The fit, after warning of a start that was not used and of whatever else is unusual."""
+    starts = [name for name in ("etastart", "start", "mustart") if name in fit.call.arguments]
+    if starts and fit.state.solution.start_rejected:
+        warn(
+            f"{starts[0]} gives means that the {fit.family.family} family does not allow, so a safe start was used instead."
+        )
+    return reported(fit)

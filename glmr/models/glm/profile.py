@@ -1,0 +1,67 @@
+"""Profile intervals for a GLM, on R's grid, with short cuts for straight and nearly straight profiles."""
+
+from __future__ import annotations
+
+from functools import partial
+from math import isfinite, nan
+
+import numpy as np
+
+from glmr.display import Matrix
+from glmr.distributions import t_quantile
+from glmr.engine.rows import Rows
+from glmr.inference.intervals import intervals, profile_intervals, wald_intervals
+from glmr.inference.profile import Profile
+from glmr.models.glm.fit import GlmFit
+
+_NEARLY_STRAIGHT = 0.03  # the signed roots at Wald's limits miss the critical value by less than this share
+
+
+@intervals.register
+def _intervals(fit: GlmFit, entries: list[int], level: float) -> Matrix:
+    if not fit.is_profiled:
+        return wald_intervals(fit, entries, level)
+    return profile_intervals(fit, entries, level, partial(GlmProfile, fit))
+
+
+class GlmProfile(Profile):
+    def __init__(self, fit: GlmFit, entry: int) -> None:
+        super().__init__(fit, entry)
+        self._state = state = fit.state
+        self.has_edges, self.slack = state.family.kernel.bounded, 100 * state.control.epsilon * fit.deviance
+
+    def limits(self, level: float) -> list[float]:
+        if self._state.family.kernel.linear or self._state.dispersion == 0:  # the profile is a straight line
+            half = t_quantile((1 + level) / 2) * self.error
+            return [self.estimate - half, self.estimate + half]
+        return super().limits(level) if isfinite(self._state.dispersion) else [nan, nan]
+
+    def from_grid(self, level: float, critical: float) -> list[float]:
+        if self._state.solution.boundary:
+            return [nan, nan]
+        return (self._state.is_large and _from_wald_limits(self, critical)) or super().from_grid(
+            level, critical
+        )
+
+    def reach(self, probability: float) -> float:
+        df = max(self.fit.n_observations - self._state.solution.n_columns, 1)
+        return t_quantile(probability, np.inf if self._state.is_classical else df)
+
+    def wide_step(self) -> float:
+        """A good part of the estimate, or what moves η by 1."""
+        largest = self._state.source.reduce(partial(_largest_entry, self.entry), max)
+        return max(abs(self.estimate) / 2, 1 / largest)
+
+
+def _largest_entry(column: int, rows: Rows) -> float:
+    return float(np.abs(rows.design.select([column]).times(np.ones(1))).max())
+
+
+def _from_wald_limits(profile: Profile, critical: float) -> list[float] | None:
+    """With many rows the profile is nearly straight, and a parabola through two refits finds both limits."""
+    shifts = np.array([-critical, critical]) * profile.error
+    roots = np.array([profile.signed_root(shift) for shift in shifts])
+    if not (np.abs(np.abs(roots) / critical - 1) < _NEARLY_STRAIGHT).all():
+        return None
+    slope, bend = np.linalg.solve(np.column_stack([roots, roots**2]), shifts)
+    return [float(z * slope + z * z * bend) for z in (-critical, critical)]

@@ -1,0 +1,80 @@
+"""A fit's answers to R code, such as residuals(m) or m$fitted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from glmr.diagnostics import measures
+from glmr.errors import GlmrError, listing
+from glmr.fit import Fit
+from glmr.guard import guarded
+from glmr.inference import extract
+from glmr.inference.covariance import vcov
+from glmr.inference.likelihood import AIC, BIC, logLik
+from glmr.inference.prediction import predict
+
+
+def sigma(m: Fit) -> float:
+    """A kind's own residual standard deviation, or else R's default, from the deviance."""
+    if "sigma" in (statistics := m.statistics()):
+        return statistics["sigma"]
+    return math.sqrt(m.deviance / m.df_residual) if m.df_residual else math.nan
+
+
+TOOLS: Mapping[str, Callable[..., object]] = {
+    "residuals": extract.residuals,
+    "resid": extract.residuals,
+    "fitted": extract.fitted,
+    "fitted.values": extract.fitted,
+    "predict": predict,
+    "weights": extract.weights,
+    "coef": extract.coef,
+    "coefficients": extract.coef,
+    "vcov": vcov,
+    "hatvalues": measures.hatvalues,
+    "rstandard": measures.rstandard,
+    "rstudent": measures.rstudent,
+    "cooks.distance": measures.cooks_distance,
+    "dffits": measures.dffits,
+    "dfbeta": measures.dfbeta,
+    "dfbetas": measures.dfbetas,
+    "covratio": measures.covratio,
+    "deviance": extract.deviance,
+    "df.residual": extract.df_residual,
+    "nobs": extract.nobs,
+    "sigma": sigma,
+    "logLik": lambda m: float(logLik(m)),
+    "AIC": AIC,
+    "BIC": BIC,
+    "model.matrix": extract.model_matrix,
+}
+# In R, the residuals and weights that a GLM holds are the working ones.
+_PARTS: Mapping[str, Callable[[Fit], object]] = {
+    "coefficients": extract.coef,
+    "residuals": lambda m: extract.residuals(m, "working" if "working" in m.residual_types else "response"),
+    "fitted.values": extract.fitted,
+    "weights": lambda m: extract.weights(m, "working" if "working" in m.row_weights() else "prior"),
+    "prior.weights": extract.weights,
+    "deviance": extract.deviance,
+    "df.residual": extract.df_residual,
+    "rank": lambda m: m.rank,
+}
+_ATTRIBUTES = ("linear.predictors", "y", "null.deviance", "df.null", "aic", "theta", "zeta")
+
+
+def call_in_code(
+    fit: Fit, function: str, arguments: Sequence[object], options: Mapping[str, object]
+) -> object:
+    return guarded(TOOLS[function])(fit, *arguments, **options)
+
+
+def part_in_code(fit: Fit, name: str) -> object:
+    """As in R, the start of a name will do."""
+    known = [*_PARTS, *(part for part in _ATTRIBUTES if part.replace(".", "_") in dir(fit))]
+    wanted = name.replace("_", ".")
+    found = [wanted] if wanted in known else [part for part in known if part.startswith(wanted)]
+    if len(found) != 1:
+        problem = f"could be {' or '.join(found)}" if found else "is not a part of the fit"
+        raise GlmrError(f"${name} {problem}. R code can use {listing(known, 20)}.")
+    return _PARTS[found[0]](fit) if found[0] in _PARTS else getattr(fit, found[0].replace(".", "_"))

@@ -1,0 +1,39 @@
+"""The result of `lm`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from glmr.display import Block
+from glmr.distributions import f_tail
+from glmr.fit.records import Estimates, SummaryOptions
+from glmr.models.glm.fit import GlmFit
+from glmr.models.glm.printing import coefficient_lines
+from glmr.models.hints import LM_HINTS
+from glmr.models.lm.summary import LinearSummary
+
+
+class LmFit(GlmFit):
+    """A fitted linear model. It cannot be changed; each attribute gives a fresh copy."""
+
+    residual_types = ("working", "deviance", "pearson", "response", "partial")
+    hints = LM_HINTS
+    comparison_headings = ("Analysis of Variance Table", "Res.Df", "RSS", "Df", "Sum of Sq")
+    is_profiled = False
+
+    def _estimates(self) -> Estimates:
+        return replace(super()._estimates(), exact=True)
+
+    def report(self, options: SummaryOptions) -> LinearSummary:
+        return LinearSummary(self, options)
+
+    def _first_statistics(self) -> dict[str, float]:
+        report = self.report(SummaryOptions())
+        value, df, df_error = [np.nan] * 3 if report.fstatistic is None else report.fstatistic.tolist()
+        shares = {"r_squared": report.r_squared, "adj_r_squared": report.adj_r_squared, "sigma": report.sigma}
+        return shares | {"statistic": value, "p_value": float(f_tail(value, df, df_error)), "df": df}
+
+    def _blocks(self) -> list[Block]:
+        return ["", "Call:", self.call.lines, "", *coefficient_lines(self), ""]

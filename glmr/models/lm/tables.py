@@ -1,0 +1,68 @@
+"""R's tables for a linear model: sums of squares in place of deviances."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.display import AnovaTable
+from glmr.distributions import f_tail
+from glmr.errors import warn
+from glmr.fit import Fit
+from glmr.inference.covariance import reference_df
+from glmr.inference.deviance_tables import Test, sequential_table
+from glmr.inference.judges import Changes, Criteria, judge_for
+from glmr.inference.statistics import warn_if_perfect, without_residuals
+from glmr.models.glm.deviance_tables import chosen_test
+from glmr.models.glm.single_terms import GlmJudge
+from glmr.models.lm.fit import LmFit
+
+
+@sequential_table.register
+def _variance_table(fit: LmFit, test: Test, dispersion: float | None) -> AnovaTable:
+    """Each term's sum of squares is that of its effects, so nothing is refitted."""
+    if chosen_test(fit, test, dispersion) != "F" or dispersion is not None:
+        warn(
+            "The analysis of variance of one linear model always has F tests on the residual mean square. "
+            "For another test or dispersion, compare two models or fit with glm."
+        )
+    warn_if_perfect(fit)
+    effects, terms = fit.state.solution.effects, fit.spec.assign[fit.state.solution.kept]
+    assert effects is not None
+    present = np.unique(terms[terms > 0])
+    df = np.append(np.bincount(terms)[present], fit.df_residual).astype(float)
+    squares = np.append(np.bincount(terms, effects**2)[present], fit.deviance)
+    means = squares / np.where(df > 0, df, np.nan)
+    ratio = np.append(means[:-1] / means[-1], np.nan)
+    table = AnovaTable(
+        {
+            "Df": df,
+            "Sum Sq": squares,
+            "Mean Sq": means,
+            "F value": ratio,
+            "Pr(>F)": f_tail(ratio, df, df[-1]),
+        },
+        index=[*(fit.spec.terms.labels[term - 1] for term in present), "Residuals"],
+        heading=["Analysis of Variance Table", "", f"Response: {fit.response_text}"],
+    )
+    return without_residuals(table, reference_df(fit, dispersion))
+
+
+class LmJudge(GlmJudge):
+    """Its criterion leaves out the constants, and with a scale it is Mallows' Cp."""
+
+    def __init__(self, fit: LmFit, what: str, criteria: Criteria) -> None:
+        super().__init__(fit, what, criteria)
+        self.criterion_name = "Cp" if self.scale else "AIC"
+
+    def criterion(self, fit: Fit) -> float:
+        return float(self.misfit(fit, np.array(fit.deviance))) + self.k * fit.rank
+
+    def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
+        table = {"Df": changes.df, "Sum of Sq": changes.falls, "RSS": changes.deviances}
+        table[self.criterion_name] = self.misfit(fit, changes.deviances) + self.k * changes.ranks
+        tests = self.test_columns(fit, changes, adding)
+        return table | {name: values for name, values in tests.items() if name not in ("LRT", "scaled dev.")}
+
+
+judge_for.register(LmFit, LmJudge)

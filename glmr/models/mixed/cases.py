@@ -1,0 +1,75 @@
+"""A mixed model's residuals and leverages, given its random effects, for the plots and `augment`."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.errors import choose
+from glmr.fit import Fit
+from glmr.fit.glm_state import GLM_CONVENTIONS
+from glmr.inference.augmenting import case_columns
+from glmr.inference.quantile_residuals import Distribution, distribution
+from glmr.inference.responses import Responses
+from glmr.models.mixed.fit import LmerFit, MixedFit
+from glmr.plots.rules import plotted_cases
+
+_LINEAR_CONVENTIONS = GLM_CONVENTIONS._replace(
+    standardized_label="Standardized residuals",
+    eta_label="Fitted values",
+    half_normal=False,
+    robust_smooths=3,
+)
+
+
+class MixedCases:
+    def __init__(self, fit: MixedFit, what: str = "") -> None:
+        self.fit: Fit = fit
+        self._mixed, self.rows, self.index = fit, fit.observations.cases, fit.observations.index
+        self.conventions = _LINEAR_CONVENTIONS if fit.problem.linear else GLM_CONVENTIONS
+        self.eta = fit.eta[self.rows]
+
+    @cached_property
+    def hat(self) -> Floats:
+        return np.minimum(self._mixed.random.leverages(), 1)
+
+    @property
+    def inflation(self) -> Floats:
+        return 1 / np.where(self.hat < 1, 1 - self.hat, np.nan)
+
+    @property
+    def cooks_distance(self) -> Floats:
+        """A GLM's formula, as in lme4."""
+        return self.standardized("pearson") ** 2 * self.hat * self.inflation / (self.fit.rank or np.nan)
+
+    def residuals(self, kind: str) -> Floats:
+        return self.fit.residual_values(kind)[self.rows]
+
+    def standardized(self, kind: str) -> Floats:
+        return self.residuals(kind) * self.inflation**0.5 / self._mixed.sigma
+
+    def studentized(self) -> Floats:
+        raise self.fit.refusal('type="rstudent"', "the effect of leaving out each row")
+
+
+plotted_cases.register(MixedFit, MixedCases)
+
+
+@distribution.register
+def _distribution(fit: LmerFit, cases: Responses, what: str, dispersion: float | None = None) -> Distribution:
+    return distribution.dispatch(Fit)(fit, cases, what, dispersion or fit.sigma**2)
+
+
+@case_columns.register
+def _case_columns(fit: MixedFit, kind: str | None) -> dict[str, Floats]:
+    types, cases = fit.residual_types, MixedCases(fit)
+    influence = np.full((2, fit.frame.n_rows), np.nan)
+    influence[:, cases.rows] = cases.hat, cases.cooks_distance
+    return {
+        "_resid": fit.residual_values(types[0] if kind is None else choose("type_residuals", kind, types)),
+        "_hat": influence[0],
+        "_cooksd": influence[1],
+        "_fixed": fit.rows.eta(fit.estimates.values),
+    }

@@ -1,0 +1,101 @@
+"""The random effects' part of a prediction."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.errors import GlmrError, describe, listing
+from glmr.fit.arguments import Data
+from glmr.formulas.frame import ModelFrame, read_frame
+from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
+from glmr.formulas.values import take
+from glmr.inference.new_rows import new_evaluator
+from glmr.inference.prediction import Errors, Groups, group_effects
+from glmr.models.mixed.bars import fixed_part, random_terms
+from glmr.models.mixed.fit import MixedFit
+from glmr.models.mixed.terms import RandomTerm
+
+
+@group_effects.register(MixedFit)
+def _group_effects(
+    fit: MixedFit, frame: ModelFrame, newdata: Data | None, groups: Groups, errors: Errors
+) -> Floats | None:
+    if errors.band == "prediction" or errors.dispersion is not None:
+        raise GlmrError(
+            "A mixed model has several variances, so predict gives it no prediction interval and takes no "
+            'dispersion. Use interval="confidence" for the mean, or simulate for new responses.'
+        )
+    chosen = _chosen(fit, groups.re_form)
+    if not any(own.any() for own in chosen):
+        return None
+    if errors.wanted:
+        raise GlmrError(
+            "se_fit and interval allow only for the uncertainty of the fixed effects, so they need "
+            'predict(m, re_form="~0"). For that of the random effects, see ranef(m).to_frame().'
+        )
+    effects = [values * own[:, None] for values, own in zip(fit.random.effects, chosen, strict=True)]
+    if newdata is None:
+        return fit.random.on_rows(frame, effects)
+    total = np.zeros(frame.n_rows)
+    for term, values, own in zip(fit.random.terms, effects, chosen, strict=True):
+        if own.any():
+            total += _on_new_rows(fit, term, values, newdata, frame, groups.allow_new_levels)
+    return total
+
+
+def _chosen(fit: MixedFit, re_form: object) -> list[Floats]:
+    """For each term, 1 for the columns that `re_form` includes."""
+    terms = fit.random.terms
+    if re_form is None:
+        return [np.ones(len(term.names)) for term in terms]
+    chosen: list[Floats] = [np.zeros(len(term.names)) for term in terms]
+    if re_form == "NA" or (isinstance(re_form, float) and np.isnan(re_form)):  # R's other way to say ~0
+        return chosen
+    formula = parse_formula(re_form, "re_form") if isinstance(re_form, str) and "~" in re_form else None
+    if formula is None or formula.response or terms_of(fixed_part(formula)).terms:
+        raise GlmrError(
+            f're_form must be "~0" for no random effects, or list some, as in "~ {terms[0].bar.text}"; '
+            f"got {describe(re_form)}."
+        )
+    for bar in random_terms(formula):
+        wanted = _keys(terms_of(Formula(None, bar.left)))
+        found = set[frozenset[str]]()
+        for term, own in zip(terms, chosen, strict=True):
+            if set(term.bar.factors) == set(bar.factors):
+                keys = [frozenset[str](), *term.spec.terms.keys]
+                own[[keys[number] in wanted for number in term.spec.assign]] = 1
+                found |= _keys(term.spec.terms)
+        if not wanted <= found:
+            raise GlmrError(
+                f"re_form has {bar.text}, which is not among the model's random terms: "
+                f"{listing(term.bar.text for term in terms)}."
+            )
+    return chosen
+
+
+def _keys(terms: Terms) -> set[frozenset[str]]:
+    return {*terms.keys, *[frozenset[str]()] * terms.intercept}
+
+
+def _on_new_rows(
+    fit: MixedFit, term: RandomTerm, effects: Floats, newdata: Data, frame: ModelFrame, allow_new: bool
+) -> Floats:
+    """NaN where a slope's variable is missing, or the group is and new ones are not allowed."""
+    evaluate, groups = new_evaluator(fit, newdata), term.groups
+    rows = np.arange(frame.n_data_rows) if frame.complete is None else np.flatnonzero(frame.complete)
+    try:
+        values = {node.text: take(evaluate(node), rows) for node in groups.variables}
+    except GlmrError as error:
+        raise GlmrError(f'{error} To predict without the random effects, pass re_form="~0".') from None
+    codes, unseen = groups.find(values)
+    if unseen and not allow_new:
+        raise GlmrError(
+            f"{groups.name} has the new level{'s' * (len(unseen) > 1)} {listing(map(repr, unseen))}, which the fit "
+            f"never saw. Its levels are {listing(map(repr, groups.labels[:6]), total=groups.n_levels)}. "
+            "To give new groups a random effect of 0, pass allow_new_levels=True."
+        )
+    own = read_frame(term.spec.terms, evaluate, {}, for_prediction=True)
+    columns = own.padded(term.spec.design(own).dense())[rows]
+    known = np.einsum("nk,kn->n", columns, effects[:, codes])
+    return np.where(codes >= 0, known, 0.0 if allow_new else np.nan)

@@ -1,0 +1,29 @@
+"""What `emmeans` can average for a `multinom` fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.families import Family
+from glmr.inference.effects.modes import Mode, log_scale, modes, response_mode
+from glmr.models.multinomial.fit import MultinomFit
+
+
+def _centred_logits(etas: Sequence[Floats]) -> Floats:
+    logits = np.column_stack([np.zeros(len(etas[0])), *etas])
+    logits -= logits.mean(axis=1, keepdims=True)
+    return logits
+
+
+@modes.register
+def _modes(fit: MultinomFit, family: Family | None) -> dict[str, Mode]:
+    """R takes the number of parameters for the degrees of freedom, which has no basis. These use normal quantiles."""
+    prob = response_mode(fit, family)
+    latent = replace(
+        prob, function=_centred_logits, heading="emmean", linear=True, scale=log_scale(heading="e^y")
+    )
+    return {"prob": prob, "latent": latent}

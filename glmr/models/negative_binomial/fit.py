@@ -1,0 +1,110 @@
+"""The result of `glm_nb`, and the likelihood-ratio test between such fits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from glmr.display import Block, Frame, format_numbers
+from glmr.distributions import chi_square_tail
+from glmr.errors import GlmrError, choose
+from glmr.fit import Fit
+from glmr.inference.comparable import check_comparable
+from glmr.inference.deviance_tables import Test, comparison_grid, comparison_table, refuse_dispersion
+from glmr.inference.model_columns import variance_parameters
+from glmr.inference.statistics import (
+    check_maximum,
+)
+from glmr.models.glm.fit import GlmFit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NegativeBinomialFit(GlmFit):
+    """The result of `glm_nb`. As in MASS, refits for profiles and single terms hold θ at its estimate."""
+
+    theta: float
+    theta_se: float
+
+    precedence = 1
+
+    def cautions(self) -> list[str]:
+        limit = (
+            "The counts are not overdispersed: the estimate of theta is infinite, so this is the Poisson fit."
+        )
+        return [*super().cautions(), *[limit] * (self.theta == inf)]
+
+    def summary_lines(self, dispersion: float, digits: int) -> tuple[list[Block], list[Block]]:
+        error = self.theta_se
+        places = max(2 - int(np.floor(np.log10(error))), 0) if error > 0 else 3
+        return super().summary_lines(dispersion, digits)[0], [
+            "",
+            f"              Theta:  {_fixed(self.theta, places)} ",
+            f"          Std. Err.:  {_fixed(error, places)} ",
+            "",
+            f" 2 x log-likelihood:  {_fixed(2 * self._log_likelihood, 3, places)} ",
+        ]
+
+
+@variance_parameters.register
+def _variance_parameters(fit: NegativeBinomialFit) -> dict[str, float]:
+    return {"Theta": fit.theta}
+
+
+def _fixed(value: float, places: int, least: int = 0) -> str:
+    return format_numbers([round(value, places)], nsmall=min(least or places, 20))[0]
+
+
+class LikelihoodRatioTable(Frame):
+    """A DataFrame that prints as MASS prints a comparison of negative binomial fits."""
+
+    def _blocks(self) -> list[Block]:
+        grid = comparison_grid(self, padded=["2 x log-lik.", "df"])
+        return [*self.attrs.get("heading", ()), *grid, *self.attrs.get("notes", ())]
+
+
+@comparison_table.register
+def _likelihood_ratios(
+    leader: NegativeBinomialFit, models: Sequence[Fit], test: Test, dispersion: float | None
+) -> Frame:
+    refuse_dispersion(dispersion)
+    if test is not None:
+        choose("For negative binomial fits, test", test, ("Chisq", "LRT"))
+    for fit in models:
+        check_maximum(fit, "anova")
+        family = fit.glm_state("anova with a glm_nb fit").family.family
+        if not isinstance(fit, NegativeBinomialFit) and family != "poisson":
+            raise GlmrError(
+                f"anova compares a glm_nb fit with other glm_nb fits or with Poisson fits; got the {family} "
+                "family. Where each has a likelihood, compare them with AIC."
+            )
+    check_comparable(models, "anova")
+    fits = sorted(models, key=lambda fit: fit.likelihood("anova").n_parameters)
+    values, sizes = np.array([fit.likelihood("anova") for fit in fits]).T
+    has_theta = np.array([isinstance(fit, NegativeBinomialFit) for fit in fits], dtype=float)
+    twice, df = 2 * values, np.diff(sizes, prepend=np.nan)
+    statistic, freed = np.diff(twice, prepend=np.nan), np.diff(has_theta, prepend=np.nan)
+    # Poisson is the edge θ = ∞, where half of all samples land (Self and Liang 1987).
+    fewer = np.where(df > 1, chi_square_tail(statistic, df - 1), statistic <= 0)
+    tail = chi_square_tail(statistic, df)
+    table = LikelihoodRatioTable(
+        {
+            "Model": [fit.spec.terms.formula.right.text for fit in fits],
+            "theta": [fit.theta if isinstance(fit, NegativeBinomialFit) else inf for fit in fits],
+            "Resid. df": [fit.df_residual for fit in fits],
+            "2 x log-lik.": twice,
+            "Test": ["", *(f"{number} vs {number + 1}" for number in range(1, len(fits)))],
+            "df": df,
+            "LR stat.": statistic,
+            # A Poisson model never contains a negative binomial one.
+            "Pr(Chi)": np.select([freed > 0, freed == 0], [(tail + fewer) / 2, tail], np.nan),
+        },
+        index=range(1, len(fits) + 1),
+    )
+    title = "Likelihood ratio tests of Negative Binomial Models"
+    table.attrs["heading"] = (title, "", f"Response: {leader.response_text}")
+    if (freed > 0).any():
+        table.attrs["notes"] = ("The test against Poisson allows for theta = Inf being on the boundary.",)
+    return table

@@ -1,0 +1,119 @@
+"""glm_nb(): negative binomial regression with θ estimated."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from math import inf
+
+from numpy.typing import ArrayLike
+
+from glmr.display import format_number, progress
+from glmr.errors import check_number
+from glmr.families import Family, Link, poisson
+from glmr.families.links import as_link
+from glmr.families.overdispersed import negative_binomial_family
+from glmr.fit import ModelCall
+from glmr.fit.arguments import Contrasts, Data, Env, PerRow, Settings
+from glmr.fit.glm_state import GlmState, VarianceParameter
+from glmr.formulas.scope import Caller
+from glmr.formulas.syntax import Name
+from glmr.models.control import EPSILON, MAXIT, settings, unless_default
+from glmr.models.glm.estimation import reported_glm
+from glmr.models.negative_binomial.fit import NegativeBinomialFit
+from glmr.models.negative_binomial.theta import fit_theta
+from glmr.models.prepare import prepare, run
+
+
+def glm_nb(
+    formula: str,
+    data: Data | None = None,
+    *,
+    weights: PerRow | None = None,
+    subset: PerRow | None = None,
+    na_action: str | None = None,
+    start: ArrayLike | None = None,
+    etastart: PerRow | None = None,
+    mustart: PerRow | None = None,
+    offset: PerRow | None = None,
+    contrasts: Contrasts | None = None,
+    init_theta: float | None = None,
+    link: str | Link = "log",
+    control: Settings | None = None,
+    epsilon: float = EPSILON,
+    maxit: int = MAXIT,
+    trace: bool = False,
+    env: Env | None = None,
+) -> NegativeBinomialFit:
+    """Fit counts with V(μ) = μ + μ²/θ, estimating θ by maximum likelihood. R counterpart: `MASS::glm.nb`.
+
+    The fit has `theta` and `theta_se`. Counts that are not overdispersed give theta = inf and the Poisson
+    fit, with a warning. `anova` between fits is a likelihood-ratio test, and one may be a Poisson `glm`.
+
+    Parameters
+    ----------
+    link : "log", "sqrt", "identity" or a `Link`.
+    init_theta : a first guess. `update` starts from the old fit's θ.
+    formula, data, weights, subset, na_action, start, etastart, mustart, offset, contrasts, env :
+        as for `glm`.
+    control, epsilon, maxit, trace : see `glm_control`.
+
+    >>> m = glm_nb("Species ~ log(Area) + log(Adjacent)", data("gala"))
+    >>> round(m.theta, 2), round(m.theta_se, 2)
+    (2.62, 0.75)
+    """
+    return run(
+        "glm.nb",
+        fit_negative_binomial,
+        formula,
+        env,
+        data=data,
+        weights=weights,
+        subset=subset,
+        na_action=na_action,
+        start=start,
+        etastart=etastart,
+        mustart=mustart,
+        offset=offset,
+        contrasts=contrasts,
+        init_theta=init_theta,
+        link=None if isinstance(link, str) and link == "log" else as_link(link),
+        control=control,
+        **unless_default(epsilon, maxit, trace),
+    )
+
+
+def _family_at(link: Link, theta: float) -> Family:
+    return poisson(link) if theta == inf else negative_binomial_family(theta, link, estimated=True)
+
+
+def fit_negative_binomial(call: ModelCall, caller: Caller | None) -> NegativeBinomialFit:
+    (control, trace), link = settings(call.arguments), as_link(call.arguments.get("link", "log"))
+    guess = call.arguments.get("init_theta")
+    guess = None if guess is None else check_number("init_theta", guess, above=0)
+    model, rounds = (
+        prepare(call, caller, negative_binomial_family(1, link, True, "negative binomial")),
+        count(1),
+    )
+    with progress(description="Estimating theta", unit="round") as bar:
+
+        def watch(theta: float, deviance: float) -> None:
+            bar.update()
+            if trace:
+                print(
+                    f"Theta({next(rounds)}) = {format_number(theta)}, 2(Ls - Lm) = {format_number(deviance)}"
+                )
+
+        theta, error, solution = fit_theta(
+            model.source, partial(_family_at, link), control, model.start, guess, watch
+        )
+    found = {"init_theta": format_number(theta, 10), "link": Name(link.name).text}  # MASS adds these
+    # So `update` starts from this θ, which decides the last digits of its estimates.
+    again = {"init_theta": float(found["init_theta"])} if theta < inf else {}
+    call = replace(model.call, arguments=model.call.arguments | again, appended=found)
+    shape = VarianceParameter("theta", theta, error)
+    state = GlmState(
+        _family_at(link, theta), control, solution, model.source, model.rows, variance_parameter=shape
+    )
+    return reported_glm(NegativeBinomialFit(call, model.spec, model.observations, state, theta, error))

@@ -1,0 +1,38 @@
+"""stepAIC's candidates for a negative binomial fit, each with its own θ."""
+
+from __future__ import annotations
+
+from glmr.engine.glm.starts import NoValidFit
+from glmr.fit import Fit
+from glmr.fit.records import Term
+from glmr.inference.judges import Change, Criteria, Judge, check_by_likelihood, exact_judge_for
+from glmr.inference.pool import Pool
+from glmr.inference.submodels import without_terms
+from glmr.models.negative_binomial.fit import NegativeBinomialFit
+
+
+class _RefittingJudge(Judge):
+    def criterion(self, fit: Fit) -> float:
+        """As in MASS, θ is not counted."""
+        return self.k * fit.rank - 2 * fit.likelihood("AIC").value
+
+    def deletion(self, fit: Fit, term: Term) -> Change:
+        try:
+            return _change(fit, without_terms(fit, [term]), term)
+        except NoValidFit:  # nor has it one at the present θ, and that refit says so
+            return super().deletion(fit, term)
+
+    def addition(self, fit: Fit, pool: Pool, term: Term) -> Change:
+        return _change(fit, pool.moved(fit, "+", term), term)
+
+
+def _change(fit: Fit, other: Fit, term: Term) -> Change:
+    """Deviances at different θ do not compare, so the other's is measured from this fit's saturated model."""
+    loss = 2 * (fit.likelihood("AIC").value - other.likelihood("AIC").value)
+    return Change(term.label, other.rank, fit.deviance + loss)
+
+
+@exact_judge_for.register
+def _exact_judge_for(fit: NegativeBinomialFit, what: str, criteria: Criteria) -> Judge:
+    check_by_likelihood(fit, what, criteria)
+    return _RefittingJudge(criteria)

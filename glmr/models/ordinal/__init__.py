@@ -1,0 +1,5 @@
+"""Cumulative link models, for a response of ordered categories."""
+
+from glmr.models.ordinal import marginal
+
+__all__ = ["marginal"]  # it registers with emmeans

@@ -1,0 +1,181 @@
+"""The result of `polr`."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from glmr.arrays import Floats, Ints
+from glmr.display import Block, Frame, Matrix, Vector, blocks_of, format_numbers, matrix_blocks, text_grid
+from glmr.engine.linear.design import Block as DesignBlock, Design
+from glmr.families import Link
+from glmr.families.links import LINKS
+from glmr.fit.cautions import caution_blocks, missing_blocks
+from glmr.fit.records import Basis, Simulator, SummaryOptions
+from glmr.formulas.frame import ModelFrame
+from glmr.formulas.specification import Specification
+from glmr.inference.intervals import intervals, profile_intervals, wald_intervals
+from glmr.inference.likelihood import likelihood_statistics
+from glmr.inference.profile import Profile
+from glmr.inference.tidiers import TidyOptions, estimate_rows, tidy_table
+from glmr.models.categories import CategoricalFit
+from glmr.models.maximised import LikelihoodSummary
+from glmr.models.ordinal.density import LINK_OF, category_probabilities
+
+_CLOGLOG = LINKS["cloglog"]
+_LOGLOG = Link(
+    "loglog",
+    lambda mu: -_CLOGLOG.linkfun(1 - mu),
+    lambda eta: 1 - _CLOGLOG.linkinv(-eta),
+    lambda eta: _CLOGLOG.mu_eta(-eta),
+    mean_range=(0, 1),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PolrFit(CategoricalFit):
+    """A fitted cumulative link model, P(Y ≤ k) = F(ζₖ - x'β). It cannot be changed."""
+
+    method: str
+
+    internals = ("n_slopes",)
+    comparison_title = "ordinal regression models"
+
+    @property
+    def n_slopes(self) -> int:
+        return len(self.spec.column_names) - 1
+
+    @property
+    def coefficients(self) -> Vector:
+        """β, with NaN for aliased columns. The thresholds, `zeta`, take the place of an intercept."""
+        return Vector(self.estimates.shown[: self.n_slopes], index=self.spec.column_names[1:])
+
+    @property
+    def zeta(self) -> Vector:
+        """The thresholds between neighbouring categories."""
+        return Vector(
+            self.estimates.shown[self.n_slopes :], index=list(self.estimates.names[self.n_slopes :])
+        )
+
+    @property
+    def lp(self) -> Vector:
+        """x'β, with the offset."""
+        return Vector(self._own_etas()[0] + self.zeta.iloc[0], index=self.frame.index)
+
+    @property
+    def df_residual(self) -> int:
+        """The sum of the weights, less the parameters."""
+        return round(self.sample_size) - self.rank
+
+    def entry_labels(self) -> tuple[Sequence[str], Ints, None]:
+        return (
+            entry_names(self.spec, self.levels),
+            np.append(self.spec.assign[1:], [-1] * (len(self.levels) - 1)),
+            None,
+        )
+
+    def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
+        """For each threshold x'β - ζₖ, whose inverse link is P(Y > k)."""
+        slopes, link = np.arange(self.n_slopes), link_of(self.method)
+        design = beside_slopes(
+            self.spec.design(frame), np.zeros(frame.n_rows, dtype=np.int8), -np.ones((1, 1))
+        )
+        offset, names = frame.offset(self.spec.terms), self.estimates.names
+        return {
+            names[j]: Basis(design, np.append(j, slopes), offset, link)
+            for j in range(len(slopes), len(names))
+        }
+
+    def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
+        return category_probabilities(self.method, etas)
+
+    def simulator(self, what: str) -> Simulator:
+        return super().simulator(what)._replace(ordered=True)
+
+    def statistics(self) -> dict[str, float]:
+        rest = {"deviance": self.deviance, "df_residual": self.df_residual, "nobs": self.sample_size}
+        return {"edf": self.edf} | likelihood_statistics(self) | rest
+
+    def report(self, options: SummaryOptions) -> PolrSummary:
+        return PolrSummary(self, options)
+
+    def _blocks(self) -> list[Block]:
+        slopes = ["Coefficients:", *blocks_of(self.coefficients)] if self.n_slopes else ["No coefficients"]
+        ending = [*self.deviance_lines(), *_missing_lines(self), *caution_blocks(self)]
+        return ["Call:", self.call.lines, "", *slopes, "", "Intercepts:", *blocks_of(self.zeta), "", *ending]
+
+
+def _missing_lines(fit: PolrFit) -> list[Block]:
+    """R does not indent this as it does for a glm."""
+    return [str(line).lstrip() for line in missing_blocks(fit)]
+
+
+def link_of(method: str) -> Link:
+    """Of the chance of passing a threshold."""
+    return LINKS.get(LINK_OF[method], _LOGLOG)
+
+
+def entry_names(spec: Specification, levels: Sequence[str]) -> list[str]:
+    return [*spec.column_names[1:], *(f"{low}|{high}" for low, high in itertools.pairwise(levels))]
+
+
+def beside_slopes(design: Design, codes: Ints, coding: Floats) -> Design:
+    """The design with columns for thresholds in place of its intercept."""
+    width = coding.shape[1]
+    slopes = [block._replace(columns=block.columns + width - 1) for block in design.blocks[1:]]
+    return Design([DesignBlock(np.arange(width), (), codes, coding), *slopes], design.n_rows)
+
+
+class PolrSummary(LikelihoodSummary):
+    _fit: PolrFit
+
+    @property
+    def coefficients(self) -> Matrix:
+        """The slopes that are not aliased, and then the thresholds."""
+        columns = ["Value", "Std. Error", "t value"]
+        return Matrix(self._table[:, :3].copy(), index=self._fit.estimates.kept_names, columns=columns)
+
+    def _blocks(self) -> list[Block]:
+        fit, digits, columns = self._fit, self._digits, self.coefficients.columns
+        table, names = fit.estimates.spread(self._table[:, :3]), fit.estimates.names
+        slopes: list[Block] = ["No coefficients"]
+        if count := fit.n_slopes:
+            slopes = ["Coefficients:", *matrix_blocks(names[:count], columns, table[:count], digits)]
+        cells = np.reshape(format_numbers(np.round(table[count:], digits).ravel(), 7), (-1, 3))
+        thresholds = ["Intercepts:", *text_grid(names[count:], columns, cells, right=False)]
+        ending = [*fit.deviance_lines(), *_missing_lines(fit), *self._closing_blocks()]
+        return ["Call:", fit.call.lines, "", *slopes, "", *thresholds, "", *ending]
+
+
+class _SlopeProfile(Profile):
+    def wide_step(self) -> float:
+        """A good part of the estimate, or what moves η by 1."""
+        column = self.fit.spec.design(self.fit.frame).select([self.entry + 1]).times(np.ones(1))
+        return max(abs(self.estimate) / 2, 1 / float(np.abs(column).max()))
+
+
+@intervals.register
+def _intervals(fit: PolrFit, entries: list[int], level: float) -> Matrix:
+    """Profiles for the slopes. R gives the thresholds no intervals, and here they get Wald's."""
+    limits, slopes = (
+        wald_intervals(fit, entries, level),
+        [i for i, j in enumerate(entries) if j < fit.n_slopes],
+    )
+    profiled = profile_intervals(fit, [entries[i] for i in slopes], level, partial(_SlopeProfile, fit))
+    limits.iloc[slopes] = profiled.to_numpy()
+    return limits
+
+
+@tidy_table.register
+def _tidy_table(fit: PolrFit, options: TidyOptions) -> Frame:
+    if options.effects is not None:
+        raise fit.refusal("effects", "random effects")
+    terms = fit.estimates.terms
+    limits = None if options.level is None else intervals(fit, list(range(len(terms))), options.level)
+    return Frame(
+        estimate_rows(fit, limits, options).assign(coef_type=np.where(terms > 0, "coefficient", "scale"))
+    )

@@ -1,0 +1,53 @@
+"""What `emmeans` can average for a `polr` fit. Each linear predictor is x'β less a threshold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.families import Family
+from glmr.inference.effects.modes import ODDS_RATIOS, Mode, Scale, modes, response_mode
+from glmr.models.ordinal.fit import PolrFit, link_of
+
+
+def _cumulative(method: str, x: Floats) -> Floats:
+    return np.asarray(1 - link_of(method).linkinv(-x))
+
+
+def _density(method: str, x: Floats) -> Floats:
+    return np.asarray(link_of(method).mu_eta(-x))
+
+
+@modes.register
+def _modes(fit: PolrFit, family: Family | None) -> dict[str, Mode]:
+    name, ratios = ("logit", ODDS_RATIOS) if fit.method == "logistic" else (fit.method, None)
+    scale = Scale(
+        name,
+        partial(_cumulative, fit.method),
+        partial(_density, fit.method),
+        heading="cumprob",
+        ratios=ratios,
+    )
+    cuts = Mode(
+        lambda etas: -np.column_stack(etas),
+        linear=True,
+        scale=scale,
+        outcome="cut",
+        outcomes=list(fit.zeta.index),
+    )
+
+    def passing(etas: Sequence[Floats]) -> Floats:
+        return np.asarray(link_of(fit.method).linkinv(np.column_stack(etas)))
+
+    return {
+        "latent": Mode(lambda etas: np.column_stack(etas).mean(axis=1), linear=True),
+        "linear.predictor": cuts,
+        "cum.prob": cuts.undone(),
+        "exc.prob": replace(cuts.undone(), function=passing, heading="exc.prob"),
+        "prob": response_mode(fit, family),
+        "mean.class": Mode(lambda etas: 1 + passing(etas).sum(axis=1), "mean.class"),
+    }

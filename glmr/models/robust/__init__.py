@@ -1,0 +1,1 @@
+"""Robust fits, which bound the influence of any one row."""

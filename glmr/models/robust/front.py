@@ -1,0 +1,173 @@
+"""glmRob(): binomial and Poisson fits that outliers move little."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from math import ceil
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glmr.engine.glm.fitting import Solution, fit_source
+from glmr.engine.glm.irls import Control, Iteration
+from glmr.errors import GlmrError, check_number, choose, listing
+from glmr.families import Family, binomial
+from glmr.families.lookup import as_family
+from glmr.families.standard import is_whole
+from glmr.fit import ModelCall
+from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
+from glmr.fit.glm_state import GlmState, trials_and_repeats
+from glmr.formulas.scope import Caller
+from glmr.models.control import EPSILON, DefaultInt, unless_default, watching
+from glmr.models.equations import check_counts_family, patient_settings
+from glmr.models.glm.estimation import reported_glm
+from glmr.models.prepare import Prepared, data_may_come_second, prepare, run
+from glmr.models.robust.bounded_influence import Collapse, RobustSolution, fit_robust
+from glmr.models.robust.fit import RobustFit
+
+_MAXIT = DefaultInt(500)
+_HUBER_CONSTANT = 1.345
+_CHEAP_ROWS = 5000  # up to here, a failed fit looks for a bound that would work
+
+Solver = Callable[[Control, float, Callable[[Iteration], None]], RobustSolution | None]
+
+
+@data_may_come_second
+def glmRob(
+    formula: str,
+    family: FamilyLike | Data = binomial,
+    data: Data | None = None,
+    *,
+    weights: PerRow | None = None,
+    subset: PerRow | None = None,
+    na_action: str | None = None,
+    start: ArrayLike | None = None,
+    offset: PerRow | None = None,
+    contrasts: Contrasts | None = None,
+    method: str = "cubif",
+    bound: float | None = None,
+    control: Settings | None = None,
+    epsilon: float = EPSILON,
+    maxit: int = _MAXIT,
+    trace: bool = False,
+    env: Env | None = None,
+) -> RobustFit:
+    """Fit a binomial or Poisson model robustly. R counterparts: `robust::glmRob`, `robustbase::glmrob`.
+
+    The fit's `robustness_weights` show which rows were held back.
+
+    Parameters
+    ----------
+    method : "cubif" bounds each row's influence, whether it comes from the response or the
+        predictors. "Mqle" clips the Pearson residuals, as `glmrob` does.
+    bound : smaller is more robust, and larger is nearer maximum likelihood. For "cubif" it must
+        exceed √p, with p coefficients, and is 1.1 √p by default; binary data usually need more.
+        For "Mqle" it is Huber's constant, `tcc` in R, and is 1.345 by default.
+    formula, family, data, weights, subset, na_action, start, offset, contrasts, env : as for `glm`.
+    control, epsilon, maxit, trace : see `glm_control`. Here iteration stops when the next step would
+        change η by less than `epsilon`, in root mean square.
+
+    >>> m = glmRob("Species ~ log(Area) + log(Adjacent)", poisson, data("gala"))
+    >>> coef(m).round(4).tolist()
+    [2.8862, 0.4095, -0.0257]
+    """
+    return run(
+        "glmRob",
+        fit_glm_robustly,
+        formula,
+        env,
+        family=family,
+        data=data,
+        weights=weights,
+        subset=subset,
+        na_action=na_action,
+        start=start,
+        offset=offset,
+        contrasts=contrasts,
+        method=None if _method(method) == "cubif" else method,
+        bound=bound,
+        control=control,
+        **unless_default(epsilon, maxit, trace),
+    )
+
+
+def _method(name: object) -> str:
+    return choose("method", name, ("cubif", "Mqle"))
+
+
+def fit_glm_robustly(call: ModelCall, caller: Caller | None) -> RobustFit:
+    family, method = (
+        as_family(call.arguments.get("family", binomial)),
+        _method(call.arguments.get("method", "cubif")),
+    )
+    check_counts_family(family, "glmRob")
+    control, trace = patient_settings(call.arguments, _MAXIT)
+    model = prepare(call, caller, family)
+    first = _first_fit(model, family)
+    bound = _bound(call.arguments.get("bound"), method, first.rank)
+    solve = partial(fit_robust, model.source, family, first, model.start, method == "cubif")
+    try:
+        with watching(trace) as watch:
+            found = solve(control, bound, watch)
+    except Collapse:
+        raise _no_solution(solve, bound, len(model.source.y)) from None
+    if found is None:
+        raise GlmrError(
+            f"glmRob cannot set out from {'the maximum likelihood fit' if model.start is None else 'start'}: some means "
+            f"are at or past the edge of what the {family.family} family allows. Try another start or link."
+        )
+    weights, robustness = np.zeros(len(model.rows.y)), np.full(len(model.rows.y), np.nan)
+    weights[model.observations.cases], robustness[model.observations.cases] = found.weights, found.robustness
+    state = GlmState(family, control, found.solution, model.source, model.rows, own_weights=weights)
+    parts = (model.call, model.spec, model.observations, state)
+    return reported_glm(RobustFit(*parts, method, bound, robustness, found.covariance_root))
+
+
+def _first_fit(model: Prepared, family: Family) -> Solution:
+    """The maximum likelihood fit, which finds the aliased columns and any separation."""
+    trials, _ = trials_and_repeats(model.source, family)
+    if trials is not None and not (whole := is_whole(trials) & (trials > 0.5)).all():
+        raise GlmrError(
+            f"glmRob needs whole numbers of trials; got {listing(f'{n:g}' for n in trials[~whole][:5])}. "
+            "Write the response as cbind(successes, failures)."
+        )
+    first = fit_source(model.source, family, Control())
+    if not first.rank:
+        raise GlmrError("The model has no coefficients, so glmRob has nothing to estimate. Use glm.")
+    if first.infinite is not None:
+        names = [model.spec.column_names[j] for j in first.kept[first.infinite != 0]]
+        raise GlmrError(
+            f"There is separation, so there is no solution: the estimate is infinite for {listing(names, 20)}. "
+            'For finite estimates use glm(..., method="brglmFit").'
+        )
+    return first
+
+
+def _bound(given: object, method: str, rank: int) -> float:
+    if given is None:
+        return _HUBER_CONSTANT if method == "Mqle" else float(1.1 * rank**0.5)
+    bound = check_number("bound", given, above=0)
+    if method == "cubif" and bound <= rank**0.5:
+        raise GlmrError(
+            f"With {rank} coefficients CUBIF has no solution unless bound exceeds √{rank} = {rank**0.5:.4g}; got {bound:g}."
+        )
+    return bound
+
+
+def _no_solution(solve: Solver, bound: float, n_rows: int) -> GlmrError:
+    advice, larger = f"Try a larger one, such as bound={2 * bound:.2g}", bound
+    for _ in range(8 if n_rows <= _CHEAP_ROWS else 0):
+        larger = ceil(13 * larger) / 10
+        with suppress(Collapse):
+            if (
+                found := solve(Control(maxit=50), larger, lambda iteration: None)
+            ) and found.solution.converged:
+                advice = f"There is one at bound={larger:g}. Use that"
+                break
+    return GlmrError(
+        f"CUBIF has no solution at bound = {bound:.4g}: the data carry too little information in some direction "
+        "for every row's influence to be held so low. That is usual with binary responses, small counts "
+        f'or a rare factor level. {advice}, or method="Mqle".'
+    )

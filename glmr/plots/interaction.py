@@ -1,0 +1,139 @@
+"""emmip(): marginal means as an interaction plot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from glmr.display import format_number
+from glmr.display.builders import labels as label_texts
+from glmr.errors import GlmrError, check_flag, describe
+from glmr.fit import Fit, check_fit
+from glmr.fit.arguments import Covariance, Data
+from glmr.inference.effects.marginal import groups_of
+from glmr.inference.effects.reference import Reference
+from glmr.inference.effects.sample import Sample
+from glmr.inference.effects.specs import Specs, parse_specs, spec_names
+from glmr.inference.effects.tables import Means
+from glmr.plots import canvas
+from glmr.plots.curves import Curve, draw_curves, same_heights
+from glmr.plots.variables import Positions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from glmr.plots.canvas import Drawn, Panels
+
+_MOST_TRACES, _MOST_PANELS = 20, 36
+_MOST_AS_LEVELS = 2  # a number with more values gets a numeric axis
+
+
+def emmip(
+    m: Fit | Means,
+    formula: str,
+    *,
+    type: str | None = None,
+    CIs: bool = False,
+    level: float | None = None,
+    at: Mapping[str, object] | None = None,
+    weights: str | ArrayLike = "equal",
+    offset: float | None = None,
+    vcov: Covariance | None = None,
+    mode: str | None = None,
+    data: Data | None = None,
+    plotit: bool = True,
+    ax: Axes | None = None,
+    axes: Panels | None = None,
+) -> Drawn | Means:
+    """An interaction plot of marginal means. R counterpart: emmeans' `emmip`.
+
+    `m` is a fit, or a result of `emmeans` with just the variables of `formula`. In "a ~ b | c" each level of
+    a has a line, b goes along the x axis, and each level of c has a panel. `CIs` adds intervals at `level`.
+    `type`, `at`, `weights`, `offset`, `vcov`, `mode` and `data` are as in `emmeans`. It returns the `ax` or
+    `axes` that it drew on; or with `plotit=False` the means.
+
+    >>> m = glm("cbind(accept, reject) ~ dept * sex", binomial, data("admissions"))
+    >>> emmip(m, "sex ~ dept", type="response", CIs=True).get_ylabel()
+    'Predicted prob'
+    """
+    if (
+        not isinstance(formula, str)
+        or "~" not in formula
+        or not (specs := parse_specs(formula, None, "formula")).names
+    ):
+        raise GlmrError(
+            f'formula must be such as "lines ~ x" or "lines ~ x | panels"; got {describe(formula)}.'
+        )
+    traces = (
+        [name for name in spec_names(specs.left) if name not in (*specs.names, *specs.by)]
+        if specs.left
+        else []
+    )
+    wanted = Specs(None, (*specs.names, *traces), specs.by)
+    if isinstance(m, Means):
+        marginal = m.marginal()
+        if any(x is not None for x in (at, offset, vcov, mode, data)) or not np.array_equal(weights, "equal"):
+            raise GlmrError("at, weights, offset, vcov, mode and data apply to a fit. Pass them to emmeans.")
+        if rest := set(marginal.labels.columns) - set(
+            marginal.columns("formula", (*wanted.names, *wanted.by))
+        ):
+            raise GlmrError(
+                f"These means also vary with {min(rest)}. Add it to formula, or leave it out in emmeans."
+            )
+    else:
+        reference = Reference(Sample(check_fit(m, "emmip"), "emmip", data, "data"), wanted, at, offset, mode)
+        marginal = reference.marginal(reference.lines(reference.grid, weights), vcov, None)
+    if level is not None and not CIs:
+        raise GlmrError("level applies only to intervals. Add CIs=True.")
+    means = Means.of(marginal.changed(type=type, level=level, infer=(check_flag("CIs", CIs), False)))
+    if not check_flag("plotit", plotit):
+        return means
+    panels = groups_of(means, specs.by)
+    if len(groups_of(means, traces)) > _MOST_TRACES or len(panels) > _MOST_PANELS:
+        raise GlmrError(
+            f"emmip draws up to {_MOST_TRACES} lines in up to {_MOST_PANELS} panels, and this needs "
+            f"{len(groups_of(means, traces))} in {len(panels)}. Choose some levels with at=."
+        )
+    targets, result = canvas.panels(len(panels), ax, axes)
+    for target, rows in zip(targets, panels, strict=True):
+        _draw_panel(target, means.iloc[rows], marginal.labels.shape[1], specs, traces)
+    same_heights(targets)
+    return result
+
+
+def _draw_panel(ax: Axes, table: pd.DataFrame, first: int, specs: Specs, traces: list[str]) -> None:
+    """The estimates are in column `first`, and any limits after their errors and degrees of freedom."""
+    lines = [table.iloc[rows] for rows in groups_of(table, traces)]
+    x = lines[0][specs.names[0]]
+    if len(specs.names) == 1 and x.dtype.kind in "fiu" and len(x) > _MOST_AS_LEVELS:
+        lines = [line.sort_values(specs.names[0]) for line in lines]
+        along = Positions(np.sort(x.to_numpy(float)))
+    else:
+        along = Positions(np.arange(1.0, len(x) + 1), tuple(_texts(lines[0], specs.names)))
+    curves = []
+    for line in lines:
+        band = np.full((len(line), 3), np.nan)
+        numbers = np.delete(line.iloc[:, first:].to_numpy(float), [1, 2], axis=1)
+        band[:, : numbers.shape[1]] = numbers
+        curves.append(Curve(_texts(line, traces)[0] if traces else "", band))
+    draw_curves(ax, along, curves, ", ".join(traces) or None, joined=True)
+    heading = str(table.columns[first])
+    label = (
+        "Linear prediction" if heading == "emmean" else heading if "." in heading else f"Predicted {heading}"
+    )
+    title = ", ".join(f"{name} = {_texts(table, [name])[0]}" for name in specs.by)
+    canvas.name_axes(ax, ", ".join(specs.names), label, title)
+
+
+def _texts(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    columns = [
+        [format_number(x, 4) for x in table[name]]
+        if table[name].dtype.kind == "f"
+        else label_texts(pd.Index(table[name]))
+        for name in names
+    ]
+    return [" ".join(parts) for parts in zip(*columns, strict=True)]

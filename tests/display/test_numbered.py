@@ -1,0 +1,136 @@
+"""Rows labelled 1 to n warn when pandas pairs them with rows labelled from 0, and are otherwise plain pandas."""
+
+import copy
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from glmr import GlmrError, GlmrWarning, augment, coef, fitted, lm, read_table, vcovCL
+
+COLUMNS = {"x": [1.0, 2, 3, 4, 5, 6, 7, 8], "y": [2, 3, 4, 9, 10, 14, 12, 20], "g": list("abababab")}
+FRAME = pd.DataFrame(COLUMNS)
+M = lm("y ~ x", COLUMNS)
+WHOLE, GAPPY = fitted(M), fitted(lm("y ~ x", COLUMNS, subset="-3"))
+
+MISPAIRED = {
+    "assignment": lambda p: FRAME.assign(p=p),
+    "after arithmetic": lambda p: FRAME.assign(p=np.exp(p / 2).round()),
+    "after sorting": lambda p: FRAME.assign(p=p.sort_values(ascending=False)),
+    "after pickling": lambda p: FRAME.assign(p=pickle.loads(pickle.dumps(p))),
+    "to some rows": lambda p: FRAME[FRAME.x > 2].assign(p=p),
+    "on the left": lambda p: p - FRAME.y,
+    "on the right": lambda p: FRAME.y - p,
+    "concat": lambda p: pd.concat([FRAME, p], axis=1),
+    "join": lambda p: FRAME.join(p.rename("p")),
+    "as groups": lambda p: FRAME.groupby(p > 5).x.mean(),
+    "grouped": lambda p: p.groupby(FRAME.g).mean(),
+}
+HARMLESS = {
+    "arithmetic": lambda p: p[p > 5] - p.drop(8) + p.sort_values(),
+    "lookup": lambda p: p.loc[[1, 2, 4]] + p.reindex([1, 2, 3, 4, 5, 6, 7]),
+    "concat": lambda p: pd.concat([p, p.iloc[2:]], axis=1),
+    "stacking": lambda p: pd.concat([p, FRAME.y]),
+    "merge": lambda p: p.round().rename("x").to_frame().merge(FRAME, on="x"),
+    "groupby": lambda p: p - p.groupby(p > 5).transform("mean"),
+    "shifted": lambda p: FRAME.assign(p=p.set_axis(p.index - 1).iloc[2:]),
+    "grouped by its labels": lambda p: p.groupby(p.index % 2).mean(),
+    "to sorted rows from 1": lambda p: FRAME.set_axis(range(1, 9)).sort_values("g").assign(p=p),
+    "a new label": lambda p: p.rename({1: "first"}),
+    "copies": lambda p: pickle.loads(pickle.dumps(copy.deepcopy(p))),
+}
+RESULTS = pytest.mark.parametrize("p", [WHOLE, GAPPY], ids=["whole", "gappy"])
+
+
+@RESULTS
+@pytest.mark.parametrize("work", MISPAIRED.values(), ids=MISPAIRED)
+def test_pairing_with_labels_from_zero_warns(work, p):
+    with pytest.warns(GlmrWarning, match="numbered from 1") as caught:
+        work(p)
+    assert caught[0].filename == __file__
+
+
+def test_an_inner_join_warns():
+    with pytest.warns(GlmrWarning, match="numbered from 1"):
+        FRAME.y.corr(WHOLE)
+
+
+def test_a_column_from_zero_warns_in_a_result():
+    table = augment(M)
+    with pytest.warns(GlmrWarning, match="numbered from 1"):
+        table.assign(g=FRAME.g)
+    with pytest.warns(GlmrWarning, match="numbered from 1"):
+        table["g"] = FRAME.g
+    table["g"], table["p"] = COLUMNS["g"], GAPPY
+    assert table.p.isna().tolist() == [row == 3 for row in range(1, 9)]
+
+
+@RESULTS
+@pytest.mark.parametrize("work", HARMLESS.values(), ids=HARMLESS)
+def test_other_work_is_quiet_and_as_in_pandas(work, p):
+    plain = pd.Series(p.to_numpy(), list(p.index), name=p.name)
+    assert pd.DataFrame(work(p)).to_csv() == pd.DataFrame(work(plain)).to_csv()
+
+
+def test_some_rows_that_surely_count_from_one_are_quiet():
+    rows = FRAME.set_axis(range(1, 9)).query("g == 'b'")
+    assert_allclose(rows.assign(p=WHOLE).p, WHOLE.to_numpy()[1::2])
+
+
+def test_the_rows_of_a_file_came_without_labels(tmp_path):
+    FRAME.to_csv(path := tmp_path / "rows.csv", index=False)
+    with pytest.warns(GlmrWarning, match="numbered from 1"):
+        FRAME.assign(p=fitted(lm("y ~ x", path)))
+
+
+@RESULTS
+def test_the_labels_pass_for_plain_ones_in_a_users_tests(p):
+    pd.testing.assert_index_equal(p.index, pd.Index(list(p.index)), exact=True)
+    assert repr(p.index) in ("RangeIndex(start=1, stop=9, step=1)", repr(pd.Index(list(p.index))))
+    pd.testing.assert_series_equal(pd.Series(p.to_numpy(), list(p.index), name=p.name), p + 0)
+
+
+@RESULTS
+def test_the_labels_survive_parquet(p):
+    back = pd.read_parquet(io.BytesIO(p.to_frame("p").to_parquet()))
+    assert back.p.to_dict() == p.to_dict()
+
+
+def test_glmr_pairs_complete_rows_by_position():
+    wanted = np.polyfit(FRAME.x, FRAME.y, 1, w=np.sqrt(WHOLE.to_numpy()))[::-1]
+    assert_allclose(coef(lm("y ~ x", FRAME, weights=WHOLE)), wanted)
+    assert_allclose(coef(lm("y ~ x", COLUMNS, weights=WHOLE.reset_index(drop=True))), wanted)
+    assert_allclose(vcovCL(M, FRAME.y // 5), vcovCL(M, FRAME.y.to_numpy() // 5))
+
+
+def test_glmr_does_not_guess_at_other_rows():
+    with pytest.raises(GlmrError, match="to_numpy"):
+        lm("y ~ x", FRAME.sort_values("g"), weights=WHOLE)
+    for rows, options in (
+        (FRAME[2:], {"weights": WHOLE}),
+        (FRAME, {"subset": WHOLE.index[:4]}),
+        (COLUMNS, {"subset": FRAME.index[1:5]}),
+    ):
+        with pytest.warns(GlmrWarning, match="one row off"):
+            lm("y ~ x", rows, **options)
+    assert list(fitted(lm("y ~ x", COLUMNS, subset=GAPPY.index.drop(5))).index) == [1, 2, 4, 6, 7, 8]
+
+
+@pytest.mark.parametrize("pair", [lambda p: FRAME.assign(p=p), lambda p: FRAME.y - p, lambda p: p / FRAME.y])
+def test_results_for_a_frame_that_was_read_from_a_file_warn_too(pair):
+    table = read_table(io.StringIO(FRAME.to_csv(index=False)))
+    p = fitted(lm("y ~ x", table))
+    with pytest.warns(GlmrWarning, match="numbered from 1"):
+        pair(p)
+    assert_allclose(table.iloc[2:5].assign(p=p).p, WHOLE.to_numpy()[2:5])
+    assert_allclose(table.y - p, FRAME.y - WHOLE.to_numpy())
+
+
+def test_a_lag_that_drops_row_0_is_no_sign_of_counting_from_1():
+    p = fitted(lm("y ~ lag", FRAME.assign(lag=FRAME.x.shift())))
+    assert_allclose(
+        FRAME.assign(p=p).p[1:], np.polyval(np.polyfit(FRAME.x[:-1], FRAME.y[1:], 1), FRAME.x[:-1])
+    )
