@@ -171,7 +171,7 @@ def test_an_identifier_is_refused(term):
 
 
 def test_a_design_too_large_for_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("glmr.formulas.limits.available_bytes", lambda: 1e9)
+    monkeypatch.setattr("glmr.capacity.available_bytes", lambda: 1e9)
     with pytest.raises(GlmrError, match=r"4,999 columns needs about .* GB .* factor\(g\)"):
         lm("y ~ factor(g)", {"y": np.arange(10_000), "g": np.arange(10_000) // 2})
 
