@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mixed import answers, mixed_table
+from mixed import answers, mixed_table, with_level_numbers
 
 from glmr import fitted, lm, model_matrix, predict
 from glmr.formulas.parser import parse
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
 def test_model_matrix_and_its_reuse_on_new_data(case):
     m = lm(case["formula"], TABLE)
     x = model_matrix(m)
-    assert list(x.columns) == case["columns"]
+    assert list(x.columns) == with_level_numbers(case["columns"])
     assert x.attrs["assign"] == case["assign"]
     sums = np.sin(np.arange(1, len(x) + 1)) @ x.to_numpy()
     np.testing.assert_allclose(sums, case["sums"], rtol=1e-7, atol=1e-7)

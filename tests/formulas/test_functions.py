@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mixed import answers
+from mixed import answers, with_level_numbers
 
 from glmr import GlmrError, bigglm, coef, fitted, lm, model_matrix, nobs, predict
 from glmr.formulas.functions import FUNCTIONS
@@ -26,7 +26,7 @@ def cases(*groups):
 @cases("by_row", "dates", "whole")
 def test_the_model_matrix_is_that_of_r(case):
     x = model_matrix(lm(f"y ~ {case['right']}", TABLE, env=ENV))
-    assert list(x.columns) == case["columns"]
+    assert list(x.columns) == with_level_numbers(case["columns"])
     assert list(x.index) == case["rows"]
     np.testing.assert_allclose(np.sin(np.arange(1, len(x) + 1)) @ x.to_numpy(), case["sums"], 1e-9, 1e-9)
 
@@ -36,7 +36,7 @@ def test_the_model_matrix_is_that_of_r(case):
 def test_chunks_and_single_new_rows_agree_with_the_whole(case):
     m = lm(f"y ~ {case['right']}", TABLE, env=ENV)
     big = bigglm(f"y ~ {case['right']}", data=TABLE, chunksize=5, env=ENV)
-    assert list(coef(big).index) == case["columns"]
+    assert list(coef(big).index) == with_level_numbers(case["columns"])
     np.testing.assert_allclose(predict(big, TABLE.loc[case["rows"]]), fitted(m), atol=1e-7)
     for row in case["rows"][1::5]:
         assert predict(m, TABLE.loc[[row]]).item() == pytest.approx(fitted(m)[row], abs=1e-7)

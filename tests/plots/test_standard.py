@@ -25,8 +25,6 @@ from glmr import GlmrError, GlmrWarning, data, glm, lm, plot, rstandard
 def test_panels_match_what_r_draws(case):
     axes = plot(fit(case), range(1, 7))
     for number, (ax, expected) in enumerate(zip(axes, case["panels"], strict=True), start=1):
-        if number == 2 and case["family"]:  # a glm's became half-normal in R 4.3
-            continue
         x, y = spike_ends(ax) if number == 4 else xy(ax)
         close(x, expected["points"]["x"])
         close(y, expected["points"]["y"])

@@ -77,7 +77,6 @@ default_test <- function(m, dispersion) if (is_glm(m) && (known(m) || !is.null(d
 scope_of <- function(scope) if (is.list(scope)) lapply(scope, as.formula) else if (grepl("~", scope[1])) as.formula(scope) else scope
 with_se <- function(p) if (is.list(p)) cbind(p$fit, p$se.fit) else p
 # R 4.2 always prints a glm's residuals; later versions do so when asked.
-without_residuals <- function(text) sub("(?s)Deviance Residuals:.*?\n\n", "", text, perl = TRUE)
 printed <- function(x) paste(capture.output(x), collapse = "\n")
 complete <- function(m) { if (!is.null(m$na.action)) class(m$na.action) <- "omit"; m }
 
@@ -112,8 +111,8 @@ in_r <- list(
   coeftest = function(m, vcov = NULL, ...) coeftest(m, if (!is.null(vcov)) get(vcov), ...),
   summary = function(m, show_residuals = FALSE, digits = 4, ...) {
     stopifnot(is_glm(m) || is.null(list(...)$dispersion))
-    text <- printed(print(summary(m, ...), digits = digits))
-    list(text = if (show_residuals) text else without_residuals(text), table = if (m$rank) coef(summary(m, ...)))
+    text <- printed(print(summary(m, ...), digits = digits, show.residuals = show_residuals))
+    list(text = text, table = if (m$rank) coef(summary(m, ...)))
   },
   print = function(m) list(text = printed(m)),
   logLik = function(m) list(text = printed(logLik(m)), table = c(logLik(m))),
@@ -127,6 +126,7 @@ in_r <- list(
   glance = function(m) list(table = as.data.frame(glance(m))),
   augment = function(m, se_fit = FALSE) {
     table <- as.data.frame(augment(m, se_fit = se_fit))
+    if (is_glm(m)) table <- dplyr::relocate(table, .std.resid, .after = .resid) # glmr's order, which was broom's
     list(table = `rownames<-`(table[grepl("^\\.[^r]|^\\.resid", names(table))], rownames(m$model)))
   }
 )
@@ -183,7 +183,6 @@ comparable <- function(name, m, call) {
     rao && is("drop1", "add1") && !intercept, # R centres the residuals all the same
     rao && is("add1") && !is.null(m$offset), # R subtracts the offset from the residuals
     rao && is("add1") && name %in% c("cbind_weights", "quasibinomial"), # R refits the model itself, and stops a little apart
-    !is_glm(m) && !is.null(m$offset) && is("summary", "glance"), # R 4.2 counts the offset as explained
     is("augment") && !is_glm(m) && inherits(m$na.action, "exclude"), # broom misaligns the rows
     name == "slope_only" && is("anova", "glance"), # the null deviance is infinite; R has NaN
     is("Anova") && !is.null(call$options$vcov) && anyNA(coef(m)), # R's Wald test of an aliased term is arbitrary

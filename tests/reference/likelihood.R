@@ -60,8 +60,19 @@ between <- vcov(above[[1]]) %*% crossprod(x, x * fitted(above[[2]]) * (1 - fitte
 gap <- (coef(above[[1]]) - coef(above[[2]]))[-1]
 brant <- poTest(p)
 brant$chisq <- drop(gap %*% solve((vcov(above[[1]]) + vcov(above[[2]]) - between - t(between))[-1, -1], gap))
+# car 3.1's Anova gives each term of these fits the statistic of the coefficient before it, so its
+# linearHypothesis supplies the numbers. Each term here has one coefficient.
+count_part_tests <- function(fit, type) {
+  table <- suppressWarnings(Anova(fit, type = type))
+  slopes <- names(coef(fit))[1 + seq_len(nrow(table))]
+  tests <- lapply(slopes, function(name) linearHypothesis(fit, as.numeric(names(coef(fit)) == name))[2, ])
+  table$Chisq <- sapply(tests, `[[`, "Chisq")
+  table$`Pr(>Chisq)` <- sapply(tests, `[[`, "Pr(>Chisq)")
+  table
+}
 tools <- list(offsets = shifted, poTest = printed(brant), brant = brant$chisq, confint = unname(suppressMessages(confint(p))), pR2 = measures,
               anova = printed(anova(m, update(m, . ~ . - Cont))), drop1 = printed(drop1(z, test = "Chisq")),
-              Anova = printed(Anova(z)), Anova3 = printed(Anova(hurdle(art ~ fem * kid5 | mar, bioChemists, reltol = 1e-16), type = 3)),
+              Anova = printed(count_part_tests(z, 2)),
+              Anova3 = printed(count_part_tests(hurdle(art ~ fem * kid5 | mar, bioChemists, reltol = 1e-16), 3)),
               coeftest = unname(coeftest(z)[, 4]), vuong = paste(capture.output(vuong(z, plain)), collapse = "\n"))
 writeLines(jsonlite::toJSON(list(cases = cases, tools = tools), digits = I(9), auto_unbox = TRUE), "likelihood.json")

@@ -16,7 +16,14 @@ gappy <- read.csv("reports.csv", stringsAsFactors = TRUE)
 d <- na.omit(gappy)
 
 out <- list()
-keep <- function(name, x, values = as.matrix(x)) out[[name]] <<- list(text = paste(capture.output(print(x)), collapse = "\n"), values = unname(values))
+# glmr has the heading of linearHypothesis from before car 3.1-3, and a colon in the names of multinom's coefficients.
+as_glmr_prints <- function(text) {
+  text <- sub("^\nLinear hypothesis test:", "Linear hypothesis test\n\nHypothesis:", text)
+  gsub("g2.", "g2:", text, fixed = TRUE)
+}
+keep <- function(name, x, values = as.matrix(x)) {
+  out[[name]] <<- list(text = as_glmr_prints(paste(capture.output(print(x)), collapse = "\n")), values = unname(values))
+}
 
 fit <- function(kind, terms) {
   call <- switch(kind,
@@ -36,11 +43,11 @@ for (kind in strsplit("lm binomial poisson Gamma quasipoisson glm_nb firth glmRo
   m <- fit(kind, "x + z + f")
   small <- fit(kind, "x")
   named <- function(tool) paste(tool, kind)
-  prefix <- switch(kind, multinom = "g2:", zeroinfl = , hurdle = "count_", "")
+  prefix <- switch(kind, multinom = "g2.", zeroinfl = , hurdle = "count_", "")
   keep(named("linearHypothesis"), linearHypothesis(m, gsub("@", prefix, c("@fb = @fc", "2*@x + @z = 1"))))
   if (!kind %in% c("firth", "glmRob", "geeglm")) keep(named("lrtest"), lrtest(small, m))
   if (kind %in% c("multinom", "lmer", "glmer")) {  # waldtest fails on these, so car gives its statistic
-    keep(named("joint"), linearHypothesis(m, grep("(z|fb|fc)$", colnames(vcov(m)), value = TRUE))$Chisq[2])
+    keep(named("joint"), linearHypothesis(m, grep("(z|fb|fc)$", sub(":", ".", colnames(vcov(m))), value = TRUE))$Chisq[2])
   } else keep(named("waldtest"), waldtest(small, m))
   if (!kind %in% c("multinom", "zeroinfl", "hurdle")) keep(named("vif"), vif(m))  # car takes their intercepts for terms
   if (kind %in% c("lm", "binomial", "poisson", "Gamma", "quasipoisson", "glm_nb", "multinom", "polr", "lmer", "glmer"))

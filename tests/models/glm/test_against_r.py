@@ -34,9 +34,7 @@ def test_numbers_and_printouts(case):
     for kind, expected in case["residuals"].items():
         close(glmr.residuals(m, kind)[:5], expected)
     assert lines(m) == lines("\n".join(case["print"]))
-    summary = glmr.summary(
-        m, correlation=len(case["coefficients"]) < 5, show_residuals=case["family"] != "lm"
-    )
+    summary = glmr.summary(m, correlation=len(case["coefficients"]) < 5)
     assert lines(summary) == lines("\n".join(case["summary"]))
 
 
