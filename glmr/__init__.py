@@ -19,7 +19,7 @@ Look at a fit                    summary sumary coef coefficients vcov fitted re
                                  model_matrix contrasts
 Test terms and hypotheses        anova Anova drop1 add1 lrtest waldtest linearHypothesis coeftest
 Choose between models            update step stepAIC AIC BIC pR2 boxcox
-Get intervals and robust errors  confint confint_default sandwich vcovHC vcovCL
+Get intervals and robust errors  confint confint_default coefci sandwich vcovHC vcovCL
 Predict                          predict simulate effect_plot dose_p
 Say what a fit means             emmeans emtrends pairs contrast emmip avg_slopes avg_comparisons
                                  avg_predictions deltaMethod
@@ -54,5 +54,5 @@ def __getattr__(name: str) -> object:
     from glmr.guard import guarded
 
     found = _find(name)
-    globals()[name] = guarded(found) if _inspect.isfunction(found) else found
+    globals()[name] = guarded(found, name) if _inspect.isfunction(found) else found
     return globals()[name]

@@ -27,6 +27,10 @@ class GlmrError(ValueError):
     """
 
 
+class Unavailable(GlmrError):
+    """A refusal: this fit does not offer what a tool needs. The public function makes sure that it is named."""
+
+
 class GlmrWarning(UserWarning):
     """The result stands, but needs care. R counterpart: `warning`.
 

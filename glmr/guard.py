@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from typing import ParamSpec, TypeVar
 
-from glmr.errors import GlmrError, did_you_mean
+from glmr.errors import GlmrError, Unavailable, did_you_mean
 from glmr.quiet import quietly
 
 P = ParamSpec("P")
@@ -49,7 +50,10 @@ class ArgumentError(GlmrError, TypeError):
     """A call that does not match the function's parameters."""
 
 
-def guarded(function: Callable[P, T]) -> Callable[P, T]:
+def guarded(function: Callable[P, T], public_name: str | None = None) -> Callable[P, T]:
+    """The function as users call it. `public_name` is for an alias, as `resid` is of `residuals`."""
+    name = public_name or function.__name__
+
     @functools.wraps(function)
     def call(*arguments: P.args, **options: P.kwargs) -> T:
         first = arguments[0] if arguments else None
@@ -58,6 +62,8 @@ def guarded(function: Callable[P, T]) -> Callable[P, T]:
             running = getattr(type(first), "running", None)  # a fit's; this layer lies below them
             return quietly(work if running is None else functools.partial(running, first, work))
         except GlmrError as error:
+            if isinstance(error, Unavailable):
+                _name_the_function(error, name)
             # The frames inside glmr would only bury the message.
             raise error.with_traceback(None) from error.__cause__
         except TypeError:
@@ -67,6 +73,12 @@ def guarded(function: Callable[P, T]) -> Callable[P, T]:
 
     call.__module__ = "glmr"  # where pickle will find it
     return call
+
+
+def _name_the_function(refusal: Unavailable, name: str) -> None:
+    """A refusal can come from deep within a tool, where the name that the user typed is not known."""
+    if not re.match(rf"{name}\b", str(refusal)):
+        refusal.args = (f"{name}: {refusal}",)
 
 
 def _mismatch(

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 from functools import cache
 
 import matplotlib.pyplot as plt
@@ -96,17 +97,39 @@ def answer(tool, *arguments, **options):
         pytest.skip(f"{tool} is not offered")
 
 
+def follow_the_advice(message, m):
+    """Make each whole call that a message offers, such as `residual_plot(m)` or `update(m, method=None)`."""
+    for call in re.findall(r"\b\w+\(m(?:, \w+=[^().]+)*\)", message):
+        assert eval(call, {name: getattr(glmr, name) for name in TOOLS} | {"m": m}) is not None
+
+
+def arguments_for(tool, kind):
+    """Kinds with several linear predictors put a prefix on their coefficients' names."""
+    if kind == "multinom" and tool in ("emmeans", "emtrends"):
+        return ARGUMENTS[tool] | {"specs": "~ grade | f"}
+    if kind == "multinom" and tool == "emmip":
+        return {"formula": "grade ~ f"}
+    slope = {"multinom": "hi:x", "zeroinfl": "count_x", "hurdle": "count_x"}.get(kind)
+    if slope and tool == "deltaMethod":
+        return {"g": f"exp(`{slope}`)"}
+    if slope and tool == "linearHypothesis":
+        return {"hypothesis_matrix": f"{slope} = 1"}
+    return ARGUMENTS.get(tool, {})
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("tool", TOOLS)
 def test_answers_or_says_why(tool, kind):
     m = fit_of(kind)
     try:
-        result = getattr(glmr, tool)(m, **ARGUMENTS.get(tool, {}))
+        result = getattr(glmr, tool)(m, **arguments_for(tool, kind))
     except GlmrError as error:
         assert tool not in NEVER_REFUSED
         assert len(str(error).split()) > 6 and "has no argument" not in str(error)
         assert "missing a required" not in str(error), "add the tool to ARGUMENTS"
+        assert re.match(rf"{tool}\b", str(error)), "a refusal begins with the function that was called"
+        follow_the_advice(str(error), m)
     else:
         assert result is not None and repr(result)
         assert not isinstance(result, pd.Series | pd.DataFrame) or result.notna().to_numpy().any()

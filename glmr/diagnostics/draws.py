@@ -9,7 +9,7 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.diagnostics.cases import Cases
-from glmr.errors import GlmrError, warn
+from glmr.errors import GlmrError, Unavailable, warn
 from glmr.families import Family
 from glmr.fit import Fit
 from glmr.fit.records import Simulator
@@ -48,7 +48,7 @@ def drawn(
 ) -> Floats:
     weights = fit.observations.prior_weights
     if family.sample is None:
-        raise GlmrError(
+        raise Unavailable(
             f"The {family.family} family gives a mean and a variance but no distribution to draw from. "
             "Simulate from a fit with a full family, such as binomial, poisson or that of glm_nb."
         )

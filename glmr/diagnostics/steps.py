@@ -190,5 +190,6 @@ def irls_steps(m: Fit) -> Steps:
     0.37875
     """
     fit = check_fit(m, "irls_steps")
+    state = fit.glm_state("irls_steps")
     fit.require("maximum", "irls_steps")
-    return Steps(fit, fit.glm_state("irls_steps"))
+    return Steps(fit, state)

@@ -14,6 +14,8 @@ import pandas as pd
 from glmr.arrays import Floats, Ints, Mask
 from glmr.display import Frame, Matrix, Printable, Vector, shared_index
 from glmr.errors import GlmrError, describe
+from glmr.errors import Unavailable as Unavailable
+from glmr.fit.advice import advice_for
 from glmr.fit.call import ModelCall
 from glmr.fit.glm_state import GlmState
 from glmr.fit.observations import Digest, Observations, rows_not_kept
@@ -37,10 +39,6 @@ from glmr.formulas.values import Factor
 T = TypeVar("T")
 # That there is a likelihood; that the estimates maximise it; that they nearly solve its score equations.
 Need = Literal["likelihood", "maximum", "scores"]
-
-
-class Unavailable(GlmrError):
-    """This kind of fit does not offer what a tool needs."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +108,8 @@ class Fit(Printable, ABC):
     def refusal(self, what: str, missing: str, need: Need | None = None) -> Unavailable:
         if need and need in self.lacks:
             return Unavailable(f"{what} needs {self.lacks[need]}")
-        return Unavailable(f"{what} needs {missing}, which a fit by {self.call.name} does not have.")
+        problem = f"{what} needs {missing}, which a fit by {self.call.name} does not have."
+        return Unavailable(problem + advice_for(what, self.outcomes() is not None))
 
     def require(self, need: Need, what: str) -> None:
         if need in self.lacks:

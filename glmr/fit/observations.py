@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmr.arrays import Floats, Mask
-from glmr.errors import GlmrError
+from glmr.errors import Unavailable
 from glmr.formulas.frame import ModelFrame
 
 _TURN = 2.399963229728653  # the golden angle, so that no two rows get the same phase
@@ -67,8 +67,8 @@ class Observations:
         return Digest.of(self.y[self.cases].ravel()), Digest.of(self.prior_weights[self.cases])
 
 
-def rows_not_kept() -> GlmrError:
-    return GlmrError(
+def rows_not_kept() -> Unavailable:
+    return Unavailable(
         "Results for each row are not kept by bigglm, which reads its data in chunks. "
-        "Use predict(m, newdata=...) on the rows that you need, or fit with glm."
+        "Fit with glm, to a sample if the data are too large; for predictions, use predict(m, newdata=...)."
     )

@@ -41,6 +41,7 @@ def irls_plot(m: Fit, coef: Sequence[str] | None = None, *, axes: Panels | None 
     ['Deviance', 'dose']
     """
     fit = check_fit(m, "irls_plot")
+    state = fit.glm_state("irls_plot")
     fit.require("maximum", "irls_plot")
     names = fit.estimates.kept_names[:2] if coef is None else canvas.several(coef)
     columns = [coefficient_number(fit, name) for name in names]
@@ -49,7 +50,6 @@ def irls_plot(m: Fit, coef: Sequence[str] | None = None, *, axes: Panels | None 
             f"coef must name two different coefficients; got {listing(names) or 'none'}. "
             f"The coefficients are {listing(fit.estimates.kept_names, 12) or 'none'}."
         )
-    state = fit.glm_state("irls_plot")
     numbers, path, deviances = _history(state)
     (left, right), result = canvas.panels(2, axes=axes)
     canvas.curve(left, numbers, deviances, "deviance", marker="o")
