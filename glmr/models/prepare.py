@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -24,6 +24,7 @@ from glmr.formulas.scope import Caller, Scope
 from glmr.formulas.specification import Specification, shapes_of, specify
 from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values import as_numbers
+from glmr.models.offsets import blaming_the_offset, check_offsets
 from glmr.models.response import model_rows
 
 P = ParamSpec("P")
@@ -73,6 +74,7 @@ def run(
     if is_frame(arguments.get("family")) and not is_frame(arguments.get("data")):
         arguments["data"], arguments["family"] = arguments["family"], arguments.get("data")
     given = {name: value for name, value in arguments.items() if value is not None}
+    fitter = partial(blaming_the_offset, fitter)
     return fitter(
         ModelCall(function, fitter, parsed, accepts=tuple(arguments)).with_arguments(caller, **given), caller
     )
@@ -114,6 +116,7 @@ def specified(
 def prepare(call: ModelCall, caller: Caller | None, family: Family) -> Prepared:
     call, spec, frame = specified(call, caller)
     rows = model_rows(frame, spec, family)
+    check_offsets(call, spec.terms, frame, rows, family)
     return Prepared(call, spec, frame, rows, cases_of(rows), start_values(call, spec.column_names))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from math import isfinite
@@ -226,16 +227,27 @@ def intercept_only(rows: Rows) -> Rows:
     return replace(rows, design=Design([Block(np.zeros(1, dtype=int))], len(rows.y)), start_eta=None)
 
 
+def _log_total_exposure(rows: Rows) -> float:
+    """log Σ w exp(offset)."""
+    assert rows.offset is not None
+    return float(np.logaddexp.reduce(rows.offset + np.log(rows.prior_weights)))
+
+
 def null_deviance(source: Source, family: Family, control: Control, intercept: bool, facts: Survey) -> float:
     """The deviance with only the intercept, if there is one, and the offset."""
     if intercept and facts.has_offset:
         patient = control._replace(maxit=max(control.maxit, DEFAULT_MAXIT))
-        try:
-            return fit_source(
-                changed(source, intercept_only, 1), family, patient, find_separation=False
-            ).deviance
-        except NoValidFit:  # the offset can be too wide for any one intercept
-            return float("nan")
+        null_model = changed(source, intercept_only, 1)
+        with suppress(NoValidFit):
+            return fit_source(null_model, family, patient, find_separation=False).deviance
+        if family.link == "log" and facts.response > 0:
+            # A wide offset overflows the usual start. Here the means add up to the responses, so none can.
+            start = np.log(facts.response) - source.reduce(_log_total_exposure, np.logaddexp)
+            with suppress(NoValidFit):
+                return fit_source(
+                    null_model, family, patient, np.array([start]), find_separation=False
+                ).deviance
+        return float("nan")  # the offset can be too wide for any one intercept
     mean = facts.response / facts.weight if intercept else None
     return float(source.reduce(partial(_deviance_at, family, mean), operator.add))
 

@@ -40,6 +40,7 @@ from glmr.models.big.sharing import SharedSource
 from glmr.models.big.source import ChunkSource, NoSource, Recipe
 from glmr.models.control import EPSILON, MAXIT, settings, unless_default, watching
 from glmr.models.glm.estimation import reported_glm
+from glmr.models.offsets import blaming_the_offset, check_sampled_offset
 from glmr.models.prepare import data_may_come_second, start_values
 from glmr.models.response import response_name
 from glmr.tables.options import OPTION_NAMES
@@ -137,6 +138,10 @@ class BigCall(ModelCall):
 
 
 def fit_big(call: ModelCall, caller: Caller | None) -> BigFit:
+    return blaming_the_offset(_fit_in_chunks, call, caller)
+
+
+def _fit_in_chunks(call: ModelCall, caller: Caller | None) -> BigFit:
     if "data" not in call.arguments:
         raise GlmrError(f"bigglm needs data=: {_SOURCES}.")
     family, (control, trace) = as_family(call.arguments.get("family", gaussian)), settings(call.arguments)
@@ -146,7 +151,8 @@ def fit_big(call: ModelCall, caller: Caller | None) -> BigFit:
         feed = _open_feed(call)
         source, n_missing = _prepare(call, caller, feed, family)
         spec, start = source.recipe.spec, start_values(call, source.recipe.spec.column_names)
-        facts, means = source.survey()
+        facts, means, sample = source.survey()
+        check_sampled_offset(call, spec.terms, sample, family)
         null_model = partial(_null_deviance, family, control, spec.terms.intercept, facts)
         with SharedSource(source, null_model) as shared:
             with watching(trace) as watch:

@@ -20,6 +20,7 @@ from glmr.models.big.census import Cautions, cautions_of, merge_cautions
 from glmr.models.big.feeds import gone_error
 from glmr.models.big.learning import ChunkEvaluator, Knowledge
 from glmr.models.big.reading import Chunk, Reader, naming
+from glmr.models.offsets import offset_sample
 from glmr.models.response import model_rows, response_name
 
 T = TypeVar("T")
@@ -67,15 +68,16 @@ class Overview(NamedTuple):
     column_sums: Floats
     centres: tuple[tuple[int, Floats], ...]  # some chunks' centres, each with the rows that it stands for
     cautions: Cautions
+    sample: Rows | None  # by which to judge the offset, if there is one
 
     def merge(self, other: Overview) -> Overview:
         centres = self.centres + other.centres
         if len(centres) > _MOST_CENTRES:
             centres = ((sum(n for n, _ in centres), _weighted_median(centres)),)
         cautions = merge_cautions(self.cautions, other.cautions)
-        return Overview(
-            self.facts.merge(other.facts), self.column_sums + other.column_sums, centres, cautions
-        )
+        sums = self.column_sums + other.column_sums
+        sample = offset_sample(self.sample, other.sample)
+        return Overview(self.facts.merge(other.facts), sums, centres, cautions, sample)
 
 
 def _weighted_median(centres: tuple[tuple[int, Floats], ...]) -> Floats:
@@ -91,7 +93,7 @@ def _overview(recipe: Recipe, chunk: Chunk) -> Overview | None:
         return None
     facts, sums = survey(rows), rows.design.transpose_times(np.ones(len(rows.y)))
     centres = () if facts.centre is None else ((facts.n_rows, facts.centre),)
-    return Overview(facts, sums, centres, cautions_of(messages, chunk.label))
+    return Overview(facts, sums, centres, cautions_of(messages, chunk.label), offset_sample(rows))
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,8 @@ class ChunkSource:
         assert result is not None  # the survey found rows, and the reader checks that they stay the same
         return result
 
-    def survey(self) -> tuple[Survey, Floats]:
-        """The facts for the engine, and the columns' means. This pass also checks the response."""
+    def survey(self) -> tuple[Survey, Floats, Rows | None]:
+        """The facts for the engine, the columns' means and an `offset_sample`. This pass also checks the response."""
         found = self.reader.run(partial(_overview, self.recipe), Overview.merge)
         if found is None:
             raise GlmrError("All the rows have weight zero, or no trials, so there is nothing to fit.")
@@ -117,7 +119,7 @@ class ChunkSource:
             warn(caution.text)
         # The first chunk alone may be far from the rest, if the data are sorted.
         centre = _weighted_median(found.centres) if found.centres else None
-        return found.facts._replace(centre=centre), found.column_sums / found.facts.n_rows
+        return found.facts._replace(centre=centre), found.column_sums / found.facts.n_rows, found.sample
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from glmr.models.mixed.fit import FEW_OTHER_EFFECTS, GlmerFit, LmerFit, MixedFit
 from glmr.models.mixed.identification import check_counts, undetermined
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.terms import random_part, with_variables
+from glmr.models.offsets import check_offsets
 from glmr.models.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run
 from glmr.models.response import model_rows, response_name
 
@@ -161,6 +162,7 @@ def _fit_mixed(
     frame = call.frame(with_variables(terms, bars), evaluate)
     spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, call.arguments.get("contrasts"))
     rows = model_rows(frame, spec, family)
+    check_offsets(call, spec.terms, frame, rows, family)
     observations, cases = Observations(frame, rows.y, rows.weights), cases_of(rows)
     _check_variation(cases.y, family, response_name(spec))
     unit = typical_effect(family, cases)

@@ -213,7 +213,8 @@ class ZeroFit(MaximisedFit):
         if type == "response":
             return gaps
         variance = mean * (1 + np.exp(etas[0]) * (1 + 1 / self.count_theta) - mean)
-        return np.where(gaps == 0, 0.0, gaps * np.sqrt(self.observations.prior_weights / variance))
+        # The root comes first, since the reciprocal of a vanishing variance overflows.
+        return np.where(gaps == 0, 0.0, gaps * np.sqrt(self.observations.prior_weights) / np.sqrt(variance))
 
     def simulator(self, what: str) -> Simulator:
         weights, etas = self.observations.prior_weights, self._own_etas()

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
 from glmr.engine.likelihood.problem import Predictor, Problem, constant_design
+from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, choose, listing, warn
-from glmr.families.standard import is_whole
+from glmr.families.standard import binomial, is_whole, poisson
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.observations import Observations
 from glmr.fit.parts import pooled, split
+from glmr.fit.records import Basis
 from glmr.formulas.evaluator import Evaluator
 from glmr.formulas.frame import ModelFrame, rows_text
 from glmr.formulas.scope import Caller, Scope
@@ -24,6 +26,7 @@ from glmr.formulas.terms import Terms
 from glmr.formulas.values import as_numbers
 from glmr.models.base import reported
 from glmr.models.maximised import case_weights, optimum_of, search_for
+from glmr.models.offsets import check_offsets
 from glmr.models.prepare import model_terms, run, start_values
 from glmr.models.response import response_name
 from glmr.models.zeros.counts import DISTRIBUTIONS
@@ -163,6 +166,7 @@ def _fit(call: ModelCall, caller: Caller | None, model: ZeroModel) -> ZeroFit:
     count, zero, weights = specs[0], specs[-1], case_weights(frame)
     y = _counts(frame, response_name(count), weights, call.name)
     bases, predictors = two_parts(count, zero, frame, model), []
+    _check_offsets(call, specs, Observations(frame, y, weights), bases, model)
     size = sum(len(basis.entries) for basis in bases.values())
     for basis, dist, active in zip(
         bases.values(), (model.dist, model.zero_dist), (y > 0 if model.truncated else None, None), strict=True
@@ -182,6 +186,24 @@ def _fit(call: ModelCall, caller: Caller | None, model: ZeroModel) -> ZeroFit:
     return reported(
         ZeroFit(call, count, Observations(frame, y, weights), problem, search, optimum, model, specs)
     )
+
+
+def _check_offsets(
+    call: ModelCall,
+    specs: tuple[Specification, ...],
+    observations: Observations,
+    bases: Mapping[str, Basis],
+    model: ZeroModel,
+) -> None:
+    """Each part's offset is judged by the GLM that is nearest to that part."""
+    frame, y, weights = observations.frame, observations.y, observations.prior_weights
+    count, zero = bases["count"], bases["zero"]
+    check_offsets(call, specs[0].terms, frame, Rows(count.design, y, weights, count.offset), poisson())
+    if len(specs) > 1:
+        events = (y > 0 if model.truncated else y == 0).astype(float)
+        link = model.link if model.zero_dist == "binomial" else "cloglog"
+        rows = Rows(zero.design, events, weights, zero.offset)
+        check_offsets(call, specs[1].terms, frame, rows, binomial(link), argument=False)
 
 
 def _specified(
