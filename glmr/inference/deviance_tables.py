@@ -13,6 +13,7 @@ from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing
 from glmr.fit import Fit, check_fit
 from glmr.inference.comparable import check_comparable, check_same_rows
+from glmr.inference.likelihood_ratio import likelihood_ratio, successive_ratios
 from glmr.inference.statistics import check_maximum, formula_lines, refit_without
 
 Test = str | bool | None
@@ -72,7 +73,8 @@ def sequential_table(fit: Fit, test: Test, dispersion: float | None) -> Frame:
         for i in range(len(terms))
     ]
     ranks, deviances = np.array([*(refit[:2] for refit in refits), (fit.rank, fit.deviance)], dtype=float).T
-    df, gains = -falls(ranks), np.maximum(falls(deviances), 0)
+    df = -falls(ranks)
+    gains = sequential_gains(fit, ranks, deviances, [term.label for term in terms])
     table = {
         "Df": df,
         "Deviance": gains,
@@ -93,7 +95,7 @@ def comparison_table(leader: Fit, fits: Sequence[Fit], test: Test, dispersion: f
     check_comparable(fits, "anova")
     values, sizes = np.array([fit.likelihood("anova") for fit in fits], dtype=float).T
     df = -falls(sizes)
-    statistic = -2 * falls(values) * np.sign(df)
+    statistic = np.where(df == 0, 0.0, successive_ratios(fits))
     table = {"#Df": sizes, "LogLik": values, "Df": df, "Chisq": statistic}
     table |= {"Pr(>Chisq)": chi_square_tail(statistic, np.abs(df))} if tested else {}
     return AnovaTable(
@@ -122,6 +124,14 @@ def refuse_dispersion(dispersion: float | None) -> None:
 def falls(values: Floats) -> Floats:
     """From each line of a table to the next."""
     return np.append(np.nan, values[:-1] - values[1:])
+
+
+def sequential_gains(fit: Fit, ranks: Floats, deviances: Floats, labels: Sequence[str]) -> Floats:
+    """The fall in deviance as each term is added, shape (terms + 1,), with NaN for the null model."""
+    before = deviances[:-1]
+    after = np.where(np.diff(ranks) == 0, before, deviances[1:])  # an aliased term leaves the same model
+    submodels = [f"the model before adding {label}" for label in labels]
+    return np.append(np.nan, likelihood_ratio(fit, before, after, submodels))
 
 
 def model_lines(fits: Sequence[Fit]) -> list[str]:

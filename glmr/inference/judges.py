@@ -14,6 +14,7 @@ from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, check_number, choose
 from glmr.fit import Fit
 from glmr.fit.records import Term
+from glmr.inference.likelihood_ratio import likelihood_ratio
 from glmr.inference.pool import Pool
 from glmr.inference.statistics import check_maximum, formula_lines, refit_without
 
@@ -96,7 +97,13 @@ class Judge:
         direction = np.append(np.nan, np.full(len(changes), 1.0 if adding else -1.0))
         df = np.abs((ranks - fit.rank) * direction)
         deviances[df == 0] = fit.deviance  # the same model, whatever the rounding
-        falls = np.maximum((fit.deviance - deviances) * direction, 0) + 0.0
+        if adding:
+            submodels = [f"the model before adding {row.label}" for row in rows]
+            falls = likelihood_ratio(fit, fit.deviance, deviances, submodels)
+        else:
+            submodels = [f"the model without {row.label}" for row in rows]
+            falls = likelihood_ratio(fit, deviances, fit.deviance, submodels)
+        falls[0] = np.nan  # the fit itself
         heading = [f"Single term {'additions' if adding else 'deletions'}", "", "Model:", formula_lines(fit)]
         heading += ["", f"scale:  {format_number(self.scale)} ", ""] if self.scale else []
         columns = self.columns(fit, Changes(ranks, deviances, scores, df, direction, falls), adding)

@@ -18,13 +18,13 @@ from glmr.inference.comparable import check_comparable, check_same_data
 from glmr.inference.covariance import given_covariance, wald_statistic
 from glmr.inference.deviance_tables import model_lines
 from glmr.inference.equations import factors_of
+from glmr.inference.likelihood_ratio import successive_ratios
 from glmr.inference.single_terms import named_terms
 from glmr.inference.statistics import check_maximum, warn_if_perfect
 from glmr.inference.submodels import keeping_rows, null_model, without_terms
 from glmr.inference.updating import update
 
 Other = Fit | str | int | Sequence[str | int]  # a fit, a formula for `update`, or terms to drop
-_ROUNDING = 1e-6  # of a log-likelihood, for each unit of its size: fits stop short of their optimum
 
 
 def lrtest(m: Fit, *others: Other, env: Env | None = None) -> AnovaTable:
@@ -49,25 +49,27 @@ def lrtest(m: Fit, *others: Other, env: Env | None = None) -> AnovaTable:
         check_maximum(fit, "lrtest")
     values, sizes = np.array([fit.likelihood("lrtest") for fit in fits], dtype=float).T
     check_comparable(fits, "lrtest")
-    df, gains = np.diff(sizes, prepend=np.nan), 2 * np.diff(values, prepend=np.nan)
-    statistic = np.where(df == 0, np.abs(gains), gains * np.sign(df))
-    statistic[(statistic <= 0) & (statistic > -_ROUNDING * (1 + np.abs(values)))] = 0.0
-    _explain_blanks(values, df, statistic)
+    df = np.diff(sizes, prepend=np.nan)
+    statistic = successive_ratios(fits)
+    statistic[df == 0] = np.abs(statistic[df == 0])  # neither is the larger, so there is no sign
+    _explain_blanks(values, df)
     table = {"#Df": sizes, "LogLik": values, "Df": df, "Chisq": statistic}
     table["Pr(>Chisq)"] = chi_square_tail(statistic, np.abs(df))
     return _table("Likelihood ratio test", fits, table)
 
 
-def _explain_blanks(values: Floats, df: Floats, statistic: Floats) -> None:
+def _explain_blanks(values: Floats, df: Floats) -> None:
     if not np.isfinite(values).all():
         warn(
             "lrtest needs a finite likelihood, which a quasi family, fractional counts and an exact fit do not give. "
             'Use anova(..., test="F") or waldtest.'
         )
         return
-    for i in np.flatnonzero((df == 0) | (statistic < 0)):
-        cause = "they have equally many parameters" if df[i] == 0 else "the larger one fits worse"
-        warn(f"Models {i} and {i + 1} are not nested, so there is no test: {cause}. Compare them with AIC.")
+    for i in np.flatnonzero(df == 0):
+        warn(
+            f"Models {i} and {i + 1} are not nested, so there is no test: they have equally many parameters. "
+            "Compare them with AIC."
+        )
 
 
 def waldtest(

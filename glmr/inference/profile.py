@@ -80,7 +80,8 @@ class Profile:
         if rise < -_NEGLIGIBLE_FALL - self.slack / dispersion:
             raise GlmrError(
                 f"Profiling {self.name} found a lower deviance, {refit.deviance:.7g}, than the fit's {fit.deviance:.7g}, "
-                "so the fit had not reached its optimum. Refit with a higher maxit, or with other start values."
+                "so the fit missed its maximum likelihood. Refit with a higher maxit, or with a start in which "
+                f"{self.name} is {fixed[self.entry]:.4g}."
             )
         return copysign(max(rise, 0.0) ** 0.5, shift)
 

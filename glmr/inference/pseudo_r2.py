@@ -7,6 +7,7 @@ import numpy as np
 from glmr.display import Vector
 from glmr.errors import GlmrError, collected_warnings
 from glmr.fit import Fit, check_fit
+from glmr.inference.likelihood_ratio import likelihood_ratio
 from glmr.inference.submodels import null_model
 
 
@@ -30,6 +31,8 @@ def pR2(m: Fit) -> Vector:
     with collected_warnings():  # they would be about a model that the user never sees
         null, count = null_model(fit).likelihood("pR2").value, fit.sample_size
     gain = 2 * (own - null)
+    if all(spec.terms.intercept for spec in fit.parts.values()):  # or else the null model is no submodel
+        gain = float(likelihood_ratio(fit, -2 * null, -2 * own, ["the null model"]))
     cox_snell = -np.expm1(-gain / count)
     measures = {
         "McFadden": 1 - np.divide(own, null),

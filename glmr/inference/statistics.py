@@ -64,6 +64,8 @@ def refit_without(fit: Fit, entries: Ints, label: str) -> Refit:
 def checked_refit(fit: Fit, refit: Refit, label: str) -> Refit:
     if np.isinf(refit.deviance):
         warn(f"Without {label} no coefficients give valid means, so that model's deviance is infinite.")
+    elif np.isnan(refit.deviance):
+        warn(f"The model without {label} could not be fitted, so it has no deviance and gives no test.")
     elif not refit.converged and fit.converged:
         warn("A refit with other terms did not converge, so its deviance may be too high. Raise maxit.")
     return refit

@@ -19,6 +19,7 @@ from glmr.formulas.specification import shape_of
 from glmr.formulas.values import Factor
 from glmr.inference.comparable import check_comparable
 from glmr.inference.deviance_tables import Test, chi_square_wanted, comparison_grid, comparison_table, falls
+from glmr.inference.likelihood_ratio import successive_ratios
 from glmr.models.hints import HINTS
 from glmr.models.maximised import MaximisedFit, separation
 
@@ -127,14 +128,15 @@ def _comparison_table(
     check_comparable(fits, "anova")
     fits = sorted(fits, key=lambda fit: fit.rank)
     residual_df, deviances = np.array([(fit.df_residual, fit.deviance) for fit in fits], dtype=float).T
+    statistics = successive_ratios(fits)
     table = {
         "Model": [fit.full_formula.right.text for fit in fits],
         "Resid. df": residual_df,
         "Resid. Dev": deviances,
         "Test": ["", *(f"{i} vs {i + 1}" for i in range(1, len(fits)))],
         "Df": np.round(falls(residual_df)),
-        "LR stat.": falls(deviances),
+        "LR stat.": statistics,
     }
-    table |= {"Pr(Chi)": chi_square_tail(falls(deviances), np.round(falls(residual_df)))} if tested else {}
+    table |= {"Pr(Chi)": chi_square_tail(statistics, np.round(falls(residual_df)))} if tested else {}
     heading = f"Likelihood ratio tests of {leader.comparison_title}", "", f"Response: {leader.response_text}"
     return ComparisonTable(table, index=range(1, len(fits) + 1), heading=heading)

@@ -23,8 +23,10 @@ from glmr.inference.deviance_tables import (
     comparison_table,
     falls,
     model_lines,
+    sequential_gains,
     sequential_table,
 )
+from glmr.inference.likelihood_ratio import successive_ratios
 from glmr.inference.statistics import check_maximum, checked_refit, warn_if_perfect, without_residuals
 from glmr.models.glm.fit import GlmFit
 
@@ -87,7 +89,7 @@ def _sequential(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTab
             bar.update()
     ranks, deviances = np.array([*sizes, (fit.rank, fit.deviance)], dtype=float).T
     df = fit.n_observations - ranks
-    gains = np.where(falls(df) == 0, 0.0, np.maximum(falls(deviances), 0))
+    gains = sequential_gains(fit, ranks, deviances, labels)
     statistic = np.where(falls(df) == 0, 0.0, scores) if test == "Rao" else gains
     table = {"Df": falls(df), "Deviance": gains, "Resid. Df": df, "Resid. Dev": deviances}
     table |= _test_columns(test, fit, dispersion, df, deviances, statistic)
@@ -117,9 +119,11 @@ def _between(leader: GlmFit, models: Sequence[Fit], wanted: Test, dispersion: fl
     largest = min(fits, key=lambda fit: fit.df_residual)
     test = chosen_test(largest, wanted, dispersion)
     df, deviances = np.array([(fit.df_residual, fit.deviance) for fit in fits], dtype=float).T
+    statistic = falls(deviances)
     if test not in ("none", "Cp"):
         _warn_if_links_differ(fits)
-    statistic = falls(deviances)
+        # As in R, the sign is reversed where the larger model comes first.
+        statistic = successive_ratios(fits, deviances) * np.where(falls(df) < 0, -1, 1)
     if test == "Rao":
         statistic = np.array([np.nan, *(_signed_score(*pair) for pair in pairwise(fits))])
     title, *names = leader.comparison_headings

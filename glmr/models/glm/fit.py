@@ -20,6 +20,7 @@ from glmr.families import Family
 from glmr.fit.glm_state import GlmState, glm_scores
 from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
 from glmr.inference.likelihood import likelihood_statistics
+from glmr.inference.likelihood_ratio import likelihood_ratio
 from glmr.models.glm import printing
 from glmr.models.glm.summary import GlmSummary
 from glmr.models.hints import glm_hints
@@ -65,9 +66,13 @@ class GlmFit(GlmLikeFit):
     def null_deviance(self) -> float:
         """The deviance with only the intercept, if there is one, and the offset."""
         state = self.state
-        return fitting.null_deviance(
+        deviance = fitting.null_deviance(
             state.source, self.family, state.control, self.null_has_intercept, state.solution.survey
         )
+        is_submodel = self.spec.terms.intercept or not self.null_has_intercept
+        if is_submodel and self.converged and "maximum" not in self.lacks:
+            likelihood_ratio(self, deviance, self.deviance, ["the null model"])  # for its warning
+        return deviance
 
     @property
     def aic(self) -> float:

@@ -119,7 +119,7 @@ class GlmJudge(Judge):
             statistic = np.where(df == 0, 0.0, changes.scores / dispersion)
         else:
             name, misfit = "LRT" if dispersion == 1 else "scaled dev.", self.misfit(fit, changes.deviances)
-            statistic = np.maximum((misfit[0] - misfit) * changes.direction, 0) + 0.0
+            statistic = np.where(changes.falls == 0, 0.0, (misfit[0] - misfit) * changes.direction)
         return {name: statistic, "Pr(>Chi)": chi_square_tail(statistic, df)}
 
     def table(self, fit: Fit, changes: Sequence[Change], adding: bool) -> AnovaTable:

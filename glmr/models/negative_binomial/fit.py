@@ -14,6 +14,7 @@ from glmr.errors import GlmrError, choose
 from glmr.fit import Fit
 from glmr.inference.comparable import check_comparable
 from glmr.inference.deviance_tables import Test, comparison_grid, comparison_table, refuse_dispersion
+from glmr.inference.likelihood_ratio import successive_ratios
 from glmr.inference.model_columns import variance_parameters
 from glmr.inference.statistics import (
     check_maximum,
@@ -85,7 +86,8 @@ def _likelihood_ratios(
     values, sizes = np.array([fit.likelihood("anova") for fit in fits]).T
     has_theta = np.array([isinstance(fit, NegativeBinomialFit) for fit in fits], dtype=float)
     twice, df = 2 * values, np.diff(sizes, prepend=np.nan)
-    statistic, freed = np.diff(twice, prepend=np.nan), np.diff(has_theta, prepend=np.nan)
+    statistic = successive_ratios(fits)
+    freed = np.diff(has_theta, prepend=np.nan)
     # Poisson is the edge θ = ∞, where half of all samples land (Self and Liang 1987).
     fewer = np.where(df > 1, chi_square_tail(statistic, df - 1), statistic <= 0)
     tail = chi_square_tail(statistic, df)
