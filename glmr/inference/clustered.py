@@ -15,7 +15,7 @@ from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, Env, PerRow
 from glmr.fit.records import Scores, between_bread
-from glmr.inference.clusters import cluster_codes, crossed
+from glmr.inference.clusters import cluster_codes, crossed, warn_if_few_clusters
 from glmr.inference.covariance import labelled_covariance, standard_errors
 from glmr.inference.groups import group_sums
 from glmr.inference.sandwiches import residual_df
@@ -37,6 +37,8 @@ def vcovCL(
 ) -> Matrix:
     """A cluster-robust covariance, one-way or multi-way. R counterpart: sandwich's `vcovCL`.
 
+    It warns where some way of clustering has fewer than 30 clusters.
+
     Parameters
     ----------
     cluster : a formula such as "~ firm + year", an array, or a frame or list of arrays. An array
@@ -47,9 +49,9 @@ def vcovCL(
     fix : set to 0 the negative eigenvalues that multi-way clustering can give.
     env : a dict that replaces your variables, for a `cluster` formula.
 
-    >>> m = glm("Species ~ log(Area)", poisson, data("gala"))
-    >>> vcovCL(m, cluster="~ cut(Scruz, 5)").shape
-    (2, 2)
+    >>> m = glm("resp ~ age + smoke", binomial, data("ohio"))
+    >>> coeftest(m, vcov=vcovCL(m, cluster="~ id"))["Std. Error"].round(3).tolist()
+    [0.114, 0.044, 0.178]
     """
     fit = check_fit(m, "vcovCL")
     fit.require("scores", "vcovCL")
@@ -63,11 +65,10 @@ def vcovCL(
         check_flag("multi0", multi0),
         check_flag("fix", fix),
     )
-    df, scores, ways = (
-        residual_df(fit, "vcovCL"),
-        fit.scores("vcovCL"),
-        _checked(cluster_codes(fit, cluster, env)),
-    )
+    df = residual_df(fit, "vcovCL")
+    scores = fit.scores("vcovCL")
+    named_ways = cluster_codes(fit, cluster, env)
+    ways = _checked(named_ways)
     meat = np.zeros((len(scores.root),) * 2)
     for count in range(1, len(ways) + 1):
         for chosen in combinations(ways, count):
@@ -81,17 +82,24 @@ def vcovCL(
     if fix and np.isfinite(covariance).all():
         sizes, directions = np.linalg.eigh(covariance)
         covariance = directions * np.maximum(sizes, 0) @ directions.T if (sizes < 0).any() else covariance
-    _warn_if_cancelled(fit, covariance)
-    return labelled_covariance(fit, covariance)
-
-
-def _warn_if_cancelled(fit: Fit, covariance: Floats) -> None:
-    if (cancelled := np.abs(covariance.diagonal()) < 1e-9 * standard_errors(fit) ** 2).any():
+    cancelled = np.abs(covariance.diagonal()) < 1e-9 * standard_errors(fit) ** 2
+    if cancelled.any():
         names = np.array(fit.estimates.kept_names)[cancelled]
         warn(
             f"The scores of {listing(names)} cancel within the clusters, as when the clusters are also "
             "a factor of the model. Their clustered errors are rounding noise, and cannot be used for tests."
         )
+    elif cluster is not None:
+        _warn_of_smallest_way(named_ways)
+    return labelled_covariance(fit, covariance)
+
+
+def _warn_of_smallest_way(ways: dict[str, Ints]) -> None:
+    """A multi-way sandwich is no more precise than its way with the fewest clusters."""
+    counts = {name: int(codes.max()) + 1 for name, codes in ways.items()}
+    name = min(counts, key=counts.__getitem__)
+    advice = f"Give df={counts[name] - 1} to coeftest and coefci, or fit a mixed model with glmer or lmer."
+    warn_if_few_clusters(counts[name], name, advice)
 
 
 def _checked(ways: dict[str, Ints]) -> list[Ints]:

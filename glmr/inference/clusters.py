@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from glmr.arrays import Ints
-from glmr.errors import GlmrError
+from glmr.errors import GlmrError, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Env
 from glmr.formulas.caller import Caller
 from glmr.formulas.columns import as_frame, as_value, is_frame
 from glmr.formulas.frame import rows_text
 from glmr.formulas.kinds import group_codes
-from glmr.formulas.terms import parse_formula, terms_of
+from glmr.formulas.syntax import Chain
+from glmr.formulas.terms import Terms, parse_formula, terms_of
 from glmr.formulas.values import Columns, Value
 from glmr.inference.updating import evaluator_for
+
+_FEW_CLUSTERS = 30  # a rule of thumb
 
 
 def cluster_codes(fit: Fit, cluster: object, env: Env | None) -> dict[str, Ints]:
@@ -43,13 +46,39 @@ def crossed(ways: Sequence[Ints]) -> Ints:
     return codes
 
 
-def _from_formula(fit: Fit, text: str, env: Env | None) -> dict[str, Ints]:
-    formula, _ = parse_formula(text, "cluster"), fit.frame
-    terms = None if formula.response or formula.has_dot else terms_of(formula)
-    if terms is None or not terms.terms:
-        raise GlmrError(
-            f'cluster must be a one-sided formula that names variables, such as "~ subject"; got {text!r}.'
+def warn_if_few_clusters(count: int, name: str, advice: str) -> None:
+    """A sandwich is a variance among clusters, so its precision depends on their number and not on the rows'."""
+    if count < _FEW_CLUSTERS:
+        warn(
+            f"There are only {count} clusters in {name}. With fewer than about {_FEW_CLUSTERS}, sandwich standard "
+            f"errors are imprecise, and p-values tend to be too small. {advice}"
         )
+
+
+def grouping_terms(text: str, argument: str) -> Terms:
+    """The terms of a one-sided formula that names grouping variables. Its operators are never arithmetic."""
+    refusal = GlmrError(
+        f'{argument} must be a one-sided formula that names variables, such as "~ subject"; got {text!r}. '
+        "Arithmetic goes inside I()."
+    )
+    formula = parse_formula(text, argument)
+    if formula.response or formula.has_dot:
+        raise refusal
+    try:
+        terms = terms_of(formula)
+    except GlmrError:
+        raise refusal from None
+    # Left alone, the "~ 1 | subject" of a mixed model would be a logical "or", and "~ a - b" would ignore b.
+    has_bar = any(isinstance(node, Chain) and node.operators[0] in ("|", "||") for node in terms.variables)
+    has_unused_variable = len(terms.used) < len(terms.variables)
+    if not terms.terms or has_bar or has_unused_variable:
+        raise refusal
+    return terms
+
+
+def _from_formula(fit: Fit, text: str, env: Env | None) -> dict[str, Ints]:
+    terms = grouping_terms(text, "cluster")
+    _ = fit.frame  # a fit that kept no rows says so here
     nodes, codes = {i: terms.variables[i] for i in terms.used}, {}
     evaluate = evaluator_for(fit, Caller(env), list(nodes.values()), afresh=True)
     for i, node in nodes.items():

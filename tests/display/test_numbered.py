@@ -99,6 +99,7 @@ def test_the_labels_survive_parquet(p):
     assert back.p.to_dict() == p.to_dict()
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_glmr_pairs_complete_rows_by_position():
     wanted = np.polyfit(FRAME.x, FRAME.y, 1, w=np.sqrt(WHOLE.to_numpy()))[::-1]
     assert_allclose(coef(lm("y ~ x", FRAME, weights=WHOLE)), wanted)

@@ -107,6 +107,7 @@ def test_a_loop_over_later_calls(fitter):
         m = update(m, ". ~ z")
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_clusters_and_new_offsets_are_read_now():
     k = 2
     m = glm("y ~ I(x^k)", "poisson", part, offset="log(id * k)")
@@ -169,6 +170,7 @@ def test_positions_among_a_fits_rows_are_not_taken_for_the_datas():
     assert list(d.index.difference(left)) == [(gappy.z - gappy.z.mean()).abs().idxmax()]
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_a_cluster_is_read_as_it_is_now_though_the_model_has_it_too():
     group = d.g.to_numpy()
     m = lm("y ~ x + group", d)

@@ -68,6 +68,7 @@ def test_long_identifiers_stay_distinct(fit, form):
 
 
 @pytest.mark.parametrize("first", [10**15, -(2**63), 2**63 - 4, 2**64 - 4, 10**25])
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_identifiers_of_any_length_make_levels_and_clusters(first):
     table = {"y": Y, "x": np.arange(12.0), "id": [first + int(g) for g in GROUP], "small": GROUP}
     np.testing.assert_allclose(coef(lm("y ~ 0 + factor(id)", table)), MEANS)
@@ -197,6 +198,7 @@ def test_a_common_stray_and_one_in_the_response_are_named():
     "other",
     ["Café Noir", "café noir ", "cafénoir", "café\u00a0noir", unicodedata.normalize("NFD", "café noir")],
 )
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_levels_that_look_alike_bring_a_warning(fit, other):
     table = {"y": Y, "v": ["café noir", "tea"] * 5 + ["tea", other]}
     for formula in ("y ~ v", "y ~ factor(v)", "y ~ I(v == 'café noir')"):
@@ -261,6 +263,7 @@ def test_zero_exposure_and_zero_dose_have_predictions():
     )
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_identifiers_that_were_rounded_to_floats_bring_a_warning():
     rounded = pd.Series(IDS, dtype=float) + 64 * (GROUP // 2)
     with pytest.warns(GlmrWarning, match="may have merged"):

@@ -27,6 +27,7 @@ def test_against_r(case):
 
 @pytest.mark.parametrize("most_rows", [0, 1000])
 @pytest.mark.parametrize("count", [3, 20])
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_hc3_is_the_jackknife_over_clusters(count, most_rows, monkeypatch):
     monkeypatch.setattr(clustered, "_FEW_ROWS", most_rows)
     d = sample().assign(g=lambda d: d.index % count)
@@ -36,6 +37,7 @@ def test_hc3_is_the_jackknife_over_clusters(count, most_rows, monkeypatch):
 
 
 @pytest.mark.parametrize("cluster", ["~ b", "~ firm:year"])
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_large_and_small_clusters_are_corrected_alike(cluster, monkeypatch):
     m = model("offset_term")
     by_rows = vcovCL(m, cluster, "HC2")
@@ -61,6 +63,7 @@ def test_rows_as_their_own_clusters():
     np.testing.assert_allclose(vcovCL(m, type="HC3"), vcovHC(m))
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_every_form_of_cluster_finds_the_same_rows():
     d = sample()
     m = glm("count ~ x + gappy", poisson, d, subset="u > 1.2", weights="w0")
@@ -90,6 +93,9 @@ def test_every_form_of_cluster_finds_the_same_rows():
         ([1, 2, 3], None, "3 values, but the data have 48 rows"),
         ("~ gappy", None, "gappy is missing in rows 3, 17, 30"),
         ("y ~ firm", None, "one-sided"),
+        ("~ 1 | firm", None, "one-sided"),
+        ("~ firm - year", None, "one-sided"),
+        ("~ 10 * firm + year", None, "Arithmetic goes inside I"),
         ("~ frim", None, "Did you mean 'firm'"),
         (np.ones(48), None, "one cluster"),
         ("~ firm", "HC2", "rests on a single cluster"),
@@ -99,6 +105,13 @@ def test_every_form_of_cluster_finds_the_same_rows():
 def test_mistakes(cluster, kind, words):
     with pytest.raises(GlmrError, match=words):
         vcovCL(lm("y ~ x + factor(firm)", sample()), cluster, kind)
+
+
+def test_few_clusters_bring_a_warning():
+    m = lm("y ~ x", sample().assign(many=np.arange(48) % 30))
+    vcovCL(m, "~ many")
+    with pytest.warns(GlmrWarning, match="only 7 clusters in firm.*df=6"):
+        vcovCL(m, "~ many + firm")
 
 
 def test_scores_that_cancel_within_clusters_are_reported():

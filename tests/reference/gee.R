@@ -9,7 +9,7 @@ eta <- with(d, 0.4 * x + 0.3 * (f == "b") + rep(rnorm(K, 0, 0.4), each = 4))
 d <- transform(d, count = rpois(4 * K, n * exp(eta)), hit = rbinom(4 * K, 1, plogis(2 * eta)),
   hits = rbinom(4 * K, n, plogis(eta)), size = round(rgamma(4 * K, 5, 5 / exp(eta)), 3),
   seen = as.numeric(runif(4 * K) < 0.8), stayed = as.numeric(rep(1:4, K) <= rep(sample(c(1:4, 4, 4), K, TRUE), each = 4)))
-# A cluster of one row spoils geepack's error of alpha, so only "sparse" leaves any.
+# Only "sparse" leaves clusters of one row.
 d <- transform(d, sparse = seen * stayed, seen = pmax(seen, ave(seen, id, FUN = sum) < 2), stayed = pmax(stayed, week < 2))
 write.csv(d, "gee.csv", row.names = FALSE, quote = FALSE)
 
@@ -33,7 +33,7 @@ answers <- function(...) {
     c(summary(do.call(fit, c(deparse(update(formula(m), . ~ x)), list(...)[-1])))$coefficients$Wald[2], anova(m)$X2[2])
   list(call = list(...), coef = coef(m), vcov = vcov(m), naive = m$geese$vbeta.naiv, alpha = I(m$geese$alpha),
     scale = m$geese$gamma, residuals = head(c(residuals(m))), print = after_call(m), summary = after_call(summary(m)),
-    alpha_errors = I(sqrt(diag(m$geese$valpha))), anova = I(sequential), QIC = QIC(m))
+    anova = I(sequential), QIC = QIC(m))
 }
 models <- list(
   independence = answers("count ~ x + f + offset(log(n))", "poisson", "log", "independence", "seen"),
@@ -62,7 +62,8 @@ tools <- list(
   sequential = capture.output(anova(m)), between = capture.output(anova(plain, m)), recoded = anova(m, smaller)$X2,
   Anova = car::Anova(m, test.statistic = "Wald")$Chisq, tidy = as.matrix(broom::tidy(m, conf.int = TRUE)[-1]),
   glance = as.list(broom::glance(m)), waldtest = unlist(lmtest::waldtest(m, plain)[2, ]),
-  emmeans = as.matrix(summary(emmeans(m, ~ f, type = "response"))[c(2, 3, 5, 6)]),
+  # By default emmeans takes t on the rows less the coefficients, where geepack's own tests are normal.
+  emmeans = as.matrix(summary(emmeans(m, ~ f, type = "response", df = Inf))[c(2, 3, 5, 6)]),
   naive_means = summary(emmeans(m, ~ f, vcov.method = "naive"))$SE,
   slope = c(slope(coef(m)), sqrt(gradient %*% vcov(m) %*% gradient)), predict = predict(m, d[1:3, ], type = "response"))
 jsonlite::write_json(list(models = models, tools = tools), "gee.json", digits = I(10), auto_unbox = TRUE)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.errors import GlmrError
+from glmr.errors import GlmrError, warn
 from glmr.fit.observations import Observations
 from glmr.formulas.frame import ModelFrame, rows_text
 from glmr.formulas.kinds import group_codes
@@ -63,10 +63,38 @@ def find_clusters(observations: Observations) -> Clusters:
         alike = rows_text(observations.index, (ids == ids[row]) & (waves == waves[row]))
         raise GlmrError(
             f"waves has duplicates within a cluster: {alike} have the same id and the same wave. A cluster has at "
-            'most one row for each wave. Check id, or use corstr="exchangeable" without waves.'
+            'most one row for each wave. If ids start again in each centre, write id="~ centre:id". '
+            'If the waves do not matter, use corstr="exchangeable" without waves.'
         )
     sizes = np.bincount(ids)
     return Clusters(order, waves[order], sizes[sizes > 0])
+
+
+def warn_if_ids_restart(frame: ModelFrame) -> None:
+    """Warn where the rows come in runs of one id, and an id has a second run, as if numbered anew in each centre.
+
+    Data that are sorted by visit, or not at all, have mostly runs of one row. With `waves`, two subjects
+    under one id show as duplicate waves instead.
+    """
+    if "(waves)" in frame.values:
+        return
+    ids = group_codes(_one_column(frame, "id"), "id")
+    starts = np.flatnonzero(np.diff(ids, prepend=-1))
+    lengths = np.diff(starts, append=len(ids))
+    is_long = lengths > 1
+    if lengths[is_long].sum() <= len(ids) / 2:
+        return
+    long_starts = starts[is_long]
+    returning = np.flatnonzero(np.bincount(ids[long_starts]) > 1)
+    if not len(returning):
+        return
+    first, second = frame.index[long_starts[ids[long_starts] == returning[0]][:2]]
+    warn(
+        f"The same id comes back in a later run of rows, for {len(returning):,} of the {len(np.unique(ids)):,} ids, "
+        f"as at rows {first} and {second}. All the rows of an id form one cluster here, while geepack takes each "
+        'run as a cluster. If the ids start again in each centre, write id="~ centre:id". If they are the same '
+        "subjects, sort the rows by id or give waves."
+    )
 
 
 def _one_column(frame: ModelFrame, name: str) -> Value:

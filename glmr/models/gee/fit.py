@@ -70,7 +70,7 @@ class GeeFit(GlmLikeFit):
     def working_parameters(self) -> Matrix:
         """The scale and `alpha`, with their sandwich errors."""
         with np.errstate(all="ignore"):
-            errors = working_errors(self.problem, self.solved, as_geepack=False)
+            errors = working_errors(self.problem, self.solved)
         return error_table(["scale", *self.alpha.index], np.append(self.scale, self.solved.alpha), errors)
 
     @property

@@ -15,16 +15,16 @@ from glmr.fit.glm_state import GlmState
 from glmr.formulas.frame import ModelFrame
 from glmr.formulas.scope import Caller
 from glmr.formulas.values import Factor
+from glmr.inference.clusters import warn_if_few_clusters
 from glmr.models.base import reported
 from glmr.models.control import EPSILON, DefaultInt, unless_default, watching
 from glmr.models.equations import patient_settings
-from glmr.models.gee.clusters import Clusters, find_clusters
+from glmr.models.gee.arguments import with_formulas_as_code
+from glmr.models.gee.clusters import Clusters, find_clusters, warn_if_ids_restart
 from glmr.models.gee.correlations import STRUCTURES, Correlation
 from glmr.models.gee.equations import Problem, solve
 from glmr.models.gee.fit import GeeFit
 from glmr.models.prepare import data_may_come_second, prepare, run
-
-_FEW_CLUSTERS = 30
 
 _MAXIT = DefaultInt(100)
 
@@ -63,7 +63,8 @@ def geeglm(
     ----------
     formula, family, data, weights, subset, na_action, offset, contrasts, env : as for `glm`.
     start, etastart, mustart : as for `glm`, whose fit the iterations start from.
-    id : each row's cluster, as R code or an array. The rows of a cluster need not be adjacent.
+    id : each row's cluster, as R code, an array, or a formula of one term: "~ centre:patient" has a cluster
+        for each combination. The rows of a cluster need not be adjacent.
     waves : each row's occasion, likewise; only the order of the values counts. Without it, a cluster's
         rows are waves 1, 2, ... in the order of the data.
     corstr : the working correlation: "independence", "exchangeable", "ar1" or "unstructured".
@@ -116,10 +117,11 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
         _structure(arguments.get("corstr", "independence")),
     )
     (control, trace), scale = patient_settings(arguments, _MAXIT), _fixed_scale(call)
-    model = prepare(call, caller, family)
+    model = prepare(with_formulas_as_code(call), caller, family)
     observations = model.observations
     clusters = find_clusters(observations)
     _check_clusters(clusters, structure)
+    warn_if_ids_restart(model.frame)
     if structure.ordered:
         _warn_of_doubtful_waves(model.frame, clusters, structure)
     problem = Problem(model.source, model.spec.column_names, family, structure(clusters), control, *scale)
@@ -133,12 +135,10 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
     solution = replace(solved.first, coefficients=solved.coefficients, weights_from=solved.coefficients)
     state = GlmState(family, control, solution, model.source, model.rows)
     fit = GeeFit(model.call, model.spec, observations, state, problem, solved)
-    if (count := problem.correlation.clusters.count) < _FEW_CLUSTERS and not fit.cautions():
-        warn(  # and no more: the printout has the count, and many a book's example has fewer
-            f"There are only {count} clusters. With fewer than about {_FEW_CLUSTERS}, sandwich errors tend to be "
-            "too small, and so do the p-values. Compare with summary(m, vcov=m.vcov_naive), or fit a mixed model "
-            "with glmer or lmer."
-        )
+    if not fit.cautions():
+        # Only a warning, and no line in the printouts: they show the count, and many a book's example has few.
+        advice = "Compare with summary(m, vcov=m.vcov_naive), or fit a mixed model with glmer or lmer."
+        warn_if_few_clusters(clusters.count, "id", advice)
     return reported(fit)
 
 

@@ -17,9 +17,6 @@ from glmr.inference.summaries import Summary
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.working_errors import working_errors
 
-# For a Gamma response geepack's error of the scale changes with the units, and it fits no other family.
-_AS_GEEPACK = ("gaussian", "binomial", "poisson")
-
 
 def error_table(names: Sequence[str], values: Floats, errors: Floats) -> Matrix:
     return Matrix(np.column_stack([values, errors]), index=list(names), columns=["Estimate", "Std.err"])
@@ -68,11 +65,11 @@ class GeeSummary(Summary):
     @cached_property
     def _errors(self) -> Floats:
         with np.errstate(all="ignore"):
-            return working_errors(self._problem, self._solved, self._problem.family.family in _AS_GEEPACK)
+            return working_errors(self._problem, self._solved)
 
     @property
     def corr(self) -> Matrix:
-        """The parameters of the working correlation with their errors, as printed."""
+        """The parameters of the working correlation with their standard errors."""
         return error_table(self._problem.correlation.parameter_names, self._solved.alpha, self._errors[1:])
 
     def _blocks(self) -> list[Block]:

@@ -9,10 +9,10 @@ from glmr.families.kernel import DIFFERENCE_STEP
 from glmr.models.gee.equations import Equations, Problem, Solved
 
 
-def working_errors(problem: Problem, solved: Solved, as_geepack: bool) -> Floats:
-    """The scale's error, NaN if that is fixed, and then α's. Each is the length of the clusters' influences.
+def working_errors(problem: Problem, solved: Solved) -> Floats:
+    """The standard error of the scale, NaN if that is fixed, and then those of α.
 
-    geepack's allowance for the error in β departs from the derivatives in two places, which are marked.
+    Each is the norm of the clusters' influences on that estimate, which allow for the error in β.
     """
     equations, correlation = Equations(problem, solved.first), problem.correlation
     clusters, weights, lines = correlation.clusters, equations.weights, equations.lines
@@ -26,23 +26,20 @@ def working_errors(problem: Problem, solved: Solved, as_geepack: bool) -> Floats
     variance = equations.kernel.variance(mu)
     by_mean = -slope / np.sqrt(variance)
     by_variance = -residuals / 2 * slope * _variance_slope(problem, mu) / variance
+    residual_slopes = by_mean + by_variance
 
     on_scale = np.zeros(clusters.count)
     if not problem.scale_fix:
-        change = 2 * weights * residuals * (by_mean + by_variance)
-        if as_geepack:  # it divides by √V once more
-            change /= np.sqrt(variance)
+        change = 2 * weights * residuals * residual_slopes
         on_scale = (clusters.sums(weights * (residuals**2 - scale)) + lines @ change @ on_beta) / len(weights)
 
-    def total(one: Floats, other: Floats) -> Floats:
-        return np.asarray(correlation.pair_sums(alpha, one, other).sum(axis=1))
-
-    def change_along(line: Floats) -> Floats:
-        if as_geepack:  # it pairs the change in a row's mean with the row's own residual, not its partner's
-            return total(weighted * by_mean * line, weights) + total(weights * by_variance * line, weighted)
-        return total(weights * (by_mean + by_variance) * line, weighted)
-
     weighted = weights * residuals
+
+    def change_along(column: Floats) -> Floats:
+        """Half the derivative of each α's sum of products, as η moves along this column of the design."""
+        changes = weights * residual_slopes * column
+        return np.asarray(correlation.pair_sums(alpha, changes, weighted).sum(axis=1))
+
     products = correlation.pair_sums(alpha, weighted, weighted) / scale
     on_alpha = products - correlation.expected_sums(alpha, weights)
     on_alpha += 2 / scale * np.array([change_along(line) for line in lines]).T @ on_beta

@@ -155,6 +155,7 @@ def test_whole_numbers_label_rows_as_integers():
     assert [table[name].dtype.kind for name in ("smoke", "lwt", "ht")] == ["i", "f", "i"]
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_a_covariance_by_name():
     m = glm("low ~ smoke + lwt", "binomial", data("birthwt"))
     for text, matrix in (("HC1", vcovHC(m, type="HC1")), ("~ age", vcovCL(m, "~ age"))):

@@ -1,6 +1,7 @@
 """Fits, tables and printouts beside geepack's."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -62,9 +63,22 @@ def test_estimates(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_printouts(name):
     assert after_call(fit(name)) == lines(MODELS[name]["print"])
-    if name not in ("Gamma", "single_rows"):
-        assert after_call(summary := glmr.summary(fit(name))) == lines(MODELS[name]["summary"])
-        assert summary.corr["Std.err"].to_numpy() == near(MODELS[name]["alpha_errors"])
+    summary = after_call(glmr.summary(fit(name)))
+    assert without_working_errors(summary) == without_working_errors(lines(MODELS[name]["summary"]))
+
+
+def without_working_errors(summary):
+    """geepack's standard errors of the scale and of alpha are wrong. test_equations.py checks ours."""
+    start = next(i for i, line in enumerate(summary) if line.startswith("Correlation structure"))
+    rest = [re.sub(r"^((?:\(Intercept\)|alpha\S*) +\S+) +\S+$", r"\1", line) for line in summary[start:]]
+    return summary[:start] + [line.split() for line in rest]
+
+
+@pytest.mark.parametrize("name", ["exchangeable", "ar1", "missed_visits", "dropouts"])
+def test_the_summary_prints_the_errors_of_working_parameters(name):
+    m = fit(name)
+    rows = re.findall(r"^(?:\(Intercept\)|alpha\S*) +\S+ +(\S+)$", str(glmr.summary(m)), re.MULTILINE)
+    assert np.array(rows, dtype=float) == near(m.working_parameters["Std.err"], 1e-3)
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name not in (*WEIGHTED, "Gamma")])

@@ -39,6 +39,59 @@ def test_id_and_waves_may_be_of_any_kind():
     same(fit(id=d[["id"]]), fit())
 
 
+@cache
+def two_centres():
+    """The children are numbered from 0 in each centre."""
+    return ohio().assign(centre=ohio().id // 280, child=ohio().id % 280)
+
+
+@pytest.mark.parametrize(
+    "id", ["~ id", "~ centre:child", "~ child %in% centre", "~ I(1000 * centre + child)"]
+)
+def test_id_may_be_a_formula_of_one_term(id):
+    m = fit(two_centres(), id=id, waves="~ age")
+    same(m, fit())
+    same(update(m, ". ~ age"), fit(formula="resp ~ age"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"id": "~ centre + child"}, '2 ways of clustering.*id="~ centre:child"'),
+        ({"id": "~ centre/child"}, "2 ways of clustering"),
+        ({"id": "~ centre * child"}, "3 ways of clustering"),
+        ({"id": "~ child - centre"}, "id must be a one-sided formula"),
+        ({"id": "~ 1000 * centre + child"}, r"Arithmetic goes inside I\(\)"),
+        ({"id": "~ 1 | id"}, "id must be a one-sided formula"),
+        ({"waves": "~ age + centre"}, "need one order"),
+        ({"waves": "~ age:centre"}, "need one order"),
+        ({"id": "child"}, "duplicates within a cluster.*start again in each centre"),
+    ],
+)
+def test_formulas_are_never_arithmetic(options, message):
+    with pytest.raises(GlmrError, match=message):
+        fit(two_centres(), **options)
+
+
+def test_code_that_reads_like_a_formula_brings_a_warning():
+    with pytest.warns(GlmrWarning, match='is arithmetic.*id="~ centre:child"'):
+        fit(two_centres(), id="centre + child")
+    same(fit(two_centres(), id="1000 * centre + child"), fit())
+
+
+def test_ids_that_start_again_bring_a_warning():
+    with pytest.warns(GlmrWarning, match="comes back in a later run of rows, for 65 of the 70 ids"):
+        fit(two_centres(), id="child", waves=None)
+
+
+def test_other_orders_of_the_rows_bring_no_warning():
+    d = ohio()
+    late_rows = pd.concat([d.drop(d.index[[3, 11]]), d.iloc[[3, 11]]])
+    for rows in (d.sort_values(["age", "id"]), d.sample(frac=1, random_state=1), late_rows):
+        same(fit(rows, waves=None, corstr="exchangeable"), fit(corstr="exchangeable"))
+    same(fit(pd.concat([d[d.age < 0], d[d.age >= 0]])), fit())
+
+
 def test_id_and_waves_follow_subset_and_missing_values():
     d = ohio().astype(float)
     d.iloc[[1, 50], 0] = d.iloc[[7, 402], 1] = d.iloc[[300], 2] = np.nan
@@ -118,7 +171,7 @@ def test_the_plots_show_residuals_over_the_scale():
             "singular: some coefficient rests on a single cluster",
         ),
         (
-            {"id": "id %% 3", "waves": None, "corstr": "independence"},
+            {"id": "id %/% 180", "waves": None, "corstr": "independence"},
             "singular: 3 clusters are too few for 3 coefficients",
         ),
         ({"waves": ohio().age.astype(str)}, "waves is text, so its values are taken in the order"),
@@ -132,7 +185,7 @@ def test_warnings(options, message):
 
 @pytest.mark.filterwarnings("ignore:The sandwich covariance is singular. 3")
 def test_a_singular_sandwich_gives_no_test():
-    m = fit(formula="resp ~ factor(age)", id="id %% 3", waves=None, corstr="independence")
+    m = fit(formula="resp ~ factor(age)", id="id %/% 180", waves=None, corstr="independence")
     with pytest.warns(GlmrWarning, match="some tests cannot be made"):
         assert anova(m)["X2"].isna().all()
 

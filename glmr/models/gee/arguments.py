@@ -1,0 +1,69 @@
+"""`id` and `waves` written as text: R code, or a one-sided formula."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from glmr.errors import GlmrError, warn
+from glmr.fit import ModelCall
+from glmr.formulas.syntax import Chain, Group, Name, Node
+from glmr.inference.clusters import grouping_terms
+
+_ALSO_IN_FORMULAS = frozenset({"+", "*", "/"})
+
+
+def with_formulas_as_code(call: ModelCall) -> ModelCall:
+    """The call, with the R code for one variable in place of an `id` or `waves` that is a formula."""
+    arguments = dict(call.arguments)
+    if _is_formula(arguments.get("waves")):
+        arguments["waves"] = _waves_code(arguments["waves"])
+    if _is_formula(arguments["id"]):
+        arguments["id"] = _id_code(arguments["id"])
+    elif isinstance(arguments["id"], str):
+        _warn_if_meant_as_formula(call.row_argument("id"))
+    return replace(call, arguments=arguments)
+
+
+def _is_formula(given: object) -> bool:
+    return isinstance(given, str) and given.lstrip().startswith("~")
+
+
+def _id_code(formula: str) -> str:
+    terms = grouping_terms(formula, "id")
+    names = [node.text for node in terms.variables]
+    if len(terms.terms) > 1:
+        raise GlmrError(
+            f"id={formula!r} gives {len(terms.terms)} ways of clustering, and geeglm takes one. For a cluster in "
+            f'each combination write id="~ {":".join(names)}". If one grouping lies within another, give the outer '
+            "one alone, whose sandwich allows for both."
+        )
+    if len(names) == 1:
+        return names[0]
+    return f"interaction({', '.join(names)})"
+
+
+def _waves_code(formula: str) -> str:
+    variables = grouping_terms(formula, "waves").variables
+    if len(variables) > 1:
+        raise GlmrError(
+            f"waves={formula!r} names {len(variables)} variables, but the occasions need one order. Give one "
+            'variable, or put arithmetic inside I(), as in waves="I(12 * year + month)".'
+        )
+    return variables[0].text
+
+
+def _warn_if_meant_as_formula(code: Node) -> None:
+    """In R code a + b is a sum. With a number in it, as in 100 * a + b, it is surely meant as one."""
+    names = code.variable_names()
+    if len(names) > 1 and all(_could_be_formula(node) for node in code.walk()):
+        warn(
+            f'id="{code.text}" is arithmetic, so different combinations with the same result form one cluster. '
+            f'For a cluster in each combination write id="~ {":".join(Name(name).text for name in names)}". '
+            "If the arithmetic is meant, put it inside I()."
+        )
+
+
+def _could_be_formula(node: Node) -> bool:
+    if isinstance(node, Chain):
+        return set(node.operators) <= _ALSO_IN_FORMULAS
+    return isinstance(node, Name | Group)
