@@ -101,6 +101,7 @@ from .inference.extract import (
 from .inference.hypotheses import linearHypothesis as linearHypothesis
 from .inference.inflation import vif as vif
 from .inference.intervals import (
+    coefci as coefci,
     coeftest as coeftest,
     confint as confint,
     confint_default as confint_default,

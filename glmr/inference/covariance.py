@@ -185,6 +185,18 @@ def reference_df(fit: Fit, dispersion: float | None = None) -> float:
     return np.inf if dispersion is not None else fit.estimates.df
 
 
+def coefficient_df(fit: Fit, covariance: Floats | None = None) -> Floats:
+    """The degrees of freedom of each non-aliased coefficient's Wald test and interval; infinite for z.
+
+    Satterthwaite's describe the model's own covariance, so they do not apply with another.
+    """
+    if covariance is None:
+        each = fit.combination_df(np.eye(fit.rank))
+        if each is not None:
+            return each
+    return np.full(fit.rank, float(fit.estimates.df))
+
+
 def critical_value(level: float, df: float) -> float:
     """How many standard errors a two-sided interval reaches; NaN without degrees of freedom."""
     return t_quantile((1 + level) / 2, df) if df else float("nan")

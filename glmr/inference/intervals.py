@@ -12,6 +12,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.display import CoefficientTable, Matrix, format_numbers, progress
 from glmr.errors import GlmrError, check_number, describe, did_you_mean, listing, place_among
+from glmr.families import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Chosen, Covariance
 from glmr.inference.covariance import critical_value, given_covariance, standard_errors, wald_table
@@ -112,7 +113,8 @@ def confint_default(
 ) -> Matrix:
     """Wald intervals, from normal quantiles. R counterpart: `confint.default`.
 
-    `parm` and `level` are as in `confint`. `vcov` is another covariance, as for `coeftest`.
+    `parm` and `level` are as in `confint`. `vcov` is another covariance, as for `coeftest`. For the intervals
+    that go with `coeftest`'s tests, which for a linear model are t tests, use `coefci`.
 
     >>> confint_default(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")), "conc")
              2.5 %   97.5 %
@@ -126,14 +128,42 @@ def confint_default(
 
 
 def wald_intervals(
-    fit: Fit, entries: list[int], level: float, covariance: Floats | None = None, df: float | None = None
+    fit: Fit,
+    entries: list[int],
+    level: float,
+    covariance: Floats | None = None,
+    df: float | Floats | None = None,
 ) -> Matrix:
-    """From normal quantiles, unless t is exact or `df` is given."""
+    """Estimate ± t × standard error, with a row for each of `entries`.
+
+    `df` is one number, or one for each non-aliased coefficient. By default it is that of `summary`'s tests.
+    """
     estimates = fit.estimates
-    df = (estimates.df if estimates.exact else np.inf) if df is None else df
-    half = estimates.spread(standard_errors(fit, covariance)) * critical_value(level, df)
-    limits = estimates.shown[:, None] + np.outer(half, [-1, 1])
+    if df is None:
+        df = estimates.df
+    distinct_df, which = np.unique(np.broadcast_to(df, fit.rank), return_inverse=True)
+    quantiles = np.array([critical_value(level, each) for each in distinct_df.tolist()])[which]
+    half_widths = estimates.spread(quantiles * standard_errors(fit, covariance))
+    limits = estimates.shown[:, None] + np.outer(half_widths, [-1, 1])
     return labelled_limits([estimates.names[j] for j in entries], level, limits[entries])
+
+
+def intervals_beside_tests(
+    fit: Fit, entries: list[int], level: float, covariance: Floats | None, df: float | Floats
+) -> Matrix:
+    """The intervals for a table whose Wald tests have this covariance and these degrees of freedom.
+
+    They are profiles where the kind has them and the covariance is its own. Otherwise they invert the tests.
+    """
+    if covariance is None and not _is_linear_model(fit):
+        return intervals(fit, entries, level)
+    return wald_intervals(fit, entries, level, covariance, df)
+
+
+def _is_linear_model(fit: Fit) -> bool:
+    """Its tests are t tests, while a Gaussian glm's `confint` and lmer's Wald limits use normal quantiles."""
+    family = getattr(fit, "family", None)
+    return isinstance(family, Family) and family.kernel.linear
 
 
 def labelled_limits(names: Sequence[str], level: float, limits: Floats) -> Matrix:
@@ -175,17 +205,61 @@ def coeftest(m: Fit, vcov: Covariance | None = None, df: float | None = None) ->
     [0.1526, 0.0569]
     """
     fit = check_fit(m, "coeftest")
+    df = _chosen_df(fit, df)
+    covariance, entries = _covariance_and_entries(fit, vcov)
+    estimates = fit.estimates
+    errors = estimates.spread(standard_errors(fit, covariance))
+    values, headings = wald_table(estimates.shown[entries], errors[entries], df)
+    names = [estimates.names[j] for j in entries]
+    table = CoefficientTable(
+        values, names, headings, heading=["", f"{headings[2][0]} test of coefficients:", ""]
+    )
+    table.attrs["df"] = df  # for the intervals of `tidy`
+    return table
+
+
+def coefci(
+    m: Fit,
+    parm: Chosen | None = None,
+    level: float = 0.95,
+    vcov: Covariance | None = None,
+    df: float | None = None,
+) -> Matrix:
+    """The Wald intervals that go with the tests of `coeftest`. R counterpart: lmtest's `coefci`.
+
+    `parm` and `level` are as in `confint`, and `vcov` and `df` as in `coeftest`. An interval excludes 0 exactly
+    when that test's p-value is under 1 - `level`.
+
+    >>> coefci(lm("dead ~ conc", data("bliss")), "conc", vcov="HC1")
+            2.5 %   97.5 %
+    conc 5.452529 7.547471
+    """
+    fit = check_fit(m, "coefci")
+    level = check_number("level", level, 0, 1)
+    df = _chosen_df(fit, df)
+    entries = chosen_columns(fit, parm, "parm")
+    covariance, tested = _covariance_and_entries(fit, vcov)
+    if parm is None:
+        entries = np.intersect1d(entries, tested).astype(int).tolist()
+    return wald_intervals(fit, entries, level, covariance, df)
+
+
+def _chosen_df(fit: Fit, df: float | None) -> float:
+    """lmtest's degrees of freedom: the kind's default, or those given, where 0 too stands for infinity."""
     if df is None:
         df = fit.coeftest_df
-    df = np.inf if isinstance(df, numbers.Real) and df in (0, np.inf) else check_number("df", df, above=0)
+    if isinstance(df, numbers.Real) and df in (0, np.inf):
+        return np.inf
+    return check_number("df", df, above=0)
+
+
+def _covariance_and_entries(fit: Fit, vcov: Covariance | None) -> tuple[Floats | None, list[int]]:
+    """The covariance, None for the model's own, and the coefficients to show: aliased ones only if it has them."""
+    every_entry = list(range(len(fit.estimates.names)))
+    if vcov is None:
+        return None, every_entry
     matrix = vcov(fit) if callable(vcov) else vcov
-    errors = standard_errors(fit, None if matrix is None else given_covariance(fit, matrix))
-    estimates = fit.estimates
-    values, names = estimates.values[estimates.kept], estimates.kept_names
-    # Aliased entries are shown if the covariance has them.
-    if matrix is None or np.size(matrix) > len(values) ** 2:
-        values, errors, names = estimates.shown, estimates.spread(errors), list(estimates.names)
-    table, headings = wald_table(values, errors, df)
-    return CoefficientTable(
-        table, names, headings, heading=["", f"{headings[2][0]} test of coefficients:", ""]
-    )
+    covariance = given_covariance(fit, matrix)
+    if np.size(matrix) > covariance.size:
+        return covariance, every_entry
+    return covariance, fit.estimates.kept.tolist()

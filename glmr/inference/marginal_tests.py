@@ -16,11 +16,14 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.records import Refit, Term
 from glmr.inference.covariance import given_covariance, wald_statistic, white_adjusted
+from glmr.inference.likelihood_ratio import likelihood_ratio
 from glmr.inference.statistics import (
     check_maximum,
     refit_without,
     warn_if_perfect,
 )
+
+_NEGLIGIBLE_SHARE = 1e-6  # of one column in another: far above rounding, and far below a real dependence
 
 
 class Hypothesis(NamedTuple):
@@ -47,6 +50,9 @@ def Anova(
     "Wald". A glm's F test takes its `error_estimate` from "pearson", "dispersion" or "deviance". `vcov` or
     `white_adjust`, as in `linearHypothesis`, gives Wald tests with that covariance. As in car, `zeroinfl`
     and `hurdle` get Wald tests of the count part; "LR" tests both parts.
+
+    Aliased coefficients, as from an empty cell, do not count in a term's degrees of freedom. A term that adds
+    nothing to the others has 0 of them, and no test.
 
     >>> Anova(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")))["LR Chisq"].round(3).tolist()
     [64.385]
@@ -144,13 +150,16 @@ def _comparisons(fit: Fit, hypotheses: list[Hypothesis]) -> tuple[Floats, Floats
         labels = listing(_label(fit.model_terms, term) for term in sorted(terms))
         return refit_without(fit, _entries(fit, fit.model_terms, terms), labels)
 
-    df, falls = np.zeros((2, len(hypotheses)))
+    df, reduced, fuller = np.zeros((3, len(hypotheses)))
     with progress(len(hypotheses), "Testing terms", "term") as bar:
         for i, (term, absent) in enumerate(hypotheses):
             larger, smaller = without(absent), without(absent | {term})
-            df[i], falls[i] = larger.rank - smaller.rank, smaller.deviance - larger.deviance
+            df[i] = larger.rank - smaller.rank
+            reduced[i] = smaller.deviance
+            fuller[i] = larger.deviance if df[i] > 0 else np.nan
             bar.update()
-    return df, np.where(df > 0, np.maximum(falls, 0), np.nan)
+    submodels = [f"the model without {_label(fit.model_terms, term)}" for term, _ in hypotheses]
+    return df, likelihood_ratio(fit, reduced, fuller, submodels)
 
 
 def _f_columns(fit: Fit, hypotheses: list[Hypothesis], error: float, name: str) -> dict[str, Floats]:
@@ -174,23 +183,50 @@ def _error_sum_of_squares(fit: Fit, estimate: str | None) -> tuple[float, str]:
     return state.pearson_chi_square(), "Pearson residuals"
 
 
+def _restrictions_of_dropping(fit: Fit, entries: Ints) -> Ints | Floats:
+    """The hypothesis that the model needs none of these columns, as restrictions on the non-aliased coefficients.
+
+    It is the positions of those that are zero, or else a contrast matrix L with Lβ = 0. The matrix is needed where
+    an aliased column stays in the model and can stand in for dropped ones, as when a factor is nested in another.
+    """
+    estimates = fit.estimates
+    dropped = np.flatnonzero(np.isin(estimates.kept, entries))
+    if estimates.aliases is None or not len(dropped):
+        return dropped
+    matrix, kept_sizes, aliased_sizes = estimates.aliases
+    staying = ~np.isin(estimates.aliased, entries) & (aliased_sizes > 0)
+    # Each aliased column that stays, in terms of the dropped ones, with all columns scaled to length 1.
+    shares = matrix[np.ix_(dropped, staying)] * kept_sizes[dropped, None] / aliased_sizes[staying]
+    directions, singular_values, _ = np.linalg.svd(shares)
+    n_replaced = int((singular_values > _NEGLIGIBLE_SHARE).sum())
+    if not n_replaced:
+        return dropped
+    # The smaller model still reaches the span of `shares`, so only what is orthogonal to that is tested.
+    contrasts = np.zeros((len(dropped) - n_replaced, fit.rank))
+    contrasts[:, dropped] = directions[:, n_replaced:].T * kept_sizes[dropped]
+    return contrasts
+
+
 def _wald_columns(
     fit: Fit, terms: Sequence[Term], hypotheses: list[Hypothesis], vcov: Covariance | None, test: str
 ) -> dict[str, Floats]:
     """Testing a term where `absent` is known to be zero is the difference of two joint tests."""
-    if aliased := [fit.estimates.names[j] for j in fit.estimates.aliased]:
-        raise GlmrError(
-            f"Wald tests of terms need every coefficient, but {listing(aliased)} could not be estimated. "
-            "Drop what is aliased" + ("." if "maximum" in fit.lacks else ', or use test_statistic="LR".')
-        )
     covariance = None if vcov is None else given_covariance(fit, vcov)
 
-    def joint(chosen: frozenset[int]) -> float:
-        return wald_statistic(fit, _entries(fit, terms, chosen), covariance)
+    @cache
+    def joint(chosen: frozenset[int]) -> tuple[int, float]:
+        restrictions = _restrictions_of_dropping(fit, _entries(fit, terms, chosen))
+        return len(restrictions), wald_statistic(fit, restrictions, covariance)
 
-    df = np.array([len(_entries(fit, terms, frozenset({term}))) for term, _ in hypotheses], dtype=float)
-    statistic = np.maximum([joint(absent | {term}) - joint(absent) for term, absent in hypotheses], 0.0)
-    if np.isnan(statistic).any() and covariance is not None:
+    df = np.zeros(len(hypotheses))
+    statistic = np.full(len(hypotheses), np.nan)
+    for i, (term, absent) in enumerate(hypotheses):
+        df_with_term, statistic_with_term = joint(absent | {term})
+        df_absent, statistic_absent = joint(absent)
+        df[i] = df_with_term - df_absent
+        if df[i]:
+            statistic[i] = np.maximum(statistic_with_term - statistic_absent, 0.0)
+    if np.isnan(statistic[df > 0]).any() and covariance is not None:
         warn("vcov is singular, as it is with too few clusters, so some terms cannot be tested.")
     if test == "Wald":
         return {"Df": df, "Chisq": statistic, "Pr(>Chisq)": chi_square_tail(statistic, df)}

@@ -13,13 +13,13 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.arguments import Covariance
 from glmr.inference.covariance import (
+    coefficient_df,
     covariance_name,
-    critical_value,
     given_covariance,
     standard_errors,
     wald_table,
 )
-from glmr.inference.intervals import intervals
+from glmr.inference.intervals import intervals_beside_tests
 from glmr.inference.statistics import warn_if_perfect
 
 STATISTICS = {
@@ -115,13 +115,10 @@ def _covariance(fit: Fit, given: Covariance | None) -> tuple[Floats | None, str]
 def _cells(fit: Fit, style: Style, ratios: bool, covariance: Floats | None) -> list[dict[str, str]]:
     estimates = fit.estimates
     values, errors = estimates.values[estimates.kept], standard_errors(fit, covariance)
-    each_df = fit.combination_df(np.eye(len(values))) if covariance is None else None
-    df = np.full(len(values), estimates.df) if each_df is None else each_df
+    df = coefficient_df(fit, covariance)
     limits = np.full((len(values), 2), np.nan)
-    if "conf.int" in style.statistics and covariance is None:
-        limits = intervals(fit, estimates.kept.tolist(), style.level).to_numpy()
-    elif "conf.int" in style.statistics:
-        limits = values[:, None] + np.outer(errors, [-1, 1]) * critical_value(style.level, estimates.df)
+    if "conf.int" in style.statistics:
+        limits = intervals_beside_tests(fit, estimates.kept.tolist(), style.level, covariance, df).to_numpy()
     cells = []
     for j, (value, error) in enumerate(zip(values, errors, strict=True)):
         ((*_, ratio, p),), headings = wald_table(values[[j]], errors[[j]], df[j])

@@ -56,7 +56,8 @@ def modelsummary(
     vcov : a matrix; a function such as `sandwich`; "HC0" to "HC4" or "robust" (HC3); or clusters, as in
         "~ id". A list has one for each fit, with None for the model's own; with one fit, each gets a column.
     stars : True, or a dict such as {"*": 0.05}, marks the estimates with smaller p-values.
-    conf_level : of the intervals. They are those of `tidy`, or Wald's with `vcov`.
+    conf_level : of the intervals. They are profiles where `tidy` has those, and otherwise Wald's, on the
+        degrees of freedom of the p-values.
     fmt : the number of decimals.
     coef_map : the coefficients to show, in order; a dict also renames them.
     coef_omit, gof_omit : regular expressions for the coefficients, and the figures at the foot, to leave out.

@@ -12,9 +12,10 @@ from glmr.arrays import Floats
 from glmr.display import AnovaTable, CoefficientTable, Frame
 from glmr.errors import GlmrError, check_flag, check_number
 from glmr.fit import Fit, check_fit
-from glmr.inference.covariance import standard_errors, wald_table
+from glmr.fit.arguments import Covariance
+from glmr.inference.covariance import critical_value, given_covariance, standard_errors, wald_table
 from glmr.inference.effects.tables import Means, MeansList, check_unused, tidy_means
-from glmr.inference.intervals import confint
+from glmr.inference.intervals import intervals_beside_tests, wald_intervals
 
 _WALD_COLUMNS = ["estimate", "std_error", "statistic", "p_value"]
 _STATISTICS = (
@@ -59,11 +60,14 @@ def tidy(
     exponentiate: bool = False,
     *,
     effects: str | Sequence[str] | None = None,
+    vcov: Covariance | None = None,
 ) -> Frame:
     """A frame with a row for each coefficient. R counterpart: broom's `tidy`.
 
-    An `anova`, `coeftest` or `emmeans` table gets a row for each of its lines. `conf_int` adds the limits of
-    `confint` at `conf_level`. `exponentiate` turns the estimates and limits, but not the errors, into ratios.
+    An `anova`, `coeftest` or `emmeans` table gets a row for each of its lines. `conf_int` adds limits at
+    `conf_level`: the profiles of `confint`, or else Wald's, from the distribution of the p-values. `vcov` is another
+    covariance, as for `coeftest`, and gives Wald limits. `exponentiate` turns the estimates and limits, but not the
+    standard errors, into ratios.
     A mixed model has Wald limits, and the rows that `effects` lists: "fixed" and "ran_pars" (standard
     deviations and correlations) by default, or "ran_vals" (each group's effects).
 
@@ -76,29 +80,43 @@ def tidy(
     if check_number("conf_level", conf_level, 0, 1) != 0.95 and not conf_int:
         raise GlmrError("conf_level applies only to intervals. Add conf_int=True.")
     if isinstance(m, Means | MeansList):
-        check_unused("a fit", effects=effects is not None)
+        check_unused("a fit", effects=effects is not None, vcov=vcov is not None)
         return tidy_means(m, conf_int, conf_level, exponentiate)
+    level = conf_level if conf_int else None
     if not isinstance(m, AnovaTable | CoefficientTable):
-        return tidy_table(
-            check_fit(m, "tidy"), TidyOptions(conf_level if conf_int else None, exponentiate, effects)
-        )
-    if conf_int or effects is not None or (exponentiate and isinstance(m, AnovaTable)):
-        raise GlmrError(
-            "conf_int, exponentiate and effects apply to a fit. For intervals, see confint_default(m, vcov=)."
-        )
+        fit = check_fit(m, "tidy")
+        covariance = None if vcov is None else given_covariance(fit, vcov)
+        return tidy_table(fit, TidyOptions(level, exponentiate, effects, covariance))
+    if effects is not None or vcov is not None:
+        raise GlmrError("effects and vcov apply to a fit, not to a table made from one. Give tidy the fit.")
+    if isinstance(m, AnovaTable) and (conf_int or exponentiate):
+        raise GlmrError("conf_int and exponentiate apply to a fit or its coeftest, not to tests of terms.")
     numbers = m.select_dtypes("number")
     names = (
         _WALD_COLUMNS
         if isinstance(m, CoefficientTable)
         else [_TABLE_COLUMNS.get(c, c) for c in numbers.columns]
     )
-    return _tidied(_terms_of_table(m), names, numbers.to_numpy(), exponentiate)
+    values = numbers.to_numpy()
+    if level is not None:
+        values = np.column_stack([values, _limits_of_tests(m, level)])
+        names = [*names, "conf_low", "conf_high"]
+    return _tidied(_terms_of_table(m), names, values, exponentiate)
+
+
+def _limits_of_tests(table: AnovaTable | CoefficientTable, level: float) -> Floats:
+    """The Wald limits (rows × 2) that go with the tests of a table from `coeftest`."""
+    if "df" not in table.attrs:
+        raise GlmrError("conf_int applies to a fit or its coeftest, not to this table. Give tidy the fit.")
+    half_widths = critical_value(level, table.attrs["df"]) * table["Std. Error"].to_numpy()
+    return np.asarray(table[["Estimate"]].to_numpy() + np.outer(half_widths, [-1, 1]))
 
 
 class TidyOptions(NamedTuple):
     level: float | None  # of the intervals, if they are wanted
     exponentiate: bool
     effects: str | Sequence[str] | None
+    covariance: Floats | None = None  # of the non-aliased coefficients, in place of the fit's own
 
 
 @singledispatch
@@ -106,14 +124,24 @@ def tidy_table(fit: Fit, options: TidyOptions) -> Frame:
     """A kind with other rows or columns registers its own."""
     if options.effects is not None:
         raise fit.refusal("effects", "random effects")
-    return estimate_rows(fit, None if options.level is None else confint(fit, None, options.level), options)
+    limits = None
+    if options.level is not None and options.covariance is None:
+        entries = list(range(len(fit.estimates.names)))
+        limits = intervals_beside_tests(fit, entries, options.level, None, fit.estimates.df)
+    return estimate_rows(fit, limits, options)
 
 
 def estimate_rows(fit: Fit, limits: Frame | None, options: TidyOptions) -> Frame:
-    estimates, names = fit.estimates, _WALD_COLUMNS
-    values = wald_table(estimates.shown, estimates.spread(standard_errors(fit)), estimates.df)[0]
+    """A row for each coefficient. `limits` are the kind's own intervals; another covariance brings Wald's."""
+    estimates = fit.estimates
+    errors = estimates.spread(standard_errors(fit, options.covariance))
+    values, _ = wald_table(estimates.shown, errors, estimates.df)
+    names = _WALD_COLUMNS
+    if options.level is not None and options.covariance is not None:
+        limits = wald_intervals(fit, list(range(len(values))), options.level, options.covariance)
     if limits is not None:
-        values, names = np.column_stack([values, limits]), [*names, "conf_low", "conf_high"]
+        values = np.column_stack([values, limits])
+        names = [*names, "conf_low", "conf_high"]
     return _tidied(list(estimates.names), names, values, options.exponentiate)
 
 

@@ -11,7 +11,7 @@ from glmr.arrays import Floats
 from glmr.errors import GlmrError, check_flag, check_number, describe, did_you_mean, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
-from glmr.inference.covariance import given_covariance
+from glmr.inference.covariance import coefficient_df, given_covariance
 from glmr.inference.intervals import confint, wald_intervals
 from glmr.inference.new_rows import main_basis
 from glmr.plots import canvas
@@ -43,7 +43,7 @@ def coef_plot(
     m : a fit; or a list or dict of fits of any kinds, which the dict's keys name.
     coef : the names to show, in order. By default all, but for intercepts and thresholds.
     exponentiate : show ratios, such as odds ratios, on a logarithmic axis.
-    level : of the intervals.
+    level : of the intervals, which have the degrees of freedom of `modelsummary`'s p-values.
     intercept : show the intercepts and thresholds too.
     vcov : another covariance: a matrix, or a function such as `vcovHC`.
     profile : show the intervals of `confint`, which profiles a likelihood.
@@ -126,7 +126,10 @@ def _table(fit: Fit, names: list[str], level: float, vcov: Covariance | None, pr
         return table
     covariance = None if vcov is None else given_covariance(fit, vcov)
     own = [names[i] for i in rows]
-    limits = confint(fit, own, level).loc[own] if profile else wald_intervals(fit, entries, level, covariance)
+    if profile:
+        limits = confint(fit, own, level).loc[own].to_numpy()
+    else:
+        limits = wald_intervals(fit, entries, level, covariance, coefficient_df(fit, covariance)).to_numpy()
     table[rows] = np.column_stack([estimates.shown[entries], limits])
     if aliased := [names[i] for i in rows if np.isnan(table[i, 0])]:
         warn(f"There is no estimate to draw for {listing(aliased)}: aliased with other columns.")

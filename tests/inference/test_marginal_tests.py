@@ -39,6 +39,7 @@ def test_wald_tests_with_the_models_own_covariance_are_the_f_tests():
     np.testing.assert_allclose(Anova(m, vcov=vcov)["F"], Anova(m)["F value"])
 
 
+@pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_too_few_clusters_leave_a_term_untested():
     m = lm("y ~ x + factor(year)", sample())
     with pytest.warns(GlmrWarning, match="singular"):
@@ -52,7 +53,6 @@ def test_too_few_clusters_leave_a_term_untested():
         ("cbind", {"type": 1}, "II, III"),
         ("cbind", {"test_statistic": "LR", "vcov": vcov}, "takes no covariance"),
         ("cbind", {"error_estimate": "deviance"}, "applies only"),
-        ("aliased", {"test_statistic": "Wald"}, "twice could not be estimated"),
         ("lm_saturated", {}, "residual degrees of freedom"),
     ],
 )

@@ -28,7 +28,10 @@ def test_every_kind_shows_what_tidy_has(kind):
             f"({row.std_error:.6f})",
             f"[{row.conf_low:.6f}, {row.conf_high:.6f}]",
         ]
-        assert column[name].tolist() == expected
+        shown = column[name].tolist()
+        assert shown[:2] == expected[:2]
+        # lmer's intervals go with Satterthwaite's p-values here, while tidy has no p-values and normal limits.
+        assert (shown[2] == expected[2]) == (kind != "lmer")
     assert column["Num.Obs.", ""] == "148"
 
 
