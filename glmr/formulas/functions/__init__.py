@@ -38,7 +38,7 @@ _OTHER_WAYS = {
     "Q": "Quote a name with `backticks`.",
     "ln": "The natural logarithm is log(x).",
     "center": "Write scale(x, scale = FALSE).",
-    "Error": "Error strata belong to mixed models with random effects, which glmr does not fit.",
+    "Error": "For an error stratum such as Error(g), fit lmer with the random term (1 | g).",
 }
 
 
