@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from glmr.plots.canvas import Drawn
 
 _GLUE = "\N{NO-BREAK SPACE}"
+_FEW_VALUES = 12
 
 
 def effect_plot(
@@ -207,7 +208,9 @@ def _members(
     if split is None:
         return [own], list(matches)
     at = [settings.rows_at(split, take(levels[split], [i])) for i in range(length(levels[split]))]
-    at = [rows & settings.makes_groups(split) for rows in at]
+    # A score with a few values has rows at each. The row that happens to lie at a quartile says nothing.
+    if not (settings.makes_groups(split) or sample.has_at_most(split, _FEW_VALUES)):
+        at = [np.zeros_like(rows) for rows in at]
     return [own & rows for rows in at], [*matches, *([] if np.any(at, axis=0).all() else [split])]
 
 
@@ -232,6 +235,9 @@ def _draw_data(
     ]
     if grey and (others := ~np.any([rows for rows, _ in data], axis=0)).any():
         series.append(Series(others, data[0][1], None))
+    if not any((own.rows & np.isfinite(where.x)).any() for own in series):
+        canvas.caption(ax, ["No rows of the data are at these values."])
+        return
     said = draw_observed(ax, where, series, trials, 0.2 / count)
     if differing:
         said.append(f"Rows at other values of {listing(differing, 4)} are {'grey' if grey else 'left out'}.")

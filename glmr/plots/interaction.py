@@ -101,6 +101,7 @@ def emmip(
     targets, result = canvas.panels(len(panels), ax, axes)
     for target, rows in zip(targets, panels, strict=True):
         _draw_panel(target, means.iloc[rows], marginal.labels.shape[1], specs, traces)
+    canvas.caption(targets[0], [f"{note}." for note in marginal.offset_notes])
     same_heights(targets)
     return result
 

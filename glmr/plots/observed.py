@@ -18,6 +18,7 @@ _MOST_BINS = 30
 _MOST_PROPORTIONS = 200  # more than this many are binned
 _MOST_TICKS = 500  # of the 0s and 1s themselves, before they merge into a bar
 _AREAS = 4, 90  # of the points with the fewest and the most trials, in square points
+_PLAIN_AREA = 36
 _ASIDE = 0.15  # of the distance between two levels
 _OTHERS = "#999999"
 
@@ -116,9 +117,11 @@ def _draw_sized(ax: Axes, series: Sequence[Series], dots: Sequence[Dots]) -> boo
     """Returns whether the sizes differ enough to be seen."""
     trials = np.concatenate([own.trials for own in dots])
     sized = differ(trials)
+    # The categories of a response share each x, so their points need outlines to be told apart.
+    of_categories = any(own.y is not series[0].y for own in series)
     for own, (x, y, counts) in zip(series, dots, strict=True):
-        if sized:
-            sizes = areas(counts, trials.max())
+        if sized or of_categories:
+            sizes = areas(counts, trials.max()) if sized else _PLAIN_AREA
             faces, edges = (own.colour, ax.get_facecolor()) if own.colour else ("none", canvas.GREY)
             marks = ax.scatter(x + own.dodge, y, sizes, marker=own.marker, facecolors=faces, edgecolors=edges)
             marks.set(alpha=0.8, linewidth=0.6, gid="points", zorder=2.8 if own.colour else 1)

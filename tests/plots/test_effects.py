@@ -156,6 +156,20 @@ def test_each_category_has_a_curve_and_each_group_a_panel(kind):
         assert ((low > 0) & (low < curves[0]) & (curves[0] < high) & (high < 1)).all()
 
 
+def test_a_caption_speaks_only_of_points_that_are_drawn():
+    m = fit('multinom("grade ~ z + k", d)')
+    with_rows, without = effect_plot(m, "z", by="k", at={"k": [1, 3]})
+    assert len(marks(with_rows, "points")) == 3
+    assert "Points are" in marks(with_rows, "caption")[0].get_text()
+    assert not marks(without, "points")
+    assert "No rows" in marks(without, "caption")[0].get_text()
+
+
+def test_an_interaction_plot_states_its_exposure():
+    ax = emmip(fit('glm("count ~ a + b + offset(log(t))", poisson, d)'), "a ~ b", type="response")
+    assert "exposure t = 22.8" in marks(ax, "caption")[0].get_text()
+
+
 def test_a_two_part_model_has_the_curve_of_its_mean():
     m = fit('hurdle("count ~ z | x", d)')
     z, mean = xy(effect_plot(m, "z", at={"x": 2}), "mean")

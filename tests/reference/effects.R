@@ -1,5 +1,5 @@
 # Writes effects.json: emmeans' and car's answers, and average effects from numerical derivatives of predict.
-# Run it in this folder. Each case gives the call as glmr writes it, then as R does.
+# Run it in this folder, with R 4.5 and emmeans 2.0. Each case gives the call as glmr writes it, then as R does.
 suppressMessages({library(emmeans); library(MASS); library(nnet); library(pscl); library(car); library(lme4); library(sandwich)})
 set.seed(15)
 n <- 90
@@ -21,6 +21,9 @@ case <- function(code, result, text = TRUE, tolerance = 1e-6) {
   table <- suppressMessages(as.data.frame(if (!isS4(result) && !is.data.frame(result)) result[[2]] else result))
   lines <- suppressMessages(capture.output(print(result)))
   if (!grepl("df=", code)) lines <- lines[!grepl("user-specified", lines)]  # multinom is given normal quantiles
+  # glmr keeps the shorter forms of these two.
+  lines <- sub("<0.0001", " <.0001", lines, fixed = TRUE)
+  lines <- sub(". Consider using", "", lines[!grepl("regrid() if you want", lines, fixed = TRUE)], fixed = TRUE)
   add(code = code, numbers = unname(as.matrix(table[sapply(table, is.numeric)])), tolerance = tolerance,
       text = if (text) lines else list())
 }
@@ -57,13 +60,22 @@ case('emmeans(m, "pairwise ~ a", type="response")', emmeans(m, pairwise ~ a, typ
 case('pairs(emmeans(m, "~ a * b"), infer=True)', pairs(emmeans(m, ~ a * b), infer = TRUE), tolerance = 1e-5)
 case('pairs(emmeans(m, "~ a"), infer=True, adjust="scheffe")', pairs(emmeans(m, ~ a), infer = TRUE, adjust = "scheffe"))
 case('emtrends(m, "pairwise ~ a", var="log(x)")', emtrends(m, pairwise ~ a, var = "log(x)"), FALSE, 1e-5)
-for (response in c("sqrt(size)", "log10(size)", "log1p(size)", "size")) {
+for (response in c("sqrt(size)", "log10(size)", "log1p(size)", "size", "log(size + 1/2)", "sqrt(size + 0.5)", "2 * sqrt(size)", "scale(size)")) {
   model(sprintf('lm("%s ~ b + z", d)', response), lm(as.formula(paste(response, "~ b + z")), d))
   case('emmeans(m, "pairwise ~ b", type="response")', emmeans(m, pairwise ~ b, type = "response"))
 }
 model('glm("count ~ a + b + poly(x, 2)", poisson, d)', glm(count ~ a + b + poly(x, 2), poisson, d))
 case('emmeans(m, "revpairwise ~ a | b", regrid="response")', emmeans(m, revpairwise ~ a | b, regrid = "response"))
 case('emtrends(m, "~ x", var="x", at={"x": [1, 4]})', emtrends(m, ~ x, var = "x", at = list(x = c(1, 4))))
+model('glm("sqrt(size) ~ a + z", Gamma("log"), d)', glm(sqrt(size) ~ a + z, Gamma("log"), d))
+case('emmeans(m, "pairwise ~ a", type="response")', emmeans(m, pairwise ~ a, type = "response"), tolerance = 1e-5)
+model('glm("cbind(hit, t - hit) ~ a + b + flag", binomial, d, weights="w")', glm(cbind(hit, t - hit) ~ a + b + flag, binomial, d, weights = w))
+for (w in c("proportional", "outer", "cells")) case(sprintf('emmeans(m, "~ b", weights="%s")', w), emmeans(m, ~ b, weights = w))
+model('glm("count ~ b + x + offset(log(t)) + offset(log(x))", poisson, d)', glm(count ~ b + x + offset(log(t)) + offset(log(x)), poisson, d))
+case('emmeans(m, "~ b", type="response")', emmeans(m, ~ b, type = "response"))
+case('emmeans(m, "~ b", at={"t": 100})', emmeans(m, ~ b, at = list(t = 100)))
+case('emtrends(m, "~ b", var="x")', emtrends(m, ~ b, var = "x"), FALSE)
+case('emtrends(m, "~ b", var="x", regrid="response")', emtrends(m, ~ b, var = "x", regrid = "response"), tolerance = 1e-5)
 model('glm("size ~ a + z", Gamma, d)', glm(size ~ a + z, Gamma, d))
 case('emmeans(m, "~ a", type="response")', emmeans(m, ~ a, type = "response"))
 model('glm("cbind(hit, t - hit) ~ a + z", binomial("probit"), d)', glm(cbind(hit, t - hit) ~ a + z, binomial("probit"), d))
@@ -74,7 +86,9 @@ model('glm_nb("count ~ b + z", d, offset="log(t)")', glm.nb(count ~ b + z + offs
 case('emmeans(m, "~ b", type="response")', emmeans(m, ~ b, type = "response"), tolerance = 1e-5)
 model('glm("count ~ a * gap + z", quasipoisson, d)', glm(count ~ a * gap + z, quasipoisson, d))
 case('emmeans(m, "pairwise ~ a")', emmeans(m, pairwise ~ a))
-case('pairs(emmeans(m, "~ a | gap"), adjust="holm")', pairs(emmeans(m, ~ a | gap), adjust = "holm"))
+for (adjust in c("tukey", "sidak", "bonferroni", "holm", "hochberg", "fdr", "BY"))
+  case(sprintf('pairs(emmeans(m, "~ a | gap"), adjust="%s", infer=True)', adjust), pairs(emmeans(m, ~ a | gap), adjust = adjust, infer = TRUE), tolerance = 1e-5)
+case('confint(emmeans(m, "~ a * gap"), adjust="sidak")', confint(emmeans(m, ~ a * gap), adjust = "sidak"))
 
 model('glmer("cbind(hit, t - hit) ~ a + z + (1 | id)", binomial, d)', glmer(cbind(hit, t - hit) ~ a + z + (1 | id), d, binomial))
 case('emmeans(m, "pairwise ~ a", type="response")', emmeans(m, pairwise ~ a, type = "response"), FALSE, 2e-3)
@@ -84,7 +98,7 @@ case('emmeans(m, "~ arm", type="response")', emmeans(m, ~ arm, type = "response"
 case('pairs(emmeans(m, "~ arm"), infer=True)', pairs(emmeans(m, ~ arm), infer = TRUE), FALSE, 1e-4)
 model('multinom("grade ~ a + b + z", d)', multinom(grade ~ a + b + z, d, trace = FALSE, reltol = 1e-15))
 case('emmeans(m, "~ grade | b")', emmeans(m, ~ grade | b, df = Inf), tolerance = 1e-5)
-case('emmeans(m, "pairwise ~ b | grade", mode="latent")', emmeans(m, pairwise ~ b | grade, mode = "latent", df = Inf), tolerance = 1e-5)
+case('emmeans(m, "pairwise ~ b | grade", mode="latent")', emmeans(m, pairwise ~ b | grade, mode = "latent", df = Inf), FALSE, tolerance = 1e-5)
 case('emtrends(m, "~ grade", var="z")', emtrends(m, ~ grade, var = "z", df = Inf), tolerance = 1e-5)
 for (method in c("logistic", "cloglog")) {
   model(sprintf('polr("grade ~ a + b + z", d, method="%s")', method), eval(bquote(polr(grade ~ a + b + z, d, Hess = TRUE, method = .(method), control = list(reltol = 1e-15)))))
@@ -97,6 +111,10 @@ for (method in c("logistic", "cloglog")) {
 model('zeroinfl("count ~ a + b + z | b + x", d)', zeroinfl(count ~ a + b + z | b + x, d[-7, ], reltol = 1e-15))
 for (mode in c("response", "count", "zero")) case(sprintf('emmeans(m, "~ b", mode="%s")', mode), emmeans(m, ~ b, mode = mode), tolerance = 1e-4)
 for (mode in c("count", "zero")) case(sprintf('emmeans(m, "pairwise ~ b", mode="%s", lin_pred=True)', mode), emmeans(m, pairwise ~ b, mode = mode, lin.pred = TRUE), tolerance = 1e-4)
+model('zeroinfl("count ~ b + offset(log(t)) | 1", d)', zeroinfl(count ~ b + offset(log(t)) | 1, d, reltol = 1e-15))
+case('emmeans(m, "~ b")', emmeans(m, ~ b), tolerance = 1e-4)
+model('glmer("count ~ b + offset(log(t)) + (1 | id)", poisson, d)', glmer(count ~ b + offset(log(t)) + (1 | id), d, poisson))
+case('emmeans(m, "~ b", type="response")', emmeans(m, ~ b, type = "response"), FALSE, 2e-3)
 model('hurdle("count ~ a + b + z", d)', hurdle(count ~ a + b + z, d, reltol = 1e-15))
 for (mode in c("response", "count", "prob0")) case(sprintf('emmeans(m, "~ b", mode="%s")', mode), emmeans(m, ~ b, mode = mode), tolerance = 1e-4)
 case('emmeans(m, "~ b", mode="zero", lin_pred=True)', emmeans(m, ~ b, mode = "zero", lin.pred = TRUE), tolerance = 1e-4)

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from glmr.arrays import Floats, Ints
+from glmr.arrays import Floats
 from glmr.display import Frame
 from glmr.errors import GlmrError, check_number, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Data, PerRow
 from glmr.formulas.frame import rows_text
-from glmr.formulas.values import Columns, Factor, Value, as_factor, as_numbers, length, take, to_pandas
+from glmr.formulas.values import Columns, Value, as_numbers, length, take
 from glmr.inference.covariance import critical_value, wald_table
 from glmr.inference.effects.counterfactuals import Groups, Scenario, Shift, Slope, averaged
-from glmr.inference.effects.delta import Quantities, ratio_lines
+from glmr.inference.effects.delta import Quantities, odds_lines, ratio_lines
+from glmr.inference.effects.grouping import grouping_variables, groups_by, label_series
 from glmr.inference.effects.marginal import Names, names_of
 from glmr.inference.effects.modes import response_mode
 from glmr.inference.effects.sample import Sample, like, value_texts
+from glmr.inference.effects.transformations import transformation_of
 from glmr.inference.effects.variables import key_of
-from glmr.inference.groups import combinations
 
 Chosen: TypeAlias = Names | Mapping[str, object]
 _MOST_SCENARIOS = 10_000
@@ -54,7 +55,8 @@ def avg_predictions(
     ----------
     variables : give every row each level of these variables in turn, or each of a number's minimum, quartiles
         and maximum; or a dict of the values to give them.
-    by : columns of the data, or R code, that split the rows into groups.
+    by : what splits the rows into groups: columns, a formula such as "~ a + b" for each combination, or R code
+        such as "x > 3". A column that `variables` sets already has its rows in the table, and splits nothing.
     newdata : other rows to average over. A `bigglm` fit needs them.
     wts : the rows' weights, as an array or R code; or True for the fit's own, times the trials of a binomial
         response. By default every row counts once.
@@ -65,9 +67,10 @@ def avg_predictions(
     >>> avg_predictions(m, "sex", wts=True).estimate.round(3).tolist()
     [0.4, 0.381]
     """
-    task = _Task(check_fit(m, "avg_predictions"), "avg_predictions", by, newdata, wts, vcov, conf_level)
-    original = task.sample.original
-    chosen = {} if variables is None else _chosen(task.sample, variables)
+    sample = Sample(check_fit(m, "avg_predictions"), "avg_predictions", newdata)
+    chosen = {} if variables is None else _chosen(sample, variables)
+    task = _Task(sample, by, wts, vcov, conf_level, set_variables=chosen)
+    original = sample.original
     levels = {
         name: _typical_values(original, name)
         if given is None
@@ -79,7 +82,7 @@ def avg_predictions(
     scenarios = [
         {name: take(levels[name], [i]) for name, i in zip(levels, cell, strict=True)} for cell in cells
     ]
-    labels = {name: _column(take(value, cells[:, j])) for j, (name, value) in enumerate(levels.items())}
+    labels = {name: label_series(take(value, cells[:, j])) for j, (name, value) in enumerate(levels.items())}
     return task.table(pd.DataFrame(labels, index=range(len(cells))), task.averages(scenarios))
 
 
@@ -98,7 +101,8 @@ def avg_comparisons(
 
     A factor is compared with its first level, a 0/1 variable as 1 against 0, and a number as x + 1 against x.
     `variables` chooses some; as a dict it gives a number's step, or values to compare with the first of them.
-    `comparison` is the "difference" or the "ratio" of the two averages; a ratio is tested against 1.
+    `comparison` is the "difference", the "ratio" or the "odds_ratio" of the two averages. A ratio's interval,
+    and its test against 1, are made on the log scale; `std_error` is that of the ratio itself.
     `by`, `newdata`, `wts`, `vcov` and `conf_level` are as in `avg_predictions`.
 
     >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
@@ -106,9 +110,11 @@ def avg_comparisons(
        term contrast  estimate
     1  conc    4 - 0     0.822
     """
-    task = _Task(check_fit(m, "avg_comparisons"), "avg_comparisons", by, newdata, wts, vcov, conf_level)
-    ratio = choose("comparison", comparison, ("difference", "ratio")) == "ratio"
-    return task.effects(_chosen(task.sample, variables), slopes=False, ratio=ratio)
+    sample = Sample(check_fit(m, "avg_comparisons"), "avg_comparisons", newdata)
+    task = _Task(sample, by, wts, vcov, conf_level)
+    comparison = choose("comparison", comparison, ("difference", "ratio", "odds_ratio"))
+    _check_comparison(sample, comparison)
+    return task.effects(_chosen(sample, variables), slopes=False, comparison=comparison)
 
 
 def avg_slopes(
@@ -132,7 +138,8 @@ def avg_slopes(
        term contrast  estimate  std_error
     1  conc    dY/dX    0.1802     0.0089
     """
-    task = _Task(check_fit(m, "avg_slopes"), "avg_slopes", by, newdata, wts, vcov, conf_level)
+    sample = Sample(check_fit(m, "avg_slopes"), "avg_slopes", newdata)
+    task = _Task(sample, by, wts, vcov, conf_level)
     names = None if variables is None else names_of("variables", variables)
     return task.effects(_chosen(task.sample, names), slopes=True)
 
@@ -142,26 +149,29 @@ class _Task:
 
     def __init__(
         self,
-        fit: Fit,
-        what: str,
+        sample: Sample,
         by: Names | None,
-        newdata: Data | None,
         wts: PerRow | bool | None,
         vcov: Covariance | None,
         conf_level: float,
+        set_variables: Collection[str] = (),
     ) -> None:
-        self.vcov, self.level = vcov, check_number("conf_level", conf_level, 0, 1)
-        self.sample = Sample(fit, what, newdata)
-        self.mode = response_mode(fit, self.sample.family)
-        self.group_labels, groups = _groups(self.sample, names_of("by", by))
+        self.sample = sample
+        self.vcov = vcov
+        self.level = check_number("conf_level", conf_level, 0, 1)
+        self.mode = response_mode(sample.fit, sample.family)
+        nodes = [node for node in grouping_variables(sample, by) if key_of(node) not in set_variables]
+        self.group_labels, groups = groups_by(sample, nodes)
         self.groups = Groups(_weights(self.sample, wts), groups, len(self.group_labels))
 
     def averages(self, scenarios: Sequence[Scenario]) -> Floats:
         return averaged(self.sample, self.mode, self.groups, scenarios)
 
-    def effects(self, chosen: dict[str, object], slopes: bool, ratio: bool = False) -> Frame:
+    def effects(self, chosen: dict[str, object], slopes: bool, comparison: str = "difference") -> Frame:
         scenarios: list[Scenario] = [] if slopes else [{}]
-        sign, effects = " / " if ratio else " - ", []
+        ratio = comparison != "difference"
+        sign = " / " if ratio else " - "
+        effects = []
         for name, given in chosen.items():
             start, levels = len(scenarios), _compared_values(self.sample.original, name, given)
             if levels is not None:
@@ -178,15 +188,18 @@ class _Task:
                 step = 1.0 if given is None else check_number(f"variables[{name!r}]", given)
                 scenarios.append(Shift(name, step))
                 effects.append(Effect(name, f"{step:+.7g}", start, 0))
-        found, compare = self.averages(scenarios), ratio_lines if ratio else np.subtract
+        found = self.averages(scenarios)
+        if comparison == "odds_ratio":
+            found = odds_lines(found)
+        compare = ratio_lines if ratio else np.subtract
         lines = [
             found[own] if baseline is None else compare(found[own], found[baseline])
             for *_, own, baseline in effects
         ]
         labels = pd.DataFrame({"term": [e.term for e in effects], "contrast": [e.label for e in effects]})
-        return self.table(labels, np.array(lines), float(ratio))
+        return self.table(labels, np.array(lines), ratio)
 
-    def table(self, labels: pd.DataFrame, lines: Floats, null: float = 0) -> Frame:
+    def table(self, labels: pd.DataFrame, lines: Floats, ratio: bool = False) -> Frame:
         """`lines` is by the rows of `labels`, groups and outcomes."""
         lines = lines.swapaxes(1, 2)
         rows, outcomes, groups = np.indices(lines.shape[:3]).reshape(3, -1)
@@ -197,11 +210,10 @@ class _Task:
                 f"{np.isnan(values).sum()} of the {len(values)} averages are NA: the data do not determine them, as "
                 "where a combination of levels never occurs or one variable is made from others."
             )
-        tests, half = (
-            wald_table(values - null, errors, np.inf)[0],
-            critical_value(self.level, np.inf) * errors,
+        numbers = {"estimate": values, "std_error": errors}
+        numbers |= (
+            _ratio_inference(values, errors, self.level) if ratio else _wald(values, errors, self.level)
         )
-        numbers = {"estimate": values, "std_error": errors, "statistic": tests[:, 2], "p_value": tests[:, 3]}
         categories = (
             {"group": pd.Categorical.from_codes(outcomes, pd.Index(self.mode.outcomes))}
             if self.mode.outcomes
@@ -213,9 +225,49 @@ class _Task:
             labels.iloc[rows],
             pd.DataFrame(categories, index=rows),
             by.rename(columns=lambda name: f"{name}_by" if name in taken else name),
-            pd.DataFrame(numbers | {"conf_low": values - half, "conf_high": values + half}),
+            pd.DataFrame(numbers),
         ]
         return Frame(pd.concat([part.set_axis(pd.RangeIndex(1, len(rows) + 1)) for part in parts], axis=1))
+
+
+def _wald(values: Floats, standard_errors: Floats, level: float) -> dict[str, Floats]:
+    """The columns of a normal test against 0, and of the interval that goes with it."""
+    tests = wald_table(values, standard_errors, np.inf)[0]
+    half_width = critical_value(level, np.inf) * standard_errors
+    return {
+        "statistic": tests[:, 2],
+        "p_value": tests[:, 3],
+        "conf_low": values - half_width,
+        "conf_high": values + half_width,
+    }
+
+
+def _ratio_inference(ratios: Floats, standard_errors: Floats, level: float) -> dict[str, Floats]:
+    """As `_wald`, through the logarithm. Swapping the two sides then changes only the statistic's sign."""
+    if (ratios <= 0).any():
+        warn(
+            "Some averages differ in sign, so their ratio has no logarithm, and no interval or test. "
+            'Use comparison="difference".'
+        )
+    positive = np.where(ratios > 0, ratios, np.nan)
+    columns = _wald(np.log(positive), standard_errors / positive, level)
+    with np.errstate(over="ignore"):  # under separation the upper limit is infinite
+        return columns | {name: np.exp(columns[name]) for name in ("conf_low", "conf_high")}
+
+
+def _check_comparison(sample: Sample, comparison: str) -> None:
+    family = sample.family
+    gives_probabilities = sample.fit.outcomes() or (family and family.kernel.proportions)
+    if comparison == "odds_ratio" and not gives_probabilities:
+        raise GlmrError(
+            'comparison="odds_ratio" needs a model that predicts probabilities. Use comparison="ratio".'
+        )
+    transformation = transformation_of(sample)
+    if comparison == "ratio" and transformation and transformation.steps:
+        warn(
+            f"These are ratios of averages of {sample.fit.response_text}, not of {transformation.remainder.text}. "
+            'For means on that scale, use emmeans with type="response".'
+        )
 
 
 def _chosen(sample: Sample, variables: Chosen | None) -> dict[str, object]:
@@ -273,31 +325,6 @@ def _typical_values(sample: Sample, name: str) -> Value:
         return sample.distinct(name)
     column = sample.known(name)
     return like(column, np.unique(np.quantile(as_numbers(column, name), np.linspace(0, 1, 5))))
-
-
-def _column(value: Value) -> pd.Series:
-    if isinstance(value, Factor):
-        value = value.with_levels(value.used_levels(""))
-    column = pd.Series(to_pandas(value))
-    whole = column.dtype.kind == "f" and ((column % 1 == 0) & (np.abs(column.to_numpy()) < 2**53)).all()
-    return column.astype("int64") if whole else column
-
-
-def _groups(sample: Sample, by: Sequence[str]) -> tuple[pd.DataFrame, Ints | None]:
-    """A row of labels for each group, and each row's group."""
-    if not by:
-        return pd.DataFrame(index=range(1)), None
-    nodes = [sample.variables.parse(text, "by") for text in by]
-    values = {key_of(node): sample.variables(node) for node in nodes}
-
-    def codes() -> Iterator[Ints]:
-        for name, value in values.items():
-            factor = as_factor(value, name)
-            own = factor.recode(levels := factor.used_levels(name))
-            yield np.where(own < 0, len(levels), own)  # missing values make a group, the last
-
-    groups, examples = combinations(codes(), len(sample.index))
-    return pd.DataFrame({name: _column(take(value, examples)) for name, value in values.items()}), groups
 
 
 def _weights(sample: Sample, wts: PerRow | bool | None) -> Floats | None:

@@ -52,8 +52,9 @@ def contrast(
     reverse : turn each comparison round.
     adjust : "tukey", "sidak", "bonferroni", "holm", "hochberg", "fdr", "BY", "scheffe", "mvt" (the exact
         multivariate t) or "none". The default is "tukey" for all pairs, "mvt" for "trt.vs.ctrl" and "consec",
-        "fdr" for "eff", and otherwise "none".
-    type : "response" turns differences of logarithms or logits into ratios or odds ratios.
+        "fdr" for "eff", and otherwise "none". Contrasts that are not estimable do not count.
+    type : "response" turns differences of logarithms or logits into ratios or odds ratios. Other differences,
+        such as those of log(y + 1), stay on their scale.
     infer : whether to give intervals and tests, as one flag or two. The default is tests alone.
     level : of the intervals.
 
@@ -148,9 +149,12 @@ def contrasted(
         scale and replace(scale, ratios=scale),
         means.by,
         (*means.notes, *still),
+        offset_notes=() if true and means.is_linear else means.offset_notes,
+        is_linear=means.is_linear,
+        response=means.response if scale or not means.scale else None,
         term="*".join(own),
         ratio_labels=_labels(means, sets, " / "),
-        compared=len(levels) if METHODS.get(first.method) == "tukey" and not others else 0,
+        all_pairs=METHODS.get(first.method) == "tukey" and not others,
         intervals=False,
         tests=True,
         level=means.level,

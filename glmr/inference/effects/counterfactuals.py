@@ -113,8 +113,8 @@ class _Slab:
         self.tally.add(lines, self.mode, bases, etas)
 
     @cached_property
-    def _derivatives(self) -> tuple[Floats, Floats]:
-        return self.mode.slopes(self.etas), self.mode.curvatures(self.etas)
+    def _slopes(self) -> Floats:
+        return self.mode.slopes(self.etas)
 
     def add_slopes(self, lines: Floats, reach: _Reach, name: str) -> None:
         """The slope is μ'(η) dη/dx, and its gradient μ''(η) dη/dx X + μ'(η) dX/dx."""
@@ -127,10 +127,11 @@ class _Slab:
         self._check_smooth(reach, name, *changed)
         (upper, high), (lower, low) = (self._shares(self._bases(values), reach) for values in changed)
         per_unit = np.nan_to_num(1 / (ends[0] - ends[1]))  # a term such as is.na(x) lets x be missing
-        moves, (slopes, curvatures) = (high - low) * per_unit, self._derivatives
-        self.tally.add_values(lines, np.einsum("bn,bnk->nk", moves, slopes))
-        self.tally.add_gradients(lines, self.bases, np.einsum("cn,cbnk->bnk", moves, curvatures))
-        scaled, difference = slopes * per_unit[:, None], np.zeros(lines.shape)
+        moves = (high - low) * per_unit  # dη/dx, predictors by rows
+        self.tally.add_values(lines, np.einsum("bn,bnk->nk", moves, self._slopes))
+        self.tally.add_gradients(lines, self.bases, self.mode.change_of_slopes(self.etas, moves))
+        scaled = self._slopes * per_unit[:, None]
+        difference = np.zeros(lines.shape)
         self.tally.add_gradients(difference, upper, scaled)
         self.tally.add_gradients(difference, lower, -scaled)
         lines += difference
@@ -156,7 +157,7 @@ def averaged(sample: Sample, mode: Mode, groups: Groups, scenarios: Sequence[Sce
     )
     lines, totals = np.zeros(shape), np.zeros(groups.n_groups)
     reaches = [_Reach(sample, scenario) for scenario in scenarios]
-    for span in spans(len(sample.index), mode.width**3):
+    for span in spans(len(sample.index), mode.width**2):
         slab = _Slab(sample, mode, span, groups.tally(span))
         totals += slab.tally.of_values(np.ones(slab.count))
         for own, scenario, reach in zip(lines, scenarios, reaches, strict=True):

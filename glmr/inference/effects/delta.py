@@ -94,6 +94,13 @@ def ratio_lines(above: Floats, below: Floats) -> Floats:
     return np.concatenate([ratio, (above[..., 1:] - ratio * below[..., 1:]) / below[..., :1]], axis=-1)
 
 
+def odds_lines(probabilities: Floats) -> Floats:
+    """p / (1 - p), along the last axis."""
+    complements = -probabilities
+    complements[..., 0] += 1
+    return ratio_lines(probabilities, complements)
+
+
 def steps(x: Floats, spread: Floats | float, least: float = np.inf) -> Floats:
     """For central differences: relative near 0, as log(x) needs, but never large beside the spread of x."""
     size = np.abs(x)

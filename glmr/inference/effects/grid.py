@@ -159,11 +159,10 @@ def weighted_axes(
 
 
 def _data_axis(grid: Grid, counted: Sequence[str]) -> Axis:
-    """The rows that lie on the grid, with the weights that the call gave them."""
-    sample, variables = grid.sample, grid.sample.variables
+    """The rows that lie on the grid, with their frequencies."""
+    sample = grid.sample
     codes = {name: positions_among(sample.column(name), grid.levels[name]) for name in counted}
-    given = variables.frame.numbers("(weights)")
-    weights = np.ones(len(sample.index)) if given is None else given[variables.cases]
+    weights = sample.frequencies()
     on_grid = np.all([own >= 0 for own in codes.values()], axis=0)
     if not on_grid.any():
         raise GlmrError(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from types import EllipsisType
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,26 @@ Freedom: TypeAlias = float | Callable[[Floats], Floats | None]  # or what finds 
 _SIDES = {"=": 0, "!=": 0, "two-sided": 0, "<": -1, "left": -1, ">": 1, "right": 1}
 
 
+class Response(NamedTuple):
+    """What means on the response's scale are of, where that is an expression and not a plain variable."""
+
+    text: str
+    is_left_transformed: bool  # True for I(1/y); False for y/t, which is what log(y/t) goes back to
+
+    @property
+    def note(self) -> str:
+        if self.is_left_transformed:
+            return f"Results are on the scale of {self.text}, which is not undone"
+        return f"Results are for {self.text}"
+
+    def warn_if_left_transformed(self) -> None:
+        if self.is_left_transformed:
+            warn(
+                f"The results are for {self.text}, which is not undone. The response's scale can be reached "
+                "from a logarithm, sqrt, logit, asin or scale, with constants added or multiplied."
+            )
+
+
 @dataclass(frozen=True, eq=False)
 class Marginal:
     labels: pd.DataFrame  # a row for each quantity
@@ -35,10 +55,13 @@ class Marginal:
     scale: Scale | None = None
     by: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # those that come first
+    offset_notes: tuple[str, ...] = ()  # where the offsets were taken
+    is_linear: bool = True  # in the predictors, so that an offset cancels from a contrast
+    response: Response | None = None
     # Of contrasts
     term: str = ""  # the variables that they compare
     ratio_labels: pd.DataFrame | None = None
-    compared: int = 0  # the number of means, if each group holds all their pairs
+    all_pairs: bool = False  # whether each group holds every pair of its means
     # What to show
     intervals: bool = True
     tests: bool = False
@@ -70,12 +93,14 @@ class Marginal:
             new = replace(new, adjust=choose("adjust", adjust, ADJUSTMENTS).replace("dunnettx", "mvt"))
         if type is not None:
             new = replace(new, back=choose("type", type, ("link", "lp", "response")) == "response")
+            if new.back and self.response:
+                self.response.warn_if_left_transformed()
         if null is not None:
             new = replace(new, null=check_number("null", null), tests=new.tests or infer is None)
         if side is not None:
             new = replace(new, side=_SIDES[choose("side", side, list(_SIDES))])
         if by is not ... and (names := self.columns("by", by)) != self.by:
-            new = replace(new, by=names, compared=0)
+            new = replace(new, by=names, all_pairs=False)
         return new
 
     def columns(self, argument: str, given: Names | None) -> tuple[str, ...]:
@@ -98,8 +123,7 @@ class Marginal:
         method, groups = self._method(), self.groups()
         df = np.where(np.isnan(values), np.nan, self._df())
         families = [
-            Tests(method, df[rows], 2 - abs(self.side), partial(self._correlation, rows), self.compared)
-            for rows in groups
+            Tests(method, df[rows], 2 - abs(self.side), partial(self._correlation, rows)) for rows in groups
         ]
         columns = {
             scale.heading if scale else self.heading: scale.inverse(values) if scale else values,
@@ -123,7 +147,7 @@ class Marginal:
             columns |= {"z.ratio" if self.df == np.inf else "t.ratio": statistics, "p.value": p_values}
         labels = self.ratio_labels if scale and self.ratio_labels is not None else self.labels
         table = pd.concat([labels, pd.DataFrame(columns, index=labels.index)], axis=1)
-        return table, [*self.notes, *self._notes(families)]
+        return table, [*self.notes, *self.offset_notes, *self._notes(families)]
 
     def _df(self) -> Floats | float:
         if not callable(self.df):
@@ -150,7 +174,7 @@ class Marginal:
     def _method(self) -> str:
         if max(map(len, self.groups())) == 1 or not (self.intervals or self.tests):
             return "none"
-        if self.adjust == "tukey" and not self.compared:
+        if self.adjust == "tukey" and not self.all_pairs:
             reason = "is for one full set of pairwise comparisons"
         elif self.adjust in ("tukey", "scheffe") and self.side:
             reason = "is for two-sided inference"
@@ -163,6 +187,8 @@ class Marginal:
         scale, notes = self.scale, []
         if scale and not self.back:
             notes.append(f"Results are given on the {scale.name} (not the response) scale.")
+        if self.response and self.back:
+            notes.append(self.response.note)
         adjusted = families[0].method != "none"
         if self.intervals:
             notes.append(f"Confidence level used: {self.level:.15g}")
@@ -179,14 +205,17 @@ class Marginal:
 
 def _described(families: list[Tests], things: str) -> str:
     method = families[0].method
+    families = [family for family in families if family.size] or families
     if method == "tukey":
-        return f"tukey method for comparing a family of {families[0].means} estimates"
+        if len({family.size for family in families}) > 1:
+            return "tukey method for varying family sizes"
+        return f"tukey method for comparing a family of {round(families[0].means, 2):g} estimates"
     counts = {family.rank if method == "scheffe" else family.size for family in families}
     count = counts.pop() if len(counts) == 1 else None
     if method == "scheffe":
         return f"scheffe method with {'varying rank' if count is None else f'rank {count}'}"
     method = "bonferroni" if method in STEPWISE and things == "estimates" else method
-    return f"{method} method for {count or 'varying numbers of'} {things}"
+    return f"{method} method for {'varying numbers of' if count is None else count} {things}"
 
 
 def groups_of(labels: pd.DataFrame, by: Sequence[str]) -> list[Ints]:

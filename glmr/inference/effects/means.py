@@ -59,12 +59,14 @@ def emmeans(
     specs : "~ a", "~ a * b", "~ a | b" for a table within each level of b, "~ 1", or names. With a method of
         `contrast` on the left, as in "pairwise ~ a", the result has `.emmeans` and `.contrasts`.
     by : variables that form groups, like those after |.
-    type : "response" undoes the link, and a logarithm, square root or logit of the response.
+    type : "response" undoes the link, and a logarithm, square root, logit, asin or scale of the response with
+        any constants in it, as in log(y + 1/2). Any other transformation stays, with a note.
     at : by name, the values or levels that variables are to take.
     weights : for the averages. "equal"; by the data's frequencies, "proportional" (of the combinations that
         are averaged over), "outer" (of each factor) or "cells" (within each mean); "flat", equal for the
-        cells that have data; or a number for each combination.
-    offset : the offset's value, such as 0 for rates. By default its mean, unless `at` sets its variable.
+        cells that have data; or a number for each combination. Frequencies count prior weights and trials.
+    offset : the offset's value, such as 0 for rates. By default it follows its variable: log(n) is taken
+        at the mean of n, or where `at` puts n. An array is held at its mean. The printout says where.
     level : of the intervals.
     adjust : for multiplicity, as in `contrast`. With a method in `specs`, it applies to the contrasts.
     infer : whether to give intervals and tests, as one flag or two. The default is intervals alone.
@@ -88,8 +90,6 @@ def emmeans(
     reference = Reference(Sample(fit, "emmeans", data, "data"), wanted, at, offset, mode, lin_pred, regrid)
     reference.warn_of_interactions()
     means = reference.marginal(reference.lines(reference.grid, weights), vcov, df).changed(type=type)
-    if means.back:
-        reference.warn_if_not_undone()
     return _result("emmeans", means, wanted, level, adjust, infer)
 
 
@@ -129,7 +129,7 @@ def emtrends(
     fit, wanted = check_fit(m, "emtrends"), parse_specs(specs, by)
     sample = Sample(fit, "emtrends", data, "data")
     node, name = _trend_variable(sample, var)
-    reference = Reference(sample, wanted, at, offset, mode, lin_pred, regrid, still=name)
+    reference = Reference(sample, wanted, at, offset, mode, lin_pred, regrid, trend=name)
     grid = reference.grid
     if delta_var is None:
         delta_var = (
@@ -146,7 +146,9 @@ def emtrends(
     lines = reference.lines(replace(grid, levels=grid.levels | {name: there}), weights) - reference.lines(
         grid, weights
     )
-    trends = replace(reference.marginal(lines, vcov, df), heading=f"{key_of(node)}.trend", scale=None)
+    trends = replace(
+        reference.marginal(lines, vcov, df), heading=f"{key_of(node)}.trend", scale=None, response=None
+    )
     return _result("emtrends", trends, wanted, level, adjust, infer)
 
 

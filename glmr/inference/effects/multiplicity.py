@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 
@@ -26,17 +27,22 @@ _SEED = 20_080_401
 
 @dataclass(frozen=True, eq=False)
 class Tests:
-    """A family of t statistics. Those that cannot be estimated count towards its size, as in emmeans."""
+    """A family of t statistics. Those that cannot be estimated have df NaN, and do not count."""
 
     method: str
     df: Floats  # of each; where they differ, each is judged as if all had its own
     sides: int
     find_correlation: Callable[[], Floats]
-    means: int = 0  # for Tukey's method, how many are compared
+
+    @cached_property
+    def size(self) -> int:
+        """The number of estimable statistics."""
+        return int(np.count_nonzero(~np.isnan(self.df)))
 
     @property
-    def size(self) -> int:
-        return len(self.df)
+    def means(self) -> float:
+        """For Tukey's method, the k whose k (k - 1) / 2 pairs are as many as the estimable ones."""
+        return (1 + sqrt(1 + 8 * self.size)) / 2
 
     def p_values(self, statistics: Floats) -> Floats:
         """Large statistics are the extreme ones."""
@@ -57,11 +63,13 @@ class Tests:
         return np.array([self._critical_value(level, df) for df in distinct.tolist()])[which]
 
     def _critical_value(self, level: float, df: float) -> float:
+        if np.isnan(df):
+            return np.nan
         alpha = 1 - level
         plain, bonferroni = self._quantile(alpha, df), self._quantile(alpha / self.size, df)
         if self.method == "sidak":
             return self._quantile(-np.expm1(np.log(level) / self.size), df)
-        if self.method not in _JOINT or not (np.isfinite(plain) and self.rank):
+        if self.method not in _JOINT or not (np.isfinite(plain) and self._varies):
             return plain if self.method == "none" else bonferroni
         from scipy.optimize import brentq
 
@@ -82,7 +90,7 @@ class Tests:
 
     def _joint_tail(self, t: float, df: float) -> float:
         plain = float(self._plain(t, df))
-        if not (0 < plain < 1 and self.rank):
+        if not (0 < plain < 1 and self._varies):
             return plain
         if self.method == "scheffe":
             return float(_f_tail(np.array(t * t), self.rank, df))
@@ -99,7 +107,12 @@ class Tests:
 
     @property
     def rank(self) -> int:
-        return self.means - 1 if self.method == "tukey" else self._root.shape[1]
+        return self._root.shape[1]
+
+    @property
+    def _varies(self) -> bool:
+        """Whether there is a joint distribution. Tukey's needs no correlation matrix, which can be large."""
+        return self.method == "tukey" or self.rank > 0
 
     @cached_property
     def _maxima(self) -> Floats:
@@ -126,7 +139,7 @@ def _f_tail(squares: Floats, rank: int, df: float) -> Floats:
     return np.asarray(chdtrc(rank, squares) if df == np.inf else fdtrc(rank, df, squares / rank))
 
 
-def range_tail(q: float, means: int, df: float) -> float:
+def range_tail(q: float, means: float, df: float) -> float:
     """The upper tail of the studentized range. scipy's takes fifty times as long, and is rounding under 1e-12."""
     from scipy.special import chdtri, gammaincinv, ndtr
 
@@ -147,8 +160,10 @@ def range_tail(q: float, means: int, df: float) -> float:
 
 def _stepwise(method: str, plain: Floats) -> Floats:
     """Holm (1979), Hochberg (1988), Benjamini and Hochberg (1995), and Benjamini and Yekutieli (2001)."""
-    size, order = len(plain), np.argsort(plain)[: np.count_nonzero(~np.isnan(plain))]
-    ranks, result = np.arange(1, len(order) + 1), np.full(len(plain), np.nan)
+    size = int(np.count_nonzero(~np.isnan(plain)))
+    order = np.argsort(plain)[:size]  # NaN sorts last
+    ranks = np.arange(1, size + 1)
+    result = np.full(len(plain), np.nan)
     scaled = plain[order] * (size + 1 - ranks if method in ("holm", "hochberg") else size / ranks)
     if method == "BY":
         scaled *= np.sum(1 / np.arange(1, size + 1))

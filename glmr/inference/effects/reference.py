@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Ints
+from glmr.display import format_number
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing, warn
 from glmr.fit.arguments import Covariance
+from glmr.formulas.syntax import Call, Node
 from glmr.formulas.values import Columns, Factor, Logical, Value, length, strings, to_pandas
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.grid import Grid, weighted_axes
-from glmr.inference.effects.marginal import Freedom, Marginal, names_of
-from glmr.inference.effects.modes import Mode, modes, transformation_of
+from glmr.inference.effects.marginal import Freedom, Marginal, Response, names_of
+from glmr.inference.effects.modes import Mode, modes
 from glmr.inference.effects.sample import (
     OFFSET_ARGUMENT,
     Sample,
@@ -26,6 +29,9 @@ from glmr.inference.effects.sample import (
     without_repeats,
 )
 from glmr.inference.effects.specs import Specs
+from glmr.inference.effects.transformations import transformation_of
+
+_NOTE_DIGITS = 5
 
 
 class Reference:
@@ -40,13 +46,23 @@ class Reference:
         mode: str | None = None,
         lin_pred: bool = False,
         regrid: str | None = None,
-        still: str = "",
+        trend: str = "",
     ) -> None:
-        """The offsets do not follow the variable `still`."""
-        self.sample, self.mode = sample, _chosen_mode(sample, mode, check_flag("lin_pred", lin_pred))
+        """`trend` names the variable whose slope is wanted, if any."""
+        self.sample = sample
+        self.mode = _chosen_mode(sample, mode, check_flag("lin_pred", lin_pred))
+        self.response: Response | None = None
+        transformation = transformation_of(sample)
+        if transformation is not None:
+            self.mode = replace(self.mode, scale=transformation.scale(self.mode.scale))
+            if transformation.remainder.children:
+                self.response = Response(transformation.remainder.text, not transformation.steps)
         if regrid is not None and choose("regrid", regrid, ("response", "none")) == "response":
-            self.warn_if_not_undone()
             self.mode = self.mode.undone()
+            if self.response:
+                self.response.warn_if_left_transformed()
+                self.mode = replace(self.mode, notes=(*self.mode.notes, self.response.note))
+                self.response = None
         outcome = [self.mode.outcome] if self.mode.outcomes else []
         self.by = tuple(sample.name("by", name, outcome) for name in specs.by)
         self.shown = [*(sample.name("specs", name, outcome) for name in specs.names), *self.by]
@@ -59,12 +75,35 @@ class Reference:
             else self._levels(name)
             for name in sample.names
         }
-        moving = set(sample.names) if self.mode.offsets_follow else {*given, *self.kept}
-        self.grid = Grid(sample, levels, self._offsets(offset, moving - {still}, given))
-        part = None if self.mode.part is None else sample.fit.parts[self.mode.part].terms
-        keys = sample.terms if part is None else [part.variables[i].text for i in part.used]
-        used = sample.names_in([*keys, *(key for key in sample.offsets if key not in self.grid.offsets)])
+        self._set_by_user = set(given)
+        replaced = self._replaced_offsets(offset)
+        # As in emmeans, a slope on the scale of the link is that of the rate: it leaves the offset out.
+        left_out = [
+            key for key in sample.offsets if self.mode.linear and trend in sample.sources.get(key, ())
+        ]
+        held = self._static_offsets() | {key: np.zeros(1) for key in left_out} | replaced
+        self.grid = Grid(sample, levels, held)
+        terms, offsets = self._keys_of_part()
+        used = sample.names_in([*terms, *(key for key in offsets if key not in held)])
         self.averaged = [name for name in used if name not in self.kept and self.grid.size(name) > 1]
+        offsets = [key for key in offsets if key not in replaced]
+        if trend and self.mode.linear:
+            self.offset_notes = [
+                f"The slopes leave out {self._offset_text(key)}" for key in offsets if key in left_out
+            ]
+        else:
+            self.offset_notes = [note for note in map(self._offset_note, offsets) if note]
+
+    def _keys_of_part(self) -> tuple[list[str], list[str]]:
+        """The terms' variables and the offsets that the mode depends on."""
+        sample = self.sample
+        if self.mode.part is None:
+            return list(sample.terms), sample.offsets
+        spec = sample.fit.parts[self.mode.part]
+        offsets = [node.text for node in spec.terms.offsets]
+        if spec is sample.fit.spec and OFFSET_ARGUMENT in sample.offsets:
+            offsets.append(OFFSET_ARGUMENT)
+        return [spec.terms.variables[i].text for i in spec.terms.used], offsets
 
     def _is_levelled(self, name: str) -> bool:
         sample = self.sample.original
@@ -93,21 +132,80 @@ class Reference:
             )
         return np.arange(mode.width)
 
-    def _offsets(self, offset: float | None, moving: set[str], at: Mapping[str, object]) -> dict[str, Value]:
+    def _static_offsets(self) -> dict[str, Value]:
+        """An offset follows its variables, as any term does. Those that cannot are held at their own means."""
         sample = self.sample
-        held = {
-            key: _mean(sample.values[key])
-            for key in sample.offsets
-            if not moving.intersection(sample.sources.get(key, ()))
-        }
+        held = {}
+        for key in sample.offsets:
+            sources = sample.sources.get(key, [])
+            if not {*self._set_by_user, *self.kept}.isdisjoint(sources):
+                continue
+            is_array = key == OFFSET_ARGUMENT and not isinstance(sample.fit.call.row_argument("offset"), Node)
+            if is_array or not sources or not self._can_follow(key):
+                held[key] = _mean(sample.values[key])
+        return held
+
+    def _can_follow(self, key: str) -> bool:
+        try:
+            return self.sample.is_row_wise(key)
+        except GlmrError:  # a user's function that is refused on new rows
+            return False
+
+    def _replaced_offsets(self, offset: float | None) -> dict[str, Value]:
+        """The values that make the offsets of the main part add up to `offset`."""
         if offset is None:
-            return held
+            return {}
+        sample = self.sample
         own = {OFFSET_ARGUMENT, *(node.text for node in sample.fit.spec.terms.offsets)}
-        if not (keys := [key for key in sample.offsets if key in own]):
+        keys = [key for key in sample.offsets if key in own]
+        if not keys:
             raise GlmrError("offset replaces the model's offset, and this model has none. Leave it out.")
-        if idle := set(at) & set(sample.names_in(keys)) - set(sample.names_in(sample.terms)):
+        others = [key for key in sample.sources if key not in keys]
+        idle = self._set_by_user & set(sample.names_in(keys)) - set(sample.names_in(others))
+        if idle:
             raise GlmrError(f"Both offset and at[{min(idle)!r}] set the offset. Give one of them.")
-        return held | {key: np.array([check_number("offset", offset) * (key == keys[0])]) for key in keys}
+        values: dict[str, Value] = {key: np.zeros(1) for key in keys}
+        values[keys[0]] = np.array([check_number("offset", offset)])
+        return values
+
+    def _offset_text(self, key: str) -> str:
+        if key != OFFSET_ARGUMENT:
+            return key
+        argument = self.sample.fit.call.row_argument("offset")
+        return f"offset({argument.text})" if isinstance(argument, Node) else "the offset"
+
+    def _offset_note(self, key: str) -> str:
+        """A line that says where an offset was taken; empty if the table shows that."""
+        sample = self.sample
+        text = self._offset_text(key)
+        if key in self.grid.offsets:
+            mean = float(numbers_of(self.grid.offsets[key]).item())
+            note = f"Results are at the mean of {text}, {format_number(mean, _NOTE_DIGITS)}"
+            if self._link_is_log(key):
+                note += f": an exposure of {format_number(float(np.exp(mean)), _NOTE_DIGITS)}"
+            return note
+        settings = [self._setting_text(name) for name in sample.sources[key] if name not in self.kept]
+        if not settings:
+            return ""
+        has_log = any(isinstance(node, Call) and "log" in node.function for node in sample.nodes[key].walk())
+        return f"Results are at {'the exposure ' * has_log}{' and '.join(settings)} in {text}"
+
+    def _link_is_log(self, key: str) -> bool:
+        """Of the main linear predictor, if the offset belongs to it."""
+        own = {OFFSET_ARGUMENT, *(node.text for node in self.sample.fit.spec.terms.offsets)}
+        return key in own and self.grid.bases({}, 1)[0].link.name == "log"
+
+    def _setting_text(self, name: str) -> str:
+        """Such as "t = 22.8 (its mean)"."""
+        levels = self.grid.levels[name]
+        if isinstance(levels, np.ndarray):
+            texts = [format_number(x, _NOTE_DIGITS) for x in levels.tolist()]
+        else:
+            texts = value_texts(levels)
+        text = f"{name} = {listing(texts)}"
+        if name in self._set_by_user or self._is_levelled(name):
+            return text
+        return f"{text} (its mean)"
 
     def lines(self, grid: Grid, weights: str | ArrayLike) -> Floats:
         """Of the means, with the first variable varying fastest. The frequencies are those of the reference grid."""
@@ -150,7 +248,18 @@ class Reference:
         freedom, method = self._freedom(df, vcov is None)
         notes += [f"Degrees-of-freedom method: {method}"] * bool(method)
         quantities = Quantities.of(fit, lines, vcov)
-        return Marginal(labels, quantities, mode.heading, freedom, mode.scale, self.by, (*notes, *mode.notes))
+        return Marginal(
+            labels,
+            quantities,
+            mode.heading,
+            freedom,
+            mode.scale,
+            self.by,
+            notes=(*notes, *mode.notes),
+            offset_notes=tuple(self.offset_notes),
+            is_linear=mode.linear,
+            response=self.response,
+        )
 
     def _freedom(self, df: float | None, own_covariance: bool) -> tuple[Freedom, str]:
         fit = self.sample.fit
@@ -170,16 +279,6 @@ class Reference:
                         f"values of {listing(sorted(hidden))}. To see how, add it to specs after |."
                     )
                     return
-
-    def warn_if_not_undone(self) -> None:
-        response = self.sample.fit.full_formula.response
-        family = self.sample.family
-        if family and not family.kernel.proportions and response and response.children:
-            if not transformation_of(response):
-                warn(
-                    f"The results are for {response.text}, which is not undone. The response's scale can be "
-                    "reached from log, log2, log10, log1p, sqrt and logit."
-                )
 
 
 def _chosen_mode(sample: Sample, name: str | None, lin_pred: bool) -> Mode:

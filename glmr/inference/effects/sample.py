@@ -19,7 +19,7 @@ from glmr.formulas.clock import date_labels
 from glmr.formulas.columns import as_value
 from glmr.formulas.frame import ModelFrame
 from glmr.formulas.kinds import as_in_fit, kind_of
-from glmr.formulas.syntax import Name, Node, number_text
+from glmr.formulas.syntax import Call, Name, Node, number_text
 from glmr.formulas.values import (
     Columns,
     Dates,
@@ -176,7 +176,11 @@ class Sample:
 
     def evaluated(self, key: str, columns: Mapping[str, Value], count: int) -> Value:
         """A variable of the model frame, where its ingredients have these values."""
-        self._check_row_wise(key)
+        if not self.is_row_wise(key):
+            raise GlmrError(
+                f"{self.what} sets the variables to new values, but in each row {self.nodes[key].text} depends "
+                "on the other rows. Make it a column of the data, and refit."
+            )
         value = self.substitution(columns)(self.nodes[key])
         value = take(value, np.zeros(count, int)) if length(value) != count else value
         if (
@@ -195,18 +199,36 @@ class Sample:
         learnt = {text: item for spec in self.fit.parts.values() for text, item in spec.learnt.items()}
         return Substitution(self.variables.scope, learnt, columns)
 
-    def _check_row_wise(self, key: str) -> None:
-        """A lag, a rank or a user's own centring would give other numbers here than it gave the fit."""
+    def is_row_wise(self, key: str) -> bool:
+        """False for a lag, a rank or a user's own centring, which give other numbers in other company."""
         if key in self._row_wise or self.nodes[key] in self.names.values() or not self.sources[key]:
-            return
+            return True
         rows = np.linspace(len(self.index) - 1, 0, 4).astype(int)[:3]
         few = {name: take(self.column(name), rows) for name in self.sources[key]}
         if not _alike(self.substitution(few)(self.nodes[key]), take(self.values[key], rows)):
-            raise GlmrError(
-                f"{self.what} sets the variables to new values, but in each row {self.nodes[key].text} depends "
-                "on the other rows. Make it a column of the data, and refit."
-            )
+            return False
         self._row_wise.add(key)
+        return True
+
+    def frequencies(self) -> Floats:
+        """How many observations each row stands for: its prior weight, times the trials of a cbind response."""
+        if not self.variables.is_new:
+            return self.fit.observations.prior_weights[self.variables.cases]
+        weights = self.fit.call.row_argument("weights")
+        response = self.fit.full_formula.response
+        nodes = [weights] if isinstance(weights, Node) else []
+        if isinstance(response, Call) and response.function == "cbind":
+            nodes.append(response)
+        counts = np.ones(len(self.index))
+        for node in nodes:
+            try:
+                values = numbers_of(self.variables(node))
+            except GlmrError as error:
+                raise GlmrError(
+                    f'The frequencies need {node.text} in data. Add its columns, or use weights="equal".'
+                ) from error
+            counts *= np.nan_to_num(values.reshape(len(counts), -1).sum(axis=1))
+        return counts
 
     def frame_of(self, values: dict[str, Value], count: int) -> ModelFrame:
         index = pd.RangeIndex(1, count + 1)

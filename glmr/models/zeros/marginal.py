@@ -20,11 +20,13 @@ from glmr.models.zeros.fit import ZeroFit
 @modes.register
 def _modes(fit: ZeroFit, family: Family | None) -> dict[str, Mode]:
     hurdle = fit.model.truncated
-    whole = Mode(fit.mean, df=fit.df_residual if hurdle else None, offsets_follow=True)  # as emmeans has them
+    whole = Mode(fit.mean, df=fit.df_residual if hurdle else None)  # as emmeans has them
     count, zero = (replace(whole, part=part if part in fit.parts else None) for part in ("count", "zero"))
     log_count = replace(count, function=itemgetter(0), linear=True, scale=log_scale(heading="count"))
+    # The predictor of a censored count is the logarithm of its mean, and no probability.
+    heading = "prob" if fit.model.zero_dist == "binomial" else "response"
     linked_zero = replace(
-        zero, function=itemgetter(1), linear=True, scale=link_scale(LINKS[fit.link], "prob")
+        zero, function=itemgetter(1), linear=True, scale=link_scale(LINKS[fit.link], heading)
     )
     return {
         "response": whole,

@@ -15,6 +15,7 @@ from glmr import (
     data,
     glm,
     lm,
+    polr,
     predict,
     tidy,
     vcovCL,
@@ -53,7 +54,59 @@ def test_a_ratio_is_tested_against_one():
     m = fit(COUNTS)
     row = avg_comparisons(m, "z", comparison="ratio").iloc[0]
     assert row.estimate == pytest.approx(np.exp(m.coefficients["z"]))
-    assert row.statistic == pytest.approx((row.estimate - 1) / row.std_error)
+    assert row.statistic == pytest.approx(tidy(m).set_index("term").statistic["z"])
+
+
+@pytest.mark.parametrize(
+    ("comparison", "estimate", "variance"),
+    [
+        ("ratio", (10 / 72) / (4 / 78), 1 / 10 - 1 / 72 + 1 / 4 - 1 / 78),
+        ("odds_ratio", (10 / 62) / (4 / 74), 1 / 10 + 1 / 62 + 1 / 4 + 1 / 74),
+    ],
+)
+def test_the_ratios_of_a_two_by_two_table_have_their_textbook_intervals(comparison, estimate, variance):
+    d = {"y": np.repeat([1, 0, 1, 0], [10, 62, 4, 74]), "x": np.repeat([1, 0], [72, 78])}
+    m = glm("y ~ x", "binomial", d)
+    row, back = (avg_comparisons(m, {"x": x}, comparison=comparison).iloc[0] for x in ([0, 1], [1, 0]))
+    limits = estimate * np.exp(np.array([-1.959964, 1.959964]) * variance**0.5)
+    assert [row.estimate, row.conf_low, row.conf_high] == pytest.approx([estimate, *limits], rel=1e-4)
+    assert [back.p_value, back.conf_low] == pytest.approx([row.p_value, 1 / row.conf_high])
+
+
+def test_ratios_that_would_mislead_bring_a_warning():
+    with pytest.warns(GlmrWarning, match="differ in sign"):
+        found = avg_comparisons(
+            lm("size ~ x", table().assign(size=lambda d: d.x - 3 + d.s)), {"x": [0, 9]}, comparison="ratio"
+        )
+    assert found[["p_value", "conf_low"]].isna().all(axis=None)
+    with pytest.warns(GlmrWarning, match=r"averages of log\(size\), not of size"):
+        avg_comparisons(lm("log(size) ~ b", table()), comparison="ratio")
+
+
+@pytest.mark.parametrize("by", ["~ s + k", "~ s/k", "~ s * k", "~ s:k", "s + k", "~ s | k"])
+def test_a_formula_in_by_is_not_arithmetic(by):
+    m = fit(COUNTS)
+    rows = table().dropna()
+    expected = m.fitted_values.groupby([rows.s, rows.k]).mean()
+    assert avg_predictions(m, by=by).estimate.tolist() == pytest.approx(expected.tolist())
+
+
+def test_by_a_variable_that_is_set_gives_the_standardized_risks():
+    m = glm("low ~ smoke + lwt", "binomial", data("birthwt"))
+    found = avg_predictions(m, "smoke", by="smoke")
+    assert found.estimate.tolist() == pytest.approx([0.25585315, 0.39899858])  # marginaleffects 0.32.0
+
+
+def test_slopes_of_many_categories_need_no_hessian():
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=1000)
+    y = pd.Categorical(pd.qcut(x + generator.logistic(size=1000), 20, labels=False), ordered=True)
+    m = polr("y ~ x", {"x": x, "y": y})
+    tracemalloc.start()
+    avg_slopes(m)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 8 * 1000 * 20**2  # eight tables of rows by categories by categories
 
 
 def test_groups_and_weights_follow_the_rows_of_untidy_data():
@@ -138,7 +191,9 @@ def test_many_rows_go_through_in_slabs():
         ("avg_slopes(m, wts=True, newdata=d.dropna())", "newdata does not have"),
         ("avg_slopes(m, newdata=d.iloc[:0])", "no row"),
         ('avg_slopes(lm("size ~ 1", d))', "no variable"),
-        ('avg_comparisons(m, comparison="odds")', "difference, ratio"),
+        ('avg_comparisons(m, comparison="lift")', "difference, ratio"),
+        ('avg_comparisons(m, comparison="odds_ratio")', "predicts probabilities"),
+        ('avg_predictions(m, by="~ s - k")', "write I\\(s - k\\)"),
         ('avg_comparisons(m, {"a": "lo"})', "two or more"),
         ('avg_comparisons(m, {"x": -5})', "log\\(x\\) at x = -"),
         ("avg_predictions(m, conf_level=2)", "below 1"),

@@ -21,6 +21,7 @@ from glmr import (
     lm,
     pairs,
     predict,
+    summary,
     tidy,
 )
 
@@ -48,8 +49,65 @@ def test_the_offset_follows_its_variable_where_at_sets_it():
     m = fit(COUNTS)
     rates = emmeans(m, "a", offset=0, type="response").rate
     assert emmeans(m, "a", at={"t": 100}, type="response").rate.tolist() == pytest.approx(list(100 * rates))
-    by_array = glm("count ~ a + b + log(x)", "poisson", table(), offset=np.log(table().t))
-    assert emmeans(by_array, "a").emmean.tolist() == pytest.approx(emmeans(m, "a").emmean.tolist())
+    assert "Results are at the exposure t = 100 in offset(log(t))" in repr(emmeans(m, "a", at={"t": 100}))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        'glm("count ~ b + offset(log(t))", poisson, d)',
+        'glm("count ~ b", poisson, d, offset="log(t)")',
+        'glm_nb("count ~ b", d, offset="log(t)")',
+        'zeroinfl("count ~ b | 1", d, offset="log(t)")',
+        'hurdle("count ~ b + offset(log(t)) | 1", d)',
+    ],
+)
+def test_the_exposure_is_at_its_mean_and_is_stated(model):
+    m = fit(model)
+    means = emmeans(m, "b", type="response")
+    expected = predict(m, {"b": ["p", "q"], "t": [22.8, 22.8]}, type="response")
+    assert means.iloc[:, 1].tolist() == pytest.approx(expected.tolist())
+    assert "Results are at the exposure t = 22.8 (its mean) in offset(log(t))" in repr(means)
+    # It cancels from a ratio, but not from a difference of counts.
+    assert ("exposure" in repr(pairs(means))) == ("ratio" not in pairs(means))
+    assert "exposure" not in repr(emmeans(m, "b", offset=0))
+
+
+def test_an_offset_that_cannot_follow_a_variable_is_held_at_its_own_mean():
+    d = table()
+    rates = d.groupby("b")["count"].sum() / d.groupby("b").t.sum()
+    geometric_mean = np.exp(np.log(d.t).mean())
+    means = emmeans(glm("count ~ b", "poisson", d, offset=np.log(d.t)), "b", type="response")
+    assert means.rate.tolist() == pytest.approx(list(rates * geometric_mean))
+    assert "an exposure of 19.381" in repr(means)
+    m = glm("count ~ b + offset(f(t))", "poisson", d, env={"f": lambda t: np.log(t / t.sum())})
+    assert emmeans(m, "b", type="response").rate.tolist() == pytest.approx(means.rate.tolist())
+
+
+def test_trials_count_in_the_frequencies_of_other_rows():
+    call = '("cbind(hit, t - hit) ~ a + b", binomial, d, weights="w")'
+    expected = emmeans(fit("glm" + call), "b", weights="proportional").emmean.tolist()
+    m = fit("bigglm" + call)
+    assert emmeans(m, "b", weights="proportional", data=table()).emmean.tolist() == pytest.approx(expected)
+    with pytest.raises(GlmrError, match="frequencies need w"):
+        emmeans(m, "b", weights="proportional", data=table()[["a", "b"]])
+
+
+@pytest.mark.parametrize("adjust", ["tukey", "scheffe", "mvt", "sidak", "holm"])
+def test_a_lone_estimable_contrast_needs_no_adjustment(adjust):
+    means = emmeans(lm("size ~ a * gap", table()), "~ a | gap")
+    found, plain = (pairs(means, adjust=method, infer=True).iloc[3] for method in (adjust, "none"))
+    assert found.iloc[2:].tolist() == pytest.approx(plain.iloc[2:].tolist())
+
+
+def test_tukeys_family_in_a_disconnected_design():
+    d = {
+        "a": np.repeat(list("pqrs"), 3),
+        "b": np.repeat(list("uv"), 6),
+        "y": [1, 2, 3, 3, 4, 6, 2, 3, 4, 7, 5, 6],
+    }
+    found = pairs(emmeans(lm("y ~ a + b", d), "a"))
+    assert found["p.value"].dropna().tolist() == pytest.approx([0.0655, 0.0228], abs=5e-5)  # emmeans 2.0.4
 
 
 def test_untidy_data_give_the_means_of_the_rows_that_count():
@@ -113,9 +171,45 @@ def test_a_link_on_a_transformed_response_is_undone_with_it():
     assert means.response.tolist() == pytest.approx(list(np.sqrt(d["size"]).groupby(d.b).mean() ** 2))
 
 
-def test_a_transformation_that_is_not_undone_is_named():
-    with pytest.warns(GlmrWarning, match=r"I\(1/size\), which is not undone"):
-        emmeans(lm("I(1/size) ~ b", table()), "b", type="response")
+@pytest.mark.parametrize(
+    ("response", "forward", "back", "gives_ratios"),
+    [
+        ("log(size + k0)", lambda y: np.log(y + 0.25), lambda x: np.exp(x) - 0.25, False),
+        ("log(2 * size + 1)", lambda y: np.log(2 * y + 1), lambda x: (np.exp(x) - 1) / 2, False),
+        ("log(size - min(size) + 1)", lambda y: np.log(y + 0.54), lambda x: np.exp(x) - 0.54, False),
+        ("log(100 - size)", lambda y: np.log(100 - y), lambda x: 100 - np.exp(x), False),
+        ("asin(sqrt(size/100))", lambda y: np.arcsin(y**0.5 / 10), lambda x: 100 * np.sin(x) ** 2, False),
+        ("log(size/1000)", np.log, np.exp, True),
+        ("1 - log(size)/2", np.log, np.exp, True),
+        ("scale(log(size))", np.log, np.exp, True),
+    ],
+)
+def test_a_transformation_is_undone_whole(response, forward, back, gives_ratios):
+    d = table()
+    means = emmeans(lm(f"{response} ~ b", d, env={"k0": 0.25}), "b", type="response")
+    expected = back(forward(d["size"]).groupby(d.b).mean())
+    assert means.response.tolist() == pytest.approx(expected.tolist())
+    assert (means["lower.CL"] < means.response).all() and (means.response < means["upper.CL"]).all()
+    if gives_ratios:
+        assert pairs(means).ratio.item() == pytest.approx(expected.p / expected.q)
+    else:
+        assert "ratio" not in pairs(means) and "still on the" in repr(pairs(means))
+
+
+def test_the_logarithm_of_a_rate_goes_back_to_the_rate():
+    d = table()
+    means = emmeans(lm("log(size/t) ~ b", d), "b", type="response")
+    assert means.response.tolist() == pytest.approx(list(np.exp(np.log(d["size"] / d.t).groupby(d.b).mean())))
+    assert "Results are for size/t" in repr(means)
+
+
+@pytest.mark.parametrize("response", ["I(1/size)", "size^2", "log(pmax(size, 1))", "log2(size)"])
+def test_a_transformation_that_is_not_undone_is_named(response):
+    m = lm(f"{response} ~ b", table(), env={"log2": np.cbrt})
+    with pytest.warns(GlmrWarning, match="which is not undone"):
+        means = summary(emmeans(m, "b"), type="response")
+    assert means.emmean.tolist() == pytest.approx(predict(m, {"b": ["p", "q"]}).tolist())
+    assert f"on the scale of {response}" in repr(means)
 
 
 def test_a_term_that_depends_on_other_rows_is_refused():
