@@ -2,140 +2,206 @@
 
 from __future__ import annotations
 
-from itertools import product
-from typing import TYPE_CHECKING, Any
+import codecs
+import math
+from string import ascii_uppercase
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmr.errors import GlmrError, listing, warn
 from glmr.tables.options import Options
-from glmr.tables.typed import check_distinct, choose_table, labelled_column, plain_column
+from glmr.tables.r_parser import Contents, Type, UnknownTypeError, parse
+from glmr.tables.r_vectors import RObject, text_of
+from glmr.tables.typed import check_distinct, check_size, choose_table
 
-if TYPE_CHECKING:
-    from rdata.parser import RObject
-
-_VECTORS = ("LGL", "INT", "REAL", "STR")
-_LATIN1, _UTF8 = 4, 8  # the flags with which R marks a string's encoding
+_Columns = list[tuple[str, "pd.Series[Any]"]]
+_SAVE_ALONE = "In R, save the table by itself with saveRDS."
 
 
 def read_r(content: bytes, options: Options, file: str) -> pd.DataFrame:
     """The one table in the file, or the one that `options` names."""
-    from glmr.tables.r_parser import parse
-
-    workspace = content.startswith(b"RD")
-    parsed = parse(content.partition(b"\n")[2] if workspace else content)
-    top = _Object(parsed.object, options.encoding or parsed.extra.encoding or "utf-8")
-    if not workspace and top.is_table:
-        options.refuse(["name"], f"{file}, which holds one table without a name")
-        return top.frame(file)
-    objects = top.pairs() if workspace else dict(zip(top.texts("names"), top.items(), strict=False))
-    if not (tables := [name for name, item in objects.items() if item.is_table]):
+    try:
+        contents = parse(content)
+    except UnknownTypeError as error:
+        raise GlmrError(f"{file} has {error}, which glmr cannot read. {_SAVE_ALONE}") from None
+    encoding = options.encoding or _native_encoding(contents)
+    objects = {text_of(name, encoding) or "": RObject(node, encoding) for name, node in contents.objects}
+    if "" in objects:  # an .rds file
+        saved = objects[""]
+        if _is_table(saved):
+            options.refuse(["name"], f"{file}, which holds one table without a name")
+            return _frame(saved, file)
+        objects = dict(zip(saved.attribute("names").labels(), saved.items(), strict=False))
+    tables = [name for name, item in objects.items() if _is_table(item)]
+    if contents.unread:
+        problem = f"{file} has {contents.unread}, which glmr cannot read, nor what follows it."
+        if not tables or options.name not in (None, *tables):
+            raise GlmrError(f"{problem} {_SAVE_ALONE}")
+        if options.name is None:
+            warn(f"{problem} The tables before it are {listing(tables)}.")
+    if not tables:
         found = "no data frame, matrix or table" + (f", only {listing(objects)}" if objects else "")
         raise GlmrError(f"{file} holds {found}. In R, make one with as.data.frame.")
-    return objects[choose_table(tables, options.name, file)].frame(file)
+    return _frame(objects[choose_table(tables, options.name, file)], file)
 
 
-class _Object:
-    """An R object and its attributes."""
+def _native_encoding(contents: Contents) -> str:
+    """The encoding of the R that wrote the file. In the C locale R says ASCII, and passes UTF-8 through."""
+    try:
+        name = codecs.lookup(contents.encoding).name
+    except LookupError:
+        return "utf-8"
+    return "utf-8" if name == "ascii" else name
 
-    def __init__(self, node: RObject, encoding: str) -> None:
-        self.node, self.encoding = node.referenced_object or node, encoding
-        self.type = self.node.info.type.name
-        attributes = self.node.attributes if self.type in (*_VECTORS, "VEC") else None
-        self.attributes = _Object(attributes, encoding).pairs() if attributes else {}
 
-    def pairs(self) -> dict[str, _Object]:
-        found, node = {}, self.node
-        while node.tag is not None:
-            name = self._text((node.tag.referenced_object or node.tag).value) or ""
-            found[name], node = _Object(node.value[0], self.encoding), node.value[1]
-        return found
+def _is_table(item: RObject) -> bool:
+    if item.type == Type.LIST:
+        return "data.frame" in item.classes
+    return item.has("dim") and item.is_vector and (len(item.shape) == 2 or "table" in item.classes)
 
-    def items(self) -> list[_Object]:
-        return [_Object(node, self.encoding) for node in self.node.value] if self.type == "VEC" else []
 
-    def texts(self, attribute: str) -> list[str]:
-        return self.attributes[attribute].labels() if attribute in self.attributes else []
-
-    def labels(self) -> list[str]:
-        return ["NA" if pd.isna(v) else str(v) for v in self.values()] if self.type in _VECTORS else []
-
-    def _text(self, node: RObject) -> str | None:
-        encoding = "utf-8" if node.info.gp & _UTF8 else "cp1252" if node.info.gp & _LATIN1 else self.encoding
-        try:
-            return None if node.value is None else str(node.value, encoding)
-        except UnicodeError:
+def _frame(table: RObject, file: str) -> pd.DataFrame:
+    if table.type != Type.LIST and not {"table", "ftable"}.isdisjoint(table.classes):
+        return _long_form(table, file)
+    if table.type == Type.LIST:
+        rows = _row_count(table)
+        labels = table.attribute("row.names")
+    else:
+        rows = table.shape[0]
+        labels = _dimnames(table, 0)
+    has_labels = labels.is_vector and labels.length == rows
+    check_size(_cell_count(table) + has_labels * rows, file)
+    columns = _columns(table, "")
+    check_distinct([name for name, _ in columns], file)
+    for name, values in columns:
+        if len(values) != rows:
             raise GlmrError(
-                f'{node.value[:40]!r} is not in {encoding}. Pass encoding, such as "cp1252".'
-            ) from None
+                f"Column {name!r} of {file} has {len(values):,} values, but the table has {rows:,} rows. "
+                "In R, make the table anew with data.frame()."
+            )
+    frame = pd.DataFrame(dict(columns), index=pd.RangeIndex(rows))
+    if has_labels and not labels.stored().hasnans:
+        frame.index = pd.Index(labels.stored())
+    return frame
 
-    @property
-    def is_table(self) -> bool:
-        array = len(self.texts("dim")) == 2 or "table" in self.texts("class")
-        return array if self.type in _VECTORS else "data.frame" in self.texts("class")
 
-    def values(self) -> pd.Series[Any]:
-        """A vector, as its class means it."""
-        if self.type == "STR":
-            return pd.Series([*map(self._text, self.node.value), ""]).iloc[:-1].fillna(np.nan)
-        classes, raw = self.texts("class"), self.node.value
-        if "integer64" in classes:
-            raw = np.ma.masked_equal(raw.view(np.int64), -(2**63))
-        # R's NA is a signalling NaN, which numpy would warn of in arithmetic.
-        numbers = np.where(np.isnan(raw), np.nan, raw) if raw.dtype.kind == "f" else pd.array(np.asarray(raw))
-        values = plain_column(pd.Series(numbers).mask(np.ma.getmaskarray(raw)))
-        if "factor" in classes:
-            dtype = pd.CategoricalDtype(self.texts("levels"), "ordered" in classes)
-            return pd.Series(pd.Categorical.from_codes(values.fillna(0).to_numpy(int) - 1, dtype=dtype))
-        if "Date" in classes:
-            return (values * 86_400_000).round().astype("datetime64[ms]")
-        if "POSIXct" in classes:
-            times = (values * 1e6).round().astype("datetime64[us]").dt.tz_localize("UTC")
-            return times.dt.tz_convert(next(filter(None, self.texts("tzone")), "UTC"))
-        return values
+def _row_count(frame: RObject) -> int:
+    labels = frame.attribute("row.names")
+    if labels.type == Type.INTEGER and labels.length == 2:
+        first, second = labels.stored()
+        if pd.isna(first):  # R stores the labels 1 to n as NA and -n
+            return abs(int(second))
+    if labels.length or not frame.length:
+        return labels.length
+    # A list that was merely given the class has no row names.
+    first_column = frame.items()[0]
+    return (first_column.shape or [first_column.length])[0]
 
-    def frame(self, file: str) -> pd.DataFrame:
-        if "table" in self.texts("class"):
-            return self._counts()
-        if self.type != "VEC":
-            parts, labels = self.columns(""), pd.Series(self._dimnames(0))
+
+def _cell_count(item: RObject) -> int:
+    if "data.frame" in item.classes:
+        return sum(map(_cell_count, item.items()))
+    # A string is an object of its own, of about the size of eight numbers.
+    return item.length * (8 if item.type == Type.CHARACTER else 1)
+
+
+def _columns(item: RObject, name: str) -> _Columns:
+    """A vector as one column, and a matrix or a data frame as several, named as write.csv names them."""
+    prefix = f"{name}." if name else ""
+    if item.type == Type.LIST and "data.frame" in item.classes:
+        names = item.attribute("names").labels() or [""] * item.length
+        columns = []
+        for place, (head, column) in enumerate(zip(names, item.items(), strict=True)):
+            columns += _columns(column, prefix + (head or f"V{place + 1}"))
+        return columns
+    shape = item.shape
+    if not item.is_vector or len(shape) > 2:
+        warn(f"Column {name!r} was left out. In R, make it numbers, text, a Date or a POSIXct.")
+        return []
+    values = item.values(name)
+    if item.has("contrasts") and "factor" in item.classes:
+        _warn_of_contrasts(item, name)
+    if len(shape) != 2 or (name and shape[1] == 1):
+        return [(name, values)]
+    rows, width = shape
+    columns = []
+    for place, head in enumerate(_dimnames(item, 1).labels() or [""] * width):
+        numbered = str(place + 1) if name else f"V{place + 1}"
+        part = values.iloc[place * rows : (place + 1) * rows]
+        columns.append((prefix + (head or numbered), part.reset_index(drop=True)))
+    return columns
+
+
+def _warn_of_contrasts(factor: RObject, name: str) -> None:
+    """A pandas column has no place for the contrasts that R keeps with a factor, so say how to pass them."""
+    contrasts = factor.attribute("contrasts")
+    default = "contr.poly" if "ordered" in factor.classes else "contr.treatment"
+    argument = "matrix"  # stands for one that is sparse, or too long to quote
+    if contrasts.type == Type.CHARACTER:
+        argument = f'"{contrasts.labels()[0]}"'
+    elif contrasts.is_vector and len(contrasts.shape) == 2:
+        matrix = contrasts.stored().to_numpy(float).reshape(contrasts.shape, order="F")
+        coding = _coding_name(matrix)
+        if coding:
+            argument = f'"{coding}"'
+        elif matrix.size <= 60:
+            argument = str(matrix.tolist()).replace(".0,", ",").replace(".0]", "]")
+    if argument == f'"{default}"':
+        return
+    warn(
+        f"In R, factor {name!r} has contrasts of its own, which a data frame cannot hold. "
+        f'For the same coefficients, fit with contrasts={{"{name}": {argument}}}.'
+    )
+
+
+def _coding_name(matrix: np.ndarray[Any, Any]) -> str:
+    """The function of R that gives this contrast matrix (levels, columns); empty if there is none."""
+    levels, width = matrix.shape
+    if width != levels - 1:
+        return ""
+    identity = np.eye(levels)
+    scores = np.linspace(-1, 1, levels)
+    orthogonal, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scores, width))
+    codings = {
+        "contr.treatment": identity[:, 1:],
+        "contr.SAS": identity[:, :-1],
+        "contr.sum": identity[:, :-1] - identity[:, -1:],
+        "contr.helmert": (np.diag(np.arange(levels)) - np.triu(np.ones((levels, levels)), 1))[:, 1:],
+        "contr.poly": (orthogonal * np.sign(np.diag(triangle)))[:, 1:],
+    }
+    return next((name for name, coding in codings.items() if np.allclose(matrix, coding)), "")
+
+
+def _dimnames(array: RObject, axis: int) -> RObject:
+    """The labels along one axis, or NULL."""
+    dimnames = array.attribute("dimnames")
+    return dimnames.items()[axis] if dimnames.length else dimnames
+
+
+def _long_form(table: RObject, file: str) -> pd.DataFrame:
+    """A contingency table as as.data.frame gives it: a row for each cell, the first factor varying fastest."""
+    is_flat = "ftable" in table.classes
+    groups = [table.attribute(name) for name in (("row.vars", "col.vars") if is_flat else ("dimnames",))]
+    margins = [margin for group in groups for margin in group.items()]
+    shape = [margin.length for margin in margins] if is_flat else table.shape
+    check_size(table.length * (1 + len(shape)), file)
+    counts = table.stored().to_numpy()
+    if is_flat:
+        # Along the rows of a flat table, and along its columns, the last factor varies fastest.
+        counts = counts.reshape(table.shape, order="F").reshape(shape).ravel(order="F")
+    names = [name for group in groups for name in group.attribute("names").labels()] or [""] * len(shape)
+    columns: _Columns = []
+    for axis, size in enumerate(shape):
+        if margins and margins[axis].length:
+            labels = margins[axis].stored()
         else:
-            named = zip(self.texts("names"), self.items(), strict=True)
-            parts = [part for name, item in named for part in item.columns(name)]
-            rows = self.attributes.get("row.names")
-            labels = pd.Series([] if rows is None else rows.values())
-        check_distinct([name for name, _ in parts], file)
-        frame = pd.DataFrame(dict(parts))
-        # R stores the labels 1 to n as NA and -n.
-        return frame.set_axis(pd.Index(labels)) if len(labels) == len(frame) and not labels.hasnans else frame
-
-    def columns(self, name: str) -> list[tuple[str, pd.Series[Any]]]:
-        """A vector as one column, and a matrix as several, named as write.csv names them."""
-        if self.type not in _VECTORS or len(self.texts("dim")) > 2:
-            warn(f"Column {name!r} was left out. In R, make it numbers, text, a Date or a POSIXct.")
-            return []
-        values, shape = self.values(), [int(size) for size in self.texts("dim")]
-        if "na_values" in self.attributes:
-            values = values.mask(values.isin(self.attributes["na_values"].values()))
-        if "na_range" in self.attributes:
-            values = values.mask(values.between(*self.attributes["na_range"].values()))
-        if "haven_labelled" in self.texts("class") and (labels := self.attributes.get("labels")):
-            meanings = dict(zip(labels.values(), labels.texts("names"), strict=True))
-            values = labelled_column(values, meanings, name)
-        if len(shape) != 2 or (name and shape[1] == 1):
-            return [(name, values)]
-        heads = self._dimnames(1) or [f"{'' if name else 'V'}{j + 1}" for j in range(shape[1])]
-        cut = (values.iloc[j * shape[0] : (j + 1) * shape[0]].reset_index(drop=True) for j in range(shape[1]))
-        return [(f"{name}.{head}" if name else head, part) for head, part in zip(heads, cut, strict=True)]
-
-    def _dimnames(self, axis: int) -> list[str]:
-        return self.attributes["dimnames"].items()[axis].labels() if "dimnames" in self.attributes else []
-
-    def _counts(self) -> pd.DataFrame:
-        """A contingency table in long form, as as.data.frame gives it: the first factor varies fastest."""
-        levels = [self._dimnames(axis) for axis in range(len(self.texts("dim")))]
-        names = self.attributes["dimnames"].texts("names") or [""] * len(levels)
-        cells = list(zip(*product(*reversed(levels)), strict=True))[::-1]
-        factors = {name or f"Var{j + 1}": pd.Categorical(cells[j], levels[j]) for j, name in enumerate(names)}
-        return pd.DataFrame({**factors, "Freq": self.values()})
+            labels = pd.Series([ascii_uppercase[i % 26] + str(i // 26 or "") for i in range(size)])
+        codes, levels = pd.factorize(labels)
+        places = np.arange(len(counts)) // math.prod(shape[:axis]) % size
+        factor = pd.Categorical.from_codes(codes[places], dtype=pd.CategoricalDtype(levels))
+        columns.append((names[axis] or f"Var{axis + 1}", pd.Series(factor)))
+    columns.append(("Freq", pd.Series(counts)))
+    check_distinct([name for name, _ in columns], file)
+    return pd.DataFrame(dict(columns))

@@ -1,37 +1,351 @@
-"""rdata's parser of R's files, with its gaps filled. Functions, calls and promises stay inert syntax trees."""
+"""The objects in a file of R's saveRDS or save, whose format is described in "R Internals", section 1.8.
 
+Vectors, lists and their attributes are kept. Functions, environments and byte code are read only to find
+where they end. Nothing is evaluated, and no compact sequence is expanded.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, parse_data
-from rdata.parser._xdr import ParserXDR
+from numpy.typing import NDArray
 
-# Types that rdata lacks, and a type that is stored alike. Every saved glm has an unbound value.
-_STAND_INS = {24: 9, 248: 249, 250: 254, 252: 254}  # raw; package; base namespace; unbound value
-
-
-def parse(content: bytes) -> RData:
-    lazy = {**DEFAULT_ALTREP_MAP, b"deferred_string": _deferred_text}
-    if not content.startswith(b"X\n"):
-        return parse_data(content, altrep_constructor_dict=lazy, extension=".rds")
-    return _Parser(memoryview(content)[2:], expand_altrep=True, altrep_constructor_dict=lazy).parse_all()
+NA_INTEGER = -(2**31)
+_NA_DOUBLE: float = struct.unpack(">d", bytes.fromhex("7ff80000000007a2"))[0]  # the NaN that ends in 1954
 
 
-class _Parser(ParserXDR):
-    def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
-    ) -> RObject:
-        if info_int in (None, 0, *_STAND_INS):  # Otherwise this is byte code, and no type comes next.
-            view, place = self.file.getbuffer(), self.file.tell() + 3
-            view[place] = _STAND_INS.get(view[place], view[place])
-        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+class Type(IntEnum):
+    """The codes with which an object starts."""
+
+    SYMBOL = 1
+    PAIRLIST = 2
+    CLOSURE = 3
+    ENVIRONMENT = 4
+    PROMISE = 5
+    CALL = 6
+    SPECIAL = 7
+    BUILTIN = 8
+    STRING = 9
+    LOGICAL = 10
+    INTEGER = 13
+    DOUBLE = 14
+    COMPLEX = 15
+    CHARACTER = 16
+    DOTS = 17
+    LIST = 19
+    EXPRESSION = 20
+    BYTE_CODE = 21
+    POINTER = 22
+    WEAK_REFERENCE = 23
+    RAW = 24
+    S4 = 25
+    ALTREP = 238  # a vector in an alternative representation, such as 1:n by its length, start and step
+    PAIRLIST_WITH_ATTRIBUTES = 239
+    CALL_WITH_ATTRIBUTES = 240
+    BASE_ENVIRONMENT = 241
+    EMPTY_ENVIRONMENT = 242
+    SHARED_CALL_USE = 243
+    SHARED_CALL = 244
+    PERSISTENT = 247
+    PACKAGE = 248
+    NAMESPACE = 249
+    BASE_NAMESPACE = 250
+    MISSING_ARGUMENT = 251
+    UNBOUND_VALUE = 252
+    GLOBAL_ENVIRONMENT = 253
+    NULL = 254
+    REFERENCE = 255
 
 
-def _deferred_text(state: RObject) -> tuple[Any, list[RObject]]:
-    """as.character() of numbers, which R stores as the numbers. rdata would lose their NAs."""
-    numbers = np.ma.filled(state.value[0].value.astype(float), np.nan)
-    state.value[0].value = np.array([float(f"{number:.15g}") for number in numbers])
-    info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
-    for place in np.flatnonzero(np.isnan(numbers)):
-        texts[place].value = None
-    return info, texts
+_CHAINS = {Type.PAIRLIST, Type.CLOSURE, Type.PROMISE, Type.CALL, Type.DOTS}
+_WITHOUT_CONTENT = {
+    Type.NULL,
+    Type.BASE_ENVIRONMENT,
+    Type.EMPTY_ENVIRONMENT,
+    Type.GLOBAL_ENVIRONMENT,
+    Type.BASE_NAMESPACE,
+    Type.MISSING_ARGUMENT,
+    Type.UNBOUND_VALUE,
+}
+_HAS_ATTRIBUTES = 1 << 9
+_HAS_TAG = 1 << 10
+_ENCODING_BITS = 0b1100 << 12
+_MARKED_ENCODINGS = {0: None, 4 << 12: "latin-1", 8 << 12: "utf-8"}
+
+# A string's bytes and the encoding that R marked it with, if any. None is NA.
+String = tuple[bytes, str | None] | None
+
+
+class UnknownTypeError(ValueError):
+    """The file may be sound, but holds something whose end cannot be found."""
+
+
+@dataclass(eq=False)
+class Node:
+    """An R object.
+
+    `value` is an array for numbers and logicals, a list of `String` for text, and a list of nodes for a list.
+    It is one `String` for a symbol, (tag, node) pairs for a pairlist, and (class, state) nodes for ALTREP.
+    """
+
+    type: int
+    value: Any = None
+    attributes: dict[str, Node] = field(default_factory=dict)
+
+
+@dataclass
+class Contents:
+    """What a file holds."""
+
+    encoding: str  # of the strings that have no mark
+    objects: list[tuple[String, Node]]  # the one object of an .rds file has no name
+    unread: str = ""  # why a workspace could not be read beyond `objects`
+
+
+def parse(content: bytes) -> Contents:
+    """The objects in the decompressed bytes of a file."""
+    is_workspace = content.startswith(b"RD")
+    start = content.index(b"\n") + 1 if is_workspace else 0
+    stream = _Ascii(content, start) if content[start : start + 1] == b"A" else _Binary(content, start)
+    version = stream.integer()
+    stream.numbers("i4", 2)  # the R that wrote the file, and the oldest that reads it
+    if version not in (2, 3):
+        raise UnknownTypeError(f"version {version} of the format")
+    contents = Contents(stream.string(stream.integer()).decode() if version == 3 else "utf-8", [])
+    parser = _Parser(stream)
+    if not is_workspace:
+        contents.objects.append((None, parser.read()))
+        return contents
+    # A workspace is a pairlist. Taking it link by link keeps the objects before one that cannot be read.
+    try:
+        while stream.integer() & 0xFF == Type.PAIRLIST:
+            name = parser.read().value
+            contents.objects.append((name, parser.read()))
+    except UnknownTypeError as error:
+        contents.unread = str(error)
+    return contents
+
+
+class _Binary:
+    """The default format, XDR, and its little-endian variant."""
+
+    def __init__(self, content: bytes, start: int) -> None:
+        self.content = content
+        self.position = start + 2
+        self.order = ">" if content[start : start + 1] == b"X" else "<"
+        self.unpack_integer = struct.Struct(f"{self.order}i").unpack_from
+
+    def _advance(self, size: int) -> int:
+        start = self.position
+        self.position += size
+        if size < 0 or self.position > len(self.content):
+            raise EOFError
+        return start
+
+    def integer(self) -> int:
+        value: int = self.unpack_integer(self.content, self._advance(4))[0]
+        return value
+
+    def numbers(self, code: str, count: int) -> NDArray[Any]:
+        """A view of the file's bytes, so an object that is not wanted takes no memory."""
+        dtype = np.dtype(self.order + code)
+        return np.frombuffer(self.content, dtype, count, self._advance(count * dtype.itemsize))
+
+    def string(self, size: int) -> bytes:
+        start = self._advance(size)
+        return self.content[start : self.position]
+
+
+class _Ascii:
+    """The format of ascii=TRUE: one value on each line."""
+
+    def __init__(self, content: bytes, start: int) -> None:
+        self.content = content
+        self.position = start
+        self._line()
+
+    def _line(self) -> bytes:
+        start = self.position
+        self.position = self.content.find(b"\n", start) + 1
+        if not self.position:
+            raise EOFError
+        return self.content[start : self.position].strip()
+
+    def integer(self) -> int:
+        line = self._line()
+        return NA_INTEGER if line == b"NA" else int(line)
+
+    def _double(self) -> float:
+        line = self._line().decode()
+        if line == "NA":
+            return _NA_DOUBLE
+        return float.fromhex(line) if "x" in line else float(line)
+
+    def numbers(self, code: str, count: int) -> NDArray[Any]:
+        read = {"i4": self.integer, "f8": self._double, "u1": lambda: int(self._line(), 16)}[code]
+        return np.fromiter((read() for _ in range(count)), code)
+
+    def string(self, size: int) -> bytes:
+        # The escapes are C's. Python has them all but \?, which is two characters unless its \ is escaped.
+        pieces = [piece.replace(b"\\?", b"?") for piece in self._line().split(b"\\\\")]
+        return b"\\".join(piece.decode("unicode_escape").encode("latin-1") for piece in pieces)
+
+
+# A step of the parser yields the step for each object inside its own, and is sent that object.
+_Step = Generator["_Step", Node, Node]
+
+
+class _Parser:
+    def __init__(self, stream: _Binary | _Ascii) -> None:
+        self.stream = stream
+        self.references: list[Node] = []  # symbols and environments, which later objects refer to by number
+
+    def read(self) -> Node:
+        """The next object. Steps wait on a list, since fits nest more deeply than Python's calls may."""
+        waiting = [self._object()]
+        result: Any = None
+        while waiting:
+            try:
+                waiting.append(waiting[-1].send(result))
+                result = None
+            except StopIteration as finished:
+                waiting.pop()
+                result = finished.value
+        node: Node = result
+        return node
+
+    def _object(self, flags: int | None = None) -> _Step:
+        stream = self.stream
+        if flags is None:
+            flags = stream.integer()
+        node = Node(flags & 0xFF)
+        if node.type in _WITHOUT_CONTENT:
+            return node
+        if node.type in _CHAINS:
+            return (yield self._chain(flags))
+        match node.type:
+            case Type.REFERENCE:
+                return self.references[((flags >> 8) or stream.integer()) - 1]
+            case Type.SYMBOL:
+                node.value = self._strings(1)[0]
+                self.references.append(node)
+            case Type.PERSISTENT | Type.PACKAGE | Type.NAMESPACE:
+                stream.integer()
+                self._strings(stream.integer())
+                self.references.append(node)
+            case Type.ENVIRONMENT:
+                self.references.append(node)
+                stream.integer()  # whether it is locked
+                for _ in ("enclosure", "frame", "hash table", "attributes"):
+                    yield self._object()
+            case Type.POINTER:
+                self.references.append(node)
+                for _ in ("protected value", "tag"):
+                    yield self._object()
+            case Type.WEAK_REFERENCE:
+                self.references.append(node)
+            case Type.ALTREP:
+                description = yield self._object()
+                state = yield self._object()
+                node.value = (description, state)
+                flags |= _HAS_ATTRIBUTES  # they follow even if there are none
+            case Type.LIST | Type.EXPRESSION:
+                node.value = []
+                for _ in range(self._length()):
+                    node.value.append((yield self._object()))
+            case Type.BYTE_CODE:
+                stream.integer()  # the number of shared calls
+                yield self._byte_code()
+            case _:
+                node.value = self._atomic(node.type)
+        if flags & _HAS_ATTRIBUTES:
+            pairs = (yield self._object()).value or []
+            node.attributes = {tag[0].decode("latin-1"): value for tag, value in pairs if tag}
+        return node
+
+    def _atomic(self, code: int) -> Any:
+        """The value of an object that holds no others."""
+        match code:
+            case Type.LOGICAL | Type.INTEGER:
+                return self.stream.numbers("i4", self._length())
+            case Type.DOUBLE:
+                return self.stream.numbers("f8", self._length())
+            case Type.COMPLEX:
+                return self.stream.numbers("f8", 2 * self._length())
+            case Type.RAW:
+                return self.stream.numbers("u1", self._length())
+            case Type.CHARACTER:
+                return self._strings(self._length())
+            case Type.SPECIAL | Type.BUILTIN | Type.STRING:
+                size = self.stream.integer()
+                return None if size == -1 else self.stream.string(size)
+            case Type.S4:
+                return None
+        raise UnknownTypeError(f"an object of type {code}")
+
+    def _length(self) -> int:
+        length = self.stream.integer()
+        if length != -1:
+            return length
+        # A length of 2^31 or more follows in two halves.
+        upper = self.stream.integer()
+        return (upper << 32) + self.stream.integer() % 2**32
+
+    def _strings(self, count: int) -> list[String]:
+        strings: list[String] = []
+        distinct: dict[String, String] = {}  # a repeated string is kept once
+        for _ in range(count):
+            flags = self.stream.integer()
+            size = self.stream.integer()
+            string = None
+            if size != -1:
+                string = (self.stream.string(size), _MARKED_ENCODINGS[flags & _ENCODING_BITS])
+            strings.append(distinct.setdefault(string, string))
+            if flags & _HAS_ATTRIBUTES:  # only in files of very old versions of R
+                self.read()
+        return strings
+
+    def _chain(self, flags: int) -> _Step:
+        """A pairlist, or what is stored like one: links of attributes, a tag, a value and the next link."""
+        node = Node(flags & 0xFF, [])
+        while flags & 0xFF in _CHAINS:
+            if flags & _HAS_ATTRIBUTES:
+                yield self._object()
+            tag = None
+            if flags & _HAS_TAG:
+                tag = (yield self._object()).value
+            node.value.append((tag, (yield self._object())))
+            flags = self.stream.integer()
+        if flags & 0xFF != Type.NULL:  # the last link may hold a value in place of the next
+            node.value.append((None, (yield self._object(flags))))
+        return node
+
+    def _byte_code(self) -> _Step:
+        """Pass over the instructions of a compiled function, and then over its constants."""
+        yield self._object()
+        for _ in range(self.stream.integer()):
+            code = self.stream.integer()
+            yield self._byte_code() if code == Type.BYTE_CODE else self._constant(code)
+        return Node(Type.BYTE_CODE)
+
+    def _constant(self, code: int) -> _Step:
+        """Pass over a constant of byte code. A call that occurs in several is stored once, with a number."""
+        if code == Type.SHARED_CALL_USE:
+            self.stream.integer()
+            return Node(code)
+        if code == Type.SHARED_CALL:
+            self.stream.integer()
+            code = self.stream.integer()
+        if code in (Type.CALL_WITH_ATTRIBUTES, Type.PAIRLIST_WITH_ATTRIBUTES):
+            yield self._object()
+        elif code not in (Type.CALL, Type.PAIRLIST):
+            return (yield self._object())
+        yield self._object()  # the tag
+        for _ in ("value", "next link"):
+            yield self._constant(self.stream.integer())
+        return Node(code)

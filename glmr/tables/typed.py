@@ -9,8 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, did_you_mean, listing, warn
 from glmr.tables.cells import EXACT_INTEGERS
+
+DAY = 86_400  # seconds
+_MOST_SECONDS = 9e12  # what 64 bits of microseconds can count
+# Windows' Western code page, by where it differs from Latin-1. Its five undefined bytes keep their numbers.
+_CP1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+
+
+def check_size(cells: int, file: str) -> None:
+    """Refuse a table that cannot fit in memory. A cell takes eight bytes, as a column and again in the frame."""
+    check_bytes(
+        16 * cells, f"Reading {file}", "Save fewer rows or columns, or save it as CSV and use bigglm."
+    )
 
 
 def check_distinct(names: Iterable[str], file: str) -> None:
@@ -36,8 +49,47 @@ def plain_column(values: pd.Series[Any]) -> pd.Series[Any]:
     return values.astype(np.dtype(values.dtype.name.lower())) if kind in "iu" and not gaps else values
 
 
+def decode(content: bytes, encoding: str) -> str:
+    """The text. As in R, Latin-1 stands for cp1252, which has signs such as € in place of control codes."""
+    if encoding == "latin-1":
+        return content.decode(encoding).translate(_CP1252)
+    try:
+        return content.decode(encoding)
+    except UnicodeError:
+        raise GlmrError(f'{content[:40]!r} is not in {encoding}. Pass encoding, such as "cp1252".') from None
+
+
+def text_column(texts: Iterable[str | None]) -> pd.Series[Any]:
+    """Text in the type that this version of pandas gives it, with NaN for None."""
+    cells = [np.nan if text is None else text for text in texts]
+    return pd.Series([*cells, ""]).iloc[:-1]  # the extra cell keeps a column of NaN from becoming numbers
+
+
+def date_column(counts: pd.Series[Any], unit: float, name: str, epoch: str = "1970-01-01") -> pd.Series[Any]:
+    """The times that lie `counts` steps of `unit` seconds after `epoch`.
+
+    They are held in microseconds, since nanoseconds end in 2262 and many tables write "no end" as 9999-12-31.
+    """
+    numbers = counts.to_numpy(dtype=float, na_value=np.nan)
+    known = np.abs(numbers) < _MOST_SECONDS / unit
+    beyond = ~known & ~np.isnan(numbers)
+    if beyond.any():
+        warn(
+            f"Column {name!r} has dates beyond any calendar, such as {numbers[beyond][0]:g} in row "
+            f"{beyond.argmax() + 1}. They were read as missing."
+        )
+    # Whole steps are counted in integers, since a double cannot count the microseconds of many centuries.
+    fraction, whole = np.modf(np.where(known, numbers, 0))
+    step = round(unit * 1e6)
+    microseconds = whole.astype(np.int64) * step + np.rint(fraction * step).astype(np.int64)
+    times = np.datetime64(epoch, "us") + microseconds.astype("timedelta64[us]")
+    return pd.Series(np.where(known, times, np.datetime64("NaT", "us")))
+
+
 def labelled_column(values: pd.Series[Any], labels: Mapping[Any, str], name: str) -> pd.Series[Any]:
     """A factor with its levels in the order of their codes, if every value has a label."""
+    if not labels:
+        return values
     seen = set(values.dropna().unique())
     codes = [c for c in labels if isinstance(c, str) == (values.dtype.kind == "O") and pd.notna(c)]
     labels = {code: labels[code] for code in sorted(codes)}

@@ -13,7 +13,6 @@ from pandas.testing import assert_frame_equal
 from glmr import GlmrError, GlmrWarning, bigglm, coef, glm, read_table
 
 FILES = Path(__file__).parents[1] / "reference" / "files"
-NEW_RDATA = pytest.mark.skipif(sys.version_info < (3, 11), reason="needs rdata 1, which needs Python 3.11")
 TRIAL = pd.DataFrame(
     {
         "dose": pd.Categorical(["mid", "low", None, "high"], ["low", "mid", "high", "huge"]),
@@ -35,7 +34,7 @@ def read(file, **options):
     "file",
     [
         "trial.rds",
-        pytest.param("ascii.rds", marks=NEW_RDATA),
+        "ascii.rds",
         "old.rds",
         "trial.rda",
         "trial.dta",
@@ -82,7 +81,6 @@ def test_a_file_of_several_tables_takes_a_name():
     assert list(counts["sex"].cat.categories) == ["M", "F"]
 
 
-@NEW_RDATA
 def test_a_workspace_may_hold_fits_and_code():
     assert_frame_equal(read("workspace.RData", name="trial"), TRIAL)
     with pytest.warns(GlmrWarning, match="'y' was left out"):
