@@ -99,8 +99,9 @@ def answer(tool, *arguments, **options):
 
 def follow_the_advice(message, m):
     """Make each whole call that a message offers, such as `residual_plot(m)` or `update(m, method=None)`."""
+    tools = {name: getattr(glmr, name) for name in TOOLS}
     for call in re.findall(r"\b\w+\(m(?:, \w+=[^().]+)*\)", message):
-        assert eval(call, {name: getattr(glmr, name) for name in TOOLS} | {"m": m}) is not None
+        assert eval(call, tools | {"m": m}) is not None  # noqa: S307
 
 
 def arguments_for(tool, kind):
