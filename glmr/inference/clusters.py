@@ -83,7 +83,7 @@ def _from_formula(fit: Fit, text: str, env: Env | None) -> dict[str, Ints]:
     evaluate = evaluator_for(fit, Caller(env), list(nodes.values()), afresh=True)
     for i, node in nodes.items():
         value, labels = evaluate.variable(node)
-        codes[i] = _on_cases(fit, _value_codes(value, node.text), labels, node.text)
+        codes[i] = _on_cases(fit, value_codes(value, node.text), labels, node.text)
     return {
         label: crossed([codes[i] for i in term])
         for label, term in zip(terms.labels, terms.terms, strict=True)
@@ -112,10 +112,11 @@ def _raw_codes(way: object, name: str) -> Ints:
             with suppress(TypeError):
                 return pd.factorize(way)[0]  # identifiers that no formula could use, such as tuples
         raise
-    return _value_codes(value, name)
+    return value_codes(value, name)
 
 
-def _value_codes(value: Value, name: str) -> Ints:
+def value_codes(value: Value, name: str) -> Ints:
+    """For each row, a number that it shares with the rows of the same value; -1 if that is missing."""
     if isinstance(value, Columns):
         raise GlmrError(f"{name} has {len(value.names)} columns, but a cluster is one value for each row.")
     return group_codes(value, name)

@@ -4,22 +4,31 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import pandas as pd
+
 from glmr.errors import GlmrError, warn
 from glmr.fit import ModelCall
+from glmr.formulas.evaluator import Evaluator
+from glmr.formulas.frame import read_frame
+from glmr.formulas.scope import Caller, Scope
 from glmr.formulas.syntax import Chain, Group, Name, Node
-from glmr.inference.clusters import grouping_terms
+from glmr.formulas.terms import Terms
+from glmr.inference.clusters import crossed, grouping_terms, value_codes
 
 _ALSO_IN_FORMULAS = frozenset({"+", "*", "/"})
 
 
-def with_formulas_as_code(call: ModelCall) -> ModelCall:
-    """The call, with the R code for one variable in place of an `id` or `waves` that is a formula."""
+def without_formulas(call: ModelCall, caller: Caller | None) -> ModelCall:
+    """The call, with R code or a value for each row in place of an `id` or `waves` that is a formula."""
     arguments = dict(call.arguments)
     if _is_formula(arguments.get("waves")):
         arguments["waves"] = _waves_code(arguments["waves"])
     if _is_formula(arguments["id"]):
-        arguments["id"] = _id_code(arguments["id"])
-    elif isinstance(arguments["id"], str):
+        terms = _id_terms(arguments["id"])
+        scope = Scope(arguments.get("data"), caller, call.loose)
+        arguments["id"] = _combinations(terms, scope)
+        return replace(call, arguments=arguments, loose=scope.loose)
+    if isinstance(arguments["id"], str):
         _warn_if_meant_as_formula(call.row_argument("id"))
     return replace(call, arguments=arguments)
 
@@ -28,7 +37,7 @@ def _is_formula(given: object) -> bool:
     return isinstance(given, str) and given.lstrip().startswith("~")
 
 
-def _id_code(formula: str) -> str:
+def _id_terms(formula: str) -> Terms:
     terms = grouping_terms(formula, "id")
     names = [node.text for node in terms.variables]
     if len(terms.terms) > 1:
@@ -37,9 +46,20 @@ def _id_code(formula: str) -> str:
             f'each combination write id="~ {":".join(names)}". If one grouping lies within another, give the outer '
             "one alone, whose sandwich allows for both."
         )
-    if len(names) == 1:
-        return names[0]
-    return f"interaction({', '.join(names)})"
+    return terms
+
+
+def _combinations(terms: Terms, scope: Scope) -> pd.Series | str:
+    """For each row of the data, a number for its combination of the variables; NaN if one is missing.
+
+    Unlike interaction(), this counts only the combinations that occur, so it serves any number of clusters.
+    A single variable needs no numbers, and comes back as its R code.
+    """
+    if len(terms.variables) == 1:
+        return terms.variables[0].text
+    frame = read_frame(terms, Evaluator(scope), {})
+    codes = crossed([value_codes(frame.values[node.text], node.text) for node in terms.variables])
+    return pd.Series(frame.padded(codes.astype(float)), index=frame.data_index)
 
 
 def _waves_code(formula: str) -> str:

@@ -19,7 +19,7 @@ from glmr.inference.clusters import warn_if_few_clusters
 from glmr.models.base import reported
 from glmr.models.control import EPSILON, DefaultInt, unless_default, watching
 from glmr.models.equations import patient_settings
-from glmr.models.gee.arguments import with_formulas_as_code
+from glmr.models.gee.arguments import without_formulas
 from glmr.models.gee.clusters import Clusters, find_clusters, warn_if_ids_restart
 from glmr.models.gee.correlations import STRUCTURES, Correlation
 from glmr.models.gee.equations import Problem, solve
@@ -117,7 +117,7 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
         _structure(arguments.get("corstr", "independence")),
     )
     (control, trace), scale = patient_settings(arguments, _MAXIT), _fixed_scale(call)
-    model = prepare(with_formulas_as_code(call), caller, family)
+    model = prepare(without_formulas(call, caller), caller, family)
     observations = model.observations
     clusters = find_clusters(observations)
     _check_clusters(clusters, structure)
@@ -134,7 +134,8 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
         )
     solution = replace(solved.first, coefficients=solved.coefficients, weights_from=solved.coefficients)
     state = GlmState(family, control, solution, model.source, model.rows)
-    fit = GeeFit(model.call, model.spec, observations, state, problem, solved)
+    as_written = replace(model.call, arguments=call.arguments)  # so that `update` reads the formulas afresh
+    fit = GeeFit(as_written, model.spec, observations, state, problem, solved)
     if not fit.cautions():
         # Only a warning, and no line in the printouts: they show the count, and many a book's example has few.
         advice = "Compare with summary(m, vcov=m.vcov_naive), or fit a mixed model with glmer or lmer."

@@ -73,6 +73,22 @@ def test_formulas_are_never_arithmetic(options, message):
         fit(two_centres(), **options)
 
 
+def test_a_formula_for_id_on_untidy_data():
+    d = two_centres().sample(frac=1, random_state=2).set_axis(np.arange(len(ohio())) // 2)
+    d = d.assign(centre=d.centre.map({0: "north", 1: "south"}).where(d.id != 8))
+    m = fit(d, id="~ centre:child", subset="id != 20")
+    same(m, fit(d.query("id != 8 and id != 20")))
+    same(update(m, data=two_centres()), fit(subset="id != 20"))
+    assert "id = centre:child" in str(m)
+
+
+def test_a_formula_for_id_may_name_many_levels_and_variables_outside_the_data():
+    d = glmr.data("ohio")
+    m = fit(d, id="~ family:id", env={"family": d.id // 2})
+    same(m, fit(d))
+    same(update(m, corstr="exchangeable"), fit(d, corstr="exchangeable"))
+
+
 def test_code_that_reads_like_a_formula_brings_a_warning():
     with pytest.warns(GlmrWarning, match='is arithmetic.*id="~ centre:child"'):
         fit(two_centres(), id="centre + child")
