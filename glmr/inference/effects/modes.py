@@ -139,11 +139,11 @@ def link_scale(link: Link, heading: str, limits: tuple[float, float] = (-inf, in
 
 
 def _power(rate: float, x: Floats) -> Floats:
-    return np.exp(rate * x)
+    return np.asarray(np.exp(rate * x))
 
 
 def _power_slope(rate: float, x: Floats) -> Floats:
-    return rate * np.exp(rate * x)
+    return np.asarray(rate * np.exp(rate * x))
 
 
 def log_scale(name: str = "log", heading: str = "response", rate: float = 1) -> Scale:

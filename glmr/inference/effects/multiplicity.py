@@ -107,7 +107,7 @@ class Tests:
 
     @property
     def rank(self) -> int:
-        return self._root.shape[1]
+        return int(self._root.shape[1])
 
     @property
     def _varies(self) -> bool:

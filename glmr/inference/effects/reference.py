@@ -140,10 +140,13 @@ class Reference:
             sources = sample.sources.get(key, [])
             if not {*self._set_by_user, *self.kept}.isdisjoint(sources):
                 continue
-            is_array = key == OFFSET_ARGUMENT and not isinstance(sample.fit.call.row_argument("offset"), Node)
-            if is_array or not sources or not self._can_follow(key):
+            if self._is_array(key) or not sources or not self._can_follow(key):
                 held[key] = _mean(sample.values[key])
         return held
+
+    def _is_array(self, key: str) -> bool:
+        """Whether the offset was given as numbers, with no variable behind them."""
+        return key == OFFSET_ARGUMENT and not isinstance(self.sample.fit.call.row_argument("offset"), Node)
 
     def _can_follow(self, key: str) -> bool:
         try:
@@ -187,6 +190,8 @@ class Reference:
         settings = [self._setting_text(name) for name in sample.sources[key] if name not in self.kept]
         if not settings:
             return ""
+        if self._is_array(key):
+            return f"Results are at {settings[0]}"
         has_log = any(isinstance(node, Call) and "log" in node.function for node in sample.nodes[key].walk())
         return f"Results are at {'the exposure ' * has_log}{' and '.join(settings)} in {text}"
 

@@ -38,7 +38,7 @@ class Step(NamedTuple):
             case "multiply":
                 return x / self.constant
             case "log":
-                return np.exp(self.constant * x)
+                return np.asarray(np.exp(self.constant * x))
             case "sqrt":
                 return np.maximum(x, 0) ** 2
             case "asin":
@@ -53,7 +53,7 @@ class Step(NamedTuple):
             case "multiply":
                 return np.full_like(x, 1 / self.constant)
             case "log":
-                return self.constant * np.exp(self.constant * x)
+                return np.asarray(self.constant * np.exp(self.constant * x))
             case "sqrt":
                 return 2 * np.maximum(x, 0)
             case "asin":
