@@ -72,7 +72,7 @@ def _frame(table: RObject, file: str) -> pd.DataFrame:
         rows = table.shape[0]
         labels = _dimnames(table, 0)
     has_labels = labels.is_vector and labels.length == rows
-    check_size(_cell_count(table) + has_labels * rows, file)
+    check_size(_cell_count(table) + has_labels * labels.cells, file)
     columns = _columns(table, "")
     check_distinct([name for name, _ in columns], file)
     for name, values in columns:
@@ -103,8 +103,7 @@ def _row_count(frame: RObject) -> int:
 def _cell_count(item: RObject) -> int:
     if "data.frame" in item.classes:
         return sum(map(_cell_count, item.items()))
-    # A string is an object of its own, of about the size of eight numbers.
-    return item.length * (8 if item.type == Type.CHARACTER else 1)
+    return item.cells
 
 
 def _columns(item: RObject, name: str) -> _Columns:

@@ -1,7 +1,8 @@
 """The objects in a file of R's saveRDS or save, whose format is described in "R Internals", section 1.8.
 
 Vectors, lists and their attributes are kept. Functions, environments and byte code are read only to find
-where they end. Nothing is evaluated, and no compact sequence is expanded.
+where they end. Nothing is evaluated, and no compact sequence is expanded. The rdata package is not
+used, since it fails on a workspace of many objects or with a mixed model, and expands sequences unchecked.
 """
 
 from __future__ import annotations
@@ -180,6 +181,9 @@ class _Ascii:
         line = self._line()
         return NA_INTEGER if line == b"NA" else int(line)
 
+    def _byte(self) -> int:
+        return int(self._line(), 16)
+
     def _double(self) -> float:
         line = self._line().decode()
         if line == "NA":
@@ -187,7 +191,7 @@ class _Ascii:
         return float.fromhex(line) if "x" in line else float(line)
 
     def numbers(self, code: str, count: int) -> NDArray[Any]:
-        read = {"i4": self.integer, "f8": self._double, "u1": lambda: int(self._line(), 16)}[code]
+        read = {"i4": self.integer, "f8": self._double, "u1": self._byte}[code]
         return np.fromiter((read() for _ in range(count)), code)
 
     def string(self, size: int) -> bytes:

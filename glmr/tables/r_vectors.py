@@ -74,6 +74,11 @@ class RObject:
         return len(self._node.value) if self.type in (*_VECTORS, Type.LIST) else 0
 
     @property
+    def cells(self) -> int:
+        """Its size as a column, in numbers. A string that is yet to be made takes about as much as eight."""
+        return self.length * (8 if self._representation == _DEFERRED else 1)
+
+    @property
     def _state(self) -> Node:
         state: Node = self._node.value[1]
         return state
@@ -126,7 +131,8 @@ class RObject:
         if self.type != Type.CHARACTER and "Date" in classes:
             return date_column(values, DAY, name)
         if self.type != Type.CHARACTER and "POSIXct" in classes:
-            return date_column(values, 1, name).dt.tz_localize("UTC").dt.tz_convert(self._zone(name))
+            times = pd.DatetimeIndex(date_column(values, 1, name)).tz_localize("UTC")
+            return pd.Series(times.tz_convert(self._zone(name)))
         if self.attribute("na_values").length:
             values = values.mask(values.isin(self.attribute("na_values").stored()))
         if self.attribute("na_range").length:
