@@ -120,4 +120,4 @@ def quasi(link: object = "identity", variance: str | Curve = "constant") -> Fami
         name = choose("variance", text, list(_VARIANCES))
         parts, shown = _VARIANCES[name], f'"{name}"'
     call = f'quasi(link = "{chosen.name}", variance = {shown})'
-    return Family("quasi", chosen, **parts, _call=call)
+    return Family("quasi", chosen, **parts, extra_parameters=0, _call=call)

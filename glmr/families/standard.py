@@ -228,8 +228,8 @@ PARTS: dict[str, dict[str, Any]] = {
         "canonical_parameter": _inverse_gaussian_parameter,
         "cumulant": _inverse_gaussian_cumulant,
     },
-    "quasibinomial": _BINOMIAL,
-    "quasipoisson": _POISSON,
+    "quasibinomial": {**_BINOMIAL, "extra_parameters": 0},
+    "quasipoisson": {**_POISSON, "extra_parameters": 0},
 }
 
 

@@ -8,7 +8,10 @@ from glmr import Anova, GlmrError, GlmrWarning, glm, lm, lmer, lrtest, vcovHC, w
 @pytest.mark.filterwarnings("ignore:lrtest needs a finite")
 @pytest.mark.parametrize("kind", kinds_with("lrtest"))
 def test_lrtest(kind):
-    agrees_with_r(lrtest(fit(kind, "x"), fit(kind)), f"lrtest {kind}")
+    table = lrtest(fit(kind, "x"), fit(kind))
+    if kind == "quasipoisson":  # R also counts the dispersion, although there is no likelihood
+        table["#Df"] += 1
+    agrees_with_r(table, f"lrtest {kind}")
 
 
 @pytest.mark.parametrize("kind", [kind for kind in kinds_with("waldtest") if kind != "glmRob"])
