@@ -10,7 +10,7 @@ from glmr.errors import collected_warnings
 NAMED = "looks like an exposure"
 KINDS = {
     "glm": lambda terms, d, **more: glm(f"y ~ {terms}", poisson, d, **more),
-    "cloglog": lambda terms, d, **more: glm(f"y > 0 ~ {terms}", binomial("cloglog"), d, **more),
+    "cloglog": lambda terms, d, **more: glm(f"cbind(y, 40) ~ {terms}", binomial("cloglog"), d, **more),
     "glm_nb": lambda terms, d, **more: glmr.glm_nb(f"y ~ {terms}", d, **more),
     "zeroinfl": lambda terms, d, **more: glmr.zeroinfl(f"y ~ {terms} | 1", d, **more),
     "hurdle": lambda terms, d, **more: glmr.hurdle(f"y ~ {terms} | 1", d, **more),

@@ -19,6 +19,7 @@ from glmr.engine.newton import Minimum, Step, minimise
 _TOLERANCE_PER_ROW, _TOLERANCE_PER_COUNT = 1e-15, 1e-17
 _SCOUTING_TOLERANCE = 1e-4  # enough to rank the peaks
 _SCOUTING_STRIDE = 2.0  # a longer move of a typical η can leap over a peak, onto a plateau
+_SHARE_OF_START = 0.1  # from a start with very steep slopes, only a long stride gets anywhere
 _SCOUTING_STEPS = 40
 _OTHER_PEAK = 0.01  # log-likelihoods that are closer than this belong to one peak
 _RIVAL = 10.0  # a peak that is further below the best in a sample will not win on all the rows
@@ -149,9 +150,8 @@ def _climb(
 
 def _scout(surface: Surface, start: Floats, search: Search) -> Minimum:
     maxit = min(_SCOUTING_STEPS, search.maxit // 2)
-    return minimise(
-        surface.derivatives, start, tolerance=_SCOUTING_TOLERANCE, maxit=maxit, longest=_SCOUTING_STRIDE
-    )
+    stride = max(_SCOUTING_STRIDE, _SHARE_OF_START * float(np.linalg.norm(start)))
+    return minimise(surface.derivatives, start, tolerance=_SCOUTING_TOLERANCE, maxit=maxit, longest=stride)
 
 
 def _infinite_entries(surface: Surface, end: Minimum) -> Mask:

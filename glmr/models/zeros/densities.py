@@ -17,6 +17,7 @@ from glmr.engine.likelihood.latent import LATENT
 from glmr.engine.likelihood.problem import Logs
 from glmr.engine.likelihood.surface import Surface
 from glmr.families.links import LINKS
+from glmr.models.zeros.corners import corner_predictors
 from glmr.models.zeros.counts import count_logs, positive_logs
 
 _SAME_AS_BINARY = {"poisson": "cloglog", "geometric": "logit"}  # as models for whether a count is above 0
@@ -96,7 +97,7 @@ class Inflated(ZeroModel):
         return np.exp(LATENT[self.link](etas[-1]).below)
 
     def starts(self, surface: Surface) -> list[Floats]:
-        """Most of the zeros are sure ones; or few are; or those in a region that is chosen at random."""
+        """Most of the zeros are sure ones; or few are; or those in a random region, or in a corner."""
         y, offset = surface.problem.y, surface.problem.predictors[0].offset
         exposure = np.ones(len(y)) if offset is None else np.exp(offset - offset.max())
         zeros, expected = float(np.mean(y == 0)), exposure * y.sum() / exposure.sum()
@@ -114,7 +115,19 @@ class Inflated(ZeroModel):
             noise = generator.normal(scale=_SCATTER * (len(y) / width) ** 0.5, size=len(y))
             centre = self._linked(zeros / 10 if i % 2 else zeros / 2)
             starts += [self._start(surface, of_all, 2.0, centre + sign * noise) for sign in (1, -1)]
-        return starts
+        return [*starts, *self._corner_starts(surface, of_all)]
+
+    def _corner_starts(self, surface: Surface, count: Floats) -> list[Floats]:
+        """`count` is a rough η of the count part for each row."""
+        if self.link == "log":  # its probability cannot level off at 1
+            return []
+        problem = surface.problem
+        own = problem.predictors[0]
+        values = surface.values(self._start(surface, count, 1.0, 0.0))
+        eta = own.design.times(values[own.entries]) + (0.0 if own.offset is None else own.offset)
+        gains = problem.weights * np.logaddexp(0, eta)  # -log P(0) of a geometric count
+        corners = corner_predictors(problem.predictors[-1].design, problem.y == 0, gains)
+        return [self._start(surface, count, 1.0, zero) for zero in corners]
 
 
 class Hurdle(ZeroModel):
