@@ -15,6 +15,7 @@ from glmr.families.standard import is_whole
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow, Seed
 from glmr.formulas.frame import rows_text
+from glmr.inference.prediction import Groups
 from glmr.inference.responses import Responses, responses
 from glmr.inference.simulation import random_generator
 
@@ -44,6 +45,26 @@ def distribution(fit: Fit, cases: Responses, what: str, dispersion: float | None
         return Distribution(cases.y, lambda y, lower: tails.log_tail(y, cases.means, scale, lower), False)
     y, means = whole_counts(cases, what, dispersion), cases.means * cases.trials
     return Distribution(y, lambda y, lower: tails.log_tail(y, means, 1 / cases.trials, lower), True)
+
+
+class Predictive(NamedTuple):
+    """Cases with the predictions that their responses are judged by, and the responses' distribution."""
+
+    cases: Responses
+    distribution: Distribution
+
+
+@singledispatch
+def predictive(
+    fit: Fit,
+    cases: Responses,
+    what: str,
+    dispersion: float | None = None,
+    newdata: Data | None = None,
+    groups: Groups | None = None,
+) -> Predictive:
+    """The fitted distribution, unless a kind has random effects to integrate out, and registers how."""
+    return Predictive(cases, distribution(fit, cases, what, dispersion))
 
 
 def whole_counts(cases: Responses, what: str, dispersion: float | None) -> Floats:
@@ -108,10 +129,14 @@ def qresid(
 ) -> Vector:
     """Quantile residuals, which are standard normal if the model is right. R counterpart: statmod's `qresid`.
 
-    Each is the normal quantile of the fitted chance of a smaller response. A count, or an exact zero of a
+    Each is the normal quantile of the fitted probability of a smaller response. A count, or an exact zero of a
     Tweedie response, gets a random place within its own probability; `seed`, as for `simulate`, fixes those.
     `dispersion` replaces the estimate, for a continuous response. `newdata`, `weights`, `re_form` and
     `allow_new_levels` are as for `roc`. Rows of weight zero get NaN.
+
+    A mixed model predicts each of its rows from the other rows, and integrates over what those leave unknown
+    of the random effects. With `re_form="~0"` it integrates over the whole of them, as DHARMa does; the
+    residuals of one group are then correlated.
 
     >>> r = qresid(glm_nb("art ~ ment", data("bioChemists")), seed=1)
     >>> print(f"{abs(r.mean()):.1f} {r.std():.1f}")
@@ -120,4 +145,5 @@ def qresid(
     fit, generator = check_fit(m, "qresid"), random_generator(seed)
     scale = None if dispersion is None else check_number("dispersion", dispersion, above=0)
     cases = responses(fit, "qresid", newdata, weights, re_form, allow_new_levels)
-    return cases.vector(quantile_residuals(distribution(fit, cases, "qresid", scale), generator))
+    predicted = predictive(fit, cases, "qresid", scale, newdata, Groups(re_form, allow_new_levels))
+    return cases.vector(quantile_residuals(predicted.distribution, generator))

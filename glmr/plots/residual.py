@@ -16,7 +16,7 @@ from glmr.fit.arguments import Env, Seed
 from glmr.inference.contributions import term_contributions, term_number
 from glmr.inference.effects.variables import Variables
 from glmr.inference.new_rows import main_basis
-from glmr.inference.quantile_residuals import distribution, quantile_residuals
+from glmr.inference.quantile_residuals import predictive, quantile_residuals
 from glmr.inference.responses import Responses, responses
 from glmr.inference.simulation import random_generator
 from glmr.plots import canvas
@@ -96,6 +96,7 @@ def residual_plot(
     if absolute and kind in ("partial", "linearized"):
         raise GlmrError(f'absolute applies to residuals that centre on 0, not to type="{kind}".')
     residuals = _residuals(cases, kind, seed)
+    cases = residuals.cases  # a mixed model's quantile residuals come with predictions of their own
     effect = _term_effect(cases, against) if kind == "partial" else None
     where, x_name = horizontal(cases, Variables(m, env), against, "eta" if cases.family else "mu")
     if kind == "linearized":
@@ -126,8 +127,8 @@ def residual_plot(
 def _residuals(cases: Responses, kind: str, seed: Seed | None) -> Residuals:
     fit = cases.fit
     if kind == "quantile":
-        law = distribution(fit, cases, 'type="quantile"')
-        return Residuals(cases, kind, quantile_residuals(law, random_generator(seed)))
+        predicted, distribution = predictive(fit, cases, 'type="quantile"')
+        return Residuals(predicted, kind, quantile_residuals(distribution, random_generator(seed)))
     if seed is not None:
         raise GlmrError('seed applies only to type="quantile", since no other residuals are random.')
     if cases.family is None and kind in fit.residual_types:

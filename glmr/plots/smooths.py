@@ -59,7 +59,7 @@ class Residuals:
 
     def __init__(self, cases: Responses, kind: str, values: Floats, inflation: Floats | float = 1) -> None:
         """`inflation` is 1 / (1 - h), if they are standardized."""
-        self._cases, self._kind, self.values, self._inflation = cases, kind, values, inflation
+        self.cases, self._kind, self.values, self._inflation = cases, kind, values, inflation
         uneven, repeated = differ(cases.weights), cases.are_binary and kind not in _UNWEIGHTED
         # A row counts for its trials, unless its residual has already been scaled to allow for them.
         counted = uneven and cases.are_proportions and (repeated or kind in _UNWEIGHTED)
@@ -70,7 +70,7 @@ class Residuals:
 
     @property
     def are_lumpy(self) -> bool:
-        cases, family = self._cases, self._cases.family
+        cases, family = self.cases, self.cases.family
         if family is None or self._kind == "quantile" or np.isin(cases.y, family.edges).mean() < _AT_EDGE:
             return False
         if family.sample is None or family.tails is None or cases.are_binary:
@@ -84,14 +84,14 @@ class Residuals:
         )
 
     def _unscaled(self, y: Floats) -> Floats:
-        family, means = self._cases.family, self._cases.means
+        family, means = self.cases.family, self.cases.means
         if family is None or self._kind not in _BY_DEVIANCE:
             return y - means
         return np.copysign(np.sqrt(np.maximum(family.kernel.unit_deviance(y, means), 0)), y - means)
 
     def _possible(self) -> Iterator[tuple[Floats, Floats]]:
         """Residuals that the model might give the cases, with their chances: exact for 0 and 1, or else drawn."""
-        cases, count = self._cases, len(self.values)
+        cases, count = self.cases, len(self.values)
         scale = np.nan_to_num(self._each / self._unscaled(cases.y), posinf=0, neginf=0)
         if cases.are_binary:
             yield scale * self._unscaled(np.zeros(count)), 1 - cases.means

@@ -86,11 +86,6 @@ def test_a_weighted_0_or_1_is_one_trial():
     assert ndtr(qresid(m, seed=1).to_numpy()) == pytest.approx(expected)
 
 
-def test_a_mixed_model_is_judged_given_its_random_effects():
-    m = glmr.lmer("Reaction ~ Days + (1 | Subject)", glmr.data("sleepstudy"))
-    assert qresid(m).to_numpy() == pytest.approx(glmr.residuals(m).to_numpy() / m.sigma)
-
-
 def test_rows_without_a_residual_are_nan():
     d = table().assign(x=lambda d: d.x.mask(d.index == 150), w=lambda d: (d.index != 140) * 1)
     found = qresid(glm("count ~ x", "poisson", d, weights="w", na_action="na.exclude"))

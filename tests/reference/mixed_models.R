@@ -48,7 +48,7 @@ jsonlite::write_json(list(
     anova = printed(anova(small, m)), drop1 = printed(drop1(m, test = "Chisq")), Anova = printed(Anova(m))
   ),
   profile = list(slopes = confint(m), logit = confint(g, level = 0.9)),
-  satterthwaite = sapply(1:4, function(i) pbkrtest::SATmodcomp(m, diag(4)[i, , drop = FALSE])$test$ddf),
+  satterthwaite = unname(coef(summary(lmerTest::as_lmerModLmerTest(m)))[, "df"]),
   abbreviations = local({
     names <- c("(Intercept)", "factor(Days)1", "factor(Days)10", "poly(w * Days, 3)1", "poly(w * Days, 3)2", "international business", "a b c d", "I(x^2):Sex", "treatmentAlpha", "treatmentAlphas")
     list(names = names, six = unname(abbreviate(names, 6)), eleven = unname(abbreviate(names, 11)))

@@ -1,5 +1,6 @@
 """Mixed models: `lmer` and `glmer`."""
 
-from glmr.models.mixed import cases, intervals, prediction, tables, tidying
+from glmr.models.mixed import cases, intervals, prediction, predictive, tables, tidying
 
-__all__ = ["cases", "intervals", "prediction", "tables", "tidying"]  # each registers with the tools
+# Each registers with the tools.
+__all__ = ["cases", "intervals", "prediction", "predictive", "tables", "tidying"]

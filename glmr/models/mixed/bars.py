@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from glmr.errors import GlmrError, collected_warnings, warn
 from glmr.formulas.revision import revised
-from glmr.formulas.syntax import Chain, Constant, Group, Name, Node, Number, Unary, chain
+from glmr.formulas.syntax import Call, Chain, Constant, Group, Name, Node, Number, Unary, chain
 from glmr.formulas.terms import Formula, Terms, terms_of
 
 _NOTHING = Constant("NULL")
+# lme4 and glmmTMB wrap a random term in one of these, to give its covariance a structure.
+_STRUCTURES = ("us", "diag", "homdiag", "cs", "homcs", "ar1", "hetar1", "toep", "homtoep", "ou", "rr")
 
 
 class Bar(NamedTuple):
@@ -26,6 +28,14 @@ class Bar(NamedTuple):
     @property
     def text(self) -> str:
         return f"({self.left.text} | {self.name})"
+
+    @property
+    def group_name(self) -> str:
+        """As results name the grouping factor: a single column has no backticks."""
+        match self.factors:
+            case (Name(column),) if self.name == self.factors[0].text:
+                return column
+        return self.name
 
 
 def _is_bar(node: Node) -> bool:
@@ -52,6 +62,11 @@ def _with_bars(node: Node, change: Callable[[Chain], Node]) -> Node:
                 f"The bar in {node.text} has no brackets around it. Write a random term as "
                 f"(1 | {operands[-1].text}), and add it to the fixed terms with +."
             )
+        case Call(function, (Chain() as bar, *_)) if function in _STRUCTURES and _is_bar(bar):
+            raise GlmrError(
+                f"{node.text} is a random term with a covariance structure, and glmr has no {function}(). "
+                + _instead_of_structure(function, bar)
+            )
         case Group(inner):
             return Group(_with_bars(inner, change))
         case Unary("+" | "-" as sign, operand):
@@ -64,6 +79,19 @@ def _with_bars(node: Node, change: Callable[[Chain], Node]) -> Node:
             "For a slope of x in each group write (x | g)."
         )
     return node
+
+
+def _instead_of_structure(structure: str, bar: Chain) -> str:
+    effects = bar.operands[0].text
+    group = bar.operands[-1].text
+    if structure in ("diag", "homdiag"):
+        return f"For uncorrelated effects of numeric variables, write ({effects} || {group})."
+    unstructured = f"Write ({effects} | {group}) to estimate every variance and correlation."
+    if structure in ("cs", "homcs"):
+        return f"{unstructured} For equal ones among the levels of a factor f, write (1 | {group}) + (1 | {group}:f)."
+    if structure in ("ar1", "hetar1"):
+        return f'{unstructured} For an autoregression within groups, fit geeglm with corstr="ar1".'
+    return unstructured
 
 
 def _single_bars(bar: Chain) -> Node:

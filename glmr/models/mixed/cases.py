@@ -11,9 +11,8 @@ from glmr.errors import choose
 from glmr.fit import Fit
 from glmr.fit.glm_state import GLM_CONVENTIONS
 from glmr.inference.augmenting import case_columns
-from glmr.inference.quantile_residuals import Distribution, distribution
-from glmr.inference.responses import Responses
-from glmr.models.mixed.fit import LmerFit, MixedFit
+from glmr.models.mixed.fit import MixedFit
+from glmr.models.mixed.refusals import not_for_mixed_models
 from glmr.plots.rules import plotted_cases
 
 _LINEAR_CONVENTIONS = GLM_CONVENTIONS._replace(
@@ -51,15 +50,10 @@ class MixedCases:
         return self.residuals(kind) * self.inflation**0.5 / self._mixed.sigma
 
     def studentized(self) -> Floats:
-        raise self.fit.refusal('type="rstudent"', "the effect of leaving out each row")
+        raise not_for_mixed_models('type="rstudent"', self._mixed.problem.linear)
 
 
 plotted_cases.register(MixedFit, MixedCases)
-
-
-@distribution.register
-def _distribution(fit: LmerFit, cases: Responses, what: str, dispersion: float | None = None) -> Distribution:
-    return distribution.dispatch(Fit)(fit, cases, what, dispersion or fit.sigma**2)
 
 
 @case_columns.register

@@ -62,6 +62,7 @@ class _Solved(NamedTuple):
     conditional: Conditional
     modes: Floats
     scores: Floats
+    fixed_root: Floats  # times its transpose, the inverse of the information
 
 
 class LinearCriterion:
@@ -93,11 +94,12 @@ class LinearCriterion:
         upper, failed = lapack.dpotrf(reduced)
         if failed or not np.isfinite(upper).all():
             return None
-        fixed, sigma = invert_triangle(upper[:-1, :-1]) @ upper[:-1, -1], upper[-1, -1] / sqrt(self._df)
+        fixed_root = invert_triangle(upper[:-1, :-1])
+        fixed = fixed_root @ upper[:-1, -1]
+        sigma = upper[-1, -1] / sqrt(self._df)
         own_modes = modes @ np.append(-fixed, 1)
-        return _Solved(
-            Conditional(fixed, reduced[:-1, :-1], sigma, own_modes, self._weights, factored), modes, scores
-        )
+        conditional = Conditional(fixed, reduced[:-1, :-1], sigma, own_modes, self._weights, factored)
+        return _Solved(conditional, modes, scores, fixed_root)
 
     def conditional(self, position: Floats) -> Conditional:
         found = self._solved(position)
@@ -109,14 +111,14 @@ class LinearCriterion:
         theta, log_sigma = np.split(position, [layout.corners[-1]])
         if (found := self._solved(theta)) is None:
             return None
-        here, modes, scores = found
+        here, modes, scores, fixed_root = found
         variance = np.exp(2 * log_sigma[0]) if len(log_sigma) else here.sigma**2
         misfit = here.sigma**2 / variance
         value = here.factored.log_determinant + self._df * (np.log(2 * pi * variance) + misfit)
         shrinkage = here.factored.determinant_gradient()
         if self._reml:
-            value += np.linalg.slogdet(here.information)[1]
-            shrinkage -= 2 * layout.outer(scores[:, :-1], modes[:, :-1] @ np.linalg.inv(here.information))
+            value -= 2 * np.log(fixed_root.diagonal()).sum()
+            shrinkage -= 2 * layout.outer(scores[:, :-1], modes[:, :-1] @ fixed_root @ fixed_root.T)
         gradient = shrinkage - 2 / variance * layout.outer(scores @ np.append(-here.fixed, 1), here.modes)
         return Evaluation(
             value, np.append(gradient, [2 * self._df * (1 - misfit)] * len(log_sigma)), shrinkage

@@ -20,6 +20,7 @@ from glmr.families import Family
 from glmr.formulas.limits import check_memory
 from glmr.models.mixed.criteria import Conditional, Counted, Criterion, LinearCriterion
 from glmr.models.mixed.laplace import LaplaceCriterion
+from glmr.models.mixed.local_maxima import GlobalSearch, Term
 from glmr.models.mixed.search import Found, along, descend, on_the_boundary, rescaled
 from glmr.models.mixed.structure import Structure
 
@@ -27,7 +28,9 @@ _ALIASED = 1e-7  # as in a linear model
 _PERFECT = 1e-13  # residuals under this share of the response are rounding
 _FLAT = 1e-4  # a smaller share of the largest curvature is within the error of its differences
 _FIRST_SCALE, _LEAST_SCALE = 0.7, 1e-3  # of θ; a link that bounds η may allow only a small start
-_HIGHER = 1e-6  # a second start must gain this much deviance to count
+# Of a fitted scale, for a start far above it. Groups can differ by any multiple of σ, but not on a link's scale.
+_LINEAR_ENLARGEMENT = 20.0
+_LINK_ENLARGEMENT = 4.0
 
 
 def typical_effect(family: Family, rows: Rows) -> float:
@@ -171,28 +174,40 @@ class Problem:
         free = np.append(self.free, np.arange(self.n_theta, len(start)))
         return descend(criterion, along(free, len(start)), start[free], len(start) - self.n_theta, exact)
 
+    def _local_search(self, criterion: Criterion, start: Floats, exact: bool) -> Found:
+        found = self._descend(criterion, start, exact)
+        return on_the_boundary(criterion, found, self.places) if np.isfinite(found.value) else found
+
+    def _zero_variances(self) -> Floats:
+        """The position of the model without random effects."""
+        if self.linear:
+            return np.zeros(self.n_theta)
+        fixed = self._projected(self.kept_rows.eta(self._without_groups.beta))
+        return np.append(np.zeros(self.n_theta), fixed)
+
     def _from_scratch(self, criterion: Criterion, exact: bool) -> Found:
-        fixed: Floats = np.empty(0)
-        if not self.linear:
-            solution = self._without_groups
-            fixed = self._projected(self.kept_rows.eta(solution.beta))
+        """A local minimum, from a start that needs no earlier fit."""
         diagonal = np.concatenate([place.diagonal() for place in self.places])
-        start = np.append(np.zeros(self.n_theta), fixed)
+        start = self._zero_variances()
         start[diagonal] = _FIRST_SCALE
         while self.family.kernel.bounded and start[diagonal[0]] > _LEAST_SCALE and criterion(start) is None:
             start[diagonal] /= 4
-        found = self._descend(criterion, rescaled(criterion, start, diagonal), exact)
+        return self._local_search(criterion, rescaled(criterion, start, diagonal), exact)
+
+    def _highest(self, criterion: Criterion, found: Found, exact: bool) -> Found:
+        """The highest maximum of the likelihood, given a local one."""
         if not np.isfinite(found.value):
             return found
-        found = on_the_boundary(criterion, found, self.places)
-        if found.converged and found.position[diagonal].all():
-            return found
-        # The boundary can hold a lesser peak, so approach from large variances too.
-        start[diagonal] = 3 * np.maximum(start[diagonal], np.abs(found.position[self.free]).max())
-        again = self._descend(criterion, start, exact)
-        return (
-            on_the_boundary(criterion, again, self.places) if again.value < found.value - _HIGHER else found
+        terms = [Term(place, self.structure.n_levels_at(place[0, 0])) for place in self.places]
+        search = GlobalSearch(
+            criterion,
+            terms,
+            self.free,
+            finish=lambda start: self._local_search(criterion, start, exact),
+            without_groups=self._zero_variances(),
+            enlargement=_LINEAR_ENLARGEMENT if self.linear else _LINK_ENLARGEMENT,
         )
+        return search.highest(found)
 
     def nearby(self, theta: Floats, eta: Floats) -> Found:
         """The minimum, from the θ and the fixed part of η of a similar model."""
@@ -202,12 +217,12 @@ class Problem:
             found = self._descend(criterion, start, False)
             if not found.converged or not all(theta[place].diagonal().all() for place in self.places):
                 found = min(found, self._from_scratch(criterion, False), key=lambda end: end.value)
-        return found
+            return self._highest(criterion, found, False)
 
     def optimum(self) -> Optimum:
         with progress(None, "Fitting the mixed model", " evaluations") as bar:
             criterion = Counted(self.criterion(), bar.update)
-            found = self._from_scratch(criterion, exact=True)
+            found = self._highest(criterion, self._from_scratch(criterion, exact=True), exact=True)
         if not np.isfinite(found.value):
             raise GlmrError(
                 f"With the {self.family.link} link some fitted means reach the edge of their range, where the "

@@ -19,8 +19,7 @@ from glmr.engine.rows import Rows
 from glmr.errors import listing
 from glmr.families import Family
 from glmr.fit.glm_state import GlmState
-from glmr.fit.interface import Unavailable
-from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Simulator, SummaryOptions
+from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
 from glmr.formulas.terms import Formula
 from glmr.inference.classes import own_values
 from glmr.inference.likelihood import likelihood_statistics
@@ -29,6 +28,7 @@ from glmr.models.mixed import printing
 from glmr.models.mixed.bars import fixed_part, revised_with_bars
 from glmr.models.mixed.estimation import Optimum, Problem
 from glmr.models.mixed.random_part import RandomPart
+from glmr.models.mixed.refusals import not_for_mixed_models
 from glmr.models.mixed.results import ByGroup
 from glmr.models.mixed.satterthwaite import Satterthwaite
 from glmr.models.one_predictor import OnePredictorFit
@@ -199,10 +199,10 @@ class MixedFit(OnePredictorFit):
         return Refit(len(problem.basis), self.deviance + loss, converged=found.converged)
 
     def glm_state(self, what: str) -> GlmState:
-        raise Unavailable(
-            f"{what} is not defined for a mixed model. augment(m) has its leverages and Cook's distances, "
-            "and plot(m) and dotplot(m) check its residuals and random effects."
-        )
+        raise not_for_mixed_models(what, self.problem.linear)
+
+    def scores(self, what: str) -> Scores:
+        raise not_for_mixed_models(what, self.problem.linear)
 
     def simulator(self, what: str) -> Simulator:
         return response_simulator(

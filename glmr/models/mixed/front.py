@@ -9,7 +9,6 @@ from glmr.arrays import Floats
 from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.errors import GlmrError, check_count, check_flag, listing
 from glmr.families import Family, gaussian
-from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow
 from glmr.fit.observations import Observations
@@ -24,6 +23,7 @@ from glmr.models.mixed.estimation import Problem, typical_effect
 from glmr.models.mixed.fit import FEW_OTHER_EFFECTS, GlmerFit, LmerFit, MixedFit
 from glmr.models.mixed.identification import check_counts, undetermined
 from glmr.models.mixed.random_part import RandomPart
+from glmr.models.mixed.refusals import glmer_family
 from glmr.models.mixed.terms import random_part, with_variables
 from glmr.models.offsets import check_offsets
 from glmr.models.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run
@@ -128,14 +128,7 @@ def fit_lmer(call: ModelCall, caller: Caller | None) -> LmerFit:
 def fit_glmer(call: ModelCall, caller: Caller | None) -> GlmerFit:
     if "family" not in call.arguments:
         raise GlmrError("glmer needs family=binomial or family=poisson. For normal errors use lmer.")
-    family = as_family(call.arguments["family"])
-    if family.family not in ("binomial", "poisson") or not family.kernel.counts:
-        advice = (
-            "For normal errors use lmer."
-            if family.kernel.constant_variance
-            else "For overdispersed counts, add a random intercept for each row; for amounts, try lmer on their logs."
-        )
-        raise GlmrError(f"glmer fits the binomial and poisson families; got {family.family}. {advice}")
+    family = glmer_family(call.arguments["family"])
     return _fit_mixed(GlmerFit, call, caller, family, False, _checked_nodes(call.arguments.get("nAGQ", 1)))
 
 

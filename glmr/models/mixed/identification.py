@@ -9,10 +9,11 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.engine.linear.least_squares import triangle_of
-from glmr.errors import GlmrError
+from glmr.errors import GlmrError, warn
 from glmr.models.mixed.structure import Structure
-from glmr.models.mixed.terms import RandomTerm
+from glmr.models.mixed.terms import RandomTerm, n_covariances, too_many_parameters
 
+_MANY_PARAMETERS_PER_LEVEL = 3
 _DEPENDENT = 1e-8  # of a pattern's size: far above rounding, and far below what one informative row gives
 
 
@@ -33,8 +34,10 @@ def check_counts(terms: Sequence[RandomTerm], structure: Structure, linear: bool
         if (count := n_levels * len(term.names)) > n_rows - linear:
             raise GlmrError(
                 f"{term.bar.text} has {count:,} random effects, for only {n_rows:,} rows, so its variances cannot "
-                f"be estimated. Give it fewer slopes, as in (1 | {name})."
+                f"be estimated. Give it fewer slopes, as in (1 | {term.bar.name})."
             )
+        if n_covariances(len(term.names)) > _MANY_PARAMETERS_PER_LEVEL * n_levels:
+            warn(too_many_parameters(term.bar, len(term.names), n_levels))  # before a search that may be long
 
 
 def undetermined(

@@ -22,7 +22,7 @@ from glmr.models.mixed.held import Held, Parameter, variance_parameters
 
 _MOST_WIDENINGS = 12  # the search has then gone thousands of first steps from the estimate
 _ROOT_TOLERANCE = 1e-7  # of the first step
-_HIGHER_PEAK = 1e-3  # a profile this far under the fit's deviance is no rounding
+_MISSED_MAXIMUM = 1e-3  # a profile this far under the fit's deviance is no rounding
 
 
 class _Profile(NamedTuple):
@@ -104,9 +104,10 @@ def _limits(profile: _Profile, reach: float, name: str) -> list[float]:
         return float(np.sqrt(np.maximum(rise, 0)) - reach)
 
     limits = [_limit(beyond, profile, reach, end) for end in profile.ends]
-    if lowest < -_HIGHER_PEAK:
+    if lowest < -_MISSED_MAXIMUM:
         warn(
-            f"The profile of {name} rises above the fit's likelihood, so the fit is not at the highest peak."
+            f"The fit missed its maximum likelihood: the profile of {name} fits better, by {-lowest:.4g} in deviance. "
+            "So the estimates are not the best, and the limits are too wide. Simplify the random terms."
         )
     return limits
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from glmr.arrays import Floats
+from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, describe, listing
 from glmr.fit.arguments import Data
+from glmr.formulas.evaluator import Evaluator
 from glmr.formulas.frame import ModelFrame, read_frame
 from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values import take
@@ -26,7 +27,7 @@ def _group_effects(
             "A mixed model has several variances, so predict gives it no prediction interval and takes no "
             'dispersion. Use interval="confidence" for the mean, or simulate for new responses.'
         )
-    chosen = _chosen(fit, groups.re_form)
+    chosen = chosen_columns(fit, groups.re_form)
     if not any(own.any() for own in chosen):
         return None
     if errors.wanted:
@@ -44,7 +45,7 @@ def _group_effects(
     return total
 
 
-def _chosen(fit: MixedFit, re_form: object) -> list[Floats]:
+def chosen_columns(fit: MixedFit, re_form: object) -> list[Floats]:
     """For each term, 1 for the columns that `re_form` includes."""
     terms = fit.random.terms
     if re_form is None:
@@ -78,12 +79,22 @@ def _keys(terms: Terms) -> set[frozenset[str]]:
     return {*terms.keys, *[frozenset[str]()] * terms.intercept}
 
 
-def _on_new_rows(
-    fit: MixedFit, term: RandomTerm, effects: Floats, newdata: Data, frame: ModelFrame, allow_new: bool
-) -> Floats:
-    """NaN where a slope's variable is missing, or the group is and new ones are not allowed."""
-    evaluate, groups = new_evaluator(fit, newdata), term.groups
+def new_columns(
+    fit: MixedFit, term: RandomTerm, newdata: Data, frame: ModelFrame, by_level: bool, allow_new: bool = True
+) -> tuple[Floats, Ints]:
+    """A term's columns on the rows of `frame` (rows by k), and each row's level.
+
+    The level is -1 if the group is missing or new; and for every row unless `by_level`, which needs the groups.
+    """
+    evaluate = new_evaluator(fit, newdata)
     rows = np.arange(frame.n_data_rows) if frame.complete is None else np.flatnonzero(frame.complete)
+    codes = _new_levels(term, evaluate, rows, allow_new) if by_level else np.full(len(rows), -1)
+    own = read_frame(term.spec.terms, evaluate, {}, for_prediction=True)
+    return own.padded(term.spec.design(own).dense())[rows], codes
+
+
+def _new_levels(term: RandomTerm, evaluate: Evaluator, rows: Ints, allow_new: bool) -> Ints:
+    groups = term.groups
     try:
         values = {node.text: take(evaluate(node), rows) for node in groups.variables}
     except GlmrError as error:
@@ -95,7 +106,13 @@ def _on_new_rows(
             f"never saw. Its levels are {listing(map(repr, groups.labels[:6]), total=groups.n_levels)}. "
             "To give new groups a random effect of 0, pass allow_new_levels=True."
         )
-    own = read_frame(term.spec.terms, evaluate, {}, for_prediction=True)
-    columns = own.padded(term.spec.design(own).dense())[rows]
+    return codes
+
+
+def _on_new_rows(
+    fit: MixedFit, term: RandomTerm, effects: Floats, newdata: Data, frame: ModelFrame, allow_new: bool
+) -> Floats:
+    """NaN where a slope's variable is missing, or the group is and new ones are not allowed."""
+    columns, codes = new_columns(fit, term, newdata, frame, by_level=True, allow_new=allow_new)
     known = np.einsum("nk,kn->n", columns, effects[:, codes])
     return np.where(codes >= 0, known, 0.0 if allow_new else np.nan)

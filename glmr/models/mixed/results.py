@@ -86,6 +86,9 @@ class ByGroup(Printable, dict[str, Frame]):
     """A frame for each grouping factor."""
 
     def __missing__(self, key: object) -> Frame:
+        for name, table in self.items():
+            if name_text(name) == key:  # as the formula spells it, in backticks
+                return table
         raise _NoSuchGroup(
             f"There is no grouping factor {key!r}.{did_you_mean(str(key), self)} They are {listing(self, 12)}. "
             "For the fixed effects alone use fixef(m)."

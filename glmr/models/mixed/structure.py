@@ -5,6 +5,7 @@ A vector of effects runs by factor, then by column, then by level.
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -92,6 +93,10 @@ class Structure:
         self.cell_levels, self.cell_effects = np.divmod(cells, stride)
         self.is_dense = len(cells) >= _DENSE_SHARE * self.first.n_levels * self.rest.size
         self._cell_keys = cells
+
+    def n_levels_at(self, entry: int) -> int:
+        """The number of levels of the factor that this entry of θ belongs to."""
+        return self.groupings[bisect_right(self.layout.corners, entry) - 1].n_levels
 
     @cached_property
     def is_nested(self) -> bool:

@@ -24,6 +24,7 @@ from glmr.inference.deviance_tables import (
     table_without_refits,
 )
 from glmr.inference.judges import Change, Changes, Criteria, Judge, check_by_likelihood, judge_for
+from glmr.inference.likelihood_ratio import successive_ratios
 from glmr.inference.marginal_tests import in_own_layout
 from glmr.inference.new_rows import main_basis
 from glmr.inference.pool import Pool
@@ -61,7 +62,10 @@ def _comparison_table(
     _check_likelihoods(leader, refitted)
     order = sorted(range(len(fits)), key=lambda i: refitted[i].likelihood("anova").n_parameters)
     values, sizes = np.array([refitted[i].likelihood("anova") for i in order], dtype=float).T
-    df, statistic = -falls(sizes) + 0.0, np.maximum(-2 * falls(values), 0)
+    df = -falls(sizes) + 0.0
+    statistic = successive_ratios([refitted[i] for i in order])
+    # Between equally many parameters there is no test, and lme4 shows only a gain.
+    statistic[(df == 0) & (statistic < 0)] = 0.0
     table = {
         "npar": sizes,
         "AIC": 2 * sizes - 2 * values,

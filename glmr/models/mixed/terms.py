@@ -16,7 +16,7 @@ from glmr.errors import GlmrError, listing
 from glmr.formulas.frame import ModelFrame
 from glmr.formulas.specification import Specification, shapes_of, specify
 from glmr.formulas.strays import check_spelling
-from glmr.formulas.syntax import Node
+from glmr.formulas.syntax import Call, Node
 from glmr.formulas.terms import Formula, Terms, terms_of
 from glmr.formulas.values import Factor, Value, as_factor
 from glmr.inference.groups import combinations
@@ -24,6 +24,8 @@ from glmr.models.mixed.bars import Bar
 from glmr.models.mixed.structure import Grouping, Structure
 
 MOST_OTHER_EFFECTS = 5_000  # their dense factorisation then takes seconds, and a fit needs dozens
+_MOST_PARAMETERS_PER_LEVEL = 10  # of a term that also has more effects than levels
+_AS_FACTOR = ("factor", "as.factor", "C")
 _DEPENDENT = 1e-7  # as for the columns of a linear model
 
 
@@ -82,7 +84,9 @@ def _combined(codes: Sequence[Ints]) -> tuple[Ints, Ints]:
 
 def _groups(bar: Bar, frame: ModelFrame) -> Groups:
     factors = [_in_order(frame.values[node.text], node.text) for node in bar.factors]
-    return Groups(bar.name, bar.factors, [f.levels for f in factors], *_combined([f.codes for f in factors]))
+    return Groups(
+        bar.group_name, bar.factors, [f.levels for f in factors], *_combined([f.codes for f in factors])
+    )
 
 
 class RandomTerm(NamedTuple):
@@ -131,6 +135,7 @@ def random_part(
     specs = [specify(left, shapes_of(left, frame), fixed.learnt) for left in lefts]
     widths = dict.fromkeys(groups, 0)
     for bar, spec in zip(bars, specs, strict=True):
+        _check_support(bar, len(spec.column_names), groups[bar.name].n_levels)
         widths[bar.name] += len(spec.column_names)
     order = sorted(groups, key=lambda name: -widths[name] * groups[name].n_levels)
     terms, columns = [], {name: list[Floats]() for name in order}
@@ -145,6 +150,33 @@ def random_part(
     if not (structure := Structure(groupings)).is_nested:
         _check_size({name: widths[name] * groups[name].n_levels for name in order})
     return terms, structure
+
+
+def n_covariances(n_effects: int) -> int:
+    """The variances and correlations of a term with so many effects in each group."""
+    return n_effects * (n_effects + 1) // 2
+
+
+def too_many_parameters(bar: Bar, n_effects: int, n_levels: int) -> str:
+    """The words for a term that asks too much of its groups, with what may have been meant."""
+    problem = (
+        f"{bar.text} has {n_effects:,} effects in each group, so it asks the {n_levels:,} levels of {bar.name} "
+        f"for {n_covariances(n_effects):,} variances and correlations, far more than they can support."
+    )
+    variables = terms_of(Formula(None, bar.left)).variables
+    if len(variables) != 1 or (isinstance(variables[0], Call) and variables[0].function not in _AS_FACTOR):
+        return f"{problem} Give it fewer slopes."
+    factor = variables[0].text
+    return (
+        f"{problem} The grouping factor goes on the right of the bar: if that is {factor}, write (1 | {factor}). "
+        f"For an effect of each {factor} within each group, write (1 | {bar.name}) + (1 | {bar.name}:{factor})."
+    )
+
+
+def _check_support(bar: Bar, n_effects: int, n_levels: int) -> None:
+    """m levels give a covariance of rank m at most, and the search for a far larger one could take hours."""
+    if n_effects > n_levels > 1 and n_covariances(n_effects) > _MOST_PARAMETERS_PER_LEVEL * n_levels:
+        raise GlmrError(too_many_parameters(bar, n_effects, n_levels))
 
 
 def _check_size(sizes: Mapping[str, int]) -> None:

@@ -19,6 +19,11 @@ def near(values, rel=1e-4):
     return pytest.approx(np.ravel(values), rel=rel, abs=rel / 10)
 
 
+def without_brackets(names):
+    """lme4 2.0 writes c:b:a for a third level of nesting, and earlier versions and glmr c:(b:a)."""
+    return [name.replace("(", "").replace(")", "") for name in names]
+
+
 @cache
 def fit(name):
     (formula, source), options = R["models"][name]["model"], dict(R["models"][name]["options"])
@@ -35,7 +40,7 @@ class TestEachModel:
         m, r = fit(name), R["models"][name]
         assert glmr.fixef(m).to_numpy() == near(r["fixef"])
         assert np.sqrt(np.diag(glmr.vcov(m))) == near(r["errors"], 1e-3)
-        assert glmr.VarCorr(m)["grp"].tolist() == np.ravel(r["variances"]["grp"]).tolist()
+        assert without_brackets(glmr.VarCorr(m)["grp"]) == np.ravel(r["variances"]["grp"]).tolist()
         assert glmr.VarCorr(m)["sdcor"].to_numpy() == near(r["variances"]["sdcor"])
         if name != "quadrature":  # where lme4 leaves out the saturated model's likelihood
             assert glmr.logLik(m) == pytest.approx(r["logLik"], abs=1e-5)
@@ -43,7 +48,8 @@ class TestEachModel:
     def test_random_effects(self, name):
         m, r = fit(name), R["models"][name]
         effects = glmr.ranef(m).to_frame().iloc[::9]
-        for column in ("grpvar", "term", "grp"):
+        assert without_brackets(effects["grpvar"]) == r["effects"]["grpvar"]
+        for column in ("term", "grp"):
             assert effects[column].astype(str).tolist() == r["effects"][column]
         for column in ("condval", "condsd"):
             assert effects[column].to_numpy() == near(r["effects"][column])
@@ -78,7 +84,9 @@ def test_printouts():
     }
 
     def lines(text):
-        return [line.rstrip() for line in text if "Data:" not in line and "refitting" not in line]
+        """lme4 2.0 heads the deviance -2*log(L), which widens its table by a space."""
+        kept = [line for line in text if "Data:" not in line and "refitting" not in line]
+        return [line.replace("-2*log(L)", "deviance").split() for line in kept]
 
     assert {k: lines(str(v).splitlines()) for k, v in ours.items()} == {
         k: lines(v) for k, v in R["text"].items()
@@ -91,7 +99,8 @@ def test_profile_intervals():
     """lme4 interpolates, so its limits are good to about four digits."""
     limits = glmr.confint(fit("slopes"))
     assert list(limits.index[:5]) == [".sig01", ".sig02", ".sig03", ".sigma", "(Intercept)"]
-    assert limits.to_numpy().ravel() == near(R["profile"]["slopes"], 5e-4)
+    in_lme4_order = limits.iloc[[0, 2, 1, *range(3, len(limits))]]  # lme4 2.0 puts the correlation last
+    assert in_lme4_order.to_numpy().ravel() == near(R["profile"]["slopes"], 5e-4)
     assert glmr.confint(fit("logit"), level=0.9).to_numpy().ravel() == near(R["profile"]["logit"], 5e-4)
 
 

@@ -1,5 +1,7 @@
 """Formulas, untidy data and mistakes."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from mixed_problems import sleep
 
 import glmr
 from glmr import GlmrError, GlmrWarning, glmer, lmer
+from glmr.models.mixed.estimation import Problem
 
 D = sleep().assign(
     row=range(180),
@@ -28,6 +31,9 @@ D = sleep().assign(
         ("Days * (1 | Subject)", "can only be added"),
         ("(1 | site | Subject)", "more than one bar"),
         ("(1 | site + Subject)", r"write \(1 \| a\) \+ \(1 \| b\)"),
+        ("diag(1 + Days | Subject)", r"no diag\(\).*write \(1 \+ Days \|\| Subject\)"),
+        ("(1 | site) + ar1(0 + f | Subject)", 'corstr="ar1"'),
+        ("(factor(Subject) | odd)", r"2 levels of odd for 171 variances.*write \(1 \| factor\(Subject\)\)"),
         ("(0 | Subject)", "no effects"),
         ("(. | Subject)", "A dot"),
         ("(offset(w) | Subject)", "holds an offset"),
@@ -47,7 +53,11 @@ def test_a_wrong_formula_is_named(right, words):
         ({}, "needs family"),
         ({"family": "gaussian"}, "use lmer"),
         ({"family": "Gamma"}, "got Gamma"),
-        ({"family": "quasibinomial"}, "got quasibinomial"),
+        ({"family": "quasibinomial"}, r"got quasibinomial.*family=binomial.*\(1 \| row\)"),
+        ({"family": "quasipoisson"}, r"family=poisson.*\(1 \| row\)"),
+        ({"family": glmr.negative_binomial}, r"family=poisson.*\(1 \| row\)"),
+        ({"family": "negative.binomial"}, r"family=poisson.*\(1 \| row\)"),
+        ({"family": glmr.negative_binomial(2)}, r"family=poisson.*\(1 \| row\)"),
         ({"family": "binomial", "nAGQ": 0}, "nAGQ=0"),
         ({"family": "binomial", "nAGQ": 101}, "from 1 to 100"),
         ({"family": "binomial", "nAGQ": 5}, "single random effect"),
@@ -149,6 +159,28 @@ def test_a_dot_is_the_other_columns():
     m = lmer("Reaction ~ . - Subject + (1 | Subject)", glmr.data("sleepstudy"))
     assert list(glmr.fixef(m).index) == ["(Intercept)", "Days"]
     assert glmr.update(m, "~ . - Days").formula == "Reaction ~ (1 | Subject)"
+
+
+def test_a_large_term_is_named_before_the_search(monkeypatch):
+    monkeypatch.setattr(Problem, "optimum", lambda self: pytest.fail("the search began"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(GlmrWarning, match=r"4 levels of site for 15 variances.*fewer slopes"):
+            lmer("Reaction ~ Days + (poly(Days, 4) | site)", D)
+
+
+def test_a_grouping_column_is_named_without_backticks():
+    m = lmer("Reaction ~ Days + (1 | `Subject ID`)", D.rename(columns={"Subject": "Subject ID"}))
+    effects = glmr.ranef(m)
+    assert list(effects) == list(effects.postVar) == list(glmr.coef(m)) == ["Subject ID"]
+    assert glmr.VarCorr(m)["grp"].tolist() == ["Subject ID", "Residual"]
+    assert effects["`Subject ID`"] is effects["Subject ID"]
+    assert str(effects).startswith("$`Subject ID`")
+
+
+def test_an_error_stratum_points_here():
+    with pytest.raises(GlmrError, match=r"lmer with the random term \(1 \| g\)"):
+        glmr.lm("Reaction ~ Days + Error(Subject)", D)
 
 
 def test_an_optimiser_is_not_asked_for():
