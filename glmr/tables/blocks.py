@@ -17,7 +17,7 @@ import pandas as pd
 
 from glmr.errors import GlmrError, warn
 from glmr.tables.cells import is_value
-from glmr.tables.footer import warn_of_totals, without_notes
+from glmr.tables.footer import warn_of_notes, warn_of_totals, without_notes
 from glmr.tables.layout import Layout
 from glmr.tables.options import WHITESPACE
 from glmr.tables.records import OpenQuoteError, Record, split_records
@@ -120,6 +120,7 @@ class BlockReader:
         rows = self._data_rows(text, last)
         if last and rows and self.options.nrows is None:
             rows = without_notes(rows, self.rows, self.shape, self.file)
+            warn_of_notes(rows, self.rows, self.shape, self.file)
             warn_of_totals(rows, self.rows, self.shape, self.file)
         content = io.StringIO()
         csv.writer(content, delimiter="\t", lineterminator="\n").writerows(map(self._regular, rows))

@@ -1,134 +1,140 @@
-"""Turn a sheet of an .xlsx workbook into text, so that it is read by the same rules as any table.
-
-openpyxl reads the workbook's strings and styles. Its reader of cells is not used: that one visits every
-empty cell, cannot tell an empty result from none, and issues warnings that only a global filter can silence.
-"""
+"""Turn a sheet of an .xlsx workbook into text, so that it is read by the same rules as any table."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
-from xml.etree.ElementTree import Element, fromstring, iterparse
 
+from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, check_count, did_you_mean, listing, warn
 from glmr.tables.cells import fitting_marks, to_number, trimmed
+from glmr.tables.excel_dates import Moment, moment_text, precision_of
 from glmr.tables.options import Options
 from glmr.tables.sources import Source, reading_as
 from glmr.tables.text import TextTable
+from glmr.tables.workbook import ERROR, Cells, Sheet, Value, Workbook, cell_name
 
-_END_OF_CALENDAR = 2_957_000  # days; a larger number is no date, whatever its format
-
-Cells = dict[int, dict[int, str | float]]  # by row and column, from 1
+_WIDEST_GAP = 50  # empty columns; more of them are closed up, since each costs time in every row
+_RECALCULATE = "Open the workbook in a spreadsheet program, recalculate and save it"
 
 
 def open_sheet(source: Source, options: Options) -> TextTable:
     """The table in one sheet. Its line numbers are those of the sheet's rows."""
     options.refuse(["sep", "encoding", "quote", "name"], f"{source.name}, which is a workbook")
     with reading_as("Excel", source.name):
-        cells = _Workbook(source).choose(options.sheet)
-    text, dec = io.StringIO(), options.dec or "."
-    width = max((max(row) for row in cells.values()), default=0)
-    rows = (cells.get(number) for number in range(1, max(cells, default=0) + 1))
-    lines = ([_as_text(row.get(j + 1, ""), dec) for j in range(width)] if row else [] for row in rows)
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
-    table = TextTable(Source(source.name, text.getvalue().encode("utf-8-sig")), replace(options, sep="\t"))
+        sheet = _choose_sheet(Workbook(source), options.sheet)
+    _check_formulas(sheet, source.name)
+    cells = _closed_up(sheet.cells, source.name)
+    dec = options.dec or "."
+    options = replace(options, sep="\t")
+    if options.na_strings is not None and any(ERROR in row.values() for row in cells.values()):
+        options = replace(options, na_strings=(*options.na_strings, ERROR))
+    table = TextTable(Source(source.name, _as_lines(cells, dec, source.name)), options)
+
     body = [row for number, row in cells.items() if number >= table.layout.first_line]
     columns = {name: {row.get(j + 1, "") for row in body} for name, j in table.layout.columns.items()}
     codes = {name: "character" for name in columns if _are_codes(columns[name], dec)}
-    table.layout.shape.options = replace(options, sep="\t", col_classes={**codes, **options.col_classes})
+    table.layout.shape.options = replace(options, col_classes={**codes, **options.col_classes})
     return table
 
 
-def _are_codes(column: set[str | float], dec: str) -> bool:
+def _choose_sheet(book: Workbook, choice: str | int | None) -> Sheet:
+    """The sheet that was asked for, or else the first visible one that has a table."""
+    titles = list(book.parts)
+    if not titles:
+        raise GlmrError(f"{book.file} has no sheet of cells.")
+    if isinstance(choice, int):
+        choice = titles[check_count("sheet", choice, 1, len(titles)) - 1]
+    if choice is not None:
+        if choice not in titles:
+            hint = f"{did_you_mean(choice, titles)} It has {listing(titles)}."
+            raise GlmrError(f"{book.file} has no sheet {choice!r}.{hint}")
+        return book.read(choice)
+    sheets = {title: book.read(title) for title in book.visible or titles[:1]}
+    long = [title for title, sheet in sheets.items() if len(sheet.cells) > 1]
+    tables = [title for title in long if max(map(len, sheets[title].cells.values())) > 1] or long
+    if len(tables) > 1:
+        found = listing(map(repr, tables))
+        warn(f"{book.file} has tables in the sheets {found}. The first was read; pass sheet to choose.")
+    return sheets[(tables or list(sheets))[0]]
+
+
+def _check_formulas(sheet: Sheet, file: str) -> None:
+    if sheet.without_result:
+        raise GlmrError(f"Cell {sheet.without_result} of {file} has a formula but no value. {_RECALCULATE}.")
+    if sheet.only_zeros:
+        warn(
+            f"Every formula in {file}, such as that in cell {sheet.only_zeros}, has the stored result 0, "
+            f"which scripts write in place of a result. {_RECALCULATE}."
+        )
+
+
+def _closed_up(cells: Cells, file: str) -> Cells:
+    """The cells with no wide gap between their columns. One that is alone in a column beyond it is left out."""
+    counts = Counter(column for row in cells.values() for column in row)
+    places: dict[int, int] = {}
+    last = 0  # the last column that was kept
+    has_table = False
+    for column in sorted(counts):
+        if has_table and column - last > _WIDEST_GAP and counts[column] == 1:
+            continue
+        places[column] = places.get(last, 0) + min(column - last, _WIDEST_GAP)
+        last = column
+        has_table = has_table or counts[column] > 1
+    if len(places) == len(counts) and places.get(last, 0) == last:
+        return cells
+
+    strays = [cell_name(number, j) for number, row in cells.items() for j in row if j not in places]
+    if strays:
+        warn(
+            f"In {file}, what stands far to the right of the table was left out: {listing(strays)}. "
+            "Delete it, or move it into a column of the table."
+        )
+    rows = {number: {places[j]: row[j] for j in row if j in places} for number, row in cells.items()}
+    return {number: row for number, row in rows.items() if row}
+
+
+def _as_lines(cells: Cells, dec: str, file: str) -> bytes:
+    """A line for each row of the sheet, with tabs between the cells."""
+    width = max((max(row) for row in cells.values()), default=0)
+    check_bytes(16.0 * width * len(cells), f"Reading {file}", "Delete the cells that lie outside the table.")
+    moments: dict[int, list[Moment]] = defaultdict(list)
+    for row in cells.values():
+        for column, value in row.items():
+            if isinstance(value, Moment):
+                moments[column].append(value)
+    precisions = {column: precision_of(values) for column, values in moments.items()}
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    last = 0
+    for number in sorted(cells):
+        line = [""] * width
+        for column, value in cells[number].items():
+            line[column - 1] = _as_text(value, dec, precisions.get(column, ""))
+        text.write("\n" * (number - last - 1))
+        writer.writerow(line)
+        last = number
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _as_text(value: Value, dec: str, precision: str) -> str:
+    if isinstance(value, str):
+        return " ".join(value.splitlines())
+    if isinstance(value, Moment):
+        return moment_text(value, precision)
+    text = repr(value)
+    if "." in text and len(fitting_marks(text)) == 2:
+        text += "0"  # which shows that 1.234 is not a thousand and more
+    return text.replace(".", dec)
+
+
+def _are_codes(column: set[Value], dec: str) -> bool:
     """Whether cells typed as text would suffer as numbers: 007 would lose its zeros, and 1.10 become 1.1."""
     texts = {trimmed(cell) for cell in column if isinstance(cell, str)}
     values = [value for text in texts if (value := to_number(text, dec)) is not None]
     merged = any(to_number(text, dec) in column for text in texts if text.endswith("0") and dec in text)
     return merged or len(set(values)) < len(values) or any(re.fullmatch(r"0\d+", text) for text in texts)
-
-
-def _as_text(value: str | float, dec: str) -> str:
-    if isinstance(value, str):
-        return " ".join(value.splitlines())
-    # A further zero shows that 1.234 is not a thousand and more.
-    text = repr(value)
-    return (text + "0" * ("." in text and len(fitting_marks(text)) == 2)).replace(".", dec)
-
-
-class _Workbook:
-    def __init__(self, source: Source) -> None:
-        from openpyxl.reader.excel import ExcelReader
-        from openpyxl.styles.stylesheet import Stylesheet
-
-        self.file = source.name
-        self.book = book = ExcelReader(io.BytesIO(source.read()), read_only=True, keep_links=False)
-        book.read_manifest()
-        book.read_strings()
-        book.read_workbook()
-        styles = book.archive.read("xl/styles.xml") if "xl/styles.xml" in book.valid_files else "<none/>"
-        self.styles = Stylesheet.from_tree(fromstring(styles))
-        sheets = [(sheet, link) for sheet, link in book.parser.find_sheets() if "chartsheet" not in link.Type]
-        self.parts: dict[str, str] = {sheet.name: link.target for sheet, link in sheets}
-        self.visible: list[str] = [sheet.name for sheet, _ in sheets if sheet.state == "visible"]
-
-    def choose(self, choice: str | int | None) -> Cells:
-        titles = list(self.parts)
-        if isinstance(choice, int):
-            choice = titles[check_count("sheet", choice, 1, len(titles)) - 1]
-        if choice is not None and choice not in titles:
-            hint = f"{did_you_mean(choice, titles)} It has {listing(titles)}."
-            raise GlmrError(f"{self.file} has no sheet {choice!r}.{hint}")
-        sheets = {title: self._read(title) for title in ([choice] if choice else self.visible or titles[:1])}
-        long = [title for title, (cells, _) in sheets.items() if len(cells) > 1]
-        tables = [title for title in long if max(map(len, sheets[title][0].values())) > 1] or long
-        if len(tables) > 1:
-            found = listing(map(repr, tables))
-            warn(f"{self.file} has tables in the sheets {found}. The first was read; pass sheet to choose.")
-        cells, uncomputed = sheets[(tables or list(sheets))[0]]
-        if uncomputed:
-            advice = "Open the workbook in a spreadsheet program and save it"
-            raise GlmrError(f"Cell {uncomputed} of {self.file} has a formula but no value. {advice}.")
-        return cells
-
-    def _read(self, title: str) -> tuple[Cells, str]:
-        """The cells that have a value, and the place of a formula that a script wrote without its result."""
-        from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
-
-        cells: Cells = defaultdict(dict)
-        uncomputed, row = "", 0
-        for _, element in iterparse(self.book.archive.open(self.parts[title])):
-            if element.tag.endswith("}row"):
-                row, column = int(float(element.get("r", row + 1))), 0
-                for cell in element:
-                    column = coordinate_to_tuple(place)[1] if (place := cell.get("r")) else column + 1
-                    if str(value := self._value(cell)).strip():
-                        cells[row][column] = value
-                    elif cell.get("t") != "str" and cell.find("{*}f") is not None:
-                        uncomputed = uncomputed or place or f"{column} in row {row}"
-                element.clear()
-            elif element.tag.endswith("}mergeCell"):
-                left, top, right, bottom = range_boundaries(element.get("ref"))
-                # A cell merged down a column gives its value to each row.
-                if left == right and left in cells.get(top, ()):
-                    for number in filter(cells.__contains__, range(top + 1, bottom + 1)):
-                        cells[number][left] = cells[top][left]
-        return cells, uncomputed
-
-    def _value(self, cell: Element) -> str | float:
-        from openpyxl.utils.datetime import from_excel
-
-        kind, text, style = cell.get("t", "n"), cell.findtext("{*}v", ""), int(cell.get("s") or 0)
-        if kind == "inlineStr":
-            return "".join(t.text or "" for t in cell.findall("*/{*}t") + cell.findall("*/{*}r/{*}t"))
-        if text and kind in ("s", "b"):
-            return str((self.book.shared_strings if kind == "s" else ("FALSE", "TRUE"))[int(text)])
-        if not text or kind != "n":
-            return text
-        number = int(text) if text.lstrip("-").isdigit() else float(text)
-        if style in self.styles.date_formats and number < _END_OF_CALENDAR:
-            date = from_excel(number, self.book.wb.epoch, style in self.styles.timedelta_formats)
-            return str(date).removesuffix(" 00:00:00")
-        return number

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 
 from glmr.errors import warn
-from glmr.tables.cells import is_word
+from glmr.tables.cells import is_value, is_word
 from glmr.tables.header import Shape
 from glmr.tables.options import WHITESPACE
 from glmr.tables.records import Record
@@ -53,6 +53,26 @@ def _starts_notes(row: Record, above: list[Record]) -> bool:
     if any(map(_NOTE.match, column)):
         return row.line > above[-1].next_line and len(row.cells) < len(above[-1].cells)
     return row.filled > 1 or bool(_NOTE.match(cell)) or (" " in cell and not any(map(is_word, column)))
+
+
+def warn_of_notes(rows: list[Record], rows_before: int, shape: Shape, file: str) -> None:
+    """Point out last rows that look like notes spread over several cells, and were kept as data."""
+    end = len(rows)
+    while end and not (shape.is_full(rows[end - 1]) and any(map(is_value, rows[end - 1].cells))):
+        end -= 1
+    # Under the last complete row, a note is the first to put a word into a column of numbers.
+    above = [row for row in rows[:end] if any(map(is_value, row.cells))]
+    first = next((place for place in range(end, len(rows)) if shape.words(rows[place])), None)
+    if first is None or not (above or rows_before) or any(map(shape.words, above)):
+        return
+    if shape.width == 1 or len(rows[first].cells) != shape.width or rows[first].text.startswith(("#", "%")):
+        return  # These have rules of their own.
+    while first > end and not any(map(is_value, rows[first - 1].cells)):
+        first -= 1
+    warn(
+        f"{rows[first].quoted(file)} and any lines after it were read as data, though they put words among "
+        f"numbers. If they are notes, pass nrows={rows_before + first}; if not, nrows={rows_before + len(rows)}."
+    )
 
 
 def warn_of_totals(rows: list[Record], rows_before: int, shape: Shape, file: str) -> None:

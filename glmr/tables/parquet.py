@@ -4,34 +4,113 @@ from __future__ import annotations
 
 import base64
 import re
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 import pandas as pd
 
-from glmr.tables.typed import check_distinct, plain_column
+from glmr.capacity import check_bytes
+from glmr.tables.arrow_columns import common_kind, kind_of, to_series
+from glmr.tables.partitions import partition_columns
+from glmr.tables.typed import check_distinct
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
 _ASIDE = re.compile(r"(?i)(\.(md|txt|json|ya?ml|log|ini|pdf|html)|/(readme|licen[cs]e))$")  # beside the data
+_TOO_LARGE = "Give the path of a Parquet file or folder to bigglm, which reads it in chunks."
 
 
 def read_parquet(where: Path | IO[bytes]) -> pd.DataFrame:
     """A file; or a folder, with its subfolders and the variables in their names, such as year=2024."""
-    from pyarrow import dataset, parquet, schema, unify_schemas
-
     if isinstance(where, Path):
-        paths = [path for path in dataset.dataset(where, schema([])).files if not _ASIDE.search(path)]
-        files = partial(dataset.dataset, paths, partitioning="hive", partition_base_dir=where.as_posix())
-        # By itself, pyarrow would take the columns and their types from the first file alone.
-        each = [files().schema, *map(parquet.read_schema, paths)]
-        table, where = files(unify_schemas(each, promote_options="permissive")).to_table(), paths[0]
-    else:
-        table = parquet.ParquetFile(where).read()
-    return from_arrow(table, as_written(table.schema, parquet.read_metadata(where)))
+        return _read_folder(where)
+    file = open_parquet(where)
+    check_bytes(_bytes_needed(file.schema_arrow, file.metadata.num_rows), "The table", _TOO_LARGE)
+    return from_arrow(file.read(use_threads=False), as_written(file.schema_arrow, file.metadata))
+
+
+def open_parquet(where: Path | IO[bytes]) -> pa.parquet.ParquetFile:
+    """The file, with only its metadata read."""
+    from pyarrow.parquet import ParquetFile
+
+    # Without a buffer size, or with pre-buffering, a whole row group is loaded at once. Spark's 96-bit
+    # times would be read as nanoseconds, in which a year such as 9999 overflows without a word.
+    return ParquetFile(where, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit="us")
+
+
+def check_arrow_size(content: bytes) -> None:
+    """Refuse an Arrow file whose table, which may be compressed, cannot fit in memory."""
+    from pyarrow import dataset, py_buffer
+
+    file = dataset.IpcFileFormat().make_fragment(py_buffer(content))
+    check_bytes(_bytes_needed(file.physical_schema, file.count_rows()), "The table", _TOO_LARGE)
+
+
+def _bytes_needed(schema: pa.Schema, rows: int) -> float:
+    """About what Arrow's table and the frame take together. Long text takes more."""
+    narrow = sum(kind_of(field) in ("bool", "factor") for field in schema)
+    return rows * (16.0 * (len(schema) - narrow) + 2.0 * narrow)
+
+
+def _read_folder(folder: Path) -> pd.DataFrame:
+    import pyarrow as pa
+    from pyarrow import dataset
+
+    paths = [Path(path) for path in dataset.dataset(folder, pa.schema([])).files if not _ASIDE.search(path)]
+    schemas = []
+    needed = 0.0
+    for path in paths:
+        with open_parquet(path) as file:
+            schemas.append(as_written(file.schema_arrow, file.metadata))
+            needed += _bytes_needed(schemas[-1], file.metadata.num_rows)
+        check_distinct(schemas[-1].names, path.name)
+    check_bytes(needed, f"The table in {folder.name}", _TOO_LARGE)
+
+    partitions = partition_columns(paths, folder, schemas)
+    tables = []
+    for number, path in enumerate(paths):
+        with open_parquet(path) as file:
+            table = file.read(use_threads=False)
+        for name, values in partitions.items():
+            if name not in table.column_names:
+                table = table.append_column(name, repeated(values, number, len(table)))
+                schemas[number] = schemas[number].append(table.field(name))
+        tables.append(table)
+    frame = _stacked(tables, schemas, [str(path.relative_to(folder)) for path in paths])
+
+    # A stored range belongs to one file's rows. Partitions each have the range of the whole, but other rows.
+    indexes = [stored_index(schema, len(table)) for schema, table in zip(schemas, tables, strict=True)]
+    spans = [span for _, span in indexes if span is not None and (span.name or len(paths) == 1)]
+    span = spans[0].append(spans[1:]) if len(spans) == len(paths) else None
+    return _indexed(frame, indexes[0][0], span)
+
+
+def repeated(values: pa.Array, place: int, rows: int) -> pa.Array:
+    """A column that has one of the values in all its rows."""
+    import pyarrow as pa
+
+    return values.take(pa.repeat(place, rows))
+
+
+def _stacked(tables: Sequence[pa.Table], schemas: Sequence[pa.Schema], files: Sequence[str]) -> pd.DataFrame:
+    """The rows of all the tables. A column is missing in the rows of a file that lacks it."""
+    import pyarrow as pa
+
+    columns = {}
+    for name in dict.fromkeys(name for schema in schemas for name in schema.names):
+        kind = common_kind(name, zip(files, schemas, strict=True))
+        fields = [schema.field(name) for schema in schemas if name in schema.names]
+        parts = []
+        for table in tables:
+            part = table[name] if name in table.column_names else pa.nulls(len(table))
+            parts.append(pa.table({name: part.cast("large_str") if kind == "text" else part}))
+        whole = pa.concat_tables(parts, promote_options="permissive")[name]
+        field = next((field for field in fields if kind_of(field) == kind), fields[0])
+        columns[name] = to_series(whole, field, kind)
+    return pd.DataFrame(columns, index=pd.RangeIndex(sum(map(len, tables))), copy=False)
 
 
 def as_written(schema: pa.Schema, stored: pa.parquet.FileMetaData) -> pa.Schema:
@@ -51,7 +130,10 @@ def from_arrow(table: pa.Table, schema: pa.Schema | None = None) -> pd.DataFrame
     check_distinct(schema.names, "The table")
     columns = {field.name: to_series(table[field.name], field, kind_of(field)) for field in schema}
     frame = pd.DataFrame(columns, index=pd.RangeIndex(table.num_rows), copy=False)
-    names, span = stored_index(schema, len(frame))
+    return _indexed(frame, *stored_index(schema, len(frame)))
+
+
+def _indexed(frame: pd.DataFrame, names: list[str], span: pd.Index[int] | None) -> pd.DataFrame:
     if names:
         return frame.set_index(names).rename_axis([None if UNNAMED_INDEX.fullmatch(n) else n for n in names])
     return frame.set_axis(frame.index + 1 if span is None else span)
@@ -64,36 +146,3 @@ def stored_index(schema: pa.Schema, rows: int) -> tuple[list[str], pd.Index[int]
     ranges = [entry for entry in entries if isinstance(entry, dict)]
     spans = [pd.RangeIndex(r["start"], r["stop"], r["step"], name=r["name"]) for r in ranges]
     return names, next((s for s in spans if len(s) == rows and (s.name or s.start or s.step != 1)), None)
-
-
-def kind_of(field: pa.Field) -> str:
-    """'text', 'factor', 'integer', 'float', or else Arrow's name for the type."""
-    name = str(field.type)
-    # A polars Categorical lists its values as they were met, which is no order of levels.
-    if name.endswith(("string", "string_view")) or b"_PL_CATEGORICAL" in b"".join(field.metadata or ()):
-        return "text"
-    kinds = {"dictionary": "factor", r"u?int\d": "integer", "(half)?float|double|decimal": "float"}
-    return next((kind for start, kind in kinds.items() if re.match(start, name)), name)
-
-
-def to_series(column: pa.ChunkedArray, field: pa.Field, kind: str) -> pd.Series[Any]:
-    import pyarrow as pa
-
-    if re.search("string_view, |string, indices=u", str(column.type)):  # as polars writes its factors
-        column = column.cast(pa.dictionary(pa.int32(), pa.large_string()))
-    if kind == "factor" and "values=extension" in str(column.type):  # such as the intervals of pd.cut
-        whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-        codes, levels = whole.indices.fill_null(-1).to_numpy(), pd.Index(whole.dictionary.to_pandas())
-        return pd.Series(pd.Categorical.from_codes(codes, levels, field.type.ordered))
-    if kind == "text" or column.type == pa.null():
-        column = column.cast({"text": "large_str", "factor": "large_str", "bool": "bool"}.get(kind, "f8"))
-    nullable = {pa.bool_(): pd.BooleanDtype(), pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
-    values: pd.Series[Any] = column.to_pandas(types_mapper=nullable.get if column.null_count else None)
-    if kind == "factor":
-        # polars calls an Enum ordered because it sorts by its levels; it is a plain factor.
-        ordered = getattr(field.type, "ordered", False) and b"_PL_ENUM" not in b"".join(field.metadata or ())
-        values = plain_column(values).astype("category")
-        return values.cat.as_ordered() if ordered else values.cat.as_unordered()
-    if kind == "float" and values.dtype != "float32" and not (values.astype(float).abs() >= 2**53).any():
-        values = values.astype(float)  # Long decimals stay exact, as they may be identifiers.
-    return plain_column(values).copy()  # Arrow's own memory is read-only.

@@ -9,10 +9,12 @@ from typing import IO, Any
 
 import pandas as pd
 
+from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, describe
 from glmr.tables.excel import open_sheet
 from glmr.tables.options import Options, check_options
-from glmr.tables.sources import Source, find_source, local_path
+from glmr.tables.parquet import check_arrow_size
+from glmr.tables.sources import TOO_LARGE, Source, find_source, local_path, reading_as, within_memory
 from glmr.tables.statistical import read_stored
 from glmr.tables.text import TextTable
 
@@ -70,10 +72,23 @@ def read_table(
     2   1.5     8
     """
     options = check_options({k: v for k, v in locals().items() if k not in ("path", "unknown")} | unknown)
-    source = find_source(path)
+    with within_memory("the file"):
+        source = find_source(path)
+    with within_memory(source.name):
+        frame = _read(source, options)
+        return frame.set_axis(_row_index(frame.index, options, source.name))
+
+
+def _read(source: Source, options: Options) -> pd.DataFrame:
     kind = source.format()
-    frame = open_text(source, options).read() if kind in ("text", "Excel") else read_stored(source, options)
-    return frame.set_axis(_row_index(frame.index, options, source.name))
+    if kind == "text" and options.nrows is None:  # the text and its values are held together
+        check_bytes(2.0 * source.stored_size, f"Reading {source.name}", TOO_LARGE)
+    if kind in ("text", "Excel"):
+        return open_text(source, options).read()
+    if kind == "Arrow":
+        with reading_as(kind, source.name):
+            check_arrow_size(source.read())
+    return read_stored(source, options)
 
 
 def read_local(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:

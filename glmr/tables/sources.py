@@ -17,12 +17,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, describe, did_you_mean, listing
 
 _COMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _EXTRAS = {"pyarrow": "parquet", "pyreadstat": "spss-sas"}
 _URL = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]+://")
 _AS_CSV = "Save the table as CSV"
+_PIECE = 1 << 24  # bytes
+TOO_LARGE = "Read fewer rows, or give the path of a text or Parquet file to bigglm, which reads it in chunks."
 _FORMATS = {
     rb"PAR1[\x00-\x08\x0e-\x1f]": "Parquet",
     rb"ARROW1\0": "Arrow",
@@ -75,6 +78,8 @@ class Source:
         if "xl/workbook.xml" in names:
             stream.seek(0)
             return stream
+        if "xl/workbook.bin" in names:
+            raise GlmrError(f"{self.name} is a binary .xlsb workbook. {_AS_CSV} or .xlsx.")
         if "content.xml" in names:
             raise GlmrError(f"{self.name} is an OpenDocument file. {_AS_CSV} or .xlsx.")
         if len(names) != 1:
@@ -98,19 +103,52 @@ class Source:
         return next((kind for magic, kind in _FORMATS.items() if re.match(magic, start)), "text")
 
     def read(self, size: int = -1) -> bytes:
+        """The first `size` bytes, or else all, which must fit in memory."""
         with self.open() as stream:
-            return stream.read(size)
+            if size >= 0:
+                return stream.read(size)
+            check_bytes(self.stored_size, f"Reading {self.name}", TOO_LARGE)
+            return _read_all(stream, self.name)
+
+    @property
+    def stored_size(self) -> int:
+        """The bytes on disk, which may be compressed; 0 if they are in memory already."""
+        return self.content.stat().st_size if isinstance(self.content, Path) else 0
+
+
+def _read_all(stream: IO[bytes], file: str) -> bytes:
+    """The rest of a stream whose length is not known, refused while there is still memory to spare."""
+    content = io.BytesIO()
+    while piece := stream.read(_PIECE):
+        content.write(piece)
+        # What is made of the bytes will need at least as much again.
+        check_bytes(content.tell(), f"Reading more of {file}", TOO_LARGE)
+    return content.getvalue()
+
+
+@contextmanager
+def within_memory(file: str) -> Iterator[None]:
+    """Report a want of memory that the file's size did not foretell."""
+    try:
+        yield
+    except MemoryError:
+        raise GlmrError(f"Reading {file} needs more memory than is available. {TOO_LARGE}") from None
 
 
 @contextmanager
 def reading_as(kind: str, file: str) -> Iterator[None]:
-    """Report a library's failure to read a file. None of them has one type of error for a damaged file."""
+    """Report a failure to read a file. No library's errors tell a fault of the file from one of its own."""
     try:
-        yield
-    except (GlmrError, MemoryError):
+        with within_memory(file):
+            yield
+    except GlmrError:
         raise
     except Exception as error:
-        problem = f"{str(error).rstrip('.')}. Check that it is whole, or save the table anew, by itself."
+        problem = (
+            f"the reader stopped with {type(error).__name__} ({str(error).rstrip('.')}). If the file opens in "
+            "the program that wrote it, it uses something that this reader lacks: save the table anew, "
+            "by itself or as CSV. If not, get a fresh copy."
+        )
         if isinstance(error, ImportError) and (package := str(error.name).split(".")[0]) in _EXTRAS:
             problem = f'it needs {package}. In a clone of glmr, run: pip install ".[{_EXTRAS[package]}]"'
         raise GlmrError(f"Cannot read {file} as {kind} data: {problem}") from None
@@ -162,6 +200,7 @@ def _download(url: str) -> Source:
         address = urllib.parse.quote(url, safe="%/:=&?~#+!$,;'@()*[]")
         request = urllib.request.Request(address, headers={"User-Agent": "glmr"})
         with urllib.request.urlopen(request, timeout=60) as response:
+            check_bytes(response.length or 0, f"Fetching {url}", "Download the file.")
             return Source(url, response.read())
     except (OSError, ValueError, http.client.HTTPException) as error:
         raise GlmrError(f"Cannot fetch {url}: {error}. Check the address, or download the file.") from None

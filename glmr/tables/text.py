@@ -10,6 +10,7 @@ from typing import IO
 
 import pandas as pd
 
+from glmr.capacity import check_bytes
 from glmr.errors import GlmrError
 from glmr.tables.blocks import Block, BlockReader
 from glmr.tables.cells import trimmed
@@ -17,7 +18,7 @@ from glmr.tables.columns import Survey, column_types
 from glmr.tables.decoding import find_encoding
 from glmr.tables.layout import find_layout
 from glmr.tables.options import Options
-from glmr.tables.sources import Source
+from glmr.tables.sources import TOO_LARGE, Source
 
 _HEAD_SIZE = 1 << 20  # The layout is judged by the first rows, which must lie in this much text.
 
@@ -51,7 +52,16 @@ class TextTable:
 
     def read(self) -> pd.DataFrame:
         """The whole table. Its index holds the row labels as text, if there are any."""
-        if not (blocks := list(self.blocks())):
+        blocks = []
+        n_cells = 0
+        for block in self.blocks():
+            blocks.append(block)
+            n_cells += len(block.lines) * self.layout.width
+            # Each cell will take 8 bytes in its block's frame, and 8 in the whole.
+            check_bytes(
+                16.0 * n_cells, f"Reading {self.source.name} up to line {block.lines[-1]:,}", TOO_LARGE
+            )
+        if not blocks:
             raise GlmrError(f"{self.source.name} has column names, but no rows of data.")
         survey, place = Survey(blocks, self.layout, self.source.name), self.layout.labels
         types = {name: column_types(name, [survey])[0] for name in self.layout.columns}

@@ -5,25 +5,27 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from glmr.errors import GlmrError, check_count, listing, warn
+from glmr.tables.arrow_columns import common_kind, to_series
 from glmr.tables.columns import ColumnType, Survey, column_evidence, column_types
 from glmr.tables.options import OPTION_NAMES, Options, check_columns, check_options, label_column
-from glmr.tables.parquet import UNNAMED_INDEX, as_written, kind_of, stored_index, to_series
+from glmr.tables.parquet import UNNAMED_INDEX, as_written, open_parquet, repeated, stored_index
+from glmr.tables.partitions import partition_columns
 from glmr.tables.reader import open_text
 from glmr.tables.sources import Source, file_source, local_path, reading_as
 from glmr.tables.statistical import read_stored
 from glmr.tables.typed import check_distinct
 
 if TYPE_CHECKING:
-    from pyarrow.parquet import ParquetFile
+    import pyarrow as pa
 
 _TABLE_FILE = re.compile(r".*\.(csv|tsv|tab|txt|dat|parquet|parq|pq|part)(\.(gz|bz2|xz|zip))?", re.IGNORECASE)
 # A column of numbers with no more than this share of words has slips in it.
@@ -78,79 +80,77 @@ class _StoredFiles:
 
 
 class _ParquetFiles:
-    """A named index is among the columns, and so are the variables in the names of folders."""
+    """A named index is among the columns, and so are the variables in the names of folders below `base`."""
 
-    def __init__(self, sources: list[Source], options: Options) -> None:
+    def __init__(self, sources: list[Source], options: Options, base: Path) -> None:
         options.refuse(set(OPTION_NAMES) - {"row_names"}, f"{sources[0].name}, which holds Parquet data")
-        self._sources, self._schemas, self._spans, self.columns = sources, [], [], []
-        self._constants = _folder_variables(sources)
-        for number, constants in enumerate(self._constants):
+        self._sources = sources
+        self._schemas: list[pa.Schema] = []
+        self._spans = []
+        for number, source in enumerate(sources):
             with self._open(number) as file:
                 schema = as_written(file.schema_arrow, file.metadata)
                 index, span = stored_index(schema, file.metadata.num_rows)
-            check_distinct(schema.names, sources[number].name)
+            check_distinct(schema.names, source.name)
             spans = {} if span is None or span.name in (None, *schema.names) else {str(span.name): span}
-            names = [name for name in schema.names if not UNNAMED_INDEX.fullmatch(name)]
-            self.columns.append(list(dict.fromkeys([*names, *spans, *constants])))
             self._schemas.append(schema)
             self._spans.append(spans)
+
+        # A pipe has no folder.
+        paths = [source.content if isinstance(source.content, Path) else base / "_" for source in sources]
+        self._partitions = partition_columns(paths, base, self._schemas)
+        self.columns = []
+        for number, schema in enumerate(self._schemas):
+            self._schemas[number] = self._with_partitions(schema)
+            names = [name for name in self._schemas[number].names if not UNNAMED_INDEX.fullmatch(name)]
+            self.columns.append(list(dict.fromkeys([*names, *self._spans[number]])))
         self.index_names = [] if options.row_names is False else [*index, *spans]
         if options.row_names:
             self.index_names = [names[label_column(options.row_names, names, sources[0].name)]]
 
-    @contextmanager
-    def _open(self, number: int) -> Iterator[ParquetFile]:
-        from pyarrow.parquet import ParquetFile
+    def _with_partitions(self, schema: pa.Schema) -> pa.Schema:
+        import pyarrow as pa
 
+        for name, values in self._partitions.items():
+            if name not in schema.names:
+                schema = schema.append(pa.field(name, values.type))
+        return schema
+
+    @contextmanager
+    def _open(self, number: int) -> Iterator[pa.parquet.ParquetFile]:
         with self._sources[number].open() as stream, reading_as("Parquet", self._sources[number].name):
-            # Without a buffer size, or with pre-buffering, a whole row group is loaded at once.
-            yield ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+            yield open_parquet(stream)
 
     def frames(self, number: int, names: list[str], size: int) -> Iterator[pd.DataFrame]:
-        fields, done = {field.name: field for field in self._schemas[number] if field.name in names}, 0
-        kinds = {name: self._common_kind(name) for name in fields}
+        fields = {field.name: field for field in self._schemas[number] if field.name in names}
+        schemas = [(source.name, schema) for source, schema in zip(self._sources, self._schemas, strict=True)]
+        kinds = {name: common_kind(name, schemas) for name in fields}
+        done = 0
         with self._open(number) as file:
+            stored = [name for name in fields if name in file.schema_arrow.names]
             # One row group at a time, so that nothing is read ahead.
             for group in range(file.num_row_groups):
-                for batch in file.iter_batches(size, [group], list(fields), use_threads=False):
-                    rows, done = slice(done, done + len(batch)), done + len(batch)
-                    values = {
-                        **self._constants[number],
-                        **{n: s[rows] for n, s in self._spans[number].items()},
+                for batch in file.iter_batches(size, [group], stored, use_threads=False):
+                    rows = len(batch)
+                    values: dict[str, Any] = {
+                        name: span[done : done + rows] for name, span in self._spans[number].items()
                     }
-                    values |= {name: to_series(batch[name], fields[name], kinds[name]) for name in fields}
-                    yield pd.DataFrame({n: values[n] for n in names}, pd.RangeIndex(len(batch)), copy=False)
-
-    def _common_kind(self, name: str) -> str:
-        """The one type that holds the column in every file."""
-        files = zip(reversed(self._schemas), reversed(self._sources), strict=True)
-        found = {kind_of(schema.field(name)): source.name for schema, source in files if name in schema.names}
-        kinds = found.keys() - {"null"}
-        for narrow, wide in (("integer", "float"), ("factor", "text")):
-            if kinds == {narrow, wide}:
-                return wide
-        if len(kinds) > 1:
-            parts = " but ".join(f"{kind} in {file}" for kind, file in found.items())
-            raise GlmrError(f"Column {name!r} is {parts}. Write the files with the same types.")
-        return next(iter(kinds), "null")
-
-
-def _folder_variables(sources: list[Source]) -> list[Mapping[str, object]]:
-    """For each file, what pyarrow finds in the names of its folders, such as year=2024."""
-    with reading_as("Parquet", sources[0].name):
-        from pyarrow import dataset
-
-        paths = [source.content.as_posix() for source in sources if isinstance(source.content, Path)]
-        if len(paths) < len(sources) or "=" not in "".join(paths):
-            return [{}] * len(sources)
-        files = dataset.dataset(paths, partitioning="hive", partition_base_dir=os.path.commonpath(paths))
-        return [dataset.get_partition_keys(file.partition_expression) for file in files.get_fragments()]
+                    for name, field in fields.items():
+                        if name in stored:
+                            column = batch[name]
+                        else:
+                            column = repeated(self._partitions[name], number, rows)
+                        values[name] = to_series(column, field, kinds[name])
+                    done += rows
+                    yield pd.DataFrame(
+                        {name: values[name] for name in names}, pd.RangeIndex(rows), copy=False
+                    )
 
 
 class TableChunks:
     """Files with the same `columns`, which can be read again and again. It can be pickled."""
 
-    def __init__(self, paths: list[Path], options: Options, chunksize: int) -> None:
+    def __init__(self, paths: list[Path], options: Options, chunksize: int, base: Path) -> None:
         sources = [file_source(path) for path in paths]
         if len({source.name for source in sources}) < len(sources):
             sources = [replace(source, name=str(path)) for source, path in zip(sources, paths, strict=True)]
@@ -164,7 +164,7 @@ class TableChunks:
         self._stamps = [_stamp(source.content) for source in sources]
         self._files: _TextFiles | _ParquetFiles | _StoredFiles
         if "Parquet" in formats:
-            self._files = _ParquetFiles(sources, options)
+            self._files = _ParquetFiles(sources, options, base)
         else:
             self._files = (
                 _TextFiles(sources, options) if "text" in formats else _StoredFiles(sources, options)
@@ -213,10 +213,18 @@ def open_chunks(path_or_glob: Paths, chunksize: int, **options: object) -> Table
     """Open a file, a folder, a glob pattern or a list of these. `options` are those of `read_table`."""
     size, checked = check_count("chunksize", chunksize), check_options(options)
     items = path_or_glob if isinstance(path_or_glob, list | tuple) else [path_or_glob]
-    paths = [path for item in items for path in _expand(local_path(item))]
+    given = [local_path(item) for item in items]
+    paths = [path for item in given for path in _expand(item)]
     if not paths:
         raise GlmrError("The list of files is empty. Give at least one path.")
-    return TableChunks(paths, checked, size)
+    # The names of the folders below this one can hold variables.
+    base = os.path.commonpath([_fixed_folder(path).absolute() for path in given])
+    return TableChunks(paths, checked, size, Path(base))
+
+
+def _fixed_folder(path: Path) -> Path:
+    """The deepest folder that a path or a pattern names outright."""
+    return next((folder for folder in (path, *path.parents) if folder.is_dir()), path)
 
 
 def _expand(path: Path) -> list[Path]:
