@@ -68,7 +68,17 @@ class Numbered(_Index, metaclass=_PlainType):
         """pandas 2 leaves the sorting of two sorted indexes to the join that is switched off above."""
         both = super().union(other, sort)
         unsorted = sort is not False and len(self) and self.is_monotonic_increasing and both.dtype.kind == "i"
-        return both.sort_values() if unsorted else both
+        both = both.sort_values() if unsorted else both
+        return _marked(both) if isinstance(other, Numbered) else both
+
+    def append(self, other: Any) -> Any:
+        """Our labels stay ours when they are put together, as pd.concat does before it pairs them."""
+        both = super().append(other)
+        others = other if isinstance(other, list | tuple) else [other]
+        return _marked(both) if all(isinstance(index, Numbered) for index in others) else both
+
+    def unique(self, *arguments: Any, **options: Any) -> Any:
+        return _marked(super().unique(*arguments, **options))
 
     def _paired(self, method: str, /, *arguments: object, **options: object) -> object:
         check_pairing(self, arguments[0] if arguments else None)
