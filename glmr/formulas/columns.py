@@ -144,7 +144,10 @@ def _dates(column: Any, name: str) -> Dates:
     zones = {str(zone): zone for zone in (getattr(item, "tzinfo", None) for item in column.dropna())}
     if len(zones) > 1 and "None" in zones:
         raise GlmrError(f"{name} holds times with a time zone and times without. Give them all one.")
-    days = days_of(pd.to_datetime(column, utc=True).dt.tz_convert(None).to_numpy())
+    try:
+        days = days_of(pd.to_datetime(column, utc=True).dt.tz_convert(None).to_numpy())
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 converts to nanoseconds, which end in 2262
+        days = days_of(np.array([pd.Timestamp(item).asm8.astype("M8[us]") for item in column]))
     return Dates(days, datetime.timezone.utc if len(zones) > 1 else next(iter(zones.values()), None))
 
 

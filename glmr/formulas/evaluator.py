@@ -55,6 +55,13 @@ class Evaluator(Memory):
 
     def variable(self, node: Node) -> Labelled:
         """The value of one of a model's variables, or of an argument such as weights, on its own rows."""
+        try:
+            return self._with_own_variables(node)
+        except MemoryError:  # each sequence in it fitted, but not what was made of them
+            problem = f"{node.text[:200]} needs more memory than is available"
+            raise GlmrError(f"{problem}. Check the numbers in it, or fit in chunks with bigglm.") from None
+
+    def _with_own_variables(self, node: Node) -> Labelled:
         if not isinstance(own := self.scope.loose.get(key := kept_key(node)), Kept):
             return self.labelled(node)
         inner = copy.copy(self)

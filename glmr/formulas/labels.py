@@ -27,6 +27,11 @@ class _MissingLevel(str):
 NA_LEVEL: str = _MissingLevel("<NA>")
 
 
+def is_pandas_interval(label: str) -> bool:
+    """Whether it is written as pandas writes an interval, (10, 20]. R's cut leaves out the space."""
+    return ", " in label and _INTERVAL.fullmatch(label) is not None
+
+
 def column_suffix(level: str) -> str:
     return "NA" if isinstance(level, _MissingLevel) else level
 

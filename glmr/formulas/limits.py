@@ -19,6 +19,11 @@ def check_memory(numbers: float, what: str, advice: str) -> None:
     check_bytes(8.0 * numbers, what, advice)
 
 
+def check_sequence(count: float, expression: str) -> None:
+    """Refuse to make a vector of this many values if it cannot fit, with the copies that making it takes."""
+    check_memory(3.0 * count, f"{expression[:200]}, with {count:,.0f} values,", "Check the numbers in it.")
+
+
 def check_levels(name: str, count: int) -> None:
     if count > MAX_LEVELS:
         raise GlmrError(

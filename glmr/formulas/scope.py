@@ -257,6 +257,8 @@ class Scope:
             hint = f" R writes a column of a frame as {holder}${name_text(column)}."
         elif near := [c for c in columns if name_text(c) != c and name in c]:
             hint = f" A name such as {near[0]!r} needs backticks: {name_text(near[0])}."
+            if self.caller is None:  # after the fit, the formula cannot be changed
+                hint = f" Give {name_text(name)} itself, not {near[0]!r}: the model works out its own terms."
         if not self.table:
             where = "env" if self.caller and self.caller.env is not None else "your variables"
             return NotFound(f"The variable {name!r} is not among {where}, and no data was given.{hint}")

@@ -13,14 +13,14 @@ import numpy as np
 
 from glmr.arrays import Floats, Ints
 from glmr.engine.linear.design import Block, Design
-from glmr.errors import GlmrError, describe, did_you_mean, listing
+from glmr.errors import GlmrError, describe, did_you_mean, listing, warn
 from glmr.formulas.contrasts import as_contrast, coding_matrix
 from glmr.formulas.frame import ModelFrame
-from glmr.formulas.labels import column_suffix
+from glmr.formulas.labels import column_suffix, is_pandas_interval
 from glmr.formulas.limits import MAX_COLUMNS, check_memory
 from glmr.formulas.parser import parse
 from glmr.formulas.strays import check_not_numbers, check_spelling
-from glmr.formulas.syntax import Name
+from glmr.formulas.syntax import Call, Name, Node
 from glmr.formulas.terms import Terms
 from glmr.formulas.values import Columns, Contrast, Factor, Logical, Value, as_factor, as_numbers
 
@@ -118,11 +118,47 @@ def specify(
 ) -> Specification:
     """A small model's is remembered, since a bootstrap or a simulation asks for the same one again and again."""
     if given is not None or prod(len(shape.labels) for shape in shapes.values()) > _MOST_REMEMBERED_CELLS:
-        return _specify(terms, shapes, learnt, given)
-    known = _remembered(terms, tuple(shapes.items()))
-    return Specification(
-        terms, learnt, shapes, known.contrasts, known.layouts, list(known.column_names), known.assign.copy()
-    )
+        spec = _specify(terms, shapes, learnt, given)
+    else:
+        known = _remembered(terms, tuple(shapes.items()))
+        names = list(known.column_names)
+        spec = Specification(
+            terms, learnt, shapes, known.contrasts, known.layouts, names, known.assign.copy()
+        )
+    _warn_of_bands(terms, shapes, given or {})
+    return spec
+
+
+def _warn_of_bands(terms: Terms, shapes: dict[int, Shape], given: Mapping[str, object]) -> None:
+    """pd.cut makes an ordered factor, where R's cut does not, so its bands get polynomial contrasts unasked."""
+    for i, shape in shapes.items():
+        if not (shape.ordered and all(map(is_pandas_interval, shape.labels))):
+            continue
+        variable = terms.variables[i]
+        column = _with_default_coding(variable)
+        if column is None or any(contrast_key(key, {variable.text: i}) for key in given):
+            continue
+        dummies = _dummy_coded(terms, shapes)
+        if any(i in term and i not in full for term, full in zip(terms.terms, dummies, strict=True)):
+            warn(
+                f"{column.text} gets polynomial contrasts (.L, .Q, ...), because pd.cut and pd.qcut make ordered "
+                f"factors. To compare each band with the first, as R's cut does, write C({column.text}, "
+                f'"contr.treatment") in the formula, or use .cat.as_unordered() on the column. To keep them, '
+                f"write ordered({column.text})."
+            )
+
+
+def _with_default_coding(variable: Node) -> Node | None:
+    """The factor within calls that leave its coding as it is; None if a call asks for an order or a contrast."""
+    if not isinstance(variable, Call):
+        return variable
+    if variable.function in ("ordered", "as.ordered", "as_ordered") or "ordered" in variable.names:
+        return None
+    if variable.function == "C" and len(variable.arguments) > 1:
+        return None
+    if variable.function in ("C", "factor", "as.factor", "droplevels") and len(variable.arguments) == 1:
+        return _with_default_coding(variable.arguments[0])
+    return variable
 
 
 @lru_cache(maxsize=32)

@@ -16,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from glmr.arrays import Floats, Ints, Mask
+from glmr.capacity import available_bytes
 from glmr.errors import GlmrError, listing, warn
 from glmr.formulas.clock import Zone, date_labels, moments_of
 from glmr.formulas.labels import collation_key, respelt
@@ -131,6 +132,7 @@ Value: TypeAlias = Floats | LongIntegers | Logical | Dates | Factor | Columns
 
 NO_ROWS = np.empty(0, dtype=int)
 EXACT_LIMIT = 2**53  # above it, doubles skip whole numbers
+_HASH_BYTES = 100  # at most, for each number in a hash table that is growing
 
 
 def strings(values: Sequence[str | None]) -> Factor:
@@ -177,6 +179,15 @@ def python_numbers(value: Value, name: str) -> list[int | float]:
     return [int(x.real) + int(x.imag) if x.real.is_integer() else x.real for x in keys]
 
 
+def _factorized(numbers: NDArray[np.inexact]) -> tuple[Ints, NDArray[np.inexact]]:
+    """As `pd.factorize`, whose hash table ends the whole process if it cannot grow. Sorting only raises."""
+    if len(numbers) < 1_000_000 or _HASH_BYTES * len(numbers) < available_bytes():
+        return pd.factorize(numbers)
+    keys = np.unique(numbers)
+    keys = keys[~np.isnan(keys)]
+    return np.where(np.isnan(numbers), -1, np.searchsorted(keys, numbers)), keys
+
+
 def distinct(value: Value, name: str) -> tuple[Ints, Value]:
     """The values that occur, once each, and each row's position among them; -1 if it is missing."""
     if isinstance(value, Factor):
@@ -184,7 +195,7 @@ def distinct(value: Value, name: str) -> tuple[Ints, Value]:
         seen[value.codes] = True
         used = np.flatnonzero(seen[:-1])
         return np.append(np.cumsum(seen[:-1]) - 1, -1).take(value.codes), replace(value, codes=used)
-    codes, keys = pd.factorize(exact(value, name))
+    codes, keys = _factorized(exact(value, name))
     order = np.argsort(keys)
     codes, numbers = np.append(np.argsort(order), -1).take(codes), keys[order].real
     if isinstance(value, LongIntegers):

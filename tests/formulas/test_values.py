@@ -274,7 +274,7 @@ def test_identifiers_that_were_rounded_to_floats_bring_a_warning():
 
 
 def test_an_interval_is_recognised_whatever_its_ends_are_stored_as():
-    m = lm("y ~ v", {"y": Y, "v": pd.cut(GROUP + 1, range(5))})
+    m = lm("y ~ v", {"y": Y, "v": pd.cut(GROUP + 1, range(5)).as_unordered()})
     assert predict(m, {"v": pd.cut([2], np.arange(5.0))}).item() == pytest.approx(MEANS[1])
 
 

@@ -16,7 +16,7 @@ from glmr.formulas.digests import Distinct
 from glmr.formulas.functions.arguments import Arguments, Function, common_length, row_by_row
 from glmr.formulas.kinds import kind_of, with_known_first
 from glmr.formulas.labels import NA_LEVEL, column_suffix
-from glmr.formulas.limits import MAX_COLUMNS, MAX_LEVELS, MAX_SEQUENCE, check_levels
+from glmr.formulas.limits import MAX_COLUMNS, MAX_LEVELS, MAX_SEQUENCE, check_levels, check_sequence
 from glmr.formulas.syntax import Name, Node, Text, number_text
 from glmr.formulas.values import NO_ROWS, Columns, Contrast, Factor, as_factor, labelled, length
 
@@ -119,6 +119,7 @@ def _gl(arguments: Arguments) -> Factor:
     labels = arguments.labels("labels") if "labels" in arguments else [str(i + 1) for i in range(n)]
     if len(labels) != n or size > MAX_SEQUENCE:
         raise arguments.error(f"there must be {n} labels, and at most {MAX_SEQUENCE:,} values")
+    check_sequence(size, arguments.call.text)
     return labelled(np.arange(size) // k % n, labels, arguments.flag("ordered", False))
 
 

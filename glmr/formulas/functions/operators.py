@@ -13,8 +13,9 @@ from glmr.formulas.clock import added
 from glmr.formulas.functions.arguments import common_length
 from glmr.formulas.kinds import Operand, as_dates, dates_among, decimals_beside, read_numbers
 from glmr.formulas.labels import NUMBER, collation_key
-from glmr.formulas.limits import MAX_LEVELS, MAX_SEQUENCE
+from glmr.formulas.limits import MAX_LEVELS, MAX_SEQUENCE, check_sequence
 from glmr.formulas.strays import check_no_marks, look_alikes, spellings
+from glmr.formulas.syntax import Text
 from glmr.formulas.values import (
     Columns,
     Dates,
@@ -145,6 +146,7 @@ def _sequence(left: Operand, right: Operand, expression: str) -> Floats:
         raise GlmrError(
             f"In {expression[:200]} the sequence must have finite ends and under {MAX_SEQUENCE:,} values."
         )
+    check_sequence(abs(last - first) + 1, expression)
     steps: Floats = np.copysign(np.arange(int(abs(last - first) + 1e-10) + 1.0), last - first)
     return first + steps
 
@@ -175,6 +177,8 @@ def _comparable(operator: str, left: Operand, right: Operand) -> tuple[Keys, Key
     order = list(dict.fromkeys(a.levels + b.levels))
     if operator not in ("==", "!=", "%in%"):
         order = _order_of(factors, (a, b), operator)
+    elif len(factors) == 1:
+        _check_codes(*factors[0], b if isinstance(left[1], Factor) else a)
     elif len(order) <= MAX_LEVELS and not (a.declared or b.declared):
         _check_near_misses(
             left[0], right[0], order, set(a.levels if len(a.levels) < len(b.levels) else b.levels)
@@ -182,6 +186,23 @@ def _comparable(operator: str, left: Operand, right: Operand) -> tuple[Keys, Key
     position = {level: float(i) for i, level in enumerate(order)}
     first, second = (side.by_level([position.get(level, np.nan) for level in side.levels]) for side in (a, b))
     return first, second
+
+
+def _check_codes(name: str, factor: Factor, numbers: Factor) -> None:
+    """Warn of numbers that are none of a factor's levels, as the codes behind Stata's or SPSS's labels are."""
+    levels = set(factor.levels)
+    # Text has no list of levels, so a number may merely not occur. Among words alone it cannot be meant.
+    if not levels or (factor.text and (length(factor) == 1 or any(map(NUMBER.fullmatch, levels)))):
+        return
+    strangers = [number for number in numbers.used_levels(name, limited=False) if number not in levels]
+    if not strangers:
+        return
+    shown = sorted(levels, key=collation_key) if factor.text else factor.levels
+    warn(
+        f"{name[:80]} is compared with {listing(strangers)}, which no row can equal: its levels are "
+        f"{listing(map(repr, shown))}. It is compared by its labels, not by codes, "
+        f"as in {name[:80]} == {Text(shown[0]).text}."
+    )
 
 
 def _check_near_misses(left: str, right: str, levels: list[str], sought: set[str]) -> None:

@@ -11,7 +11,7 @@ from glmr.arrays import Floats, Ints, Mask
 from glmr.formulas import clock
 from glmr.formulas.functions.arguments import Arguments, Function
 from glmr.formulas.kinds import as_dates, concatenate, flattened, kind_name
-from glmr.formulas.limits import MAX_COLUMNS, MAX_SEQUENCE
+from glmr.formulas.limits import MAX_COLUMNS, MAX_SEQUENCE, check_sequence
 from glmr.formulas.values import Columns, Dates, Factor, Logical, Value, distinct, length, missing, take
 
 _SLACK = 1e-10  # of a step, so that rounding does not lose the last value of seq(0, 1, by = 0.1)
@@ -19,6 +19,12 @@ _SLACK = 1e-10  # of a step, so that rounding does not lose the last value of se
 
 def _count_to(n: int) -> Floats:
     return np.arange(1.0, n + 1)
+
+
+def _length_out(arguments: Arguments, default: int | None = None) -> int:
+    wanted = arguments.count("length.out", default, 0, MAX_SEQUENCE)
+    check_sequence(wanted, arguments.call.text)
+    return wanted
 
 
 def _n_values(arguments: Arguments, parameter: str) -> int:
@@ -33,7 +39,7 @@ def _seq(arguments: Arguments) -> Value:
     if "along.with" in arguments:
         wanted = _n_values(arguments, "along.with")
     else:
-        wanted = arguments.count("length.out", -1, 0, MAX_SEQUENCE)
+        wanted = _length_out(arguments, -1)
     if wanted >= 0 and all(parameter in arguments for parameter in ("from", "to", "by")):
         raise arguments.error("by and length.out cannot both be given")
     if "from" in arguments and isinstance(start := arguments.value("from"), Dates):
@@ -51,6 +57,7 @@ def _n_steps(arguments: Arguments, first: float, last: float, step: float) -> in
     steps = np.divide(last - first, step) if last != first else 0.0
     if not 0 <= steps < MAX_SEQUENCE:
         raise arguments.error(f"by must lead from {first:g} to {last:g} in under {MAX_SEQUENCE:,} steps")
+    check_sequence(steps + 1, arguments.call.text)
     return int(steps + _SLACK)
 
 
@@ -88,18 +95,21 @@ def _date_seq(arguments: Arguments, start: Dates, wanted: int) -> Floats:
 def _rep(arguments: Arguments) -> Value:
     x = flattened(arguments.value("x"))
     each = arguments.count("each", 1, 0, MAX_SEQUENCE // max(length(x), 1))
+    check_sequence(length(x) * each, arguments.call.text)
     rows = np.repeat(np.arange(length(x)), each)
     if "length.out" in arguments:
         if "times" in arguments or not len(rows):
             raise arguments.error("length.out needs values to repeat, and cannot be given with times")
-        return take(x, np.resize(rows, arguments.count("length.out", None, 0, MAX_SEQUENCE)))
+        return take(x, np.resize(rows, _length_out(arguments)))
     times = arguments.finite("times") if "times" in arguments else np.ones(1)
     if len(times) not in (1, len(rows)) or (times < 0).any() or (times % 1).any():
         raise arguments.error(
             f"times must be one whole number from 0, or one for each of the {len(rows)} values"
         )
-    if np.broadcast_to(times, len(rows)).sum() > MAX_SEQUENCE or times.max(initial=0) > MAX_SEQUENCE:
+    size = np.broadcast_to(times, len(rows)).sum()
+    if size > MAX_SEQUENCE or times.max(initial=0) > MAX_SEQUENCE:
         raise arguments.error(f"the result would have more than {MAX_SEQUENCE:,} values")
+    check_sequence(size, arguments.call.text)
     return take(x, np.tile(rows, int(times[0])) if len(times) == 1 else np.repeat(rows, times.astype(int)))
 
 
@@ -158,9 +168,7 @@ FUNCTIONS = {
     "c": Function("...", lambda arguments: concatenate(arguments.dot_values()), keeps_labels=True),
     "seq": Function("from to by length.out along.with", _seq),
     "seq_along": Function("along.with", lambda arguments: _count_to(_n_values(arguments, "along.with"))),
-    "seq_len": Function(
-        "length.out", lambda arguments: _count_to(arguments.count("length.out", None, 0, MAX_SEQUENCE))
-    ),
+    "seq_len": Function("length.out", lambda arguments: _count_to(_length_out(arguments))),
     "rep": Function("x times length.out each", _rep),
     "head": Function("x n", partial(_end, True)),
     "tail": Function("x n", partial(_end, False)),
