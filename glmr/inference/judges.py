@@ -69,9 +69,9 @@ class Judge:
         """R's extractAIC."""
         return fit.likelihood("AIC").criterion(self.k)
 
-    def check_start(self, fit: Fit) -> None:
+    def check_start(self, fit: Fit, what: str) -> None:
         if not np.isfinite(self.criterion(fit)):
-            raise GlmrError("step cannot start from this model, whose AIC is not finite.")
+            raise GlmrError(f"{what} cannot start from this model, whose AIC is not finite.")
 
     def deletions(self, fit: Fit, terms: Sequence[Term]) -> list[Change]:
         return _each_change(partial(self.deletion, fit), terms, "Dropping terms")

@@ -48,8 +48,8 @@ def likelihood_ratio(
     """
     fall = np.asarray(np.subtract(smaller, larger), dtype=float)
     fall = _without_rounding(fall, smaller, _dispersion_for_rounding(fit))
-    better = np.flatnonzero(fall < 0)
-    if len(better):
+    better = np.flatnonzero(fall < 0).tolist()
+    if better:
         _warn_of_missed_maximum(fit, [submodels[i] for i in better], -float(np.nanmin(fall)))
     return fall
 
@@ -67,7 +67,9 @@ def successive_ratios(fits: Sequence[Fit], deviances: Floats | None = None) -> F
     statistics = np.full(len(fits), np.nan)
     for i in range(1, len(fits)):
         small, large = sorted((i - 1, i), key=sizes.__getitem__)
-        dispersion = 1.0 if deviances is None else _dispersion_for_rounding(fits[large])
+        dispersion = _dispersion_for_rounding(fits[large])
+        if deviances is None and dispersion < inf:  # a log-likelihood is already scaled
+            dispersion = 1.0
         fall = np.asarray(misfits[small] - misfits[large])
         statistics[i] = _without_rounding(fall, misfits[small], dispersion)
         if sizes[small] == sizes[large] or not -inf < statistics[i] < 0:

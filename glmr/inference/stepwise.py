@@ -70,6 +70,7 @@ def step(
     'cbind(dead, alive) ~ conc'
     """
     judge = judge_for(check_fit(m, "step"), "step", Criteria.checked(test, k, scale))
+    judge.check_start(m, "step")
     return _search(m, judge, _limits(m, scope, direction), trace, steps, env)
 
 
@@ -95,6 +96,7 @@ def stepAIC(
     judge = exact_judge_for(check_fit(m, "stepAIC"), "stepAIC", Criteria.checked(test, k, scale))
     judge.trace_names = {"Pr(>Chi)": "Pr(Chi)", "Pr(>F)": "Pr(F)"}
     judge.trace_names |= {"F value": "F Value"} if m.estimates.exact else {}
+    judge.check_start(m, "stepAIC")
     last = _search(m, judge, _limits(m, scope, direction), trace, steps, env)
     heading = ["Stepwise Model Path ", "Analysis of Deviance Table", "", "Initial Model:", formula_lines(m)]
     heading += ["", "Final Model:", formula_lines(last), "", ""]
@@ -103,7 +105,6 @@ def stepAIC(
 
 def _search(fit: SomeFit, judge: Judge, limits: Limits, trace: bool, steps: int, env: Env | None) -> SomeFit:
     trace, steps = check_flag("trace", trace), check_count("steps", steps, least=0)
-    judge.check_start(fit)
     pool = Pool(fit, [term.node for term in limits.upper or ()], Caller(env), "step")
     current = pool.first
     path = [_arrival("", current, judge, trace)]

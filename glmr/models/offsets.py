@@ -79,9 +79,15 @@ def check_offsets(
         _check({key: code}, values[cases], rows.weighted(), family)
 
 
+def offset_needs_checking(call: ModelCall, terms: Terms, family: Family) -> bool:
+    """Whether the call leaves room for an unlogged exposure. If not, a stream need not be sampled."""
+    codes = _written(call, terms, argument=True).values()
+    return family.link in _LINKS and not all(map(_takes_a_logarithm, codes))
+
+
 def check_sampled_offset(call: ModelCall, terms: Terms, sample: Rows | None, family: Family) -> None:
-    """The same for the `offset_sample` of a stream, in which the offsets are already added up."""
-    if sample is not None and sample.offset is not None and family.link in _LINKS:
+    """`check_offsets` for the `offset_sample` of a stream, in which the offsets are already added up."""
+    if sample is not None and sample.offset is not None:
         _check(_written(call, terms, argument=True), sample.offset, sample, family)
 
 
@@ -90,6 +96,7 @@ def offset_sample(*parts: Rows | None) -> Rows | None:
     samples = [_thinned(rows) for rows in parts if rows is not None and rows.offset is not None]
     if not samples:
         return None
+    matrices: list[Floats]
     if samples[0].n_columns > _MOST_COLUMNS:
         matrices = [np.ones((len(rows.y), 1)) for rows in samples]
     else:

@@ -99,6 +99,14 @@ def test_deviances_that_need_not_fall_raise_no_alarm():
     assert glmr.pR2(through_origin)["G2"] < 0
 
 
+def test_the_likelihood_of_a_perfect_fit_raises_no_alarm():
+    generator = np.random.default_rng(0)
+    for x, z in generator.normal(size=(20, 2, 10)):
+        with collected_warnings() as messages:
+            glmr.lrtest(glm("y ~ x + z", data={"y": 1 + x, "x": x, "z": z}), "z")
+        assert MISSED not in " ".join(messages)
+
+
 def test_zeroinfl_finds_a_corner_that_holds_only_zeros():
     generator = np.random.default_rng(5)
     x = np.sort(generator.normal(size=80))

@@ -40,7 +40,7 @@ from glmr.models.big.sharing import SharedSource
 from glmr.models.big.source import ChunkSource, NoSource, Recipe
 from glmr.models.control import EPSILON, MAXIT, settings, unless_default, watching
 from glmr.models.glm.estimation import reported_glm
-from glmr.models.offsets import blaming_the_offset, check_sampled_offset
+from glmr.models.offsets import blaming_the_offset, check_sampled_offset, offset_needs_checking
 from glmr.models.prepare import data_may_come_second, start_values
 from glmr.models.response import response_name
 from glmr.tables.options import OPTION_NAMES
@@ -151,7 +151,7 @@ def _fit_in_chunks(call: ModelCall, caller: Caller | None) -> BigFit:
         feed = _open_feed(call)
         source, n_missing = _prepare(call, caller, feed, family)
         spec, start = source.recipe.spec, start_values(call, source.recipe.spec.column_names)
-        facts, means, sample = source.survey()
+        facts, means, sample = source.survey(offset_needs_checking(call, spec.terms, family))
         check_sampled_offset(call, spec.terms, sample, family)
         null_model = partial(_null_deviance, family, control, spec.terms.intercept, facts)
         with SharedSource(source, null_model) as shared:

@@ -87,13 +87,14 @@ def _weighted_median(centres: tuple[tuple[int, Floats], ...]) -> Floats:
     return np.asarray(table[order[middle, columns], columns])
 
 
-def _overview(recipe: Recipe, chunk: Chunk) -> Overview | None:
+def _overview(recipe: Recipe, sampling: bool, chunk: Chunk) -> Overview | None:
     messages: list[str] = []
     if (rows := recipe.rows(chunk, messages.append)) is None:
         return None
     facts, sums = survey(rows), rows.design.transpose_times(np.ones(len(rows.y)))
     centres = () if facts.centre is None else ((facts.n_rows, facts.centre),)
-    return Overview(facts, sums, centres, cautions_of(messages, chunk.label), offset_sample(rows))
+    sample = offset_sample(rows) if sampling else None
+    return Overview(facts, sums, centres, cautions_of(messages, chunk.label), sample)
 
 
 @dataclass(frozen=True)
@@ -110,9 +111,12 @@ class ChunkSource:
         assert result is not None  # the survey found rows, and the reader checks that they stay the same
         return result
 
-    def survey(self) -> tuple[Survey, Floats, Rows | None]:
-        """The facts for the engine, the columns' means and an `offset_sample`. This pass also checks the response."""
-        found = self.reader.run(partial(_overview, self.recipe), Overview.merge)
+    def survey(self, sampling: bool) -> tuple[Survey, Floats, Rows | None]:
+        """The facts for the engine, the columns' means and, if `sampling`, an `offset_sample`.
+
+        This pass also checks the response.
+        """
+        found = self.reader.run(partial(_overview, self.recipe, sampling), Overview.merge)
         if found is None:
             raise GlmrError("All the rows have weight zero, or no trials, so there is nothing to fit.")
         for caution in found.cautions.values():

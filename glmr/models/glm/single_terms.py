@@ -56,16 +56,16 @@ class GlmJudge(Judge):
         extra = 0 if self._known else likelihood.n_parameters - fit.rank
         return 2 * extra - 2 * likelihood.value + self.k * fit.rank
 
-    def check_start(self, fit: Fit) -> None:
+    def check_start(self, fit: Fit, what: str) -> None:
         if np.isnan(value := self.criterion(fit)):
             raise GlmrError(
-                f"step needs an AIC, and this fit of the {self._family.family} family has none. "
+                f"{what} needs an AIC, and this fit of the {self._family.family} family has none. "
                 'Compare its terms with drop1(m, test="F") instead.'
             )
         if np.isinf(value) or not (fit.df_residual or self._known or self.scale):
             broken = value > 0 and self._family.kernel.counts
             cause = "its counts are not whole numbers" if broken else "it fits every row exactly"
-            raise GlmrError(f"step cannot start from this model: its AIC is infinite, because {cause}.")
+            raise GlmrError(f"{what} cannot start from this model: its AIC is infinite, because {cause}.")
 
     def deletion(self, fit: Fit, term: Term) -> Change:
         if self.test != "Rao":
