@@ -87,7 +87,7 @@ def _with_pandas_type(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArr
     """Periods or intervals, which would otherwise come as the numbers that store them."""
     import pyarrow as pa
 
-    pa.array(pd.array([], dtype="period[D]"))  # this makes pandas register its types
+    pa.array(pd.array([], dtype=pd.PeriodDtype("D")))  # this makes pandas register its types
     schema = pa.schema([field.with_type(column.type)])
     content = io.BytesIO()
     with pa.ipc.new_stream(content, schema) as writer:

@@ -26,7 +26,7 @@ def partition_columns(paths: Sequence[Path], base: Path, schemas: Sequence[pa.Sc
     A name holds only text, so the type comes from the metadata that pandas leaves in the files. A variable
     that all the files also hold as a column is left to them.
     """
-    found = [_named_values(path.relative_to(base)) for path in paths]
+    found = [_named_values(path.parent.parts[len(base.parts) :]) for path in paths]
     entries = [entry for schema in schemas for entry in (schema.pandas_metadata or {}).get("columns", [])]
     described = {entry.get("field_name", entry["name"]): entry for entry in entries}
     columns = {}
@@ -37,9 +37,9 @@ def partition_columns(paths: Sequence[Path], base: Path, schemas: Sequence[pa.Sc
     return columns
 
 
-def _named_values(path: Path) -> dict[str, str | None]:
+def _named_values(folders: Sequence[str]) -> dict[str, str | None]:
     values: dict[str, str | None] = {}
-    for folder in path.parent.parts:
+    for folder in folders:
         name, equals, text = folder.partition("=")
         if name and equals:
             values[unquote(name)] = None if text == _MISSING else unquote(text)

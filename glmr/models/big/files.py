@@ -218,8 +218,12 @@ def open_chunks(path_or_glob: Paths, chunksize: int, **options: object) -> Table
     if not paths:
         raise GlmrError("The list of files is empty. Give at least one path.")
     # The names of the folders below this one can hold variables.
-    base = os.path.commonpath([_fixed_folder(path).absolute() for path in given])
-    return TableChunks(paths, checked, size, Path(base))
+    folders = [_fixed_folder(path).absolute() for path in given]
+    try:
+        base = Path(os.path.commonpath(folders))
+    except ValueError:  # they are on different drives
+        base = Path()
+    return TableChunks(paths, checked, size, base)
 
 
 def _fixed_folder(path: Path) -> Path:
