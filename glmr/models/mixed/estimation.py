@@ -198,7 +198,7 @@ class Problem:
         """The highest maximum of the likelihood, given a local one."""
         if not np.isfinite(found.value):
             return found
-        terms = [Term(place, self.structure.n_levels_at(place[0, 0])) for place in self.places]
+        terms = [Term(place, self.structure.group_sizes_at(place[0, 0])) for place in self.places]
         search = GlobalSearch(
             criterion,
             terms,

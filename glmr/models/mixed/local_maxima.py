@@ -4,8 +4,8 @@ With unequal groups the likelihood can have several local maxima, on the boundar
 groups may call for a large variance and the large groups for none. A term's covariance is taken apart
 into its principal axes, each with a scale. A scale of 0 is a variance of 0 or a correlation of ±1.
 
-Every fit gets a scan of each scale, which takes a few evaluations. A term that rests on only a few
-groups also gets rough searches from other starts, in which all the parameters move.
+Each scale is scanned, which takes a few evaluations, unless very many groups determine it. A term that
+rests on few groups also gets rough searches from other starts, in which all the parameters move.
 """
 
 from __future__ import annotations
@@ -28,17 +28,30 @@ _SMALLEST_SCALE = 0.03  # θ = 0 is always stationary, so scans and starts keep 
 _LARGEST_SCALE = 1e4  # far beyond it, rounding could pass for a fall in deviance
 _HOPELESS_RISE = 60.0  # a scan ends where the deviance exceeds the fit's by this much
 
-_FEW_EFFECTIVE_LEVELS = 4.0
+# In effective levels. The first is for each effect of a term; the second for correlated effects in unequal groups.
+_FEW_LEVELS = 5
+_FEW_UNEQUAL_LEVELS = 25
+_AMPLE_LEVELS = 50  # the first step of a scan would then be hopeless already
+_UNEQUAL = 4  # the ratio of the largest group to the smallest
 _MANY_LEVELS = 100  # with more, a small variance is well determined too
 _MOST_STARTS = 30
-_ROUGH_EVALUATIONS = 60
+_ROUGH_EVALUATIONS = 80
 _ROUGH_GRADIENT = 0.02
 _WORTH_FINISHING = 1e-4  # a rough search must gain this much deviance
 
 
 class Term(NamedTuple):
     place: Ints  # its square of Λ, as places in θ
-    n_levels: int
+    group_sizes: Ints  # the rows of each level
+
+    def is_weak(self, effective_levels: float) -> bool:
+        """Whether the term is so loosely determined that another maximum may lie in any direction."""
+        if len(self.group_sizes) > _MANY_LEVELS:
+            return False
+        n_effects = len(self.place)
+        if n_effects > 1 and self.group_sizes.max() >= _UNEQUAL * self.group_sizes.min():
+            return effective_levels < _FEW_UNEQUAL_LEVELS
+        return effective_levels < _FEW_LEVELS * n_effects
 
 
 class _Axes(NamedTuple):
@@ -85,13 +98,17 @@ class GlobalSearch(NamedTuple):
         return found
 
     def _promising_starts(self, found: Found) -> Iterator[Floats]:
-        all_axes = [_principal_axes(found.position, term.place) for term in self.terms]
-        for axes in all_axes:
-            for axis in range(len(axes.scales)):
-                yield from self._scan(axes, axis, found.value)
-        if self._deviance(self.without_groups) < found.value - _LEAST_GAIN:
+        weak = []
+        counts = self._effective_levels(found)
+        for term, count in zip(self.terms, counts, strict=True):
+            axes = _principal_axes(found.position, term.place)
+            if count < _AMPLE_LEVELS:
+                for axis in range(len(axes.scales)):
+                    yield from self._scan(axes, axis, found.value)
+            if term.is_weak(count):
+                weak.append(axes)
+        if max(counts) < _AMPLE_LEVELS and self._deviance(self.without_groups) < found.value - _LEAST_GAIN:
             yield self.without_groups
-        weak = [axes for axes, is_weak in zip(all_axes, self._are_weak(found), strict=True) if is_weak]
         if not weak:
             return
         fixed_root = self._fixed_root(found)
@@ -128,28 +145,25 @@ class GlobalSearch(NamedTuple):
                 previous = here.value
                 scale *= ratio
 
-    def _are_weak(self, found: Found) -> list[bool]:
-        """For each term, whether only a few levels bear on one of its axes.
+    def _effective_levels(self, found: Found) -> list[float]:
+        """For each term, how many levels bear on its least determined axis.
 
         Each level counts by its reliability, the share of its effect that the data reveal. The sums are the
         eigenvalues of Λ' times half the gradient of the log determinant.
         """
         here = self.criterion(found.position)
         if here is None:
-            return [True] * len(self.terms)
-        weak = []
-        for place, n_levels in self.terms:
-            effective_levels = np.linalg.eigvalsh(found.position[place].T @ here.shrinkage[place] / 2)
-            weak.append(n_levels <= _MANY_LEVELS and effective_levels[0] < _FEW_EFFECTIVE_LEVELS)
-        return weak
+            return [0.0] * len(self.terms)
+        reliabilities = (found.position[term.place].T @ here.shrinkage[term.place] / 2 for term in self.terms)
+        return [float(np.linalg.eigvalsh(matrix)[0]) for matrix in reliabilities]
 
     def _other_starts(self, weak: Sequence[_Axes]) -> Iterator[Floats]:
-        """Every variance small, then large; each scale nearly 0, then far larger; and each pair of axes turned."""
-        if len(self.free) > 1:
+        """All their variances small, then large; each scale nearly 0, then far larger; and each pair of axes turned."""
+        if sum(len(axes.scales) for axes in weak) > 1:
             for scale in (0.1, self.enlargement):
-                start = self.without_groups.copy()
-                for term in self.terms:
-                    start[term.place.diagonal()] = scale
+                start = (self.without_groups if len(weak) == len(self.terms) else weak[0].position).copy()
+                for axes in weak:
+                    start[axes.place] = scale * np.eye(len(axes.place))
                 yield start
         for axes in weak:
             for axis, scale in enumerate(axes.scales):

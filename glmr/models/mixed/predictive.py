@@ -68,7 +68,7 @@ def _of_chosen_effects(
     """
     random = fit.random
     unknown_variances = np.zeros(len(cases.y))
-    known_parts = []
+    known_parts: list[tuple[Floats, Ints]] = []
     for term, chosen in zip(random.terms, chosen_columns(fit, re_form), strict=True):
         if newdata is None:
             columns = term.spec.design(cases.frame).dense()
@@ -81,7 +81,7 @@ def _of_chosen_effects(
         unknown_variances += (((columns - known) @ random.root(term)) ** 2).sum(axis=1)
         known_parts.append((known, np.maximum(codes, 0)))
     z = _random_design(fit, known_parts)
-    means = z @ posterior.effects
+    means: Floats = z @ posterior.effects
     variances = posterior.covariances(z, z)
     if newdata is None:
         with_whole = posterior.covariances(z, fit.problem.structure.z)

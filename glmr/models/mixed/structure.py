@@ -94,9 +94,9 @@ class Structure:
         self.is_dense = len(cells) >= _DENSE_SHARE * self.first.n_levels * self.rest.size
         self._cell_keys = cells
 
-    def n_levels_at(self, entry: int) -> int:
-        """The number of levels of the factor that this entry of θ belongs to."""
-        return self.groupings[bisect_right(self.layout.corners, entry) - 1].n_levels
+    def group_sizes_at(self, entry: int) -> Ints:
+        """The rows in each level of the factor that this entry of θ belongs to."""
+        return np.bincount(self.groupings[bisect_right(self.layout.corners, entry) - 1].codes)
 
     @cached_property
     def is_nested(self) -> bool:
