@@ -3,38 +3,19 @@
 import inspect
 import pickle
 import re
-from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import chi2
+from support.kinds import KINDS, fit_of, untidy
+from support.served import INDEX, SERVED, manual_table
 
 import glmr
 from glmr import GlmrError
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
-
-# A new kind joins with a line here. `terms` is the right side of the formula.
-KINDS = {
-    "lm": lambda terms, d: glmr.lm(f"size ~ {terms}", d),
-    "binomial": lambda terms, d: glmr.glm(f"hit ~ {terms}", "binomial", d),
-    "poisson": lambda terms, d: glmr.glm(f"count ~ {terms}", "poisson", d),
-    "Gamma": lambda terms, d: glmr.glm(f"size ~ {terms}", glmr.Gamma("log"), d),
-    "quasipoisson": lambda terms, d: glmr.glm(f"count ~ {terms}", "quasipoisson", d),
-    "glm_nb": lambda terms, d: glmr.glm_nb(f"count ~ {terms}", d),
-    "firth": lambda terms, d: glmr.glm(f"hit ~ {terms}", "binomial", d, method="brglmFit"),
-    "glmRob": lambda terms, d: glmr.glmRob(f"count ~ {terms}", "poisson", d, method="Mqle"),
-    "bigglm": lambda terms, d: glmr.bigglm(f"count ~ {terms}", "poisson", d, chunksize=70),
-    "multinom": lambda terms, d: glmr.multinom(f"grade ~ {terms}", d),
-    "polr": lambda terms, d: glmr.polr(f"grade ~ {terms}", d),
-    "zeroinfl": lambda terms, d: glmr.zeroinfl(f"count ~ {terms} | 1", d),
-    "hurdle": lambda terms, d: glmr.hurdle(f"count ~ {terms} | 1", d),
-    "geeglm": lambda terms, d: glmr.geeglm(f"count ~ {terms}", "poisson", d, id="subject", corstr="exch"),
-    "lmer": lambda terms, d: glmr.lmer(f"size ~ {terms} + (1 | subject)", d),
-    "glmer": lambda terms, d: glmr.glmer(f"count ~ {terms} + (1 | subject)", "poisson", d),
-}
 
 # Each public function whose first argument is `m` is a tool. These need more arguments than the fit.
 ARGUMENTS = {
@@ -50,8 +31,7 @@ ARGUMENTS = {
     "stepAIC": {"trace": False},
     "vcovCL": {"cluster": "~ subject"},
 }
-NEVER_REFUSED = {"coef", "coeftest", "confint", "confint_default", "formula", "glance", "nobs", "summary"}
-NEVER_REFUSED |= {"tidy", "update", "vcov"}
+TIDIED_RESULTS = "anova Anova drop1 add1 lrtest waldtest linearHypothesis coeftest emmeans emtrends".split()  # noqa: SIM905
 
 
 def is_tool(function):
@@ -61,40 +41,11 @@ def is_tool(function):
 TOOLS = [name for name in glmr.__all__ if is_tool(getattr(glmr, name))]
 
 
-@cache
-def untidy():
-    """With a shuffled index, a missing value and an unused level."""
-    generator, n = np.random.default_rng(7), 180
-    x, z, group = generator.normal(size=n), generator.normal(size=n), generator.integers(3, size=n)
-    subject = np.arange(n) // 6
-    eta = 0.5 * x + 0.4 * (group == 1) + generator.normal(scale=0.6, size=n // 6)[subject]
-    d = pd.DataFrame(
-        {
-            "x": np.where(np.arange(n) == 4, np.nan, x),
-            "z": z,
-            "f": pd.Categorical.from_codes(group, ["a", "b", "c", "unused"]),
-            "subject": subject,
-            "hit": (eta + generator.logistic(size=n) > 0).astype(int),
-            "count": generator.poisson(generator.gamma(4, np.exp(1 + eta) / 4))
-            * (generator.random(n) > 0.25),
-            "size": generator.gamma(8, np.exp(eta) / 8),
-            "grade": pd.cut(eta + generator.logistic(size=n), [-99, -0.5, 1, 99], labels=["lo", "mid", "hi"]),
-        }
-    )
-    return d.set_axis(generator.permutation(n) + 100)
+every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
-@cache
-def fit_of(kind, terms="x + f"):
-    return KINDS[kind](terms, untidy())
-
-
-def answer(tool, *arguments, **options):
-    """The tool's result. The test is skipped where it refuses, which `test_answers_or_says_why` covers."""
-    try:
-        return getattr(glmr, tool)(*arguments, **options)
-    except GlmrError:
-        pytest.skip(f"{tool} is not offered")
+def served_by(tool):
+    return pytest.mark.parametrize("kind", [kind for kind in KINDS if kind in SERVED[tool]])
 
 
 def follow_the_advice(message, m):
@@ -118,46 +69,86 @@ def arguments_for(tool, kind):
     return ARGUMENTS.get(tool, {})
 
 
+def test_the_table_has_every_tool_and_the_manual_prints_it():
+    assert sorted(SERVED) == sorted(TOOLS)
+    assert manual_table() in INDEX.read_text(encoding="utf-8"), "run tests/support/served.py"
+
+
+@pytest.fixture
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def pairs_where(is_served):
+    pairs = [(tool, kind) for tool in SERVED for kind in KINDS if (kind in SERVED[tool]) == is_served]
+    return pytest.mark.parametrize(("tool", "kind"), pairs)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("tool", TOOLS)
-def test_answers_or_says_why(tool, kind):
+@pairs_where(is_served=True)
+def test_a_tool_answers_for_the_kinds_that_it_serves(tool, kind, close_figures):
     m = fit_of(kind)
-    try:
-        result = getattr(glmr, tool)(m, **arguments_for(tool, kind))
-    except GlmrError as error:
-        assert tool not in NEVER_REFUSED
-        assert len(str(error).split()) > 6 and "has no argument" not in str(error)
-        assert "missing a required" not in str(error), "add the tool to ARGUMENTS"
-        assert re.match(rf"{tool}\b", str(error)), "a refusal begins with the function that was called"
-        follow_the_advice(str(error), m)
-    else:
-        assert result is not None and repr(result)
-        assert not isinstance(result, pd.Series | pd.DataFrame) or result.notna().to_numpy().any()
-    finally:
-        plt.close("all")
+    if (tool, kind) == ("lrtest", "lmer"):
+        m = glmr.update(m, REML=False)  # REML compares no fixed effects
+    result = getattr(glmr, tool)(m, **arguments_for(tool, kind))
+    assert result is not None and repr(result)
+    if isinstance(result, pd.Series | pd.DataFrame):
+        assert result.notna().to_numpy().any()
+    if tool in TIDIED_RESULTS:
+        check_tidied(result)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+def check_tidied(table):
+    """Each row and each number is kept, under a name that is a Python identifier."""
+    tidied = glmr.tidy(table)
+    assert len(tidied) == len(table)
+    assert all(name.isidentifier() for name in tidied.columns)
+    numbers = tidied.select_dtypes("number").to_numpy(dtype=float).ravel()
+    for name, column in table.select_dtypes("number").items():
+        if name.startswith(("Pr(", "P(", "p.value", "p_value")):
+            assert np.isin(column.dropna(), tidied["p_value"]).all()
+        assert np.isin(column.dropna(), numbers).all()
+
+
+@pytest.mark.slow
+@pairs_where(is_served=False)
+def test_a_tool_refuses_the_other_kinds_and_says_why(tool, kind, close_figures):
+    m = fit_of(kind)
+    with pytest.raises(GlmrError) as refusal:
+        getattr(glmr, tool)(m, **arguments_for(tool, kind))
+    message = str(refusal.value)
+    assert re.match(rf"{tool}\b", message), "a refusal begins with the function that was called"
+    assert len(message.split()) > 6
+    assert "has no argument" not in message and "missing a required" not in message, "see ARGUMENTS"
+    follow_the_advice(message, m)
+
+
 class TestTheAnswersAgree:
     """Each compares two routes to one quantity."""
 
+    @every_kind
     def test_errors_are_the_roots_of_the_variances(self, kind):
         m = fit_of(kind)
         roots = np.sqrt(np.diag(glmr.vcov(m)))
         assert np.isclose(roots[:, None], glmr.tidy(m)["std_error"].to_numpy()).any(axis=1).all()
 
+    @every_kind
     def test_intervals_hold_the_estimates(self, kind):
         table = glmr.tidy(fit_of(kind), conf_int=True).dropna(subset="conf_low")
         assert len(table) >= 3
         assert ((table.conf_low < table.estimate) & (table.estimate < table.conf_high)).all()
 
+    @served_by("logLik")
     def test_aic_follows_from_the_likelihood(self, kind):
-        likelihood = answer("logLik", m := fit_of(kind))
+        m = fit_of(kind)
+        likelihood = glmr.logLik(m)
         assert glmr.AIC(m) == pytest.approx(2 * likelihood.df - 2 * likelihood, nan_ok=True)
 
+    @served_by("predict")
     def test_own_rows_predict_as_new_rows(self, kind):
-        own = answer("predict", m := fit_of(kind))
+        m = fit_of(kind)
+        own = glmr.predict(m)
         new = glmr.predict(m, untidy().iloc[::-1])
         assert own.index.equals(untidy().dropna().index) and new.isna().to_numpy().any()
         if own.dtype.kind == "f":
@@ -165,22 +156,27 @@ class TestTheAnswersAgree:
         else:
             assert new.loc[own.index].tolist() == own.tolist()
 
+    @every_kind
     def test_update_is_a_fresh_fit(self, kind):
         updated, fresh = glmr.update(fit_of(kind), ". ~ . - f"), fit_of(kind, "x")
         assert glmr.vcov(updated).to_numpy() == pytest.approx(glmr.vcov(fresh).to_numpy(), rel=1e-4, abs=1e-8)
 
+    # For the other kinds a dispersion, θ or REML makes the two differ.
+    @pytest.mark.parametrize("kind", ["binomial", "poisson", "bigglm", "multinom", "polr", "glmer"])
     def test_dropping_a_term_is_a_likelihood_ratio_test(self, kind):
-        table, m = answer("drop1", fit_of(kind), test="Chisq"), fit_of(kind)
-        if "LRT" not in table or "f" not in table.index or kind in ("glm_nb", "lmer"):
-            pytest.skip("a dispersion, θ or REML makes the two differ")
+        m = fit_of(kind)
+        table = glmr.drop1(m, test="Chisq")
         statistic = 2 * (glmr.logLik(m) - glmr.logLik(fit_of(kind, "x")))
         assert table.loc["f", "LRT"] == pytest.approx(statistic, rel=1e-4)
         assert table.loc["f"].iloc[-1] == pytest.approx(chi2.sf(statistic, table.loc["f"].iloc[0]), rel=1e-3)
 
+    @served_by("vcovCL")
     def test_clusters_of_one_row_give_the_plain_sandwich(self, kind):
-        clustered = answer("vcovCL", m := fit_of(kind), type="HC0", cadjust=False)
+        m = fit_of(kind)
+        clustered = glmr.vcovCL(m, type="HC0", cadjust=False)
         assert clustered.to_numpy() == pytest.approx(glmr.sandwich(m).to_numpy())
 
+    @every_kind
     def test_a_pickle_prints_the_same_in_every_format(self, kind):
         one, other = (glmr.summary(m) for m in (fit_of(kind), pickle.loads(pickle.dumps(fit_of(kind)))))
         for form in ("__repr__", "to_html", "to_markdown", "to_latex"):
