@@ -181,3 +181,45 @@ class TestTheAnswersAgree:
         one, other = (glmr.summary(m) for m in (fit_of(kind), pickle.loads(pickle.dumps(fit_of(kind)))))
         for form in ("__repr__", "to_html", "to_markdown", "to_latex"):
             assert getattr(one, form)() == getattr(other, form)()
+
+
+def p_value_of(table):
+    return glmr.tidy(table)["p_value"].dropna().item()
+
+
+def nested_pair(kind):
+    """Two fits of one kind, the smaller first, by maximum likelihood where there is a choice."""
+    pair = [fit_of(kind, "x"), fit_of(kind)]
+    return [glmr.update(m, REML=False) for m in pair] if kind == "lmer" else pair
+
+
+class TestPairsOfFits:
+    @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "firth"])
+    def test_anova_does_not_depend_on_the_order(self, kind):
+        smaller, larger = nested_pair(kind)
+        p_value = p_value_of(glmr.anova(smaller, larger))
+        assert 0 < p_value < 1
+        assert p_value_of(glmr.anova(larger, smaller)) == pytest.approx(p_value)
+
+    @pytest.mark.parametrize("kind", sorted(SERVED["lrtest"] - {"quasipoisson"}))
+    def test_lrtest_follows_from_the_likelihoods(self, kind):
+        smaller, larger = nested_pair(kind)
+        small, large = glmr.logLik(smaller), glmr.logLik(larger)
+        expected = chi2.sf(2 * (large - small), large.df - small.df)
+        assert p_value_of(glmr.lrtest(smaller, larger)) == pytest.approx(expected)
+
+    @every_kind
+    def test_waldtest_follows_from_the_larger_fits_covariance(self, kind):
+        smaller, larger = nested_pair(kind)
+        covariance = glmr.vcov(larger)
+        tested = ~covariance.index.isin(glmr.vcov(smaller).index)
+        estimates = glmr.coeftest(larger)["Estimate"].to_numpy()[tested]
+        statistic = estimates @ np.linalg.solve(covariance.to_numpy()[np.ix_(tested, tested)], estimates)
+        table = glmr.waldtest(smaller, larger, test="Chisq")
+        assert p_value_of(table) == pytest.approx(chi2.sf(statistic, tested.sum()))
+
+    @every_kind
+    @pytest.mark.parametrize("tool", ["anova", "lrtest", "waldtest", "AIC", "vuong"])
+    def test_fits_to_other_rows_are_refused(self, tool, kind):
+        with pytest.raises(GlmrError, match=f"^{tool}"):
+            getattr(glmr, tool)(fit_of(kind, "z"), fit_of(kind))  # x is missing in one row

@@ -37,3 +37,19 @@ def test_a_stream_has_the_types_without_leverages():
 def test_a_saturated_fit_has_no_sandwich():
     with pytest.raises(GlmrError, match="fits every row exactly"):
         vcovHC(model("saturated"), "HC0")
+
+
+def test_hc5_caps_its_power_at_a_share_of_the_largest_leverage():
+    """Cribari-Neto, Souza and Vasconcellos (2007), with one row so far out that their k = 0.7 sets the cap."""
+    generator = np.random.default_rng(3)
+    x = np.append(generator.normal(size=39), 9.0)
+    y = x + generator.normal(size=40)
+    design = np.column_stack([np.ones(40), x])
+    bread = np.linalg.inv(design.T @ design)
+    hat = np.diag(design @ bread @ design.T)
+    relative = hat / hat.mean()
+    assert 0.7 * relative.max() > 4
+    residuals = y - design @ bread @ design.T @ y
+    variances = residuals**2 / np.sqrt((1 - hat) ** np.minimum(relative, 0.7 * relative.max()))
+    expected = bread @ design.T @ np.diag(variances) @ design @ bread
+    np.testing.assert_allclose(vcovHC(lm("y ~ x", {"x": x, "y": y}), "HC5"), expected)
