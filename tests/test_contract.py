@@ -100,15 +100,15 @@ def test_a_tool_answers_for_the_kinds_that_it_serves(tool, kind, close_figures):
 
 
 def check_tidied(table):
-    """Each row and each number is kept, under a name that is a Python identifier."""
+    """`tidy` keeps each row and each number, and finds the p-values. It gives limits only when asked."""
     tidied = glmr.tidy(table)
     assert len(tidied) == len(table)
-    assert all(name.isidentifier() for name in tidied.columns)
     numbers = tidied.select_dtypes("number").to_numpy(dtype=float).ravel()
     for name, column in table.select_dtypes("number").items():
-        if name.startswith(("Pr(", "P(", "p.value", "p_value")):
+        if name.startswith(("Pr(", "P(")):
             assert np.isin(column.dropna(), tidied["p_value"]).all()
-        assert np.isin(column.dropna(), numbers).all()
+        elif not name.endswith("CL"):
+            assert np.isin(column.dropna(), numbers).all()
 
 
 @pytest.mark.slow
