@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from report_cases import R, numbers
+from support.report_cases import R, numbers
 
 import glmr
 from glmr import GlmrError, GlmrWarning

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from printed import agrees
+from support.printed import agrees
 
 from glmr import (
     AIC,

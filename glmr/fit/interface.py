@@ -13,8 +13,7 @@ import pandas as pd
 
 from glmr.arrays import Floats, Ints, Mask
 from glmr.display import Frame, Matrix, Printable, Vector, shared_index
-from glmr.errors import GlmrError, describe
-from glmr.errors import Unavailable as Unavailable
+from glmr.errors import GlmrError, Unavailable as Unavailable, describe
 from glmr.fit.advice import advice_for
 from glmr.fit.call import ModelCall
 from glmr.fit.glm_state import GlmState

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from report_cases import D, agrees_with_r, fit
+from support.report_cases import D, agrees_with_r, fit
 
 from glmr import GlmrError, dispersiontest, glm
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from inference_cases import model, sample
 from scipy import stats
 from scipy.optimize import minimize_scalar
+from support.inference_cases import model, sample
 
 from glmr import Gamma, GlmrError, binomial, coef, data, glm, glm_nb, inverse_gaussian, lm, summary, update
 

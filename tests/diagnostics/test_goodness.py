@@ -1,5 +1,5 @@
 import pytest
-from inference_cases import model
+from support.inference_cases import model
 
 from glmr import binomial, data, glm, glm_nb, gof, poisson
 

@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from diagnostic_cases import GALA_LOGS, MODELS, bliss_fit, close, fit, gala_fit, name, table
+from support.diagnostic_cases import GALA_LOGS, MODELS, bliss_fit, close, fit, gala_fit, name, table
 
 import glmr
 from glmr import (

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from diagnostic_cases import MODELS, bliss_fit, close, fit, name
+from support.diagnostic_cases import MODELS, bliss_fit, close, fit, name
 
 from glmr import GlmrError, data, glm, irls_steps, model_matrix, poisson
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from display_cases import CASES, numbers, table
+from support.display_cases import CASES, numbers, table
 
 from glmr.display import frame_blocks, matrix_blocks, render_text, text_grid, vector_blocks
 from glmr.errors import GlmrError

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from display_cases import CASES, numbers
+from support.display_cases import CASES, numbers
 
 from glmr.display import format_number, format_numbers, format_pvalues, signif, zapsmall
 from glmr.errors import GlmrError

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from display_cases import CASES, table
+from support.display_cases import CASES, table
 
 from glmr.display import anova_blocks, coefficient_blocks, render_text
 

@@ -2,8 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
-from extension_cases import D, R, close, errors, run
 from scipy import stats
+from support.extension_cases import D, R, close, errors, run
 
 from glmr import GlmrError, glm, logLik, negative_binomial, poisson, quasi, tweedie
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from extension_cases import R, close
+from support.extension_cases import R, close
 
 from glmr import GlmrError, GlmrWarning, binomial, ilogit, logit, power, quasi
 

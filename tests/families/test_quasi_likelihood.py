@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from extension_cases import D, close, errors
+from support.extension_cases import D, close, errors
 
 from glmr import GlmrError, glm, model_matrix, negative_binomial, quasi, tweedie
 

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from extension_cases import D, close, errors
+from support.extension_cases import D, close, errors
 
 from glmr import Family, GlmrError, Link, gaussian, glm, poisson
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mixed import answers, mixed_table, with_level_numbers
+from support.sample_table import answers, mixed_table, with_level_numbers
 
 from glmr import fitted, lm, model_matrix, predict
 from glmr.formulas.parser import parse

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mixed import answers, with_level_numbers
+from support.sample_table import answers, with_level_numbers
 
 from glmr import GlmrError, bigglm, coef, fitted, lm, model_matrix, nobs, predict
 from glmr.formulas.functions import FUNCTIONS

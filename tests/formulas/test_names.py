@@ -5,8 +5,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from mixed import answers
 from numpy.testing import assert_allclose
+from support.sample_table import answers
 
 import glmr
 from glmr import AIC, GlmrError, GlmrWarning, add1, bigglm, coef, fitted, glm, lm, predict, update

@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from check_cases import GROUPED, REFERENCE, table
 from scipy.stats import chi2, mannwhitneyu
+from support.check_cases import GROUPED, REFERENCE, table
 
 import glmr
 from glmr import GlmrError, confusion_matrix, glm, hoslem_test, roc

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from inference_cases import cases, check, model, sample
+from support.inference_cases import cases, check, model, sample
 
 from glmr import (
     GlmrError,

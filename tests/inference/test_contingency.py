@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from report_cases import GAPPY, R, agrees_with_r
+from support.report_cases import GAPPY, R, agrees_with_r
 
 from glmr import GlmrError, glm, prop_table, xtabs
 

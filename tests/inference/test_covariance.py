@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from inference_cases import model, sample
 from scipy.stats import norm
+from support.inference_cases import model, sample
 
 from glmr import Gamma, GlmrError, binomial, coef, glm, model_matrix, vcov
 

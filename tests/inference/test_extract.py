@@ -1,4 +1,4 @@
-from inference_cases import cases, check
+from support.inference_cases import cases, check
 
 
 @cases("reports", "residuals")

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from report_cases import D, agrees_with_r, fit, kinds_with
+from support.report_cases import D, agrees_with_r, fit, kinds_with
 
 from glmr import GlmrError, linearHypothesis, lm, tidy
 

@@ -1,5 +1,5 @@
 import pytest
-from report_cases import D, agrees_with_r, fit, kinds_with
+from support.report_cases import D, agrees_with_r, fit, kinds_with
 
 from glmr import GlmrError, GlmrWarning, glm, hurdle, lm, multinom, vif
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from inference_cases import cases, check, model
 from scipy.stats import norm
+from support.inference_cases import cases, check, model
 
 from glmr import GlmrError, GlmrWarning, coeftest, confint, confint_default, dose_p, vcov, vcovHC
 

@@ -1,5 +1,5 @@
 import pytest
-from inference_cases import cases, check, sample
+from support.inference_cases import cases, check, sample
 
 from glmr import AIC, BIC, Gamma, GlmrError, GlmrWarning, glm, lm
 

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from report_cases import FITTERS, GAPPY, D, fit
+from support.report_cases import FITTERS, GAPPY, D, fit
 
 from glmr import GlmrError, coeftest, data, glm, lm, modelsummary, sandwich, sumary, tidy, vcovCL, zeroinfl
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from report_cases import GAPPY, D, R, agrees_with_r, fit, kinds_with
+from support.report_cases import GAPPY, D, R, agrees_with_r, fit, kinds_with
 
 from glmr import Anova, GlmrError, GlmrWarning, glm, lm, lmer, lrtest, vcovHC, waldtest, zeroinfl
 

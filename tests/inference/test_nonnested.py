@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from likelihood_cases import REFERENCE, counts_frame, prints_as
 from scipy import stats
+from support.likelihood_cases import REFERENCE, counts_frame, prints_as
 
 import glmr
 from glmr import GlmrError, vuong

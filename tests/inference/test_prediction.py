@@ -1,5 +1,5 @@
 import numpy as np
-from inference_cases import cases, check, sample
+from support.inference_cases import cases, check, sample
 
 from glmr import Gamma, glm, predict
 

@@ -1,5 +1,5 @@
 import pytest
-from likelihood_cases import REFERENCE, counts_frame
+from support.likelihood_cases import REFERENCE, counts_frame
 
 import glmr
 from glmr import GlmrError, pR2

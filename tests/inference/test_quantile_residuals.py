@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from check_cases import COUNT_FITS, REFERENCE, table
 from scipy import stats
 from scipy.special import log_ndtr, logsumexp, ndtr
+from support.check_cases import COUNT_FITS, REFERENCE, table
 
 import glmr
 from glmr import GlmrError, fitted, glm, qresid

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from inference_cases import cases, check, model, sample
+from support.inference_cases import cases, check, model, sample
 
 from glmr import GlmrError, GlmrWarning, bigglm, data, glm, lm, poisson, summary, vcovHC
 

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from inference_cases import cases, check, model, sample
+from support.inference_cases import cases, check, model, sample
 
 from glmr import (
     AIC,

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from inference_cases import model, sample
+from support.inference_cases import model, sample
 
 from glmr import GlmrError, GlmrWarning, binomial, fitted, glm, simulate, summary, weights
 

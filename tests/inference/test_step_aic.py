@@ -1,5 +1,5 @@
 import pytest
-from report_cases import APPROXIMATE, R, fit, kinds_with, lines
+from support.report_cases import APPROXIMATE, R, fit, kinds_with, lines
 
 from glmr import data, glm, stepAIC
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from inference_cases import cases, check, model
+from support.inference_cases import cases, check, model
 
 import glmr
 from glmr import anova, glm, summary, update

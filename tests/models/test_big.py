@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from chunked_cases import assert_as_glm, assert_same, awkward, printed, slices
 from numpy.testing import assert_allclose
+from support.chunked_cases import assert_as_glm, assert_same, awkward, printed, slices
 
 import glmr
 from glmr import (

@@ -1,7 +1,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from report_cases import D, R, fit, numbers
+from support.report_cases import D, R, fit, numbers
 
 from glmr import GlmrError, GlmrWarning, boxcox, lm
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from extension_cases import D, close, errors
+from support.extension_cases import D, close, errors
 
 from glmr import (
     GlmrWarning,

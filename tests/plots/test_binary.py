@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from check_cases import GROUPED, REFERENCE, logistic, table
-from diagnostic_cases import assert_legible, band_limits, bliss_fit, close, marks, xy
 from scipy.stats import binomtest
+from support.check_cases import GROUPED, REFERENCE, logistic, table
+from support.diagnostic_cases import assert_legible, band_limits, bliss_fit, close, marks, xy
 
 import glmr
 from glmr import GlmrError, binnedplot, calibration_plot, fitted, glm, plot, residual_plot, roc, roc_plot

@@ -9,7 +9,7 @@ import nbclient
 import nbformat
 import numpy as np
 import pytest
-from diagnostic_cases import assert_legible, gala_fit, labelled, table, ticks
+from support.diagnostic_cases import assert_legible, gala_fit, labelled, table, ticks
 
 import glmr
 from glmr import GlmrError

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from check_cases import table
-from diagnostic_cases import assert_legible, close, marks, xy
+from support.check_cases import table
+from support.diagnostic_cases import assert_legible, close, marks, xy
 
 import glmr
 from glmr import GlmrError, GlmrWarning, coef_plot, confint, confint_default, glm

@@ -1,8 +1,18 @@
 import numpy as np
 import pandas as pd
 import pytest
-from diagnostic_cases import assert_legible, band_limits, bliss_fit, close, gala_fit, marks, table, ticks, xy
-from effects_cases import fit
+from support.diagnostic_cases import (
+    assert_legible,
+    band_limits,
+    bliss_fit,
+    close,
+    gala_fit,
+    marks,
+    table,
+    ticks,
+    xy,
+)
+from support.effects_cases import fit
 
 from glmr import GlmrError, GlmrWarning, attach, data, effect_plot, emmeans, emmip, glm, ilogit, lm, predict
 

@@ -2,7 +2,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from diagnostic_cases import (
+from support.diagnostic_cases import (
     GALA_LOGS,
     MODELS,
     assert_legible,

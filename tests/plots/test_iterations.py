@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from diagnostic_cases import assert_legible, bliss_fit, close, gala_fit, labelled, marks, xy
+from support.diagnostic_cases import assert_legible, bliss_fit, close, gala_fit, labelled, marks, xy
 
 from glmr import GlmrError, GlmrWarning, binomial, data, glm, irls_plot, lm, poisson
 from glmr.plots import iterations

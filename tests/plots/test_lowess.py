@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from diagnostic_cases import REFERENCE, close
+from support.diagnostic_cases import REFERENCE, close
 
 from glmr.plots import lowess as module
 from glmr.plots.lowess import lowess

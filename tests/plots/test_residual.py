@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from diagnostic_cases import (
+from support.diagnostic_cases import (
     GALA_LOGS,
     MODELS,
     assert_legible,

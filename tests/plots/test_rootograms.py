@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from check_cases import COUNT_FITS, REFERENCE, table
-from diagnostic_cases import assert_legible, band_limits, close, marks, xy
 from scipy.stats import poisson
+from support.check_cases import COUNT_FITS, REFERENCE, table
+from support.diagnostic_cases import assert_legible, band_limits, close, marks, xy
 
 from glmr import GlmrError, GlmrWarning, bigglm, data, fitted, glm, rootogram
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from diagnostic_cases import band_limits, close, labelled, marks, xy
+from support.diagnostic_cases import band_limits, close, labelled, marks, xy
 
 import glmr
 from glmr import GlmrError, data, halfnorm, hatvalues, plot, rstandard

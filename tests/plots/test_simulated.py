@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from diagnostic_cases import assert_legible, band_limits, close, gala_fit, marks, table, xy
+from support.diagnostic_cases import assert_legible, band_limits, close, gala_fit, marks, table, xy
 
 from glmr import GlmrError, data, glm, lm, predictive_check, simulate
 

@@ -2,7 +2,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from diagnostic_cases import (
+from support.diagnostic_cases import (
     PLOTTED,
     assert_legible,
     bliss_fit,

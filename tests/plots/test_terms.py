@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from diagnostic_cases import PLOTTED, band_limits, close, fit, gala_fit, marks, name, table, ticks, xy
+from support.diagnostic_cases import PLOTTED, band_limits, close, fit, gala_fit, marks, name, table, ticks, xy
 
 from glmr import GlmrError, GlmrWarning, data, lm, residuals, termplot
 

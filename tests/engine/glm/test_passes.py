@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from design_cases import large_table
+from support.design_cases import large_table
 
 from glmr import Gamma, Link, gaussian, glm, model_matrix, poisson, summary
 from glmr.engine.linear import summing

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from likelihood_cases import KINDS, counts_frame, hard_problem, is_separated
+from support.likelihood_cases import KINDS, counts_frame, hard_problem, is_separated
 
 import glmr
 from glmr.engine.likelihood import search

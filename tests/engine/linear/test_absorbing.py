@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from design_cases import design_of
+from support.design_cases import design_of
 
 from glmr import anova, bigglm, coef, glm, hatvalues, lm, model_matrix, poisson, summary, vcov
 from glmr.engine.linear.least_squares import weighted_least_squares

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 import pytest
-from design_cases import large_table
+from support.design_cases import large_table
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from glmr import coef, deviance, glm, lm, poisson, vcov

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from design_cases import FORMULAS, design_of, gram_schmidt, large_table
+from support.design_cases import FORMULAS, design_of, gram_schmidt, large_table
 
 from glmr import Gamma, coef, glm, lm, model_matrix, poisson, vcov
 from glmr.engine.linear import least_squares, summing

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from design_cases import FORMULAS, design_of, large_table
+from support.design_cases import FORMULAS, design_of, large_table
 
 from glmr.engine.linear.products import cross_product, cross_product_between, squared_row_norms
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from mixed import answers
+from support.sample_table import answers
 
 from glmr import glm, lm, summary
 

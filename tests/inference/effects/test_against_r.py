@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from effects_cases import REFERENCE, fit, run
+from support.effects_cases import REFERENCE, fit, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
 

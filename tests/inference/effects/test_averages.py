@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from effects_cases import fit, run, table
+from support.effects_cases import fit, run, table
 
 from glmr import (
     GlmrError,

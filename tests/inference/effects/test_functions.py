@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from effects_cases import fit, run
+from support.effects_cases import fit, run
 
 from glmr import GlmrError, data, deltaMethod, dose_p, glm, sandwich, tidy
 

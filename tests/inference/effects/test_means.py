@@ -4,8 +4,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from effects_cases import fit, run, table
 from scipy.stats import studentized_range
+from support.effects_cases import fit, run, table
 
 from glmr import (
     Gamma,

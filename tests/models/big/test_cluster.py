@@ -7,8 +7,8 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pytest
-from chunked_cases import assert_same, awkward, slices
 from distributed import Client, LocalCluster
+from support.chunked_cases import assert_same, awkward, slices
 
 from glmr import GlmrError, GlmrWarning, bigglm, glm
 from glmr.models.big.reading import Reader

@@ -6,7 +6,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from chunked_cases import assert_as_glm, assert_same, awkward, slices
+from support.chunked_cases import assert_as_glm, assert_same, awkward, slices
 
 from glmr import GlmrError, GlmrWarning, bigglm, glm
 from glmr.display import waiting

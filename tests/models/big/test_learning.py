@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from chunked_cases import assert_as_glm, assert_same_predictions, awkward, slices
+from support.chunked_cases import assert_as_glm, assert_same_predictions, awkward, slices
 
 from glmr import GlmrError, GlmrWarning, bigglm
 

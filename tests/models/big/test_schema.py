@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from chunked_cases import assert_as_glm, awkward, slices
+from support.chunked_cases import assert_as_glm, awkward, slices
 
 from glmr import GlmrError, bigglm
 

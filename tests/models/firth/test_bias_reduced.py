@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from extension_cases import D, R, close, errors, family_of
+from support.extension_cases import D, R, close, errors, family_of
 
 import glmr
 from glmr import GlmrError, GlmrWarning, binomial, glm, poisson

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mixed import answers, mixed_table
+from support.sample_table import answers, mixed_table
 
 import glmr
 

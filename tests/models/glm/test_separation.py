@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from diagnostic_cases import bliss_fit
+from support.diagnostic_cases import bliss_fit
 
 from glmr import GlmrError, GlmrWarning, detect_separation, glm
 

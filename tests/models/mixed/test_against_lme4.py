@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mixed_problems import sleep
+from support.mixed_problems import sleep
 
 import glmr
 from glmr.display.abbreviations import abbreviated

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mixed_problems import hard_problem
 from scipy import integrate, optimize, special, stats
+from support.mixed_problems import hard_problem
 
 import glmr
 from glmr import GlmrWarning

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from mixed_problems import sleep
+from support.mixed_problems import sleep
 
 import glmr
 from glmr import GlmrError, GlmrWarning, glmer, lmer

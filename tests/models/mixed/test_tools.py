@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from mixed_problems import sleep
+from support.mixed_problems import sleep
 
 import glmr
 from glmr import GlmrError, lmer, predict, update

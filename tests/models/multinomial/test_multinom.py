@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from likelihood_cases import REFERENCE, counts_frame, dataset
+from support.likelihood_cases import REFERENCE, counts_frame, dataset
 
 import glmr
 from glmr import GlmrError, GlmrWarning, multinom

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from extension_cases import D, R, close, errors
 from scipy import optimize, stats
+from support.extension_cases import D, R, close, errors
 
 import glmr
 from glmr import GlmrError, GlmrWarning, anova, glm, glm_nb, logLik, poisson, summary, update

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from likelihood_cases import REFERENCE, counts_frame, dataset, prints_as
 from scipy import stats
+from support.likelihood_cases import REFERENCE, counts_frame, dataset, prints_as
 
 import glmr
 from glmr import GlmrError, GlmrWarning, polr

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from extension_cases import close
 from scipy import stats
+from support.extension_cases import close
 
 from glmr.models.robust.clipping import Counts, clipped_moments, unbiased_centre
 

@@ -3,8 +3,8 @@ import warnings
 
 import numpy as np
 import pytest
-from extension_cases import D, R, close, errors, family_of
 from scipy import optimize, stats
+from support.extension_cases import D, R, close, errors, family_of
 
 import glmr
 from glmr import GlmrError, GlmrWarning, anova, binomial, data, glm, glmRob, poisson

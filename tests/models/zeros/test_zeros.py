@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from likelihood_cases import REFERENCE, counts_frame, hard_problem, prints_as
+from support.likelihood_cases import REFERENCE, counts_frame, hard_problem, prints_as
 
 import glmr
 from glmr import GlmrError, GlmrWarning, hurdle, zeroinfl

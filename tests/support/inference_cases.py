@@ -14,7 +14,7 @@ import pytest
 
 import glmr
 
-FOLDER = Path(__file__).parent / "reference"
+FOLDER = Path(__file__).parents[1] / "reference"
 
 
 def sample():

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-CASES = json.loads((Path(__file__).parent / "reference" / "display.json").read_text(encoding="utf-8"))
+CASES = json.loads((Path(__file__).parents[1] / "reference" / "display.json").read_text(encoding="utf-8"))
 
 
 def numbers(texts):

@@ -11,7 +11,7 @@ from test_contract import KINDS
 
 import glmr
 
-FOLDER = Path(__file__).parent / "reference"
+FOLDER = Path(__file__).parents[1] / "reference"
 R = json.loads((FOLDER / "reports.json").read_text())
 GAPPY = pd.read_csv(FOLDER / "reports.csv").astype(
     {"grade": pd.CategoricalDtype(["g1", "g2", "g3"], ordered=True)}

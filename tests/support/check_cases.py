@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmr import glm, glm_nb, hurdle, zeroinfl
 
-REFERENCE = json.loads((Path(__file__).parent / "reference" / "checks.json").read_text(encoding="utf-8"))
+REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "checks.json").read_text(encoding="utf-8"))
 GROUPED = "cbind(hits, size - hits) ~ x"
 COUNT_FITS = {
     "poisson": lambda d: glm("count ~ x", "poisson", d),

@@ -10,7 +10,9 @@ from matplotlib.text import Text
 
 from glmr import data, glm, lm
 
-REFERENCE = json.loads((Path(__file__).parent / "reference" / "diagnostics.json").read_text(encoding="utf-8"))
+REFERENCE = json.loads(
+    (Path(__file__).parents[1] / "reference" / "diagnostics.json").read_text(encoding="utf-8")
+)
 MODELS = REFERENCE["models"]
 PLOTTED = [case for case in MODELS if "panels" in case]
 

@@ -164,7 +164,7 @@ def is_separated(hard):
     return -optimize.linprog(-matrix.sum(axis=0), -matrix, np.zeros(len(matrix)), bounds=(-1, 1)).fun > 1e-6
 
 
-REFERENCE = json.loads((Path(__file__).parent / "reference" / "likelihood.json").read_text("utf-8"))
+REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "likelihood.json").read_text("utf-8"))
 _NUMBER = re.compile(r"(?<![\w.])-?\d+\.?\d*(?:e[-+]\d+)?")
 
 

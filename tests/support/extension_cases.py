@@ -9,7 +9,7 @@ import pandas as pd
 
 import glmr
 
-R = json.loads((Path(__file__).parent / "reference" / "extensions.json").read_text(encoding="utf-8"))
+R = json.loads((Path(__file__).parents[1] / "reference" / "extensions.json").read_text(encoding="utf-8"))
 D = pd.DataFrame(R["data"])
 
 

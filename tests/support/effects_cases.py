@@ -9,7 +9,7 @@ import pandas as pd
 
 import glmr
 
-REFERENCE = json.loads((Path(__file__).parent / "reference" / "effects.json").read_text(encoding="utf-8"))
+REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "effects.json").read_text(encoding="utf-8"))
 
 
 def table():
