@@ -156,6 +156,6 @@ from .plots.rootograms import rootogram as rootogram
 from .plots.simulated import predictive_check as predictive_check
 from .plots.standard import plot as plot
 from .plots.terms import termplot as termplot
-from .tables import data as data, read_table as read_table
+from .readers import data as data, read_table as read_table
 
 __version__: str

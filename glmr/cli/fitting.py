@@ -22,8 +22,8 @@ from glmr.formulas.parser import parse
 from glmr.formulas.syntax import Call, Node, Text
 from glmr.formulas.terms import parse_formula
 from glmr.guard import guarded
-from glmr.tables import DATASET_NAMES, data, read_local, read_table
-from glmr.tables.options import OPTION_NAMES
+from glmr.readers import DATASET_NAMES, data, read_local, read_table
+from glmr.readers.options import OPTION_NAMES
 
 
 def fitted_models(options: Namespace) -> list[Fit]:

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from glmr import __version__
 from glmr.errors import did_you_mean
-from glmr.tables import DATASET_NAMES
+from glmr.readers import DATASET_NAMES
 
 KINDS = ("glm", "lm", "glm_nb", "glmRob", "multinom", "polr", "zeroinfl", "hurdle", "lmer", "glmer", "geeglm")
 MODEL_ARGUMENTS = (

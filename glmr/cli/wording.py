@@ -7,7 +7,7 @@ import re
 import shlex
 
 from glmr.cli.flags import KINDS, MODEL_ARGUMENTS, flag
-from glmr.tables.options import OPTION_NAMES
+from glmr.readers.options import OPTION_NAMES
 
 _QUOTED = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 _LITERAL = rf"{_QUOTED}|True|False|\d+(?:\.\d+)?|\[(?:{_QUOTED}|[., ])*\]|\{{{_QUOTED}: {_QUOTED}\}}"

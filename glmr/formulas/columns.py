@@ -33,7 +33,7 @@ from glmr.formulas.values import (
     labelled,
     strings,
 )
-from glmr.tables import from_arrow, read_local
+from glmr.readers import from_arrow, read_local
 
 _NUMERIC_KINDS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 _SEQUENCES = (np.ndarray, list, tuple, range, pd.Index, pd.api.extensions.ExtensionArray)

@@ -24,7 +24,7 @@ from glmr.formulas.scope import Scope
 from glmr.formulas.syntax import Call, Name, Node
 from glmr.formulas.terms import parse_formula, terms_of
 from glmr.formulas.values import Columns, Factor, Logical, Value, as_factor, as_numbers
-from glmr.tables import read_local
+from glmr.readers import read_local
 
 _MOST_CELLS = 20_000_000
 

@@ -18,8 +18,8 @@ from glmr.formulas.columns import as_frame, is_frame
 from glmr.formulas.scope import Table
 from glmr.formulas.values import Value, take
 from glmr.models.big.files import Paths, open_chunks
-from glmr.tables import from_arrow
-from glmr.tables.parquet import stored_index
+from glmr.readers import from_arrow
+from glmr.readers.parquet import stored_index
 
 T = TypeVar("T")
 

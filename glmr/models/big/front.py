@@ -43,7 +43,7 @@ from glmr.models.glm.estimation import reported_glm
 from glmr.models.offsets import blaming_the_offset, check_sampled_offset, offset_needs_checking
 from glmr.models.prepare import data_may_come_second, start_values
 from glmr.models.response import response_name
-from glmr.tables.options import OPTION_NAMES
+from glmr.readers.options import OPTION_NAMES
 
 Chunks = Callable[..., object] | Iterable[object]  # a function that gives frames, or files
 _SOURCES = "a frame, a path or glob pattern, a function that gives chunks, or a Dask DataFrame"

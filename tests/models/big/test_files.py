@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from glmr.errors import GlmrError
 from glmr.models.big.files import open_chunks
-from glmr.tables import blocks, read_table
+from glmr.readers import blocks, read_table
 
 pytestmark = pytest.mark.slow
 

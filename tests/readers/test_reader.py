@@ -17,9 +17,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from glmr.errors import GlmrError, GlmrWarning
-from glmr.tables import excel, read_local, read_table
-from glmr.tables.options import Options
-from glmr.tables.sources import Source
+from glmr.readers import excel, read_local, read_table
+from glmr.readers.options import Options
+from glmr.readers.sources import Source
 
 CSV = "site,dose,n\nZürich,0.5,12\nSt Gallen,1.25,1500\nBern,-2.5,7\n"
 SEMICOLONS = CSV.replace(",", ";").replace(".", ",")

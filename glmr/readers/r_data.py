@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from glmr.errors import GlmrError, listing, warn
-from glmr.tables.options import Options
-from glmr.tables.r_parser import Contents, Type, UnknownTypeError, parse
-from glmr.tables.r_vectors import RObject, text_of
-from glmr.tables.typed import check_distinct, check_size, choose_table
+from glmr.readers.options import Options
+from glmr.readers.r_parser import Contents, Type, UnknownTypeError, parse
+from glmr.readers.r_vectors import RObject, text_of
+from glmr.readers.typed import check_distinct, check_size, choose_table
 
 _Columns = list[tuple[str, "pd.Series[Any]"]]
 _SAVE_ALONE = "In R, save the table by itself with saveRDS."

@@ -7,12 +7,12 @@ import io
 import pandas as pd
 
 from glmr.errors import GlmrError, collected_warnings, warn
-from glmr.tables.options import OPTION_NAMES, Options, label_column
-from glmr.tables.parquet import from_arrow, read_parquet
-from glmr.tables.r_data import read_r
-from glmr.tables.sources import Source, reading_as
-from glmr.tables.spss_sas import read_spss_sas
-from glmr.tables.stata import read_stata
+from glmr.readers.options import OPTION_NAMES, Options, label_column
+from glmr.readers.parquet import from_arrow, read_parquet
+from glmr.readers.r_data import read_r
+from glmr.readers.sources import Source, reading_as
+from glmr.readers.spss_sas import read_spss_sas
+from glmr.readers.stata import read_stata
 
 _ARGUMENTS = {"name": ("R", "SAS transport"), "encoding": ("R", "SAS transport", "SAS", "SPSS", "Stata")}
 

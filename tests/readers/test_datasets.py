@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from glmr.errors import GlmrError
-from glmr.tables import DATASET_NAMES, data, datasets
+from glmr.readers import DATASET_NAMES, data, datasets
 
 
 def test_the_listing_has_every_set():

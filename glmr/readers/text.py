@@ -12,13 +12,13 @@ import pandas as pd
 
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError
-from glmr.tables.blocks import Block, BlockReader
-from glmr.tables.cells import trimmed
-from glmr.tables.columns import Survey, column_types
-from glmr.tables.decoding import find_encoding
-from glmr.tables.layout import find_layout
-from glmr.tables.options import Options
-from glmr.tables.sources import TOO_LARGE, Source
+from glmr.readers.blocks import Block, BlockReader
+from glmr.readers.cells import trimmed
+from glmr.readers.columns import Survey, column_types
+from glmr.readers.decoding import find_encoding
+from glmr.readers.layout import find_layout
+from glmr.readers.options import Options
+from glmr.readers.sources import TOO_LARGE, Source
 
 _HEAD_SIZE = 1 << 20  # The layout is judged by the first rows, which must lie in this much text.
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 
 from glmr.errors import GlmrError, warn
-from glmr.tables.sources import Source
+from glmr.readers.sources import Source
 
 _MARKS = {rb"\xef\xbb\xbf": "utf-8", rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", rb"\xff\xfe|\xfe\xff": "utf-16"}
 _CODE_PAGES = {
