@@ -1,8 +1,11 @@
 # The public names. Each is imported when it is first used.
 
-from .diagnostics.dispersion import dispersiontest as dispersiontest
-from .diagnostics.goodness import gof as gof
-from .diagnostics.measures import (
+from .contingency.xtabs import prop_table as prop_table, xtabs as xtabs
+from .diagnostics.confusion_matrix import confusion_matrix as confusion_matrix
+from .diagnostics.dispersiontest import dispersiontest as dispersiontest
+from .diagnostics.gof import gof as gof
+from .diagnostics.hosmer_lemeshow import hoslem_test as hoslem_test
+from .diagnostics.influence import (
     cooks_distance as cooks_distance,
     covratio as covratio,
     dfbeta as dfbeta,
@@ -15,7 +18,10 @@ from .diagnostics.measures import (
     rstandard as rstandard,
     rstudent as rstudent,
 )
-from .diagnostics.steps import irls_steps as irls_steps
+from .diagnostics.irls_steps import irls_steps as irls_steps
+from .diagnostics.qresid import qresid as qresid
+from .diagnostics.roc import roc as roc
+from .diagnostics.vif import vif as vif
 from .distributions.continuous import (
     dnorm as dnorm,
     pchisq as pchisq,
@@ -65,16 +71,15 @@ from .families import (
     tweedie as tweedie,
 )
 from .formulas.attachments import attach as attach, detach as detach
-from .inference.additions import add1 as add1
-from .inference.augmenting import augment as augment
-from .inference.brief import sumary as sumary
-from .inference.calibration import hoslem_test as hoslem_test
-from .inference.classification import roc as roc
-from .inference.clustered import vcovCL as vcovCL
-from .inference.confusion import confusion_matrix as confusion_matrix
-from .inference.contingency import prop_table as prop_table, xtabs as xtabs
-from .inference.covariance import vcov as vcov
-from .inference.deviance_tables import anova as anova
+from .inference.confint import (
+    coefci as coefci,
+    coeftest as coeftest,
+    confint as confint,
+    confint_default as confint_default,
+)
+from .inference.covariance.sandwich import sandwich as sandwich, vcovHC as vcovHC
+from .inference.covariance.vcov import vcov as vcov
+from .inference.covariance.vcov_cl import vcovCL as vcovCL
 from .inference.effects.averages import (
     avg_comparisons as avg_comparisons,
     avg_predictions as avg_predictions,
@@ -83,44 +88,19 @@ from .inference.effects.averages import (
 from .inference.effects.contrasts import contrast as contrast, pairs as pairs
 from .inference.effects.functions import deltaMethod as deltaMethod, dose_p as dose_p
 from .inference.effects.means import emmeans as emmeans, emtrends as emtrends
-from .inference.extract import (
-    coef as coef,
-    coefficients as coefficients,
-    contrasts as contrasts,
-    deviance as deviance,
-    df_residual as df_residual,
-    fitted as fitted,
-    formula as formula,
-    model_frame as model_frame,
-    model_matrix as model_matrix,
-    nobs as nobs,
-    resid as resid,
-    residuals as residuals,
-    weights as weights,
-)
-from .inference.hypotheses import linearHypothesis as linearHypothesis
-from .inference.inflation import vif as vif
-from .inference.intervals import (
-    coefci as coefci,
-    coeftest as coeftest,
-    confint as confint,
-    confint_default as confint_default,
-)
-from .inference.likelihood import AIC as AIC, BIC as BIC, logLik as logLik
-from .inference.marginal_tests import Anova as Anova
-from .inference.model_tables import modelsummary as modelsummary
-from .inference.nested import lrtest as lrtest, waldtest as waldtest
-from .inference.nonnested import vuong as vuong
-from .inference.prediction import predict as predict
-from .inference.pseudo_r2 import pR2 as pR2
-from .inference.quantile_residuals import qresid as qresid
-from .inference.sandwiches import sandwich as sandwich, vcovHC as vcovHC
-from .inference.simulation import simulate as simulate
-from .inference.single_terms import drop1 as drop1
-from .inference.stepwise import step as step, stepAIC as stepAIC
-from .inference.summaries import summary as summary
-from .inference.tidiers import glance as glance, tidy as tidy
-from .inference.updating import update as update
+from .inference.hypotheses.anova import anova as anova
+from .inference.hypotheses.linear_hypothesis import linearHypothesis as linearHypothesis
+from .inference.hypotheses.lrtest_waldtest import lrtest as lrtest, waldtest as waldtest
+from .inference.hypotheses.type_ii_iii import Anova as Anova
+from .inference.hypotheses.vuong import vuong as vuong
+from .inference.prediction.predict import predict as predict
+from .inference.prediction.simulate import simulate as simulate
+from .inference.selection.add1 import add1 as add1
+from .inference.selection.drop1 import drop1 as drop1
+from .inference.selection.loglik_aic import AIC as AIC, BIC as BIC, logLik as logLik
+from .inference.selection.pseudo_r2 import pR2 as pR2
+from .inference.selection.step import step as step, stepAIC as stepAIC
+from .inference.update import update as update
 from .models.big.front import bigglm as bigglm
 from .models.control import glm_control as glm_control
 from .models.gee.criteria import QIC as QIC
@@ -157,5 +137,25 @@ from .plots.simulated import predictive_check as predictive_check
 from .plots.standard import plot as plot
 from .plots.terms import termplot as termplot
 from .readers import data as data, read_table as read_table
+from .reports.accessors import (
+    coef as coef,
+    coefficients as coefficients,
+    contrasts as contrasts,
+    deviance as deviance,
+    df_residual as df_residual,
+    fitted as fitted,
+    formula as formula,
+    model_frame as model_frame,
+    model_matrix as model_matrix,
+    nobs as nobs,
+    resid as resid,
+    residuals as residuals,
+    weights as weights,
+)
+from .reports.augment import augment as augment
+from .reports.modelsummary import modelsummary as modelsummary
+from .reports.sumary import sumary as sumary
+from .reports.summary import summary as summary
+from .reports.tidy import glance as glance, tidy as tidy
 
 __version__: str

@@ -1,1 +1,1 @@
-"""Functions of a fit: extraction, summaries, predictions, tests and intervals."""
+"""Covariances, tests, intervals, predictions, effects and selection, for any kind of fit."""

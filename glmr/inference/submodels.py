@@ -10,7 +10,7 @@ from glmr.fit.records import Term
 from glmr.formulas.caller import Caller
 from glmr.formulas.syntax import Chain, Number
 from glmr.formulas.terms import DOT, Formula
-from glmr.inference.updating import fit_again, with_formula
+from glmr.inference.update import fit_again, with_formula
 
 
 def keeping_rows(fit: Fit) -> Fit:

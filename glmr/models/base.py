@@ -12,14 +12,14 @@ from glmr.errors import warn
 from glmr.fit import Fit, version
 from glmr.formulas.fits import FitInCode
 from glmr.guard import guarded
-from glmr.inference.deviance_tables import anova
-from glmr.inference.extract import residuals
-from glmr.inference.intervals import confint
-from glmr.inference.prediction import predict
-from glmr.inference.summaries import summary
+from glmr.inference.confint import confint
+from glmr.inference.hypotheses.anova import anova
+from glmr.inference.prediction.predict import predict
 from glmr.models import in_code
 from glmr.models.hints import HINTS, no_attribute
 from glmr.plots.standard import plot
+from glmr.reports.accessors import residuals
+from glmr.reports.summary import summary
 
 SomeModel = TypeVar("SomeModel", bound="Model")
 _FOR_USERS = {

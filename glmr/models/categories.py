@@ -17,9 +17,9 @@ from glmr.fit import Fit
 from glmr.fit.records import Simulator
 from glmr.formulas.specification import shape_of
 from glmr.formulas.values import Factor
-from glmr.inference.comparable import check_comparable
-from glmr.inference.deviance_tables import Test, chi_square_wanted, comparison_grid, comparison_table, falls
-from glmr.inference.likelihood_ratio import successive_ratios
+from glmr.inference.hypotheses.anova import Test, chi_square_wanted, comparison_grid, comparison_table, falls
+from glmr.inference.hypotheses.comparable import check_comparable
+from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.models.hints import HINTS
 from glmr.models.maximised import MaximisedFit, separation
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from glmr.diagnostics import measures
+from glmr.diagnostics import influence as measures
 from glmr.errors import GlmrError, listing
 from glmr.fit import Fit
 from glmr.guard import guarded
-from glmr.inference import extract
-from glmr.inference.covariance import vcov
-from glmr.inference.likelihood import AIC, BIC, logLik
-from glmr.inference.prediction import predict
+from glmr.inference.covariance.vcov import vcov
+from glmr.inference.prediction.predict import predict
+from glmr.inference.selection.loglik_aic import AIC, BIC, logLik
+from glmr.reports import accessors as extract
 
 
 def sigma(m: Fit) -> float:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import Floats
+from glmr.diagnostics.binary_trials import Trials
+from glmr.diagnostics.responses import responses
+from glmr.diagnostics.roc import Roc, roc_of
 from glmr.errors import GlmrError, check_count, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
-from glmr.inference.classification import Roc, roc_of
-from glmr.inference.responses import responses
-from glmr.inference.trials import Trials
 from glmr.plots import canvas
 from glmr.plots.observed import Bins
 

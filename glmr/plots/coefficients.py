@@ -11,9 +11,9 @@ from glmr.arrays import Floats
 from glmr.errors import GlmrError, check_flag, check_number, describe, did_you_mean, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
-from glmr.inference.covariance import coefficient_df, given_covariance
-from glmr.inference.intervals import confint, wald_intervals
-from glmr.inference.new_rows import main_basis
+from glmr.inference.confint import confint, wald_intervals
+from glmr.inference.covariance.vcov import coefficient_df, given_covariance
+from glmr.inference.prediction.newdata import main_basis
 from glmr.plots import canvas
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from glmr.fit.arguments import Covariance
 from glmr.formulas.evaluator import Evaluator
 from glmr.formulas.syntax import Node
 from glmr.formulas.values import Value, length, take
-from glmr.inference.covariance import critical_value
+from glmr.inference.covariance.vcov import critical_value
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.grid import Grid
 from glmr.inference.effects.modes import Mode, first_predictor, response_mode

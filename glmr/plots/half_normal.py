@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Ints
-from glmr.diagnostics.cases import Cases
-from glmr.diagnostics.draws import simulated_response
 from glmr.errors import GlmrError, check_flag, choose, collected_warnings, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Seed
+from glmr.fit.draws import simulated_response
+from glmr.fit.leverage import Cases
 from glmr.formulas.columns import as_value
 from glmr.formulas.frame import rows_text
 from glmr.formulas.values import as_numbers

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from glmr.diagnostics.responses import Responses
 from glmr.errors import GlmrError, warn
 from glmr.formulas.frame import rows_text
 from glmr.formulas.values import take
 from glmr.inference.effects.variables import Variables, key_of
-from glmr.inference.responses import Responses
 from glmr.plots.variables import Positions
 
 _SCALES = {"eta": "eta", "link": "eta", "mu": "mu", "response": "mu", "fitted": "mu"}

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
-from glmr.diagnostics.measures import deletion_cases, linearized
+from glmr.diagnostics.influence import deletion_cases, linearized
+from glmr.diagnostics.qresid import predictive, quantile_residuals
+from glmr.diagnostics.responses import Responses, responses
 from glmr.errors import GlmrError, check_flag, choose, describe, did_you_mean, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Env, Seed
-from glmr.inference.contributions import term_contributions, term_number
 from glmr.inference.effects.variables import Variables
-from glmr.inference.new_rows import main_basis
-from glmr.inference.quantile_residuals import predictive, quantile_residuals
-from glmr.inference.responses import Responses, responses
-from glmr.inference.simulation import random_generator
+from glmr.inference.prediction.newdata import main_basis
+from glmr.inference.prediction.simulate import random_generator
+from glmr.inference.prediction.term_contributions import term_contributions, term_number
 from glmr.plots import canvas
 from glmr.plots.horizontal import horizontal
 from glmr.plots.labels import label_count, label_extremes

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import Floats
+from glmr.diagnostics.qresid import Distribution, distribution
+from glmr.diagnostics.responses import responses
 from glmr.errors import GlmrError, check_count, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
-from glmr.inference.quantile_residuals import Distribution, distribution
-from glmr.inference.responses import responses
 from glmr.plots import canvas
 from glmr.plots.variables import count_label
 

@@ -8,10 +8,10 @@ from typing import Protocol
 import pandas as pd
 
 from glmr.arrays import Floats, Mask
-from glmr.diagnostics.cases import Cases
 from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.glm_state import Conventions
+from glmr.fit.leverage import Cases
 
 
 class PlottedCases(Protocol):

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.cases import Cases
-from glmr.diagnostics.draws import simulated_response
+from glmr.diagnostics.responses import Responses, responses
 from glmr.display import progress
 from glmr.errors import GlmrError, check_count, check_number, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Seed
-from glmr.inference.responses import Responses, responses
-from glmr.inference.simulation import random_generator
+from glmr.fit.draws import simulated_response
+from glmr.fit.leverage import Cases
+from glmr.inference.prediction.simulate import random_generator
 from glmr.plots import canvas
 from glmr.plots.observed import Bins
 from glmr.plots.variables import response_label

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.cases import Cases
+from glmr.diagnostics.responses import responses
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing, warn
 from glmr.fit import Fit, check_fit
+from glmr.fit.leverage import Cases
 from glmr.formulas.values import Columns, Value, take
-from glmr.inference.contributions import term_contributions, term_number, term_variances
 from glmr.inference.effects.variables import Variables, key_of
-from glmr.inference.new_rows import main_basis
-from glmr.inference.responses import responses
+from glmr.inference.prediction.newdata import main_basis
+from glmr.inference.prediction.term_contributions import term_contributions, term_number, term_variances
 from glmr.plots import canvas
 from glmr.plots.smooths import Residuals, trend
 from glmr.plots.variables import Positions

@@ -17,9 +17,9 @@ from glmr.families.kernel import DIFFERENCE_STEP
 from glmr.fit import Fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.records import Basis, Estimates
-from glmr.inference.covariance import given_covariance
+from glmr.inference.covariance.vcov import given_covariance
 from glmr.inference.effects.modes import Mode
-from glmr.inference.groups import group_sums
+from glmr.inference.group_sums import group_sums
 
 _SLAB_NUMBERS = 32_768  # stays in the cache, yet outweighs the cost of each call
 _LEAST_SLAB = 2_048

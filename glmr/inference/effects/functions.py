@@ -17,12 +17,12 @@ from glmr.formulas.parser import parse
 from glmr.formulas.scope import Scope
 from glmr.formulas.syntax import Node, name_text
 from glmr.formulas.values import Value, as_numbers
-from glmr.inference.covariance import critical_value, standard_errors, wald_table
+from glmr.inference.confint import chosen_columns, labelled_limits
+from glmr.inference.covariance.vcov import critical_value, standard_errors, wald_table
 from glmr.inference.effects.delta import Quantities, steps
 from glmr.inference.effects.marginal import names_of
 from glmr.inference.effects.variables import Substitution
-from glmr.inference.intervals import chosen_columns, labelled_limits
-from glmr.inference.new_rows import main_basis
+from glmr.inference.prediction.newdata import main_basis
 
 
 class DeltaTable(Matrix):

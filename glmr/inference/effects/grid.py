@@ -17,7 +17,7 @@ from glmr.formulas.values import Value, length, take
 from glmr.inference.effects.delta import Tally, each_warning_once, restricted, spans
 from glmr.inference.effects.modes import Mode
 from glmr.inference.effects.sample import Sample, positions_among
-from glmr.inference.groups import combinations
+from glmr.inference.group_sums import combinations
 
 WEIGHTINGS = ("equal", "proportional", "outer", "cells", "flat")
 _MOST_CELLS = 20_000_000  # about a minute's work

@@ -14,7 +14,7 @@ from glmr.formulas.values import Factor, Value, as_factor, take, to_pandas
 from glmr.inference.effects.marginal import Names, names_of
 from glmr.inference.effects.sample import Sample
 from glmr.inference.effects.variables import key_of
-from glmr.inference.groups import combinations
+from glmr.inference.group_sums import combinations
 
 _CROSSING = {"+", "*", ":", "/"}  # in a formula, each of these asks for the combinations of its operands
 

@@ -15,8 +15,8 @@ from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, did_you_mean, listing, warn
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.modes import Scale
-from glmr.inference.effects.multiplicity import ADJUSTMENTS, STEPWISE, Tests
-from glmr.inference.groups import combinations
+from glmr.inference.effects.p_adjust import ADJUSTMENTS, STEPWISE, Tests
+from glmr.inference.group_sums import combinations
 
 Names: TypeAlias = str | Sequence[str]
 By: TypeAlias = Names | EllipsisType | None  # None for no groups; left out, the groups stay as they are

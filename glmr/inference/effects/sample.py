@@ -37,7 +37,7 @@ from glmr.formulas.values import (
     take,
 )
 from glmr.inference.effects.variables import Substitution, Variables, key_of
-from glmr.inference.new_rows import main_basis
+from glmr.inference.prediction.newdata import main_basis
 
 OFFSET_ARGUMENT = "(offset)"
 _SAME = 1e-7  # a spline basis, computed again for a few rows, differs by rounding alone

@@ -17,8 +17,8 @@ from glmr.formulas.parser import parse
 from glmr.formulas.scope import Scope
 from glmr.formulas.syntax import Member, Name, Node, Number, Text
 from glmr.formulas.values import Value, length, take
-from glmr.inference.new_rows import new_evaluator, new_frame
-from glmr.inference.updating import evaluator_for
+from glmr.inference.prediction.newdata import new_evaluator, new_frame
+from glmr.inference.update import evaluator_for
 
 
 class Variables:

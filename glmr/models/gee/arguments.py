@@ -13,7 +13,7 @@ from glmr.formulas.frame import read_frame
 from glmr.formulas.scope import Caller, Scope
 from glmr.formulas.syntax import Chain, Group, Name, Node
 from glmr.formulas.terms import Terms
-from glmr.inference.clusters import crossed, grouping_terms, value_codes
+from glmr.inference.covariance.clusters import crossed, grouping_terms, value_codes
 
 _ALSO_IN_FORMULAS = frozenset({"+", "*", "/"})
 

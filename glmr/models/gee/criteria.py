@@ -12,8 +12,8 @@ from glmr.display import Frame, Vector
 from glmr.errors import GlmrError, check_number, listing, warn
 from glmr.families import Family
 from glmr.fit import Fit, check_fit
-from glmr.inference.comparable import check_comparable
-from glmr.inference.statistics import names_of_fits
+from glmr.inference.hypotheses.comparable import check_comparable
+from glmr.inference.hypotheses.tables import names_of_fits
 from glmr.models.gee.correlations import Correlation
 from glmr.models.gee.equations import solve
 from glmr.models.gee.fit import GeeFit

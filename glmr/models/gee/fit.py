@@ -11,7 +11,7 @@ import numpy as np
 from glmr.display import Block, Matrix, Vector
 from glmr.families import Family
 from glmr.fit.records import Aliases, Estimates, SummaryOptions
-from glmr.inference.covariance import labelled_covariance
+from glmr.inference.covariance.vcov import labelled_covariance
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
 from glmr.models.gee.working_errors import working_errors

@@ -15,7 +15,7 @@ from glmr.fit.glm_state import GlmState
 from glmr.formulas.frame import ModelFrame
 from glmr.formulas.scope import Caller
 from glmr.formulas.values import Factor
-from glmr.inference.clusters import warn_if_few_clusters
+from glmr.inference.covariance.clusters import warn_if_few_clusters
 from glmr.models.base import reported
 from glmr.models.control import EPSILON, DefaultInt, unless_default, watching
 from glmr.models.equations import patient_settings

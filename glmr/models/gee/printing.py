@@ -13,9 +13,9 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import SummaryOptions
-from glmr.inference.summaries import Summary
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.working_errors import working_errors
+from glmr.reports.summary import Summary
 
 
 def error_table(names: Sequence[str], values: Floats, errors: Floats) -> Matrix:

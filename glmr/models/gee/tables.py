@@ -10,26 +10,26 @@ from math import nan
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.cases import Cases
 from glmr.display import AnovaTable, Frame, Matrix, progress
 from glmr.distributions import chi_square_tail
 from glmr.engine.linear.least_squares import weighted_least_squares
 from glmr.errors import GlmrError, choose, warn
 from glmr.fit import Fit
-from glmr.inference.comparable import check_comparable
-from glmr.inference.deviance_tables import (
+from glmr.fit.leverage import Cases
+from glmr.inference.hypotheses.anova import (
     SEQUENTIALLY,
     Test,
     comparison_table,
     refuse_dispersion,
     sequential_table,
 )
-from glmr.inference.extract import fitted_table
-from glmr.inference.tidiers import TidyOptions, tidy_table
+from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.models.gee.column import Column
 from glmr.models.gee.equations import Solved, solve
 from glmr.models.gee.fit import GeeFit
 from glmr.plots.rules import plotted_cases
+from glmr.reports.accessors import fitted_table
+from glmr.reports.tidy import TidyOptions, tidy_table
 
 _TITLE = "Analysis of 'Wald statistic' Table"
 _NESTED = 1e-7  # the share of a column that may lie outside the larger model: rounding

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.cases import Cases
 from glmr.errors import choose
-from glmr.inference.augmenting import case_columns
+from glmr.fit.leverage import Cases
 from glmr.models.glm.fit import GlmFit
+from glmr.reports.augment import case_columns
 
 
 @case_columns.register

@@ -8,16 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.refits import score_against, scored_refit
 from glmr.display import AnovaTable, progress
 from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit
 from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.records import Refit
-from glmr.inference.comparable import check_comparable
-from glmr.inference.covariance import dispersion_of, reference_df
-from glmr.inference.deviance_tables import (
+from glmr.inference.covariance.vcov import dispersion_of, reference_df
+from glmr.inference.hypotheses.anova import (
     SEQUENTIALLY,
     Test,
     comparison_table,
@@ -26,9 +24,11 @@ from glmr.inference.deviance_tables import (
     sequential_gains,
     sequential_table,
 )
-from glmr.inference.likelihood_ratio import successive_ratios
-from glmr.inference.statistics import check_maximum, checked_refit, warn_if_perfect, without_residuals
+from glmr.inference.hypotheses.comparable import check_comparable
+from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
+from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
 from glmr.models.glm.fit import GlmFit
+from glmr.models.glm.refits import score_against, scored_refit
 
 
 def chosen_test(fit: GlmFit, test: Test, dispersion: float | None) -> str:

@@ -10,18 +10,18 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from glmr.arrays import Floats, Mask
-from glmr.diagnostics.draws import glm_simulator
-from glmr.diagnostics.refits import refit
-from glmr.diagnostics.steps import history_table
+from glmr.diagnostics.irls_steps import history_table
 from glmr.display import Block, Frame, Vector, format_number, shared_index
 from glmr.engine.glm import fitting
 from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.families import Family
+from glmr.fit.draws import glm_simulator
 from glmr.fit.glm_state import GlmState, glm_scores
 from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
-from glmr.inference.likelihood import likelihood_statistics
-from glmr.inference.likelihood_ratio import likelihood_ratio
+from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
+from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.glm import printing
+from glmr.models.glm.refits import refit
 from glmr.models.glm.summary import GlmSummary
 from glmr.models.hints import glm_hints
 from glmr.models.one_predictor import GlmLikeFit

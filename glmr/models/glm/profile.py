@@ -10,7 +10,7 @@ import numpy as np
 from glmr.display import Matrix
 from glmr.distributions import t_quantile
 from glmr.engine.rows import Rows
-from glmr.inference.intervals import intervals, profile_intervals, wald_intervals
+from glmr.inference.confint import intervals, profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
 from glmr.models.glm.fit import GlmFit
 

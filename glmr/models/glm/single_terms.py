@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.refits import fit_to, score_against, scored_refit
 from glmr.display import AnovaTable
 from glmr.distributions import chi_square_tail, f_tail
 from glmr.engine.rows import Rows, Source
@@ -19,10 +18,11 @@ from glmr.fit import Fit
 from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Refit, Term
-from glmr.inference.judges import Change, Changes, Criteria, Judge, judge_for
-from glmr.inference.pool import Pool
-from glmr.inference.statistics import check_maximum, checked_refit, warn_if_perfect, without_residuals
+from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
+from glmr.inference.selection.candidates import Pool
+from glmr.inference.selection.criteria import Change, Changes, Criteria, Judge, judge_for
 from glmr.models.glm.fit import GlmFit
+from glmr.models.glm.refits import fit_to, score_against, scored_refit
 
 
 def _least_part(kernel: Kernel, coefficients: Floats, rows: Rows) -> float:

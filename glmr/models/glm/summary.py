@@ -8,7 +8,7 @@ from glmr.display import Block, vector_blocks, zapsmall
 from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.records import SummaryOptions
-from glmr.inference.summaries import Summary, quartile_blocks
+from glmr.reports.summary import Summary, quartile_blocks
 
 # From the dispersion and the digits: the lines under the coefficients, and those after the correlations.
 SummaryLines = Callable[[float, int], tuple[list[Block], list[Block]]]

@@ -9,10 +9,10 @@ from glmr.display import AnovaTable
 from glmr.distributions import f_tail
 from glmr.errors import warn
 from glmr.fit import Fit
-from glmr.inference.covariance import reference_df
-from glmr.inference.deviance_tables import Test, sequential_table
-from glmr.inference.judges import Changes, Criteria, judge_for
-from glmr.inference.statistics import warn_if_perfect, without_residuals
+from glmr.inference.covariance.vcov import reference_df
+from glmr.inference.hypotheses.anova import Test, sequential_table
+from glmr.inference.hypotheses.tables import warn_if_perfect, without_residuals
+from glmr.inference.selection.criteria import Changes, Criteria, judge_for
 from glmr.models.glm.deviance_tables import chosen_test
 from glmr.models.glm.single_terms import GlmJudge
 from glmr.models.lm.fit import LmFit

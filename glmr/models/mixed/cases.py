@@ -10,10 +10,10 @@ from glmr.arrays import Floats
 from glmr.errors import choose
 from glmr.fit import Fit
 from glmr.fit.glm_state import GLM_CONVENTIONS
-from glmr.inference.augmenting import case_columns
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.refusals import not_for_mixed_models
 from glmr.plots.rules import plotted_cases
+from glmr.reports.augment import case_columns
 
 _LINEAR_CONVENTIONS = GLM_CONVENTIONS._replace(
     standardized_label="Standardized residuals",

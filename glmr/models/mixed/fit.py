@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from glmr.arrays import Floats, Mask
-from glmr.diagnostics.draws import drawn, response_simulator
 from glmr.display import Block, Frame
 from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.engine.linear.design import Design
 from glmr.engine.rows import Rows
 from glmr.errors import listing
 from glmr.families import Family
+from glmr.fit.draws import drawn, response_simulator
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
 from glmr.formulas.terms import Formula
-from glmr.inference.classes import own_values
-from glmr.inference.likelihood import likelihood_statistics
+from glmr.inference.prediction.level_values import own_values
+from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.hints import HINTS
 from glmr.models.mixed import printing
 from glmr.models.mixed.bars import fixed_part, revised_with_bars

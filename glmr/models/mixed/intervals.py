@@ -15,8 +15,8 @@ import numpy as np
 from glmr.display import Matrix, progress
 from glmr.errors import choose, listing, warn
 from glmr.fit.arguments import Chosen
-from glmr.inference.covariance import critical_value, standard_errors
-from glmr.inference.intervals import chosen_among, labelled_limits, parameter_intervals, wald_intervals
+from glmr.inference.confint import chosen_among, labelled_limits, parameter_intervals, wald_intervals
+from glmr.inference.covariance.vcov import critical_value, standard_errors
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.held import Held, Parameter, variance_parameters
 

@@ -11,8 +11,8 @@ from glmr.formulas.evaluator import Evaluator
 from glmr.formulas.frame import ModelFrame, read_frame
 from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values import take
-from glmr.inference.new_rows import new_evaluator
-from glmr.inference.prediction import Errors, Groups, group_effects
+from glmr.inference.prediction.newdata import new_evaluator
+from glmr.inference.prediction.predict import Errors, Groups, group_effects
 from glmr.models.mixed.bars import fixed_part, random_terms
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.terms import RandomTerm

@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import EPS, Floats, Ints
+from glmr.diagnostics.qresid import Distribution, Predictive, distribution, predictive
+from glmr.diagnostics.responses import Responses
 from glmr.families import Family
 from glmr.fit.arguments import Data
-from glmr.inference.new_rows import main_basis
-from glmr.inference.prediction import Groups
-from glmr.inference.quantile_residuals import Distribution, Predictive, distribution, predictive
-from glmr.inference.responses import Responses
+from glmr.inference.prediction.newdata import main_basis
+from glmr.inference.prediction.predict import Groups
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.posterior import Posterior, posterior_of
 from glmr.models.mixed.prediction import chosen_columns, new_columns

@@ -21,10 +21,10 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.records import SummaryOptions
 from glmr.formulas.syntax import deparse
-from glmr.inference.summaries import Summary, lower_triangle, quartile_blocks
 from glmr.models.mixed.estimation import Problem
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.results import Variances, variance_blocks
+from glmr.reports.summary import Summary, lower_triangle, quartile_blocks
 
 _WIDTH, _WRAPPED = 80, 71  # R's line, and the part of it that a wrapped paragraph fills
 _MOST_CORRELATIONS = 12

@@ -13,8 +13,7 @@ from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.records import Term
-from glmr.inference.comparable import check_comparable
-from glmr.inference.deviance_tables import (
+from glmr.inference.hypotheses.anova import (
     Test,
     chi_square_wanted,
     comparison_table,
@@ -23,12 +22,13 @@ from glmr.inference.deviance_tables import (
     sequential_table,
     table_without_refits,
 )
-from glmr.inference.judges import Change, Changes, Criteria, Judge, check_by_likelihood, judge_for
-from glmr.inference.likelihood_ratio import successive_ratios
-from glmr.inference.marginal_tests import in_own_layout
-from glmr.inference.new_rows import main_basis
-from glmr.inference.pool import Pool
-from glmr.inference.statistics import check_maximum, names_of_fits
+from glmr.inference.hypotheses.comparable import check_comparable
+from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
+from glmr.inference.hypotheses.tables import check_maximum, names_of_fits
+from glmr.inference.hypotheses.type_ii_iii import in_own_layout
+from glmr.inference.prediction.newdata import main_basis
+from glmr.inference.selection.candidates import Pool
+from glmr.inference.selection.criteria import Change, Changes, Criteria, Judge, check_by_likelihood, judge_for
 from glmr.models.mixed.fit import MixedFit
 
 _REFITTED = "refitting model(s) with ML (instead of REML)"

@@ -19,7 +19,7 @@ from glmr.formulas.strays import check_spelling
 from glmr.formulas.syntax import Call, Node
 from glmr.formulas.terms import Formula, Terms, terms_of
 from glmr.formulas.values import Factor, Value, as_factor
-from glmr.inference.groups import combinations
+from glmr.inference.group_sums import combinations
 from glmr.models.mixed.bars import Bar
 from glmr.models.mixed.structure import Grouping, Structure
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from glmr.display import Frame
 from glmr.errors import choose
-from glmr.inference.covariance import critical_value
-from glmr.inference.intervals import wald_intervals
-from glmr.inference.model_columns import variance_parameters
-from glmr.inference.tidiers import TidyOptions, estimate_rows, tidy_table
+from glmr.inference.confint import wald_intervals
+from glmr.inference.covariance.vcov import critical_value
 from glmr.models.mixed.accessors import ranef
 from glmr.models.mixed.fit import MixedFit
+from glmr.reports.modelsummary_columns import variance_parameters
+from glmr.reports.tidy import TidyOptions, estimate_rows, tidy_table
 
 _COLUMNS = "effect group level term estimate std_error statistic p_value conf_low conf_high".split()  # noqa: SIM905
 

@@ -18,11 +18,11 @@ from glmr.fit.records import Basis, SummaryOptions
 from glmr.formulas.frame import ModelFrame
 from glmr.formulas.specification import Specification
 from glmr.formulas.values import Columns, as_numbers
-from glmr.inference.intervals import chosen_among, parameter_intervals
-from glmr.inference.likelihood import likelihood_statistics
-from glmr.inference.tidiers import TidyOptions, tidy_table
+from glmr.inference.confint import chosen_among, parameter_intervals
+from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.categories import CategoricalFit
 from glmr.models.maximised import LikelihoodSummary
+from glmr.reports.tidy import TidyOptions, tidy_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,14 +12,14 @@ from glmr.display import Block, Frame, format_numbers
 from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, choose
 from glmr.fit import Fit
-from glmr.inference.comparable import check_comparable
-from glmr.inference.deviance_tables import Test, comparison_grid, comparison_table, refuse_dispersion
-from glmr.inference.likelihood_ratio import successive_ratios
-from glmr.inference.model_columns import variance_parameters
-from glmr.inference.statistics import (
+from glmr.inference.hypotheses.anova import Test, comparison_grid, comparison_table, refuse_dispersion
+from glmr.inference.hypotheses.comparable import check_comparable
+from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
+from glmr.inference.hypotheses.tables import (
     check_maximum,
 )
 from glmr.models.glm.fit import GlmFit
+from glmr.reports.modelsummary_columns import variance_parameters
 
 
 @dataclass(frozen=True, eq=False, repr=False)

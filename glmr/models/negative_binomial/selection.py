@@ -5,8 +5,8 @@ from __future__ import annotations
 from glmr.engine.glm.starts import NoValidFit
 from glmr.fit import Fit
 from glmr.fit.records import Term
-from glmr.inference.judges import Change, Criteria, Judge, check_by_likelihood, exact_judge_for
-from glmr.inference.pool import Pool
+from glmr.inference.selection.candidates import Pool
+from glmr.inference.selection.criteria import Change, Criteria, Judge, check_by_likelihood, exact_judge_for
 from glmr.inference.submodels import without_terms
 from glmr.models.negative_binomial.fit import NegativeBinomialFit
 

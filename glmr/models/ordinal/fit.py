@@ -18,13 +18,13 @@ from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import Basis, Simulator, SummaryOptions
 from glmr.formulas.frame import ModelFrame
 from glmr.formulas.specification import Specification
-from glmr.inference.intervals import intervals, profile_intervals, wald_intervals
-from glmr.inference.likelihood import likelihood_statistics
+from glmr.inference.confint import intervals, profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
-from glmr.inference.tidiers import TidyOptions, estimate_rows, tidy_table
+from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.categories import CategoricalFit
 from glmr.models.maximised import LikelihoodSummary
 from glmr.models.ordinal.density import LINK_OF, category_probabilities
+from glmr.reports.tidy import TidyOptions, estimate_rows, tidy_table
 
 _CLOGLOG = LINKS["cloglog"]
 _LOGLOG = Link(

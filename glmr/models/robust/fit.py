@@ -18,8 +18,8 @@ from glmr.errors import GlmrError, choose, listing
 from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import Estimates
-from glmr.inference.covariance import wald_statistic
-from glmr.inference.deviance_tables import Test, comparison_table, refuse_dispersion
+from glmr.inference.covariance.vcov import wald_statistic
+from glmr.inference.hypotheses.anova import Test, comparison_table, refuse_dispersion
 from glmr.models.equations import unsolved
 from glmr.models.glm.deviance_tables import check_same_family
 from glmr.models.glm.fit import GlmFit

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from glmr.arrays import Floats
+from glmr.diagnostics.qresid import Distribution, distribution, whole_counts
+from glmr.diagnostics.responses import Responses
 from glmr.families.tails import count_tail, log_rest
-from glmr.inference.quantile_residuals import Distribution, distribution, whole_counts
-from glmr.inference.responses import Responses
 from glmr.models.zeros.counts import LARGEST_LOG, count_logs
 from glmr.models.zeros.fit import ZeroFit
 

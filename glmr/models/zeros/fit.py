@@ -21,12 +21,12 @@ from glmr.formulas.revision import revised
 from glmr.formulas.specification import Specification
 from glmr.formulas.terms import Formula, Terms
 from glmr.formulas.values import as_numbers
-from glmr.inference.likelihood import likelihood_statistics
-from glmr.inference.model_columns import variance_parameters
+from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.maximised import MaximisedFit, separation
 from glmr.models.zeros.counts import LARGEST_LOG
 from glmr.models.zeros.densities import ZeroModel
 from glmr.models.zeros.printing import Part, ZeroSummary, fit_blocks
+from glmr.reports.modelsummary_columns import variance_parameters
 
 PARTS = ("count", "zero")
 _LARGEST_MEAN = 1e18  # numpy draws no larger counts

@@ -13,7 +13,7 @@ from glmr.families import Family
 from glmr.families.links import LINKS
 from glmr.fit.records import Term
 from glmr.inference.effects.modes import Mode, link_scale, log_scale, modes
-from glmr.inference.marginal_tests import in_own_layout, wald_terms
+from glmr.inference.hypotheses.type_ii_iii import in_own_layout, wald_terms
 from glmr.models.zeros.fit import ZeroFit
 
 

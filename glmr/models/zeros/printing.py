@@ -11,9 +11,9 @@ from glmr.arrays import Ints
 from glmr.display import Block, Matrix, coefficient_blocks, format_number, vector_blocks
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.records import SummaryOptions
-from glmr.inference.covariance import wald_table
-from glmr.inference.summaries import quartile_blocks
+from glmr.inference.covariance.vcov import wald_table
 from glmr.models.maximised import LikelihoodSummary, MaximisedFit
+from glmr.reports.summary import quartile_blocks
 
 
 class Part(NamedTuple):

@@ -1,0 +1,68 @@
+"""New responses from a GLM's fitted distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.errors import GlmrError, Unavailable, warn
+from glmr.families import Family
+from glmr.fit import Fit
+from glmr.fit.leverage import Cases
+from glmr.fit.records import Simulator
+from glmr.formulas.values import Columns, Factor
+
+
+def glm_simulator(fit: Fit) -> Simulator:
+    cases = Cases(fit, "simulate")
+    return response_simulator(fit, cases.state.family, partial(simulated_response, cases, successes=True))
+
+
+def response_simulator(fit: Fit, family: Family, draw: Callable[[np.random.Generator], Floats]) -> Simulator:
+    """A cbind response is drawn as its successes, and a factor of two levels as that factor."""
+    kernel, response = family.kernel, fit.frame.values[fit.response_text]
+    unweighted = bool(np.isin(fit.observations.prior_weights, (0, 1)).all())
+    if kernel.counts and not kernel.proportions and not unweighted:
+        warn(
+            "The prior weights play no part in simulated counts: each row gets one draw with its fitted mean."
+        )
+    levels = response.used_levels("the response") if isinstance(response, Factor) and unweighted else ()
+    return Simulator(draw, levels if len(levels) == 2 else None, kernel.counts)
+
+
+def simulated_response(cases: Cases, generator: np.random.Generator, successes: bool = False) -> Floats:
+    """One draw for each row, on the scale of `fit.y` unless a cbind response's `successes` are asked for."""
+    return drawn(cases.fit, cases.state.family, cases.state.mu, cases.state.dispersion, generator, successes)
+
+
+def drawn(
+    fit: Fit,
+    family: Family,
+    means: Floats,
+    dispersion: float,
+    generator: np.random.Generator,
+    successes: bool,
+) -> Floats:
+    weights = fit.observations.prior_weights
+    if family.sample is None:
+        raise Unavailable(
+            f"The {family.family} family gives a mean and a variance but no distribution to draw from. "
+            "Simulate from a fit with a full family, such as binomial, poisson or that of glm_nb."
+        )
+    if np.isnan(dispersion):
+        raise GlmrError(
+            "Simulating needs the dispersion, which a saturated fit cannot estimate. Drop a term."
+        )
+    counted, response = weights > 0, fit.frame.values[fit.response_text]
+    groups = response.values if isinstance(response, Columns) and len(response.names) == 2 else None
+    if groups is not None:  # prior weights count repeats of a group, and are no part of its trials
+        weights = groups.sum(axis=1)
+    draws = np.full(len(weights), np.nan)
+    if dispersion == 0:
+        draws[counted] = means[counted]
+    else:
+        draws[counted] = family.sample(generator, means[counted], weights[counted], dispersion)
+    return np.rint(draws * weights) if groups is not None and successes else draws

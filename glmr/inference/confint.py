@@ -1,0 +1,265 @@
+"""Intervals and Wald tests for the coefficients."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Sequence
+from functools import singledispatch
+from typing import overload
+
+import numpy as np
+
+from glmr.arrays import Floats
+from glmr.display import CoefficientTable, Matrix, format_numbers, progress
+from glmr.errors import GlmrError, check_number, describe, did_you_mean, listing, place_among
+from glmr.families import Family
+from glmr.fit import Fit, check_fit
+from glmr.fit.arguments import Chosen, Covariance
+from glmr.inference.covariance.vcov import critical_value, given_covariance, standard_errors, wald_table
+from glmr.inference.effects.marginal import By
+from glmr.inference.effects.tables import Means, MeansList, Tables, check_unused
+from glmr.inference.profile import Profile
+
+
+@overload
+def confint(m: Fit, parm: Chosen | None = None, level: float = 0.95, method: str | None = None) -> Matrix: ...
+@overload
+def confint(
+    m: Tables,
+    *,
+    level: float = 0.95,
+    adjust: str | None = None,
+    type: str | None = None,
+    side: str | None = None,
+    by: By = ...,
+) -> Tables: ...
+def confint(
+    m: Fit | Means | MeansList,
+    parm: Chosen | None = None,
+    level: float = 0.95,
+    method: str | None = None,
+    *,
+    adjust: str | None = None,
+    type: str | None = None,
+    side: str | None = None,
+    by: By = ...,
+) -> Matrix | Means | MeansList:
+    """Profile-likelihood intervals; for a linear model, t intervals. R counterpart: `confint`.
+
+    `parm` holds names, or positions counted from 1, and `level` is the coverage. A limit is infinite where
+    the likelihood never falls far enough, as under separation. Fits that maximise no likelihood get Wald
+    intervals.
+
+    A mixed model's variance parameters come first, and `parm` may also be "theta_" for those or "beta_"
+    for the fixed effects. Its `method` is "profile" (the default) or "Wald".
+
+    For a result of `emmeans` or `contrast` it gives their table with intervals; `adjust`, `type`, `side` and
+    `by` are then as in `summary`.
+
+    >>> confint(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")))
+                     2.5 %    97.5 %
+    (Intercept) -3.2060617 -1.557314
+    conc         0.8301789  1.546129
+    """
+    if isinstance(m, Means | MeansList):
+        check_unused("a fit", parm=parm is not None, method=method is not None)
+        return m.mapped(
+            lambda own: own.changed(
+                infer=(True, False), level=level, adjust=adjust, type=type, side=side, by=by
+            )
+        )
+    check_unused(
+        "marginal means",
+        adjust=adjust is not None,
+        type=type is not None,
+        side=side is not None,
+        by=by is not ...,
+    )
+    return parameter_intervals(check_fit(m, "confint"), parm, check_number("level", level, 0, 1), method)
+
+
+@singledispatch
+def parameter_intervals(fit: Fit, parm: Chosen | None, level: float, method: str | None) -> Matrix:
+    """A kind registers this if it has intervals for more than its estimates, or a choice of methods."""
+    if method is not None:
+        raise GlmrError(
+            f"confint has no choice of method for a fit by {fit.call.name}, so leave it out. "
+            "For Wald intervals use confint_default(m)."
+        )
+    return intervals(fit, chosen_columns(fit, parm, "parm"), level)
+
+
+@singledispatch
+def intervals(fit: Fit, entries: list[int], level: float) -> Matrix:
+    """A kind's own intervals. These are Wald's, unless it registers others."""
+    return wald_intervals(fit, entries, level)
+
+
+def profile_intervals(
+    fit: Fit, entries: list[int], level: float, profile: Callable[[int], Profile]
+) -> Matrix:
+    """`profile` makes the profile of an entry."""
+    limits = np.full((len(entries), 2), np.nan)
+    with progress(len(entries), "Profiling", "coefficient") as bar:
+        for line, entry in zip(limits, entries, strict=True):
+            if entry in fit.estimates.kept:
+                line[:] = profile(entry).limits(level)
+            bar.update()
+    return labelled_limits([fit.estimates.names[j] for j in entries], level, limits)
+
+
+def confint_default(
+    m: Fit, parm: Chosen | None = None, level: float = 0.95, *, vcov: Covariance | None = None
+) -> Matrix:
+    """Wald intervals, from normal quantiles. R counterpart: `confint.default`.
+
+    `parm` and `level` are as in `confint`. `vcov` is another covariance, as for `coeftest`. For the intervals
+    that go with `coeftest`'s tests, which for a linear model are t tests, use `coefci`.
+
+    >>> confint_default(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")), "conc")
+             2.5 %   97.5 %
+    conc 0.8063266 1.517463
+    """
+    fit = check_fit(m, "confint_default")
+    covariance = None if vcov is None else given_covariance(fit, vcov)
+    return wald_intervals(
+        fit, chosen_columns(fit, parm, "parm"), check_number("level", level, 0, 1), covariance, np.inf
+    )
+
+
+def wald_intervals(
+    fit: Fit,
+    entries: list[int],
+    level: float,
+    covariance: Floats | None = None,
+    df: float | Floats | None = None,
+) -> Matrix:
+    """Estimate ± t × standard error, with a row for each of `entries`.
+
+    `df` is one number, or one for each non-aliased coefficient. By default it is that of `summary`'s tests.
+    """
+    estimates = fit.estimates
+    if df is None:
+        df = estimates.df
+    distinct_df, which = np.unique(np.broadcast_to(df, fit.rank), return_inverse=True)
+    quantiles = np.array([critical_value(level, each) for each in distinct_df.tolist()])[which]
+    half_widths = estimates.spread(quantiles * standard_errors(fit, covariance))
+    limits = estimates.shown[:, None] + np.outer(half_widths, [-1, 1])
+    return labelled_limits([estimates.names[j] for j in entries], level, limits[entries])
+
+
+def intervals_beside_tests(
+    fit: Fit, entries: list[int], level: float, covariance: Floats | None, df: float | Floats
+) -> Matrix:
+    """The intervals for a table whose Wald tests have this covariance and these degrees of freedom.
+
+    They are profiles where the kind has them and the covariance is its own. Otherwise they invert the tests.
+    """
+    if covariance is None and not _is_linear_model(fit):
+        return intervals(fit, entries, level)
+    return wald_intervals(fit, entries, level, covariance, df)
+
+
+def _is_linear_model(fit: Fit) -> bool:
+    """Its tests are t tests, while a Gaussian glm's `confint` and lmer's Wald limits use normal quantiles."""
+    family = getattr(fit, "family", None)
+    return isinstance(family, Family) and family.kernel.linear
+
+
+def labelled_limits(names: Sequence[str], level: float, limits: Floats) -> Matrix:
+    percents = format_numbers([50 * (1 - level), 50 * (1 + level)], 3)
+    if "e" in percents[0]:
+        percents = [f"{50 * (1 + sign * level):.10g}" for sign in (-1, 1)]
+    return Matrix(limits, index=list(names), columns=[f"{percent.strip()} %" for percent in percents])
+
+
+def chosen_columns(fit: Fit, chosen: Chosen | None, argument: str) -> list[int]:
+    if chosen is None:  # as in R, thresholds must be asked for
+        return np.flatnonzero(fit.estimates.terms >= 0).tolist()
+    return chosen_among(list(fit.estimates.names), chosen, argument)
+
+
+def chosen_among(names: list[str], chosen: Chosen | None, argument: str) -> list[int]:
+    if chosen is None:
+        return list(range(len(names)))
+    return [_column(names, item, argument) for item in np.atleast_1d(np.array(chosen, object))]
+
+
+def _column(names: list[str], item: object, argument: str) -> int:
+    if (place := place_among(item, names)) is not None:
+        return place
+    raise GlmrError(
+        f"{argument} must hold names of coefficients, or positions from 1 to {len(names)}; got {describe(item)}."
+        f"{did_you_mean(str(item), names)} The coefficients are {listing(names, 12) or 'none'}."
+    )
+
+
+def coeftest(m: Fit, vcov: Covariance | None = None, df: float | None = None) -> CoefficientTable:
+    """Wald tests of the coefficients, with any covariance. R counterpart: lmtest's `coeftest`.
+
+    `vcov` is a matrix, a function such as `vcovHC`, a type such as "HC3", or clusters, as in "~ id". A linear
+    model gets t tests and any glm z tests, unless `df` is given; 0 or infinity asks for z tests.
+
+    >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
+    >>> coeftest(m, vcov=sandwich)["Std. Error"].round(4).tolist()
+    [0.1526, 0.0569]
+    """
+    fit = check_fit(m, "coeftest")
+    df = _chosen_df(fit, df)
+    covariance, entries = _covariance_and_entries(fit, vcov)
+    estimates = fit.estimates
+    errors = estimates.spread(standard_errors(fit, covariance))
+    values, headings = wald_table(estimates.shown[entries], errors[entries], df)
+    names = [estimates.names[j] for j in entries]
+    table = CoefficientTable(
+        values, names, headings, heading=["", f"{headings[2][0]} test of coefficients:", ""]
+    )
+    table.attrs["df"] = df  # for the intervals of `tidy`
+    return table
+
+
+def coefci(
+    m: Fit,
+    parm: Chosen | None = None,
+    level: float = 0.95,
+    vcov: Covariance | None = None,
+    df: float | None = None,
+) -> Matrix:
+    """The Wald intervals that go with the tests of `coeftest`. R counterpart: lmtest's `coefci`.
+
+    `parm` and `level` are as in `confint`, and `vcov` and `df` as in `coeftest`. An interval excludes 0 exactly
+    when that test's p-value is under 1 - `level`.
+
+    >>> coefci(lm("dead ~ conc", data("bliss")), "conc", vcov="HC1")
+            2.5 %   97.5 %
+    conc 5.452529 7.547471
+    """
+    fit = check_fit(m, "coefci")
+    level = check_number("level", level, 0, 1)
+    df = _chosen_df(fit, df)
+    entries = chosen_columns(fit, parm, "parm")
+    covariance, tested = _covariance_and_entries(fit, vcov)
+    if parm is None:
+        entries = np.intersect1d(entries, tested).astype(int).tolist()
+    return wald_intervals(fit, entries, level, covariance, df)
+
+
+def _chosen_df(fit: Fit, df: float | None) -> float:
+    """lmtest's degrees of freedom: the kind's default, or those given, where 0 too stands for infinity."""
+    if df is None:
+        df = fit.coeftest_df
+    if isinstance(df, numbers.Real) and df in (0, np.inf):
+        return np.inf
+    return check_number("df", df, above=0)
+
+
+def _covariance_and_entries(fit: Fit, vcov: Covariance | None) -> tuple[Floats | None, list[int]]:
+    """The covariance, None for the model's own, and the coefficients to show: aliased ones only if it has them."""
+    every_entry = list(range(len(fit.estimates.names)))
+    if vcov is None:
+        return None, every_entry
+    matrix = vcov(fit) if callable(vcov) else vcov
+    covariance = given_covariance(fit, matrix)
+    if np.size(matrix) > covariance.size:
+        return covariance, every_entry
+    return covariance, fit.estimates.kept.tolist()

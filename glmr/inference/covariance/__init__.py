@@ -1,0 +1,1 @@
+"""Covariances of the estimates: from the model, or by a sandwich."""

@@ -1,0 +1,132 @@
+"""Which cluster each of a fit's cases belongs to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from glmr.arrays import Ints
+from glmr.errors import GlmrError, warn
+from glmr.fit import Fit
+from glmr.fit.arguments import Env
+from glmr.formulas.caller import Caller
+from glmr.formulas.columns import as_frame, as_value, is_frame
+from glmr.formulas.frame import rows_text
+from glmr.formulas.kinds import group_codes
+from glmr.formulas.syntax import Chain
+from glmr.formulas.terms import Terms, parse_formula, terms_of
+from glmr.formulas.values import Columns, Value
+from glmr.inference.update import evaluator_for
+
+_FEW_CLUSTERS = 30  # a rule of thumb
+
+
+def cluster_codes(fit: Fit, cluster: object, env: Env | None) -> dict[str, Ints]:
+    """For each way of clustering, the cases' clusters, numbered from 0 without gaps."""
+    if isinstance(cluster, str):
+        return _from_formula(fit, cluster if "~" in cluster else f"~ {cluster}", env)
+    if env is not None:
+        raise GlmrError("env applies only where cluster is a formula.")
+    if cluster is None:
+        return {"cluster": np.arange(fit.n_observations)}
+    if not (ways := _ways(cluster)):
+        raise GlmrError('cluster is empty. Give a value for each row, or a formula such as "~ subject".')
+    labels = {name: way.index if isinstance(way, pd.Series) else None for name, way in ways.items()}
+    return {name: _on_cases(fit, _raw_codes(way, name), labels[name], name) for name, way in ways.items()}
+
+
+def crossed(ways: Sequence[Ints]) -> Ints:
+    """The clusters in which rows agree in every way."""
+    codes = ways[0]
+    for way in ways[1:]:
+        codes = pd.factorize(codes.astype(np.int64) * (int(way.max()) + 1) + way)[0]
+    return codes
+
+
+def warn_if_few_clusters(count: int, name: str, advice: str) -> None:
+    """A sandwich is a variance among clusters, so its precision depends on their number and not on the rows'."""
+    if count < _FEW_CLUSTERS:
+        warn(
+            f"There are only {count} clusters in {name}. With fewer than about {_FEW_CLUSTERS}, sandwich standard "
+            f"errors are imprecise, and p-values tend to be too small. {advice}"
+        )
+
+
+def grouping_terms(text: str, argument: str) -> Terms:
+    """The terms of a one-sided formula that names grouping variables. Its operators are never arithmetic."""
+    refusal = GlmrError(
+        f'{argument} must be a one-sided formula that names variables, such as "~ subject"; got {text!r}. '
+        "Arithmetic goes inside I()."
+    )
+    formula = parse_formula(text, argument)
+    if formula.response or formula.has_dot:
+        raise refusal
+    try:
+        terms = terms_of(formula)
+    except GlmrError:
+        raise refusal from None
+    # Left alone, the "~ 1 | subject" of a mixed model would be a logical "or", and "~ a - b" would ignore b.
+    has_bar = any(isinstance(node, Chain) and node.operators[0] in ("|", "||") for node in terms.variables)
+    has_unused_variable = len(terms.used) < len(terms.variables)
+    if not terms.terms or has_bar or has_unused_variable:
+        raise refusal
+    return terms
+
+
+def _from_formula(fit: Fit, text: str, env: Env | None) -> dict[str, Ints]:
+    terms = grouping_terms(text, "cluster")
+    _ = fit.frame  # a fit that kept no rows says so here
+    nodes, codes = {i: terms.variables[i] for i in terms.used}, {}
+    evaluate = evaluator_for(fit, Caller(env), list(nodes.values()), afresh=True)
+    for i, node in nodes.items():
+        value, labels = evaluate.variable(node)
+        codes[i] = _on_cases(fit, value_codes(value, node.text), labels, node.text)
+    return {
+        label: crossed([codes[i] for i in term])
+        for label, term in zip(terms.labels, terms.terms, strict=True)
+    }
+
+
+def _ways(cluster: object) -> Mapping[str, object]:
+    if isinstance(cluster, Mapping):
+        return {str(name): way for name, way in cluster.items()}
+    if is_frame(cluster):
+        frame = as_frame(cluster, "cluster")
+        columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
+        cluster = columns if isinstance(cluster, pd.DataFrame) else [column.array for column in columns]
+    elif isinstance(cluster, np.ndarray) and cluster.ndim == 2:
+        cluster = list(cluster.T)
+    if isinstance(cluster, list | tuple) and all(np.ndim(way) == 1 for way in cluster[:1]):
+        return {f"cluster {number}": way for number, way in enumerate(cluster, start=1)}
+    return {"cluster": cluster}
+
+
+def _raw_codes(way: object, name: str) -> Ints:
+    try:
+        value = as_value(way, name)
+    except GlmrError:
+        if isinstance(way, pd.Series | pd.Index | np.ndarray) and way.ndim == 1:
+            with suppress(TypeError):
+                return pd.factorize(way)[0]  # identifiers that no formula could use, such as tuples
+        raise
+    return value_codes(value, name)
+
+
+def value_codes(value: Value, name: str) -> Ints:
+    """For each row, a number that it shares with the rows of the same value; -1 if that is missing."""
+    if isinstance(value, Columns):
+        raise GlmrError(f"{name} has {len(value.names)} columns, but a cluster is one value for each row.")
+    return group_codes(value, name)
+
+
+def _on_cases(fit: Fit, codes: Ints, labels: pd.Index | None, name: str) -> Ints:
+    codes = codes[fit.frame.places(len(codes), labels, name, fit.observations.cases)]
+    if (codes < 0).any():
+        raise GlmrError(
+            f"{name} is missing in {rows_text(fit.observations.index, codes < 0)}, which the fit used. "
+            "Give those rows a cluster, or refit without them."
+        )
+    return pd.factorize(codes)[0]

@@ -1,0 +1,79 @@
+"""Models with other terms, all on the rows that are complete for every one of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from glmr.engine.linear.design import Design
+from glmr.errors import collected_warnings, listing, warn
+from glmr.fit import Fit, ModelCall
+from glmr.fit.records import Term
+from glmr.formulas.evaluator import Evaluator
+from glmr.formulas.frame import ModelFrame
+from glmr.formulas.scope import Caller, Scope
+from glmr.formulas.specification import shapes_of, specify
+from glmr.formulas.syntax import Chain, Node
+from glmr.formulas.terms import DOT, Formula, Terms, terms_of
+from glmr.formulas.values import missing
+from glmr.inference.update import fit_again, with_formula, with_new_code
+
+
+def _with_terms(terms: Terms, nodes: Sequence[Node]) -> Terms:
+    return terms_of(terms.simplified([*terms.nodes, *nodes]))
+
+
+class Pool:
+    """The variables of a fit and of further terms, on the rows that have them all. `first` is the fit there."""
+
+    def __init__(self, fit: Fit, nodes: Sequence[Node], caller: Caller, what: str) -> None:
+        own, everything = fit.frame_terms, _with_terms(fit.frame_terms, nodes)
+        new = [node for node in everything.variables if node not in own.variables]
+        self._origin, self._caller = fit, caller
+        self._loose = with_new_code(fit, fit.call, new, caller).loose
+        self._required = tuple(
+            dict.fromkeys((*fit.call.also_complete, *own.variables, *everything.variables))
+        )
+        self._frame: ModelFrame | None = None
+        if fit.kept_observations is not None:
+            self._evaluate = Evaluator(Scope(fit.call.arguments.get("data"), caller, self._loose))
+            self._frame = replace(fit.call, also_complete=self._required).frame(everything, self._evaluate)
+        unchanged = not new or (self._frame is not None and self._frame.n_rows == fit.frame.n_rows)
+        self.first = fit if unchanged else self._fitted(fit.full_formula)
+        if lost := fit.n_observations - self.first.n_observations:
+            gappy = [node.text for node in new if self._frame is None or missing(self._evaluate(node)).any()]
+            warn(
+                f"{what} compares every model on the same {self.first.n_observations} rows, so it leaves out {lost} of "
+                f"the fit's {fit.n_observations}, which have missing values among {listing(gappy)}."
+            )
+
+    def _call(self, formula: Formula) -> ModelCall:
+        call = replace(with_formula(self._origin, formula), loose=self._loose)
+        complete = self._frame is not None and not self._frame.n_missing
+        return call if complete else replace(call, also_complete=self._required)
+
+    def _fitted(self, formula: Formula) -> Fit:
+        return fit_again(self._call(formula), self._caller)
+
+    def moved(self, fit: Fit, sign: str, term: Term) -> Fit:
+        """The fit with a term added ("+") or dropped ("-")."""
+        change = Formula(None, Chain((DOT, term.node), (sign,)))
+        return self._fitted(fit.revised(change, term.part))
+
+    def rows_withheld(self, fit: Fit) -> int:
+        """How many more rows this model would have if it were fitted by itself."""
+        if self._frame is None or not self._frame.n_missing:
+            return 0
+        call = replace(fit.call, also_complete=self._origin.call.also_complete)
+        with collected_warnings():
+            return call.frame(fit.frame_terms, self._evaluate).n_rows - self._frame.n_rows
+
+    def design_with(self, fit: Fit, node: Node) -> Design | None:
+        """The first part's design with a term added, coded as in a fit of its own. None if no rows are kept."""
+        if self._frame is None:
+            return None
+        terms = _with_terms(fit.spec.terms, [node])
+        contrasts = self._call(terms.formula).arguments.get("contrasts")
+        return specify(terms, shapes_of(terms, self._frame), self._evaluate.learnt, contrasts).design(
+            self._frame
+        )

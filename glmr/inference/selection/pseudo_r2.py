@@ -1,0 +1,42 @@
+"""pR2(): how far a fit's likelihood has come from the null model's (Long 1997, section 4.3)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from glmr.display import Vector
+from glmr.errors import GlmrError, collected_warnings
+from glmr.fit import Fit, check_fit
+from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
+from glmr.inference.submodels import null_model
+
+
+def pR2(m: Fit) -> Vector:
+    """Pseudo R² measures, against the model with only intercepts and offsets. R counterpart: pscl's `pR2`.
+
+    The result holds the two log-likelihoods, their ratio statistic `G2`, and the measures of McFadden,
+    of Cox and Snell (`r2ML`), and of Cragg and Uhler, or Nagelkerke (`r2CU`). A mixed model's
+    null model keeps its random terms, and both are fitted by maximum likelihood.
+
+    >>> pR2(polr("rating ~ temp + contact", data("wine"))).round(3).to_dict()
+    {'llh': -86.492, 'llhNull': -103.719, 'G2': 34.454, 'McFadden': 0.166, 'r2ML': 0.38, 'r2CU': 0.403}
+    """
+    fit = check_fit(m, "pR2").by_maximum_likelihood
+    fit.require("maximum", "pR2")
+    own = fit.likelihood("pR2").value
+    if not np.isfinite(own):
+        raise GlmrError(
+            "pR2 needs a finite log-likelihood, which this fit lacks, as those of quasi families do."
+        )
+    with collected_warnings():  # they would be about a model that the user never sees
+        null, count = null_model(fit).likelihood("pR2").value, fit.sample_size
+    gain = 2 * (own - null)
+    if all(spec.terms.intercept for spec in fit.parts.values()):  # or else the null model is no submodel
+        gain = float(likelihood_ratio(fit, -2 * null, -2 * own, ["the null model"]))
+    cox_snell = -np.expm1(-gain / count)
+    measures = {
+        "McFadden": 1 - np.divide(own, null),
+        "r2ML": cox_snell,
+        "r2CU": cox_snell / -np.expm1(2 * null / count),
+    }
+    return Vector({"llh": own, "llhNull": null, "G2": gain} | measures)

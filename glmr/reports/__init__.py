@@ -1,0 +1,1 @@
+"""Summaries, accessors and tables that present a fit."""

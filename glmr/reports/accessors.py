@@ -1,0 +1,238 @@
+"""R's accessor functions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import singledispatch
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from glmr.arrays import Floats
+from glmr.display import Frame, Matrix, Vector
+from glmr.errors import GlmrError, check_flag, choose
+from glmr.fit import Fit, check_fit
+from glmr.fit.arguments import Contrasts, Data, Env
+from glmr.formulas.columns import as_frame, as_value
+from glmr.formulas.contrasts import coding_matrix
+from glmr.formulas.evaluator import Evaluator
+from glmr.formulas.frame import read_frame
+from glmr.formulas.limits import check_memory
+from glmr.formulas.scope import Caller, Scope
+from glmr.formulas.specification import shape_of, shapes_of, specify
+from glmr.formulas.syntax import Name
+from glmr.formulas.terms import parse_formula, terms_of
+from glmr.formulas.values import Columns, Contrast, Factor, to_pandas
+from glmr.inference.prediction.newdata import main_basis, new_frame
+from glmr.inference.prediction.term_contributions import term_contributions
+from glmr.reports.genmod import GenmodSummary
+from glmr.reports.summary import Tabulated
+
+
+def coef(
+    m: Fit | Tabulated | GenmodSummary, complete: bool = True, *, model: str = "full"
+) -> Vector | Frame | Mapping[str, Frame]:
+    """The estimates, with NaN for aliased columns; of a summary, its table. R counterpart: `coef`.
+
+    `complete=False` leaves the aliased ones out. A mixed model gives each group's own coefficients, as a dict
+    of frames by grouping factor; `fixef` has its fixed effects. `model` is "count" or "zero" for one part of
+    a fit by `zeroinfl` or `hurdle`.
+
+    >>> coef(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")))
+    (Intercept)        conc
+      -2.323790    1.161895
+    """
+    if isinstance(m, Tabulated | GenmodSummary):
+        if model != "full":
+            raise GlmrError(
+                'model applies to a fit. For one part of a summary, write coef(summary(m))["count"].'
+            )
+        return m.coefficients
+    values = check_fit(m, "coef").coefficients
+    if model != "full":
+        names, entries = m.submodel(model)
+        values = Vector(m.estimates.shown[entries], index=list(names))
+    if check_flag("complete", complete):
+        return values
+    if isinstance(values, Mapping):
+        return {group: Frame(table.dropna(axis=1)) for group, table in values.items()}
+    return Vector(values.dropna()) if isinstance(values, Vector) else Matrix(values.dropna(axis=1))
+
+
+coefficients = coef
+
+
+def fitted(m: Fit) -> Vector | Matrix:
+    """The fitted means. R counterpart: `fitted`.
+
+    For a fit by `geeglm` they are a matrix of one column, as in geepack. Arithmetic takes it as a Series.
+
+    >>> fitted(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).round(2).tolist()
+    [0.09, 0.24, 0.5, 0.76, 0.91]
+    """
+    return fitted_table(check_fit(m, "fitted"))
+
+
+@singledispatch
+def fitted_table(fit: Fit) -> Vector | Matrix:
+    """A kind registers this where R's result has another shape."""
+    return _per_row(fit, fit.fitted_means())
+
+
+def _per_row(fit: Fit, values: Floats) -> Vector | Matrix:
+    return fit.vector(values) if values.ndim == 1 else fit.matrix(values, fit.outcomes() or ())
+
+
+def residuals(m: Fit, type: str | None = None) -> Vector | Matrix:
+    """Residuals: "deviance", "pearson", "working", "response" or "partial". R counterpart: `residuals`.
+
+    The default `type` is "deviance" for a glm, and the raw residuals for `lm`. Partial residuals have a
+    column for each term. `residuals` and `resid` are one function.
+
+    >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
+    >>> print(round(residuals(m, "pearson").iloc[0], 6))
+    -0.432523
+    """
+    fit = check_fit(m, "residuals")
+    kind = fit.residual_types[0] if type is None else choose("type", type, fit.residual_types)
+    if kind != "partial":
+        return _per_row(fit, fit.residual_values(kind))
+    effects = term_contributions(fit, main_basis(fit, fit.frame))
+    return fit.matrix(effects + fit.residual_values("working")[:, None], fit.spec.terms.labels)
+
+
+resid = residuals
+
+
+def weights(m: Fit, type: str = "prior") -> Vector:
+    """By `type`, the "prior" weights or the "working" ones of the last iteration. R counterpart: `weights`.
+
+    A robust fit also has "robustness" weights.
+
+    >>> weights(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")))
+     1  2  3  4  5
+    30 30 30 30 30
+    """
+    fit = check_fit(m, "weights")
+    by_type = fit.row_weights()
+    return fit.vector(by_type[choose("type", type, list(by_type))])
+
+
+def deviance(m: Fit) -> float:
+    """The residual deviance, which for `lm` is the residual sum of squares. R counterpart: `deviance`.
+
+    >>> round(deviance(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))), 5)
+    0.37875
+    """
+    return check_fit(m, "deviance").deviance
+
+
+def df_residual(m: Fit) -> int:
+    """The residual degrees of freedom. R counterpart: `df.residual`.
+
+    >>> df_residual(lm("pressure ~ age", data("bloodpressure")))
+    52
+    """
+    return check_fit(m, "df_residual").df_residual
+
+
+def nobs(m: Fit) -> float:
+    """The number of rows used, not counting those of weight zero. R counterpart: `nobs`.
+
+    For `multinom` and `polr`, whose weights are frequencies, it is the sum of the weights.
+
+    >>> nobs(lm("pressure ~ age", data("bloodpressure")))
+    54
+    """
+    return check_fit(m, "nobs").sample_size
+
+
+def formula(m: Fit) -> str:
+    """The formula, with a dot written out. R counterpart: `formula`.
+
+    >>> formula(lm("pressure ~ .", data("bloodpressure")))
+    'pressure ~ age'
+    """
+    return check_fit(m, "formula").full_formula.node.text
+
+
+def model_matrix(
+    m: Fit | str, data: Data | None = None, *, contrasts: Contrasts | None = None, env: Env | None = None
+) -> Matrix:
+    """The design matrix of a fit, or of a formula and data. R counterpart: `model.matrix`.
+
+    `.attrs["assign"]` gives each column's term, with 0 for the intercept. With a formula,
+    `contrasts` and `env` are as for `glm`.
+
+    >>> model_matrix("~ conc", data("bliss").head(2))
+      (Intercept) conc
+    1           1    0
+    2           1    1
+    """
+    if isinstance(m, str):
+        scope = Scope(None if data is None else as_frame(data), Caller(env))
+        terms, evaluate = terms_of(parse_formula(m), scope.columns), Evaluator(scope)
+        frame = read_frame(terms, evaluate, {})
+        spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, contrasts)
+    elif contrasts is not None or env is not None:
+        raise GlmrError("contrasts and env apply to the model matrix of a formula; a fit has its own.")
+    else:
+        fit = check_fit(m, "model_matrix")
+        spec, frame = fit.spec, fit.frame if data is None else new_frame(fit, data)
+    size = (frame.n_rows, len(spec.column_names))
+    check_memory(
+        2.0 * size[0] * size[1],
+        f"A model matrix of {size[0]:,} by {size[1]:,}",
+        "Ask for some rows with data=.",
+    )
+    matrix = Matrix(spec.design(frame).dense(), index=frame.index, columns=spec.column_names)
+    matrix.attrs["assign"] = spec.assign.tolist()
+    return matrix
+
+
+def model_frame(m: Fit) -> Frame:
+    """The variables of the model, on the rows that it used. R counterpart: `model.frame`.
+
+    >>> list(model_frame(glm("Species ~ log(Area)", poisson, data("gala"))))
+    ['Species', 'log(Area)']
+    """
+    frame, terms = check_fit(m, "model_frame").frame, m.frame_terms
+    plain = {
+        node.text: node.name for node in (terms.formula.response, *terms.variables) if isinstance(node, Name)
+    }
+    columns: dict[str, object] = {}
+    for key, value in frame.values.items():
+        name = plain.get(key, key)
+        if isinstance(value, Columns):
+            for j, suffix in enumerate(value.names):
+                columns[f"{name}.{suffix or j + 1}" if len(value.names) > 1 else name] = value.values[
+                    :, j
+                ].copy()
+        elif isinstance(value, Factor):
+            columns[name] = to_pandas(value.with_levels(value.used_levels(key, limited=False)))
+        else:
+            columns[name] = to_pandas(value)
+    return Frame(columns, index=frame.index)
+
+
+def contrasts(x: Fit | ArrayLike) -> Matrix | dict[str, Matrix]:
+    """The coding of the factor `x`; or for a fit, a dict of them by factor. R counterpart: `contrasts`.
+
+    >>> contrasts(data("admissions")["sex"])
+      M
+    F 0
+    M 1
+    """
+    if isinstance(x, Fit):
+        codings = (item for spec in x.parts.values() for item in spec.contrast_matrices.items())
+        return {name: _labelled(*coding) for name, coding in codings}
+    name = str(getattr(x, "name", None) or "x")
+    shape = shape_of(as_value(x, name), name)
+    if not shape.is_factor or len(shape.labels) < 2:
+        raise GlmrError(f"contrasts needs a fit, or a factor with two or more levels; {name} is neither.")
+    rule = Contrast("contr.poly" if shape.ordered else "contr.treatment")
+    return _labelled(shape.labels, coding_matrix(rule, shape.labels, name))
+
+
+def _labelled(levels: tuple[str, ...], coding: Columns) -> Matrix:
+    return Matrix(np.array(coding.values), index=list(levels), columns=list(coding.names))
