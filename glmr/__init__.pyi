@@ -101,15 +101,15 @@ from .inference.selection.loglik_aic import AIC as AIC, BIC as BIC, logLik as lo
 from .inference.selection.pseudo_r2 import pR2 as pR2
 from .inference.selection.step import step as step, stepAIC as stepAIC
 from .inference.update import update as update
-from .models.big.front import bigglm as bigglm
-from .models.control import glm_control as glm_control
-from .models.gee.criteria import QIC as QIC
-from .models.gee.front import geeglm as geeglm
-from .models.glm.arrays import glm_fit as glm_fit
-from .models.glm.front import glm as glm
-from .models.glm.separation import detect_separation as detect_separation
+from .models.big.bigglm import bigglm as bigglm
+from .models.common.control import glm_control as glm_control
+from .models.gee.geeglm import geeglm as geeglm
+from .models.gee.qic import QIC as QIC
+from .models.glm.detect_separation import detect_separation as detect_separation
+from .models.glm.glm import glm as glm
+from .models.glm.glm_fit import glm_fit as glm_fit
 from .models.lm.boxcox import boxcox as boxcox
-from .models.lm.front import lm as lm
+from .models.lm.lm import lm as lm
 from .models.mixed.accessors import (
     VarCorr as VarCorr,
     dotplot as dotplot,
@@ -117,13 +117,13 @@ from .models.mixed.accessors import (
     isSingular as isSingular,
     ranef as ranef,
 )
-from .models.mixed.front import glmer as glmer, lmer as lmer
-from .models.multinomial.front import multinom as multinom
-from .models.negative_binomial.front import glm_nb as glm_nb
-from .models.ordinal.front import polr as polr
-from .models.ordinal.parallel import poTest as poTest
-from .models.robust.front import glmRob as glmRob
-from .models.zeros.front import hurdle as hurdle, zeroinfl as zeroinfl
+from .models.mixed.lmer_glmer import glmer as glmer, lmer as lmer
+from .models.multinomial.multinom import multinom as multinom
+from .models.negative_binomial.glm_nb import glm_nb as glm_nb
+from .models.ordinal.po_test import poTest as poTest
+from .models.ordinal.polr import polr as polr
+from .models.robust.glm_rob import glmRob as glmRob
+from .models.zeros.zeroinfl_hurdle import hurdle as hurdle, zeroinfl as zeroinfl
 from .plots.binary import calibration_plot as calibration_plot, roc_plot as roc_plot
 from .plots.binned import binnedplot as binnedplot
 from .plots.coefficients import coef_plot as coef_plot

@@ -28,7 +28,7 @@ from glmr.formulas.syntax import Call, Chain, Member, Name, Node, Subscript
 from glmr.formulas.terms import Terms, parse_formula, terms_of
 from glmr.formulas.values import Value, length
 from glmr.models.big.feeds import Feed, FrameFeed
-from glmr.models.prepare import model_terms
+from glmr.models.common.prepare import model_terms
 
 T = TypeVar("T")
 

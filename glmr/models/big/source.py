@@ -16,12 +16,12 @@ from glmr.errors import GlmrError, collected_warnings, warn
 from glmr.families.family import Family
 from glmr.formulas.specification import Specification
 from glmr.formulas.values import Columns
-from glmr.models.big.census import Cautions, cautions_of, merge_cautions
 from glmr.models.big.feeds import gone_error
+from glmr.models.big.first_passes import Cautions, cautions_of, merge_cautions
 from glmr.models.big.learning import ChunkEvaluator, Knowledge
 from glmr.models.big.reading import Chunk, Reader, naming
-from glmr.models.offsets import offset_sample
-from glmr.models.response import model_rows, response_name
+from glmr.models.common.offsets import offset_sample
+from glmr.models.common.response import model_rows, response_name
 
 T = TypeVar("T")
 

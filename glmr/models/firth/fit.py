@@ -14,12 +14,12 @@ from glmr.families import Family
 from glmr.fit import ModelCall
 from glmr.fit.glm_state import GlmState
 from glmr.formulas.scope import Caller
-from glmr.models.control import watching
-from glmr.models.equations import check_counts_family, patient_settings, unsolved
+from glmr.models.common.control import watching
+from glmr.models.common.estimating_equations import check_counts_family, patient_settings, unsolved
+from glmr.models.common.prepare import prepare
 from glmr.models.firth.adjusted_scores import reduce_bias
 from glmr.models.glm.estimation import reported_glm
 from glmr.models.glm.fit import GlmFit
-from glmr.models.prepare import prepare
 
 _MAXIT = 100  # as in brglm2: these iterations converge more slowly than plain scoring
 

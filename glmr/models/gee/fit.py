@@ -12,11 +12,11 @@ from glmr.display import Block, Matrix, Vector
 from glmr.families import Family
 from glmr.fit.records import Aliases, Estimates, SummaryOptions
 from glmr.inference.covariance.vcov import labelled_covariance
+from glmr.models.common.hints import HINTS
+from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
 from glmr.models.gee.working_errors import working_errors
-from glmr.models.hints import HINTS
-from glmr.models.one_predictor import GlmLikeFit
 
 _NO_LIKELIHOOD = (
     "a likelihood, and geeglm has none: it models only the mean and the variance. Test terms by the Wald tests of "

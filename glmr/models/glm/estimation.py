@@ -11,10 +11,10 @@ from glmr.families import Family
 from glmr.fit import ModelCall
 from glmr.fit.glm_state import GLM_CONVENTIONS, Conventions, GlmState
 from glmr.formulas.scope import Caller
-from glmr.models.base import reported
-from glmr.models.control import watching
+from glmr.models.common.control import watching
+from glmr.models.common.model import reported
+from glmr.models.common.prepare import prepare
 from glmr.models.glm.fit import GlmFit
-from glmr.models.prepare import prepare
 
 SomeGlm = TypeVar("SomeGlm", bound=GlmFit)
 

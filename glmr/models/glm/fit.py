@@ -20,11 +20,11 @@ from glmr.fit.glm_state import GlmState, glm_scores
 from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.selection.loglik_aic import likelihood_statistics
+from glmr.models.common.hints import glm_hints
+from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.glm import printing
 from glmr.models.glm.refits import refit
 from glmr.models.glm.summary import GlmSummary
-from glmr.models.hints import glm_hints
-from glmr.models.one_predictor import GlmLikeFit
 
 T = TypeVar("T")
 

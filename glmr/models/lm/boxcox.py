@@ -15,7 +15,7 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data
 from glmr.fit.glm_state import GlmState
 from glmr.formulas.frame import rows_text
-from glmr.models.lm.front import lm
+from glmr.models.lm.lm import lm
 from glmr.plots import canvas
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ import numpy as np
 from glmr.display import Block
 from glmr.distributions import f_tail
 from glmr.fit.records import Estimates, SummaryOptions
+from glmr.models.common.hints import LM_HINTS
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.printing import coefficient_lines
-from glmr.models.hints import LM_HINTS
 from glmr.models.lm.summary import LinearSummary
 
 

@@ -13,8 +13,8 @@ from glmr.inference.covariance.vcov import reference_df
 from glmr.inference.hypotheses.anova import Test, sequential_table
 from glmr.inference.hypotheses.tables import warn_if_perfect, without_residuals
 from glmr.inference.selection.criteria import Changes, Criteria, judge_for
-from glmr.models.glm.deviance_tables import chosen_test
-from glmr.models.glm.single_terms import GlmJudge
+from glmr.models.glm.anova import chosen_test
+from glmr.models.glm.selection import GlmJudge
 from glmr.models.lm.fit import LmFit
 
 

@@ -23,7 +23,8 @@ from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simu
 from glmr.formulas.terms import Formula
 from glmr.inference.prediction.level_values import own_values
 from glmr.inference.selection.loglik_aic import likelihood_statistics
-from glmr.models.hints import HINTS
+from glmr.models.common.hints import HINTS
+from glmr.models.common.one_predictor import OnePredictorFit
 from glmr.models.mixed import printing
 from glmr.models.mixed.bars import fixed_part, revised_with_bars
 from glmr.models.mixed.estimation import Optimum, Problem
@@ -31,7 +32,6 @@ from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.refusals import not_for_mixed_models
 from glmr.models.mixed.results import ByGroup
 from glmr.models.mixed.satterthwaite import Satterthwaite
-from glmr.models.one_predictor import OnePredictorFit
 
 T = TypeVar("T")
 

@@ -20,8 +20,8 @@ from glmr.formulas.specification import Specification
 from glmr.formulas.values import Columns, as_numbers
 from glmr.inference.confint import chosen_among, parameter_intervals
 from glmr.inference.selection.loglik_aic import likelihood_statistics
-from glmr.models.categories import CategoricalFit
-from glmr.models.maximised import LikelihoodSummary
+from glmr.models.common.categorical import CategoricalFit
+from glmr.models.common.maximised import LikelihoodSummary
 from glmr.reports.tidy import TidyOptions, tidy_table
 
 

@@ -21,8 +21,8 @@ from glmr.formulas.specification import Specification
 from glmr.inference.confint import intervals, profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
 from glmr.inference.selection.loglik_aic import likelihood_statistics
-from glmr.models.categories import CategoricalFit
-from glmr.models.maximised import LikelihoodSummary
+from glmr.models.common.categorical import CategoricalFit
+from glmr.models.common.maximised import LikelihoodSummary
 from glmr.models.ordinal.density import LINK_OF, category_probabilities
 from glmr.reports.tidy import TidyOptions, estimate_rows, tidy_table
 

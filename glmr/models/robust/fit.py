@@ -20,8 +20,8 @@ from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import Estimates
 from glmr.inference.covariance.vcov import wald_statistic
 from glmr.inference.hypotheses.anova import Test, comparison_table, refuse_dispersion
-from glmr.models.equations import unsolved
-from glmr.models.glm.deviance_tables import check_same_family
+from glmr.models.common.estimating_equations import unsolved
+from glmr.models.glm.anova import check_same_family
 from glmr.models.glm.fit import GlmFit
 
 _NEARLY_ONE = 0.999

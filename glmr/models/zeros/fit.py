@@ -22,7 +22,7 @@ from glmr.formulas.specification import Specification
 from glmr.formulas.terms import Formula, Terms
 from glmr.formulas.values import as_numbers
 from glmr.inference.selection.loglik_aic import likelihood_statistics
-from glmr.models.maximised import MaximisedFit, separation
+from glmr.models.common.maximised import MaximisedFit, separation
 from glmr.models.zeros.counts import LARGEST_LOG
 from glmr.models.zeros.densities import ZeroModel
 from glmr.models.zeros.printing import Part, ZeroSummary, fit_blocks

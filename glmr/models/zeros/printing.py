@@ -12,7 +12,7 @@ from glmr.display import Block, Matrix, coefficient_blocks, format_number, vecto
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.records import SummaryOptions
 from glmr.inference.covariance.vcov import wald_table
-from glmr.models.maximised import LikelihoodSummary, MaximisedFit
+from glmr.models.common.maximised import LikelihoodSummary, MaximisedFit
 from glmr.reports.summary import quartile_blocks
 
 

@@ -24,11 +24,11 @@ from glmr.formulas.scope import Caller, Scope
 from glmr.formulas.specification import Specification, contrast_key, shapes_of, specify
 from glmr.formulas.terms import Terms
 from glmr.formulas.values import as_numbers
-from glmr.models.base import reported
-from glmr.models.maximised import case_weights, optimum_of, search_for
-from glmr.models.offsets import check_offsets
-from glmr.models.prepare import model_terms, run, start_values
-from glmr.models.response import response_name
+from glmr.models.common.maximised import case_weights, optimum_of, search_for
+from glmr.models.common.model import reported
+from glmr.models.common.offsets import check_offsets
+from glmr.models.common.prepare import model_terms, run, start_values
+from glmr.models.common.response import response_name
 from glmr.models.zeros.counts import DISTRIBUTIONS
 from glmr.models.zeros.densities import Hurdle, Inflated, ZeroModel
 from glmr.models.zeros.fit import ZeroFit, entry_names, two_parts

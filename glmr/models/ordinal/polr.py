@@ -18,13 +18,13 @@ from glmr.formulas.frame import ModelFrame
 from glmr.formulas.scope import Caller
 from glmr.formulas.specification import Specification
 from glmr.formulas.values import Columns, Factor
-from glmr.models.base import reported
-from glmr.models.categories import observed_categories
-from glmr.models.maximised import case_weights, optimum_of, search_for
+from glmr.models.common.categorical import observed_categories
+from glmr.models.common.maximised import case_weights, optimum_of, search_for
+from glmr.models.common.model import reported
+from glmr.models.common.prepare import run, specified, start_values
+from glmr.models.common.response import response_name
 from glmr.models.ordinal.density import LINK_OF, density
 from glmr.models.ordinal.fit import PolrFit, beside_slopes, entry_names, link_of
-from glmr.models.prepare import run, specified, start_values
-from glmr.models.response import response_name
 
 _SCATTERED_STARTS = 6  # Cauchy's heavy tails can write off different rows as outliers, each choice a peak
 

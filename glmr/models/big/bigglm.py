@@ -30,19 +30,19 @@ from glmr.formulas.specification import specify
 from glmr.formulas.terms import parse_formula
 from glmr.guard import ArgumentError, argument_hint
 from glmr.models.big import feeds
-from glmr.models.big.census import learnt_for_new_data, take_census
 from glmr.models.big.cluster import DaskFeed
+from glmr.models.big.first_passes import learnt_for_new_data, take_census
 from glmr.models.big.fit import BigFit
 from glmr.models.big.last_pass import last_pass
 from glmr.models.big.plan import make_plan
 from glmr.models.big.reading import Reader, showing_passes
 from glmr.models.big.sharing import SharedSource
 from glmr.models.big.source import ChunkSource, NoSource, Recipe
-from glmr.models.control import EPSILON, MAXIT, settings, unless_default, watching
+from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default, watching
+from glmr.models.common.offsets import blaming_the_offset, check_sampled_offset, offset_needs_checking
+from glmr.models.common.prepare import data_may_come_second, start_values
+from glmr.models.common.response import response_name
 from glmr.models.glm.estimation import reported_glm
-from glmr.models.offsets import blaming_the_offset, check_sampled_offset, offset_needs_checking
-from glmr.models.prepare import data_may_come_second, start_values
-from glmr.models.response import response_name
 from glmr.readers.options import OPTION_NAMES
 
 Chunks = Callable[..., object] | Iterable[object]  # a function that gives frames, or files

@@ -16,15 +16,15 @@ from glmr.formulas.frame import ModelFrame
 from glmr.formulas.scope import Caller
 from glmr.formulas.values import Factor
 from glmr.inference.covariance.clusters import warn_if_few_clusters
-from glmr.models.base import reported
-from glmr.models.control import EPSILON, DefaultInt, unless_default, watching
-from glmr.models.equations import patient_settings
+from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
+from glmr.models.common.estimating_equations import patient_settings
+from glmr.models.common.model import reported
+from glmr.models.common.prepare import data_may_come_second, prepare, run
 from glmr.models.gee.arguments import without_formulas
 from glmr.models.gee.clusters import Clusters, find_clusters, warn_if_ids_restart
 from glmr.models.gee.correlations import STRUCTURES, Correlation
 from glmr.models.gee.equations import Problem, solve
 from glmr.models.gee.fit import GeeFit
-from glmr.models.prepare import data_may_come_second, prepare, run
 
 _MAXIT = DefaultInt(100)
 

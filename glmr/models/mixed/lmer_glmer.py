@@ -17,7 +17,10 @@ from glmr.formulas.scope import Caller, Scope
 from glmr.formulas.specification import shapes_of, specify
 from glmr.formulas.syntax import Constant, Name, Node, chain
 from glmr.formulas.terms import Formula, substitute_dot
-from glmr.models.base import reported
+from glmr.models.common.model import reported
+from glmr.models.common.offsets import check_offsets
+from glmr.models.common.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run
+from glmr.models.common.response import model_rows, response_name
 from glmr.models.mixed.bars import fixed_part, random_terms, written_out
 from glmr.models.mixed.estimation import Problem, typical_effect
 from glmr.models.mixed.fit import FEW_OTHER_EFFECTS, GlmerFit, LmerFit, MixedFit
@@ -25,9 +28,6 @@ from glmr.models.mixed.identification import check_counts, undetermined
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.refusals import glmer_family
 from glmr.models.mixed.terms import random_part, with_variables
-from glmr.models.offsets import check_offsets
-from glmr.models.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run
-from glmr.models.response import model_rows, response_name
 
 SomeMixed = TypeVar("SomeMixed", bound=MixedFit)
 _MOST_NODES = 100  # as in lme4

@@ -18,10 +18,10 @@ from glmr.formulas.columns import as_value
 from glmr.formulas.scope import Caller
 from glmr.formulas.syntax import name_text
 from glmr.formulas.values import Columns, as_numbers
-from glmr.models.control import EPSILON, MAXIT, settings, unless_default
+from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
+from glmr.models.common.prepare import run
 from glmr.models.glm.estimation import maximise
 from glmr.models.glm.fit import GlmFit
-from glmr.models.prepare import run
 
 
 class MatrixFit(GlmFit):

@@ -10,11 +10,11 @@ from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
 from glmr.formulas.scope import Caller
-from glmr.models.control import EPSILON, MAXIT, settings, unless_default
+from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
+from glmr.models.common.prepare import data_may_come_second, run
 from glmr.models.firth.fit import fit_bias_reduced
 from glmr.models.glm.estimation import maximise
 from glmr.models.glm.fit import GlmFit
-from glmr.models.prepare import data_may_come_second, run
 
 
 @data_may_come_second

@@ -10,7 +10,7 @@ from glmr.errors import GlmrError
 from glmr.families import Family
 from glmr.fit.cautions import not_converged
 from glmr.fit.glm_state import GlmState
-from glmr.models.control import settings
+from glmr.models.common.control import settings
 
 
 def unsolved(state: GlmState, remedy: str) -> list[str]:

@@ -23,7 +23,7 @@ from glmr.fit.cautions import caution_blocks, not_converged
 from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, SummaryOptions
 from glmr.formulas.frame import ModelFrame, rows_text
 from glmr.inference.hypotheses.vuong import row_likelihoods
-from glmr.models.base import Model
+from glmr.models.common.model import Model
 from glmr.reports.summary import Tabulated
 
 MAXIT = 200  # estimates that run to infinity take 30 to 40 steps, and in a mixture up to about 150

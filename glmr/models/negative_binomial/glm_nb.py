@@ -19,11 +19,11 @@ from glmr.fit.arguments import Contrasts, Data, Env, PerRow, Settings
 from glmr.fit.glm_state import GlmState, VarianceParameter
 from glmr.formulas.scope import Caller
 from glmr.formulas.syntax import Name
-from glmr.models.control import EPSILON, MAXIT, settings, unless_default
+from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
+from glmr.models.common.prepare import prepare, run
 from glmr.models.glm.estimation import reported_glm
 from glmr.models.negative_binomial.fit import NegativeBinomialFit
 from glmr.models.negative_binomial.theta import fit_theta
-from glmr.models.prepare import prepare, run
 
 
 def glm_nb(

@@ -15,8 +15,8 @@ from glmr.guard import guarded
 from glmr.inference.confint import confint
 from glmr.inference.hypotheses.anova import anova
 from glmr.inference.prediction.predict import predict
-from glmr.models import in_code
-from glmr.models.hints import HINTS, no_attribute
+from glmr.models.common import in_r_code as in_code
+from glmr.models.common.hints import HINTS, no_attribute
 from glmr.plots.standard import plot
 from glmr.reports.accessors import residuals
 from glmr.reports.summary import summary

@@ -11,7 +11,7 @@ from glmr.families.lookup import as_family
 from glmr.fit import Fit, ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow
 from glmr.formulas.scope import Caller
-from glmr.models.prepare import prepare, run
+from glmr.models.common.prepare import prepare, run
 
 
 def detect_separation(

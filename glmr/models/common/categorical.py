@@ -20,8 +20,8 @@ from glmr.formulas.values import Factor
 from glmr.inference.hypotheses.anova import Test, chi_square_wanted, comparison_grid, comparison_table, falls
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
-from glmr.models.hints import HINTS
-from glmr.models.maximised import MaximisedFit, separation
+from glmr.models.common.hints import HINTS
+from glmr.models.common.maximised import MaximisedFit, separation
 
 _HINTS = HINTS | {
     "predict_proba": 'predict(m, newdata, type="probs")',

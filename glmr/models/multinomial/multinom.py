@@ -17,12 +17,12 @@ from glmr.formulas.frame import ModelFrame, rows_text
 from glmr.formulas.limits import check_memory
 from glmr.formulas.scope import Caller
 from glmr.formulas.values import Columns, as_factor
-from glmr.models.base import reported
-from glmr.models.categories import observed_categories, occurring
-from glmr.models.maximised import case_weights, check_some_weight, optimum_of, search_for
+from glmr.models.common.categorical import observed_categories, occurring
+from glmr.models.common.maximised import case_weights, check_some_weight, optimum_of, search_for
+from glmr.models.common.model import reported
+from glmr.models.common.prepare import run, specified
+from glmr.models.common.response import response_name
 from glmr.models.multinomial.fit import MultinomFit, log_probabilities, logits
-from glmr.models.prepare import run, specified
-from glmr.models.response import response_name
 
 _TABLES_AT_ONCE = 12  # the Hessian, its factors, and the maps to and from orthonormal columns
 

@@ -8,9 +8,9 @@ from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.glm_state import Conventions
 from glmr.formulas.scope import Caller
+from glmr.models.common.prepare import run
 from glmr.models.glm.estimation import maximise
 from glmr.models.lm.fit import LmFit
-from glmr.models.prepare import run
 
 _CONTROL = Control(alias_tolerance=1e-7)  # R's, which is looser for lm than for glm
 _CONVENTIONS = Conventions(

@@ -24,8 +24,8 @@ from glmr.formulas.scope import Caller, Scope
 from glmr.formulas.specification import Specification, shapes_of, specify
 from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values import as_numbers
-from glmr.models.offsets import blaming_the_offset, check_offsets
-from glmr.models.response import model_rows
+from glmr.models.common.offsets import blaming_the_offset, check_offsets
+from glmr.models.common.response import model_rows
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -16,7 +16,7 @@ from glmr.families import Family
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Basis
 from glmr.formulas.frame import ModelFrame
-from glmr.models.base import Model
+from glmr.models.common.model import Model
 
 
 class OnePredictorFit(Model):
