@@ -70,7 +70,7 @@ from .families import (
     quasipoisson as quasipoisson,
     tweedie as tweedie,
 )
-from .formulas.attachments import attach as attach, detach as detach
+from .formulas.variables.attachments import attach as attach, detach as detach
 from .inference.confint import (
     coefci as coefci,
     coeftest as coeftest,

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from glmr import GlmrError, capacity, data, lm, read_table
-from glmr.formulas import values
+from glmr.formulas.values import types as values
 
 
 @pytest.fixture

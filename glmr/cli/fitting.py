@@ -18,9 +18,9 @@ from glmr.cli.flags import KINDS, MODEL_ARGUMENTS, flag
 from glmr.errors import GlmrError, choose, did_you_mean, listing, warn
 from glmr.families.lookup import constructor_named
 from glmr.fit import Fit
-from glmr.formulas.parser import parse
-from glmr.formulas.syntax import Call, Node, Text
-from glmr.formulas.terms import parse_formula
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.terms import parse_formula
+from glmr.formulas.syntax.tree import Call, Node, Text
 from glmr.guard import guarded
 from glmr.readers import DATASET_NAMES, data, read_local, read_table
 from glmr.readers.options import OPTION_NAMES

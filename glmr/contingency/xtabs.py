@@ -15,15 +15,15 @@ from glmr.arrays import Floats, Ints
 from glmr.display.crossed import CrossedFrame, CrossedSeries, as_array, crossed
 from glmr.errors import GlmrError, check_flag, describe, did_you_mean, listing, place_among
 from glmr.fit.arguments import Data, Env, PerRow
-from glmr.formulas.caller import Caller
-from glmr.formulas.columns import as_frame
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import read_frame
-from glmr.formulas.parser import parse
-from glmr.formulas.scope import Scope
-from glmr.formulas.syntax import Call, Name, Node
-from glmr.formulas.terms import parse_formula, terms_of
-from glmr.formulas.values import Columns, Factor, Logical, Value, as_factor, as_numbers
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_frame import read_frame
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.terms import parse_formula, terms_of
+from glmr.formulas.syntax.tree import Call, Name, Node
+from glmr.formulas.values.types import Columns, Factor, Logical, Value, as_factor, as_numbers
+from glmr.formulas.variables.caller import Caller
+from glmr.formulas.variables.columns import as_frame
+from glmr.formulas.variables.scope import Scope
 from glmr.readers import read_local
 
 _MOST_CELLS = 20_000_000

@@ -10,7 +10,7 @@ from glmr.arrays import Floats, Ints
 from glmr.diagnostics.responses import Responses
 from glmr.errors import GlmrError
 from glmr.families.standard import is_whole
-from glmr.formulas.values import Columns, Logical
+from glmr.formulas.values.types import Columns, Logical
 
 TIED = 1e-12  # predictions this close, relative to p(1 - p), differ by rounding alone
 

@@ -13,7 +13,7 @@ from glmr.display import Block, Printable, Vector, blocks_of, format_number, for
 from glmr.distributions import pnorm
 from glmr.errors import GlmrError, check_number, choose
 from glmr.fit import Fit, check_fit
-from glmr.formulas.caller import Caller
+from glmr.formulas.variables.caller import Caller
 
 _WORDS = {
     "greater": ("Overdispersion", "greater than"),

@@ -15,7 +15,7 @@ from glmr.errors import GlmrError, check_number
 from glmr.families.standard import is_whole
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow, Seed
-from glmr.formulas.frame import rows_text
+from glmr.formulas.model_frame import rows_text
 from glmr.inference.prediction.predict import Groups
 from glmr.inference.prediction.simulate import random_generator
 

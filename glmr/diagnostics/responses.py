@@ -15,11 +15,11 @@ from glmr.errors import GlmrError, check_flag
 from glmr.families import Family
 from glmr.fit import Fit
 from glmr.fit.arguments import Data, PerRow
-from glmr.formulas.frame import ModelFrame, read_frame, rows_text
-from glmr.formulas.parser import parse
-from glmr.formulas.syntax import Node
-from glmr.formulas.terms import Formula, terms_of
-from glmr.formulas.values import Columns, Value, as_factor, as_numbers
+from glmr.formulas.model_frame import ModelFrame, read_frame, rows_text
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.terms import Formula, terms_of
+from glmr.formulas.syntax.tree import Node
+from glmr.formulas.values.types import Columns, Value, as_factor, as_numbers
 from glmr.inference.prediction.newdata import (
     check_new_weights,
     labelled,

@@ -13,13 +13,13 @@ import numpy as np
 from glmr.errors import GlmrError, choose
 from glmr.families import Family, Link
 from glmr.families.lookup import as_family
-from glmr.formulas.columns import frame_or_file, snapshot
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import NA_ACTIONS, ModelFrame, read_frame
-from glmr.formulas.parser import parse
-from glmr.formulas.scope import Caller, private_copy
-from glmr.formulas.syntax import Call, Constant, Name, Node, Number, Text, deparse, name_text
-from glmr.formulas.terms import Formula, Terms
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_frame import NA_ACTIONS, ModelFrame, read_frame
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.terms import Formula, Terms
+from glmr.formulas.syntax.tree import Call, Constant, Name, Node, Number, Text, deparse, name_text
+from glmr.formulas.variables.columns import frame_or_file, snapshot
+from glmr.formulas.variables.scope import Caller, private_copy
 
 # The arguments that give a value for each row, as an array or as R code.
 ROW_ARGUMENTS = ("weights", "offset", "etastart", "mustart", "subset", "id", "waves")

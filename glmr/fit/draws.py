@@ -13,7 +13,7 @@ from glmr.families import Family
 from glmr.fit import Fit
 from glmr.fit.leverage import Cases
 from glmr.fit.records import Simulator
-from glmr.formulas.values import Columns, Factor
+from glmr.formulas.values.types import Columns, Factor
 
 
 def glm_simulator(fit: Fit) -> Simulator:

@@ -29,11 +29,11 @@ from glmr.fit.records import (
     Term,
     between_bread,
 )
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.revision import revised
-from glmr.formulas.specification import Specification
-from glmr.formulas.terms import Formula, Terms
-from glmr.formulas.values import Factor
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import Specification
+from glmr.formulas.syntax.revision import revised
+from glmr.formulas.syntax.terms import Formula, Terms
+from glmr.formulas.values.types import Factor
 
 T = TypeVar("T")
 # That there is a likelihood; that the estimates maximise it; that they nearly solve its score equations.

@@ -17,8 +17,8 @@ from glmr.engine.linear.design import Design
 from glmr.errors import warn
 from glmr.fit import Fit
 from glmr.fit.glm_state import Conventions, GlmState
-from glmr.formulas.frame import rows_text
 from glmr.formulas.limits import check_memory
+from glmr.formulas.model_frame import rows_text
 
 _NEARLY_ONE = 1 - 1e-6
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from glmr.arrays import Floats, Mask
 from glmr.errors import Unavailable
-from glmr.formulas.frame import ModelFrame
+from glmr.formulas.model_frame import ModelFrame
 
 _TURN = 2.399963229728653  # the golden angle, so that no two rows get the same phase
 _CLOSE = 1e-9  # sums over the same rows in other chunks differ by rounding alone

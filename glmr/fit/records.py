@@ -15,7 +15,7 @@ from glmr.engine.linear.design import Design
 from glmr.engine.linear.least_squares import Information, column_norms
 from glmr.engine.linear.products import cross_product
 from glmr.families import Family, Link
-from glmr.formulas.syntax import Node
+from glmr.formulas.syntax.tree import Node
 
 _ESTIMABLE = 1e-6  # far above rounding, and far below any real departure from the fit's dependencies
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, choose, listing
-from glmr.formulas.columns import as_value
-from glmr.formulas.values import Columns, Contrast, as_numbers
+from glmr.formulas.values.types import Columns, Contrast, as_numbers
+from glmr.formulas.variables.columns import as_value
 
 RULES = ("contr.treatment", "contr.sum", "contr.helmert", "contr.poly", "contr.SAS")
 _MOST_POLYNOMIAL_LEVELS = 1000

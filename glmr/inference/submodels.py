@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from glmr.fit import Fit
 from glmr.fit.records import Term
-from glmr.formulas.caller import Caller
-from glmr.formulas.syntax import Chain, Number
-from glmr.formulas.terms import DOT, Formula
+from glmr.formulas.syntax.terms import DOT, Formula
+from glmr.formulas.syntax.tree import Chain, Number
+from glmr.formulas.variables.caller import Caller
 from glmr.inference.update import fit_again, with_formula
 
 

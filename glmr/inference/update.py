@@ -12,13 +12,13 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit, ModelCall, check_fit
 from glmr.fit.arguments import Env
 from glmr.fit.call import ROW_ARGUMENTS
-from glmr.formulas.caller import Caller
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.rebinding import rebound, variables_added, warn_of_changed_columns, without
-from glmr.formulas.scope import Scope
-from glmr.formulas.specification import contrast_key
-from glmr.formulas.syntax import Node
-from glmr.formulas.terms import Formula, parse_formula, terms_of
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.evaluation.rebinding import rebound, variables_added, warn_of_changed_columns, without
+from glmr.formulas.model_matrix import contrast_key
+from glmr.formulas.syntax.terms import Formula, parse_formula, terms_of
+from glmr.formulas.syntax.tree import Node
+from glmr.formulas.variables.caller import Caller
+from glmr.formulas.variables.scope import Scope
 from glmr.guard import argument_hint
 
 SomeFit = TypeVar("SomeFit", bound=Fit)

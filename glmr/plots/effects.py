@@ -12,9 +12,9 @@ from glmr.errors import GlmrError, check_flag, check_number, describe, listing, 
 from glmr.families import ilogit, logit
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.syntax import Node
-from glmr.formulas.values import Value, length, take
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.syntax.tree import Node
+from glmr.formulas.values.types import Value, length, take
 from glmr.inference.covariance.vcov import critical_value
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.grid import Grid

@@ -15,9 +15,9 @@ from glmr.fit import Fit
 from glmr.fit.arguments import Seed
 from glmr.fit.draws import simulated_response
 from glmr.fit.leverage import Cases
-from glmr.formulas.columns import as_value
-from glmr.formulas.frame import rows_text
-from glmr.formulas.values import as_numbers
+from glmr.formulas.model_frame import rows_text
+from glmr.formulas.values.types import as_numbers
+from glmr.formulas.variables.columns import as_value
 from glmr.plots import canvas
 from glmr.plots.labels import Names, case_names, label_count, label_extremes
 from glmr.plots.residual import RESIDUAL_NAMES, residual_values

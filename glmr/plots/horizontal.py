@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from glmr.diagnostics.responses import Responses
 from glmr.errors import GlmrError, warn
-from glmr.formulas.frame import rows_text
-from glmr.formulas.values import take
+from glmr.formulas.model_frame import rows_text
+from glmr.formulas.values.types import take
 from glmr.inference.effects.variables import Variables, key_of
 from glmr.plots.variables import Positions
 

@@ -10,7 +10,7 @@ import numpy as np
 from glmr.arrays import Mask
 from glmr.display import format_number
 from glmr.errors import GlmrError
-from glmr.formulas.values import Columns, Dates, Value, as_numbers, length, take
+from glmr.formulas.values.types import Columns, Dates, Value, as_numbers, length, take
 from glmr.inference.effects.sample import Sample, like, positions_among, value_texts
 from glmr.plots.canvas import thinned
 

@@ -15,8 +15,8 @@ from glmr.diagnostics.responses import Responses, responses
 from glmr.errors import GlmrError, check_count, check_flag, check_number, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.glm_state import Conventions
-from glmr.formulas.frame import rows_text
-from glmr.formulas.values import take
+from glmr.formulas.model_frame import rows_text
+from glmr.formulas.values.types import take
 from glmr.inference.effects.variables import key_of
 from glmr.plots import canvas, contours
 from glmr.plots.canvas import GREY

@@ -8,8 +8,8 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.fit import Fit
-from glmr.formulas.syntax import Call
-from glmr.formulas.values import Dates, Factor, Logical, Value, as_factor, as_numbers
+from glmr.formulas.syntax.tree import Call
+from glmr.formulas.values.types import Dates, Factor, Logical, Value, as_factor, as_numbers
 from glmr.inference.effects.variables import key_of
 from glmr.plots.canvas import name_levels
 

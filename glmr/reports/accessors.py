@@ -13,16 +13,16 @@ from glmr.display import Frame, Matrix, Vector
 from glmr.errors import GlmrError, check_flag, choose
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Contrasts, Data, Env
-from glmr.formulas.columns import as_frame, as_value
 from glmr.formulas.contrasts import coding_matrix
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import read_frame
+from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.limits import check_memory
-from glmr.formulas.scope import Caller, Scope
-from glmr.formulas.specification import shape_of, shapes_of, specify
-from glmr.formulas.syntax import Name
-from glmr.formulas.terms import parse_formula, terms_of
-from glmr.formulas.values import Columns, Contrast, Factor, to_pandas
+from glmr.formulas.model_frame import read_frame
+from glmr.formulas.model_matrix import shape_of, shapes_of, specify
+from glmr.formulas.syntax.terms import parse_formula, terms_of
+from glmr.formulas.syntax.tree import Name
+from glmr.formulas.values.types import Columns, Contrast, Factor, to_pandas
+from glmr.formulas.variables.columns import as_frame, as_value
+from glmr.formulas.variables.scope import Caller, Scope
 from glmr.inference.prediction.newdata import main_basis, new_frame
 from glmr.inference.prediction.term_contributions import term_contributions
 from glmr.reports.genmod import GenmodSummary

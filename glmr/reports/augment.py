@@ -13,10 +13,10 @@ from glmr.display.numbered import is_numbered
 from glmr.errors import GlmrError, choose, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data
-from glmr.formulas.alignment import aligned
-from glmr.formulas.columns import frame_or_file
-from glmr.formulas.syntax import Name
-from glmr.formulas.values import as_numbers
+from glmr.formulas.syntax.tree import Name
+from glmr.formulas.values.types import as_numbers
+from glmr.formulas.variables.alignment import aligned
+from glmr.formulas.variables.columns import frame_or_file
 from glmr.inference.prediction.newdata import new_evaluator
 from glmr.inference.prediction.predict import predict
 from glmr.reports.accessors import model_frame

@@ -21,8 +21,8 @@ from glmr.families import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.glm_state import GlmState
-from glmr.formulas.specification import contrast_key
-from glmr.formulas.syntax import Call
+from glmr.formulas.model_matrix import contrast_key
+from glmr.formulas.syntax.tree import Call
 from glmr.inference.covariance.information import information_root
 
 _DISTRIBUTIONS = {

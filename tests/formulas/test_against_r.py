@@ -3,9 +3,9 @@ import pytest
 from support.sample_table import answers, mixed_table, with_level_numbers
 
 from glmr import fitted, lm, model_matrix, predict
-from glmr.formulas.parser import parse
-from glmr.formulas.syntax import deparse
-from glmr.formulas.terms import parse_formula, updated
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.terms import parse_formula, updated
+from glmr.formulas.syntax.tree import deparse
 
 R = answers("formulas.json")
 TABLE = mixed_table()[["y", "x", "z", "k", "g", "h", "o", "s", "flag", "gap", "dose mg"]]

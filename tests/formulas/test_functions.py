@@ -6,7 +6,7 @@ import pytest
 from support.sample_table import answers, with_level_numbers
 
 from glmr import GlmrError, bigglm, coef, fitted, lm, model_matrix, nobs, predict
-from glmr.formulas.functions import FUNCTIONS
+from glmr.formulas.evaluation.functions import FUNCTIONS
 
 R = answers("values.json")
 TABLE = pd.DataFrame(R["data"], index=range(1, 13)).assign(

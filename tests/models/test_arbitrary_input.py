@@ -9,7 +9,7 @@ import pytest
 
 import glmr
 from glmr import GlmrError
-from glmr.formulas.functions import FUNCTIONS
+from glmr.formulas.evaluation.functions import FUNCTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
 ROUNDS = int(os.environ.get("GLMR_FUZZ_ROUNDS", 1500))

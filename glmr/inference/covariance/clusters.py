@@ -12,13 +12,13 @@ from glmr.arrays import Ints
 from glmr.errors import GlmrError, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Env
-from glmr.formulas.caller import Caller
-from glmr.formulas.columns import as_frame, as_value, is_frame
-from glmr.formulas.frame import rows_text
-from glmr.formulas.kinds import group_codes
-from glmr.formulas.syntax import Chain
-from glmr.formulas.terms import Terms, parse_formula, terms_of
-from glmr.formulas.values import Columns, Value
+from glmr.formulas.model_frame import rows_text
+from glmr.formulas.syntax.terms import Terms, parse_formula, terms_of
+from glmr.formulas.syntax.tree import Chain
+from glmr.formulas.values.coercion import group_codes
+from glmr.formulas.values.types import Columns, Value
+from glmr.formulas.variables.caller import Caller
+from glmr.formulas.variables.columns import as_frame, as_value, is_frame
 from glmr.inference.update import evaluator_for
 
 _FEW_CLUSTERS = 30  # a rule of thumb

@@ -12,7 +12,7 @@ from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.leverage import Cases
 from glmr.fit.records import Scores, between_bread
-from glmr.formulas.frame import rows_text
+from glmr.formulas.model_frame import rows_text
 from glmr.inference.covariance.vcov import labelled_covariance
 
 # Each squared score is divided by (1 - h) to this power, given each leverage over their mean.

@@ -14,8 +14,8 @@ from glmr.display import Frame
 from glmr.errors import GlmrError, check_number, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Data, PerRow
-from glmr.formulas.frame import rows_text
-from glmr.formulas.values import Columns, Value, as_numbers, length, take
+from glmr.formulas.model_frame import rows_text
+from glmr.formulas.values.types import Columns, Value, as_numbers, length, take
 from glmr.inference.covariance.vcov import critical_value, wald_table
 from glmr.inference.effects.counterfactuals import Groups, Scenario, Shift, Slope, averaged
 from glmr.inference.effects.delta import Quantities, odds_lines, ratio_lines

@@ -12,7 +12,7 @@ from glmr.arrays import Floats, Ints, Mask
 from glmr.errors import GlmrError, collected_warnings, listing, warn
 from glmr.fit.records import Basis
 from glmr.formulas.limits import check_memory
-from glmr.formulas.values import Factor, Value, any_in_row, as_numbers, take
+from glmr.formulas.values.types import Factor, Value, any_in_row, as_numbers, take
 from glmr.inference.effects.delta import Tally, each_warning_once, restricted, spans, steps
 from glmr.inference.effects.modes import Mode
 from glmr.inference.effects.sample import Sample, like, numbers_of, value_texts

@@ -13,10 +13,10 @@ from glmr.display import Block, Matrix, coefficient_blocks, format_numbers
 from glmr.errors import GlmrError, check_number, describe, did_you_mean, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
-from glmr.formulas.parser import parse
-from glmr.formulas.scope import Scope
-from glmr.formulas.syntax import Node, name_text
-from glmr.formulas.values import Value, as_numbers
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.tree import Node, name_text
+from glmr.formulas.values.types import Value, as_numbers
+from glmr.formulas.variables.scope import Scope
 from glmr.inference.confint import chosen_columns, labelled_limits
 from glmr.inference.covariance.vcov import critical_value, standard_errors, wald_table
 from glmr.inference.effects.delta import Quantities, steps

@@ -9,8 +9,8 @@ import pandas as pd
 
 from glmr.arrays import Ints
 from glmr.errors import GlmrError
-from glmr.formulas.syntax import Chain, Group, Name, Node
-from glmr.formulas.values import Factor, Value, as_factor, take, to_pandas
+from glmr.formulas.syntax.tree import Chain, Group, Name, Node
+from glmr.formulas.values.types import Factor, Value, as_factor, take, to_pandas
 from glmr.inference.effects.marginal import Names, names_of
 from glmr.inference.effects.sample import Sample
 from glmr.inference.effects.variables import key_of

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from glmr.errors import GlmrError, check_number, choose, describe, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Data
-from glmr.formulas.syntax import Node
-from glmr.formulas.values import Columns, as_numbers
+from glmr.formulas.syntax.tree import Node
+from glmr.formulas.values.types import Columns, as_numbers
 from glmr.inference.effects.contrast_methods import METHODS
 from glmr.inference.effects.contrasts import contrasted
 from glmr.inference.effects.marginal import Infer, Marginal, Names

@@ -13,7 +13,7 @@ from glmr.arrays import Floats
 from glmr.families import Family, Link
 from glmr.families.kernel import DIFFERENCE_STEP
 from glmr.fit import Fit
-from glmr.formulas.syntax import Name
+from glmr.formulas.syntax.tree import Name
 
 Curve = Callable[[Floats], Floats]
 

@@ -13,8 +13,8 @@ from glmr.arrays import Floats, Ints
 from glmr.display import format_number
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing, warn
 from glmr.fit.arguments import Covariance
-from glmr.formulas.syntax import Call, Node
-from glmr.formulas.values import Columns, Factor, Logical, Value, length, strings, to_pandas
+from glmr.formulas.syntax.tree import Call, Node
+from glmr.formulas.values.types import Columns, Factor, Logical, Value, length, strings, to_pandas
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.grid import Grid, weighted_axes
 from glmr.inference.effects.marginal import Freedom, Marginal, Response, names_of

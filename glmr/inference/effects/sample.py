@@ -15,12 +15,11 @@ from glmr.errors import GlmrError, describe, did_you_mean, listing, warn
 from glmr.families import Family
 from glmr.fit import Fit
 from glmr.fit.arguments import Data
-from glmr.formulas.clock import date_labels
-from glmr.formulas.columns import as_value
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.kinds import as_in_fit, kind_of
-from glmr.formulas.syntax import Call, Name, Node, number_text
-from glmr.formulas.values import (
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.syntax.tree import Call, Name, Node, number_text
+from glmr.formulas.values.coercion import as_in_fit, kind_of
+from glmr.formulas.values.dates import date_labels
+from glmr.formulas.values.types import (
     Columns,
     Dates,
     Factor,
@@ -36,6 +35,7 @@ from glmr.formulas.values import (
     missing,
     take,
 )
+from glmr.formulas.variables.columns import as_value
 from glmr.inference.effects.variables import Substitution, Variables, key_of
 from glmr.inference.prediction.newdata import main_basis
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from glmr.errors import GlmrError
-from glmr.formulas.syntax import Chain, Group, Node, Number
-from glmr.formulas.terms import parse_formula
+from glmr.formulas.syntax.terms import parse_formula
+from glmr.formulas.syntax.tree import Chain, Group, Node, Number
 from glmr.inference.effects.marginal import Names, names_of
 from glmr.inference.effects.variables import key_of
 

@@ -13,8 +13,8 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, collected_warnings
 from glmr.families import ilogit
-from glmr.formulas.functions import canonical_name
-from glmr.formulas.syntax import Call, Chain, Group, Node, Number, Unary, chain
+from glmr.formulas.evaluation.functions import canonical_name
+from glmr.formulas.syntax.tree import Call, Chain, Group, Node, Number, Unary, chain
 from glmr.inference.effects.modes import ODDS_RATIOS, Scale, log_scale
 from glmr.inference.effects.sample import Sample
 

@@ -10,13 +10,13 @@ from glmr.arrays import Mask
 from glmr.errors import GlmrError, collected_warnings
 from glmr.fit import Fit
 from glmr.fit.arguments import Data, Env
-from glmr.formulas.caller import Caller
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.pairing import Labelled
-from glmr.formulas.parser import parse
-from glmr.formulas.scope import Scope
-from glmr.formulas.syntax import Member, Name, Node, Number, Text
-from glmr.formulas.values import Value, length, take
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.tree import Member, Name, Node, Number, Text
+from glmr.formulas.values.types import Value, length, take
+from glmr.formulas.variables.caller import Caller
+from glmr.formulas.variables.pairing import Labelled
+from glmr.formulas.variables.scope import Scope
 from glmr.inference.prediction.newdata import new_evaluator, new_frame
 from glmr.inference.update import evaluator_for
 

@@ -10,8 +10,8 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, did_you_mean, listing
 from glmr.fit import Fit
-from glmr.formulas.parser import parse
-from glmr.formulas.syntax import Chain, Group, Name, Node, Unary, name_text
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.tree import Chain, Group, Name, Node, Unary, name_text
 from glmr.inference.effects.functions import CoefficientCode
 
 _AFTER_NAME = r"(?=\s*(?:$|[-+*/^=)]))"

@@ -12,8 +12,8 @@ from glmr.display import AnovaTable
 from glmr.errors import warn
 from glmr.fit import Fit
 from glmr.fit.records import Refit
-from glmr.formulas.caller import Caller
-from glmr.formulas.syntax import deparse
+from glmr.formulas.syntax.tree import deparse
+from glmr.formulas.variables.caller import Caller
 
 
 def formula_lines(fit: Fit) -> str:

@@ -10,9 +10,9 @@ from pandas.api.types import is_list_like
 
 from glmr.arrays import Ints
 from glmr.fit import Fit
-from glmr.formulas.columns import level_labels
-from glmr.formulas.scope import Table
-from glmr.formulas.syntax import Node
+from glmr.formulas.syntax.tree import Node
+from glmr.formulas.variables.columns import level_labels
+from glmr.formulas.variables.scope import Table
 
 _LOGICAL = pd.CategoricalDtype([False, True])
 

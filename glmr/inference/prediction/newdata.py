@@ -13,15 +13,15 @@ from glmr.errors import GlmrError, listing, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Data, PerRow
 from glmr.fit.records import Basis
-from glmr.formulas.caller import ABSENT, Caller
-from glmr.formulas.columns import frame_or_file
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame, read_frame, rows_text
-from glmr.formulas.parser import parse
-from glmr.formulas.rebinding import without
-from glmr.formulas.scope import Scope
-from glmr.formulas.syntax import Member, Node
-from glmr.formulas.values import Columns, Factor, Value, as_factor, as_numbers, missing
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.evaluation.rebinding import without
+from glmr.formulas.model_frame import ModelFrame, read_frame, rows_text
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.tree import Member, Node
+from glmr.formulas.values.types import Columns, Factor, Value, as_factor, as_numbers, missing
+from glmr.formulas.variables.caller import ABSENT, Caller
+from glmr.formulas.variables.columns import frame_or_file
+from glmr.formulas.variables.scope import Scope
 
 
 def new_frame(

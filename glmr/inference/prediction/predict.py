@@ -18,7 +18,7 @@ from glmr.families import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
 from glmr.fit.records import Basis, Estimates
-from glmr.formulas.frame import ModelFrame, rows_text
+from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.inference.covariance.vcov import critical_value, dispersion_of, reference_df
 from glmr.inference.prediction.level_values import as_classes
 from glmr.inference.prediction.newdata import (

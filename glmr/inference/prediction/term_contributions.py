@@ -11,8 +11,8 @@ from glmr.engine.linear.products import squared_row_norms
 from glmr.errors import GlmrError, did_you_mean, listing
 from glmr.fit import Fit
 from glmr.fit.records import Basis
-from glmr.formulas.parser import parse
-from glmr.formulas.terms import Formula, terms_of
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.terms import Formula, terms_of
 
 
 def term_number(fit: Fit, label: object) -> int:

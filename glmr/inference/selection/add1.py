@@ -7,9 +7,9 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Env
 from glmr.fit.records import Term
-from glmr.formulas.parser import parse
-from glmr.formulas.scope import Caller
-from glmr.formulas.terms import Formula, terms_of
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.terms import Formula, terms_of
+from glmr.formulas.variables.scope import Caller
 from glmr.inference.selection.candidates import Pool
 from glmr.inference.selection.criteria import Criteria, judge_for
 from glmr.inference.selection.drop1 import Scope, beyond, scope_labels, scope_terms, unfitted

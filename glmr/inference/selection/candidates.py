@@ -9,13 +9,13 @@ from glmr.engine.linear.design import Design
 from glmr.errors import collected_warnings, listing, warn
 from glmr.fit import Fit, ModelCall
 from glmr.fit.records import Term
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.scope import Caller, Scope
-from glmr.formulas.specification import shapes_of, specify
-from glmr.formulas.syntax import Chain, Node
-from glmr.formulas.terms import DOT, Formula, Terms, terms_of
-from glmr.formulas.values import missing
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import shapes_of, specify
+from glmr.formulas.syntax.terms import DOT, Formula, Terms, terms_of
+from glmr.formulas.syntax.tree import Chain, Node
+from glmr.formulas.values.types import missing
+from glmr.formulas.variables.scope import Caller, Scope
 from glmr.inference.update import fit_again, with_formula, with_new_code
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from glmr.display import AnovaTable
 from glmr.errors import GlmrError, describe
 from glmr.fit import Fit, check_fit
-from glmr.fit.parts import split
 from glmr.fit.records import Term
-from glmr.formulas.parser import parse
-from glmr.formulas.revision import revised
-from glmr.formulas.terms import DOT, Formula, Terms, parse_formula, terms_of
+from glmr.formulas.syntax.parser import parse
+from glmr.formulas.syntax.parts import split
+from glmr.formulas.syntax.revision import revised
+from glmr.formulas.syntax.terms import DOT, Formula, Terms, parse_formula, terms_of
 from glmr.inference.prediction.term_contributions import term_number
 from glmr.inference.selection.criteria import Criteria, judge_for
 

@@ -14,7 +14,7 @@ from glmr.errors import GlmrError, check_count, check_flag, choose, listing, war
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Env
 from glmr.fit.records import Term
-from glmr.formulas.scope import Caller
+from glmr.formulas.variables.scope import Caller
 from glmr.inference.hypotheses.tables import formula_lines
 from glmr.inference.selection.add1 import addable
 from glmr.inference.selection.candidates import Pool

@@ -24,10 +24,10 @@ from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
 from glmr.fit.call import ROW_ARGUMENTS
 from glmr.fit.glm_state import GlmState
-from glmr.formulas.columns import is_frame
-from glmr.formulas.scope import Caller
-from glmr.formulas.specification import specify
-from glmr.formulas.terms import parse_formula
+from glmr.formulas.model_matrix import specify
+from glmr.formulas.syntax.terms import parse_formula
+from glmr.formulas.variables.columns import is_frame
+from glmr.formulas.variables.scope import Caller
 from glmr.guard import ArgumentError, argument_hint
 from glmr.models.big import feeds
 from glmr.models.big.cluster import DaskFeed

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import pandas as pd
 
 from glmr.errors import GlmrError, collected_warnings, describe, listing, warn
-from glmr.formulas.columns import as_frame, is_frame
-from glmr.formulas.scope import Table
-from glmr.formulas.values import Value, take
+from glmr.formulas.values.types import Value, take
+from glmr.formulas.variables.columns import as_frame, is_frame
+from glmr.formulas.variables.scope import Table
 from glmr.models.big.files import Paths, open_chunks
 from glmr.readers import from_arrow
 from glmr.readers.parquet import stored_index

@@ -12,10 +12,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from glmr.errors import GlmrError, collected_warnings, listing, warn
-from glmr.formulas.digests import D, Distinct
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.specification import Shape, shape_of
-from glmr.formulas.values import NO_ROWS, Columns, Dates, Factor, Value, missing, take
+from glmr.formulas.evaluation.digests import D, Distinct
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import Shape, shape_of
+from glmr.formulas.values.types import NO_ROWS, Columns, Dates, Factor, Value, missing, take
 from glmr.models.big.learning import ChunkEvaluator, Digests, Knowledge, Pending, conclude
 from glmr.models.big.plan import Plan, Refusal
 from glmr.models.big.reading import Chunk, Reader, either, naming

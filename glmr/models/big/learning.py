@@ -16,17 +16,17 @@ import pandas as pd
 
 from glmr.arrays import Ints
 from glmr.errors import GlmrError
-from glmr.formulas.digests import D
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame, read_frame
-from glmr.formulas.functions import FUNCTIONS, canonical_name
-from glmr.formulas.functions.arguments import Arguments, Function
-from glmr.formulas.own_functions import OwnCall, call_own, same_values
-from glmr.formulas.pairing import Labelled
-from glmr.formulas.scope import Scope
-from glmr.formulas.subscripts import EMPTY, without_frame
-from glmr.formulas.syntax import Call, Name, Node, Subscript
-from glmr.formulas.values import Factor, Logical, Value, as_numbers, length, take
+from glmr.formulas.evaluation.digests import D
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.evaluation.functions import FUNCTIONS, canonical_name
+from glmr.formulas.evaluation.functions.arguments import Arguments, Function
+from glmr.formulas.evaluation.subscripts import EMPTY, without_frame
+from glmr.formulas.evaluation.user_functions import OwnCall, call_own, same_values
+from glmr.formulas.model_frame import ModelFrame, read_frame
+from glmr.formulas.syntax.tree import Call, Name, Node, Subscript
+from glmr.formulas.values.types import Factor, Logical, Value, as_numbers, length, take
+from glmr.formulas.variables.pairing import Labelled
+from glmr.formulas.variables.scope import Scope
 from glmr.models.big.plan import REPEATS, Plan, refusal
 from glmr.models.big.reading import Chunk
 from glmr.models.big.schema import conform

@@ -13,20 +13,20 @@ import pandas as pd
 from glmr.errors import GlmrError
 from glmr.fit import ModelCall
 from glmr.fit.call import ROW_ARGUMENTS
-from glmr.formulas.caller import Caller
 from glmr.formulas.contrasts import is_rule
-from glmr.formulas.evaluator import Evaluator, kept_key
-from glmr.formulas.fits import FIT_FUNCTIONS
-from glmr.formulas.frame import read_frame
-from glmr.formulas.functions import FUNCTIONS, canonical_name
-from glmr.formulas.functions.arguments import Arguments, Function
-from glmr.formulas.own_functions import OwnCall
-from glmr.formulas.pairing import on_rows
-from glmr.formulas.scope import NotFound, Scope
-from glmr.formulas.subscripts import EMPTY, without_frame
-from glmr.formulas.syntax import Call, Chain, Member, Name, Node, Subscript
-from glmr.formulas.terms import Terms, parse_formula, terms_of
-from glmr.formulas.values import Value, length
+from glmr.formulas.evaluation.evaluator import Evaluator, kept_key
+from glmr.formulas.evaluation.functions import FUNCTIONS, canonical_name
+from glmr.formulas.evaluation.functions.arguments import Arguments, Function
+from glmr.formulas.evaluation.subscripts import EMPTY, without_frame
+from glmr.formulas.evaluation.user_functions import OwnCall
+from glmr.formulas.model_frame import read_frame
+from glmr.formulas.syntax.terms import Terms, parse_formula, terms_of
+from glmr.formulas.syntax.tree import Call, Chain, Member, Name, Node, Subscript
+from glmr.formulas.values.types import Value, length
+from glmr.formulas.variables.caller import Caller
+from glmr.formulas.variables.fits import FIT_FUNCTIONS
+from glmr.formulas.variables.pairing import on_rows
+from glmr.formulas.variables.scope import NotFound, Scope
 from glmr.models.big.feeds import Feed, FrameFeed
 from glmr.models.common.prepare import model_terms
 

@@ -15,10 +15,10 @@ import numpy as np
 from glmr.display import progress
 from glmr.display.waiting import Progress
 from glmr.errors import GlmrError
-from glmr.formulas.columns import as_value
-from glmr.formulas.scope import Table
-from glmr.formulas.syntax import name_text
-from glmr.formulas.values import Factor, Value, take
+from glmr.formulas.syntax.tree import name_text
+from glmr.formulas.values.types import Factor, Value, take
+from glmr.formulas.variables.columns import as_value
+from glmr.formulas.variables.scope import Table
 from glmr.models.big.feeds import Feed, Piece
 
 T = TypeVar("T")

@@ -10,9 +10,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from glmr.errors import GlmrError, listing
-from glmr.formulas.kinds import as_in_fit, blanks_like, kind_name, kind_of
-from glmr.formulas.labels import NUMBER, collation_key
-from glmr.formulas.values import Dates, Factor, Value, length, missing
+from glmr.formulas.values.coercion import as_in_fit, blanks_like, kind_name, kind_of
+from glmr.formulas.values.labels import NUMBER, collation_key
+from glmr.formulas.values.types import Dates, Factor, Value, length, missing
 
 # The orders in which a chunk may have had its categories sorted for it.
 _SORTINGS: dict[str, Callable[[str], Any]] = {"number": float, "text": str, "collation": collation_key}

@@ -14,8 +14,8 @@ from glmr.engine.glm.passes import Survey, survey
 from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, collected_warnings, warn
 from glmr.families.family import Family
-from glmr.formulas.specification import Specification
-from glmr.formulas.values import Columns
+from glmr.formulas.model_matrix import Specification
+from glmr.formulas.values.types import Columns
 from glmr.models.big.feeds import gone_error
 from glmr.models.big.first_passes import Cautions, cautions_of, merge_cautions
 from glmr.models.big.learning import ChunkEvaluator, Knowledge

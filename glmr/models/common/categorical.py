@@ -15,8 +15,8 @@ from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, listing, warn
 from glmr.fit import Fit
 from glmr.fit.records import Simulator
-from glmr.formulas.specification import shape_of
-from glmr.formulas.values import Factor
+from glmr.formulas.model_matrix import shape_of
+from glmr.formulas.values.types import Factor
 from glmr.inference.hypotheses.anova import Test, chi_square_wanted, comparison_grid, comparison_table, falls
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios

@@ -21,7 +21,7 @@ from glmr.errors import GlmrError, check_count, check_flag, listing
 from glmr.fit import ModelCall
 from glmr.fit.cautions import caution_blocks, not_converged
 from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, SummaryOptions
-from glmr.formulas.frame import ModelFrame, rows_text
+from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.inference.hypotheses.vuong import row_likelihoods
 from glmr.models.common.model import Model
 from glmr.reports.summary import Tabulated

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeVar
 from glmr.display import Frame
 from glmr.errors import warn
 from glmr.fit import Fit, version
-from glmr.formulas.fits import FitInCode
+from glmr.formulas.variables.fits import FitInCode
 from glmr.guard import guarded
 from glmr.inference.confint import confint
 from glmr.inference.hypotheses.anova import anova

@@ -22,10 +22,10 @@ from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, warn
 from glmr.families import Family
 from glmr.fit import ModelCall
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.scope import Caller
-from glmr.formulas.syntax import Call, Node
-from glmr.formulas.terms import Terms
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.syntax.terms import Terms
+from glmr.formulas.syntax.tree import Call, Node
+from glmr.formulas.variables.scope import Caller
 
 T = TypeVar("T")
 

@@ -15,7 +15,7 @@ from glmr.engine.linear.design import Design
 from glmr.families import Family
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Basis
-from glmr.formulas.frame import ModelFrame
+from glmr.formulas.model_frame import ModelFrame
 from glmr.models.common.model import Model
 
 

@@ -16,14 +16,14 @@ from glmr.families import Family, gaussian
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Env
 from glmr.fit.observations import Observations
-from glmr.fit.parts import split
-from glmr.formulas.columns import as_value, is_frame
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.scope import Caller, Scope
-from glmr.formulas.specification import Specification, shapes_of, specify
-from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
-from glmr.formulas.values import as_numbers
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import Specification, shapes_of, specify
+from glmr.formulas.syntax.parts import split
+from glmr.formulas.syntax.terms import Formula, Terms, parse_formula, terms_of
+from glmr.formulas.values.types import as_numbers
+from glmr.formulas.variables.columns import as_value, is_frame
+from glmr.formulas.variables.scope import Caller, Scope
 from glmr.models.common.offsets import blaming_the_offset, check_offsets
 from glmr.models.common.response import model_rows
 

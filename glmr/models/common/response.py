@@ -11,10 +11,10 @@ from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, listing, warn
 from glmr.families.family import Family
 from glmr.families.standard import is_whole
-from glmr.formulas.frame import ModelFrame, rows_text
-from glmr.formulas.specification import Specification, shape_of
-from glmr.formulas.syntax import Chain
-from glmr.formulas.values import Columns, Factor, Value, any_in_row, as_numbers
+from glmr.formulas.model_frame import ModelFrame, rows_text
+from glmr.formulas.model_matrix import Specification, shape_of
+from glmr.formulas.syntax.tree import Chain
+from glmr.formulas.values.types import Columns, Factor, Value, any_in_row, as_numbers
 
 
 def response_name(spec: Specification) -> str:

@@ -13,7 +13,7 @@ from glmr.engine.rows import Rows, Source
 from glmr.families import Family
 from glmr.fit import ModelCall
 from glmr.fit.glm_state import GlmState
-from glmr.formulas.scope import Caller
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import watching
 from glmr.models.common.estimating_equations import check_counts_family, patient_settings, unsolved
 from glmr.models.common.prepare import prepare

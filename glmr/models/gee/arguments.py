@@ -8,11 +8,11 @@ import pandas as pd
 
 from glmr.errors import GlmrError, warn
 from glmr.fit import ModelCall
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import read_frame
-from glmr.formulas.scope import Caller, Scope
-from glmr.formulas.syntax import Chain, Group, Name, Node
-from glmr.formulas.terms import Terms
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_frame import read_frame
+from glmr.formulas.syntax.terms import Terms
+from glmr.formulas.syntax.tree import Chain, Group, Name, Node
+from glmr.formulas.variables.scope import Caller, Scope
 from glmr.inference.covariance.clusters import crossed, grouping_terms, value_codes
 
 _ALSO_IN_FORMULAS = frozenset({"+", "*", "/"})

@@ -9,9 +9,9 @@ import numpy as np
 from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, warn
 from glmr.fit.observations import Observations
-from glmr.formulas.frame import ModelFrame, rows_text
-from glmr.formulas.kinds import group_codes
-from glmr.formulas.values import Columns, Factor, Value
+from glmr.formulas.model_frame import ModelFrame, rows_text
+from glmr.formulas.values.coercion import group_codes
+from glmr.formulas.values.types import Columns, Factor, Value
 
 
 @dataclass(frozen=True, eq=False)

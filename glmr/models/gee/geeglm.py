@@ -12,9 +12,9 @@ from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
 from glmr.fit.glm_state import GlmState
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.scope import Caller
-from glmr.formulas.values import Factor
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.values.types import Factor
+from glmr.formulas.variables.scope import Caller
 from glmr.inference.covariance.clusters import warn_if_few_clusters
 from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
 from glmr.models.common.estimating_equations import patient_settings

@@ -10,7 +10,7 @@ from glmr.families import binomial
 from glmr.families.lookup import as_family
 from glmr.fit import Fit, ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow
-from glmr.formulas.scope import Caller
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.prepare import prepare, run
 
 

@@ -10,7 +10,7 @@ from glmr.errors import warn
 from glmr.families import Family
 from glmr.fit import ModelCall
 from glmr.fit.glm_state import GLM_CONVENTIONS, Conventions, GlmState
-from glmr.formulas.scope import Caller
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import watching
 from glmr.models.common.model import reported
 from glmr.models.common.prepare import prepare

@@ -9,7 +9,7 @@ from glmr.families import gaussian
 from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
-from glmr.formulas.scope import Caller
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
 from glmr.models.common.prepare import data_may_come_second, run
 from glmr.models.firth.fit import fit_bias_reduced

@@ -14,10 +14,10 @@ from glmr.families import gaussian
 from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
 from glmr.fit.arguments import FamilyLike, PerRow, Settings
-from glmr.formulas.columns import as_value
-from glmr.formulas.scope import Caller
-from glmr.formulas.syntax import name_text
-from glmr.formulas.values import Columns, as_numbers
+from glmr.formulas.syntax.tree import name_text
+from glmr.formulas.values.types import Columns, as_numbers
+from glmr.formulas.variables.columns import as_value
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
 from glmr.models.common.prepare import run
 from glmr.models.glm.estimation import maximise

@@ -14,7 +14,7 @@ from glmr.errors import GlmrError, check_flag, describe, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data
 from glmr.fit.glm_state import GlmState
-from glmr.formulas.frame import rows_text
+from glmr.formulas.model_frame import rows_text
 from glmr.models.lm.lm import lm
 from glmr.plots import canvas
 

@@ -7,7 +7,7 @@ from glmr.families import gaussian
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.glm_state import Conventions
-from glmr.formulas.scope import Caller
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.prepare import run
 from glmr.models.glm.estimation import maximise
 from glmr.models.lm.fit import LmFit

@@ -8,9 +8,9 @@ from functools import reduce
 from typing import NamedTuple
 
 from glmr.errors import GlmrError, collected_warnings, warn
-from glmr.formulas.revision import revised
-from glmr.formulas.syntax import Call, Chain, Constant, Group, Name, Node, Number, Unary, chain
-from glmr.formulas.terms import Formula, Terms, terms_of
+from glmr.formulas.syntax.revision import revised
+from glmr.formulas.syntax.terms import Formula, Terms, terms_of
+from glmr.formulas.syntax.tree import Call, Chain, Constant, Group, Name, Node, Number, Unary, chain
 
 _NOTHING = Constant("NULL")
 # lme4 and glmmTMB wrap a random term in one of these, to give its covariance a structure.

@@ -20,7 +20,7 @@ from glmr.families import Family
 from glmr.fit.draws import drawn, response_simulator
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
-from glmr.formulas.terms import Formula
+from glmr.formulas.syntax.terms import Formula
 from glmr.inference.prediction.level_values import own_values
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.hints import HINTS

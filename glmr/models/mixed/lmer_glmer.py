@@ -12,11 +12,11 @@ from glmr.families import Family, gaussian
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow
 from glmr.fit.observations import Observations
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.scope import Caller, Scope
-from glmr.formulas.specification import shapes_of, specify
-from glmr.formulas.syntax import Constant, Name, Node, chain
-from glmr.formulas.terms import Formula, substitute_dot
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_matrix import shapes_of, specify
+from glmr.formulas.syntax.terms import Formula, substitute_dot
+from glmr.formulas.syntax.tree import Constant, Name, Node, chain
+from glmr.formulas.variables.scope import Caller, Scope
 from glmr.models.common.model import reported
 from glmr.models.common.offsets import check_offsets
 from glmr.models.common.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run

@@ -7,10 +7,10 @@ import numpy as np
 from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, describe, listing
 from glmr.fit.arguments import Data
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame, read_frame
-from glmr.formulas.terms import Formula, Terms, parse_formula, terms_of
-from glmr.formulas.values import take
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_frame import ModelFrame, read_frame
+from glmr.formulas.syntax.terms import Formula, Terms, parse_formula, terms_of
+from glmr.formulas.values.types import take
 from glmr.inference.prediction.newdata import new_evaluator
 from glmr.inference.prediction.predict import Errors, Groups, group_effects
 from glmr.models.mixed.bars import fixed_part, random_terms

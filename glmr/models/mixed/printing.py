@@ -20,7 +20,7 @@ from glmr.display.abbreviations import abbreviated
 from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.records import SummaryOptions
-from glmr.formulas.syntax import deparse
+from glmr.formulas.syntax.tree import deparse
 from glmr.models.mixed.estimation import Problem
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.results import Variances, variance_blocks

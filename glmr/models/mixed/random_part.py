@@ -13,7 +13,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.display import Frame
 from glmr.errors import listing
-from glmr.formulas.frame import ModelFrame
+from glmr.formulas.model_frame import ModelFrame
 from glmr.models.mixed.criteria import Conditional
 from glmr.models.mixed.estimation import Optimum, Problem
 from glmr.models.mixed.results import Component, Variances, variance_table

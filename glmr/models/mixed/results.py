@@ -12,7 +12,7 @@ import pandas as pd
 from glmr.arrays import Floats
 from glmr.display import Block, Frame, Printable, blocks_of, format_numbers, text_grid
 from glmr.errors import GlmrError, did_you_mean, listing
-from glmr.formulas.syntax import name_text
+from glmr.formulas.syntax.tree import name_text
 
 _COLUMNS = ["grp", "var1", "var2", "vcov", "sdcor"]
 

@@ -13,12 +13,12 @@ import numpy as np
 from glmr.arrays import Floats, Ints, Mask
 from glmr.engine.linear.least_squares import column_norms, invert_triangle, triangle_of
 from glmr.errors import GlmrError, listing
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.specification import Specification, shapes_of, specify
-from glmr.formulas.strays import check_spelling
-from glmr.formulas.syntax import Call, Node
-from glmr.formulas.terms import Formula, Terms, terms_of
-from glmr.formulas.values import Factor, Value, as_factor
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import Specification, shapes_of, specify
+from glmr.formulas.syntax.terms import Formula, Terms, terms_of
+from glmr.formulas.syntax.tree import Call, Node
+from glmr.formulas.values.types import Factor, Value, as_factor
+from glmr.formulas.values.typo_checks import check_spelling
 from glmr.inference.group_sums import combinations
 from glmr.models.mixed.bars import Bar
 from glmr.models.mixed.structure import Grouping, Structure

@@ -15,9 +15,9 @@ from glmr.fit import Fit
 from glmr.fit.arguments import Chosen
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.records import Basis, SummaryOptions
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.specification import Specification
-from glmr.formulas.values import Columns, as_numbers
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import Specification
+from glmr.formulas.values.types import Columns, as_numbers
 from glmr.inference.confint import chosen_among, parameter_intervals
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.categorical import CategoricalFit

@@ -13,10 +13,10 @@ from glmr.errors import GlmrError, check_flag
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.observations import Observations
-from glmr.formulas.frame import ModelFrame, rows_text
 from glmr.formulas.limits import check_memory
-from glmr.formulas.scope import Caller
-from glmr.formulas.values import Columns, as_factor
+from glmr.formulas.model_frame import ModelFrame, rows_text
+from glmr.formulas.values.types import Columns, as_factor
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.categorical import observed_categories, occurring
 from glmr.models.common.maximised import case_weights, check_some_weight, optimum_of, search_for
 from glmr.models.common.model import reported

@@ -17,8 +17,8 @@ from glmr.families.overdispersed import negative_binomial_family
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow, Settings
 from glmr.fit.glm_state import GlmState, VarianceParameter
-from glmr.formulas.scope import Caller
-from glmr.formulas.syntax import Name
+from glmr.formulas.syntax.tree import Name
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
 from glmr.models.common.prepare import prepare, run
 from glmr.models.glm.estimation import reported_glm

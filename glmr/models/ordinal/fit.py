@@ -16,8 +16,8 @@ from glmr.families import Link
 from glmr.families.links import LINKS
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import Basis, Simulator, SummaryOptions
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.specification import Specification
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import Specification
 from glmr.inference.confint import intervals, profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
 from glmr.inference.selection.loglik_aic import likelihood_statistics

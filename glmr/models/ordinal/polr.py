@@ -14,10 +14,10 @@ from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.observations import Observations
-from glmr.formulas.frame import ModelFrame
-from glmr.formulas.scope import Caller
-from glmr.formulas.specification import Specification
-from glmr.formulas.values import Columns, Factor
+from glmr.formulas.model_frame import ModelFrame
+from glmr.formulas.model_matrix import Specification
+from glmr.formulas.values.types import Columns, Factor
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.categorical import observed_categories
 from glmr.models.common.maximised import case_weights, optimum_of, search_for
 from glmr.models.common.model import reported

@@ -19,7 +19,7 @@ from glmr.families.standard import is_whole
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
 from glmr.fit.glm_state import GlmState, trials_and_repeats
-from glmr.formulas.scope import Caller
+from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
 from glmr.models.common.estimating_equations import check_counts_family, patient_settings
 from glmr.models.common.prepare import Prepared, data_may_come_second, prepare, run

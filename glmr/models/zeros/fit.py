@@ -13,14 +13,14 @@ from glmr.arrays import Floats, Ints
 from glmr.display import Block, Vector
 from glmr.errors import choose, listing, warn
 from glmr.families.links import LINKS
-from glmr.fit.parts import joined, pooled, split
 from glmr.fit.records import Basis, Simulator, SummaryOptions
-from glmr.formulas.frame import ModelFrame, rows_text
 from glmr.formulas.limits import check_memory
-from glmr.formulas.revision import revised
-from glmr.formulas.specification import Specification
-from glmr.formulas.terms import Formula, Terms
-from glmr.formulas.values import as_numbers
+from glmr.formulas.model_frame import ModelFrame, rows_text
+from glmr.formulas.model_matrix import Specification
+from glmr.formulas.syntax.parts import joined, pooled, split
+from glmr.formulas.syntax.revision import revised
+from glmr.formulas.syntax.terms import Formula, Terms
+from glmr.formulas.values.types import as_numbers
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.maximised import MaximisedFit, separation
 from glmr.models.zeros.counts import LARGEST_LOG

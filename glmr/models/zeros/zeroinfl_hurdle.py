@@ -16,14 +16,14 @@ from glmr.families.standard import binomial, is_whole, poisson
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.observations import Observations
-from glmr.fit.parts import pooled, split
 from glmr.fit.records import Basis
-from glmr.formulas.evaluator import Evaluator
-from glmr.formulas.frame import ModelFrame, rows_text
-from glmr.formulas.scope import Caller, Scope
-from glmr.formulas.specification import Specification, contrast_key, shapes_of, specify
-from glmr.formulas.terms import Terms
-from glmr.formulas.values import as_numbers
+from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.model_frame import ModelFrame, rows_text
+from glmr.formulas.model_matrix import Specification, contrast_key, shapes_of, specify
+from glmr.formulas.syntax.parts import pooled, split
+from glmr.formulas.syntax.terms import Terms
+from glmr.formulas.values.types import as_numbers
+from glmr.formulas.variables.scope import Caller, Scope
 from glmr.models.common.maximised import case_weights, optimum_of, search_for
 from glmr.models.common.model import reported
 from glmr.models.common.offsets import check_offsets

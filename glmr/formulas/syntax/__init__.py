@@ -1,0 +1,1 @@
+"""R text, its syntax tree, and the algebra of terms."""

@@ -1,0 +1,1 @@
+"""What R expressions evaluate to: numbers, factors, text and dates."""

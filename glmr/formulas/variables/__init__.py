@@ -1,0 +1,1 @@
+"""Where a formula's variables are found, and how their rows are paired."""

@@ -1,0 +1,70 @@
+"""Frames on the search path of formulas."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from glmr.errors import GlmrError, listing
+from glmr.formulas.variables.caller import Caller
+from glmr.formulas.variables.columns import as_frame, snapshot
+
+
+class Attachment:
+    """A frame on the search path. As a context manager it detaches itself."""
+
+    def __init__(self, original: object) -> None:
+        self.original, self.frame = original, snapshot(as_frame(original))
+
+    def __enter__(self) -> Attachment:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self in _attached:
+            _attached.remove(self)
+
+    def _ipython_display_(self) -> None:
+        """As in R, attaching prints nothing."""
+
+    def __repr__(self) -> str:
+        return f"<attached: {listing(self.frame.columns)}>"
+
+
+_attached: list[Attachment] = []
+
+
+def attach(data: object) -> Attachment:
+    """Let formulas find the columns of `data` without a data argument. R counterpart: `attach`.
+
+    As in R, a copy is attached, and your own variables of the same names come first.
+
+    >>> with attach(data("bliss")):
+    ...     m = glm("cbind(dead, alive) ~ conc", family="binomial")
+    >>> nobs(m)
+    5
+    """
+    attachment = Attachment(data)
+    _attached.append(attachment)
+    return attachment
+
+
+def detach(data: object = None) -> None:
+    """Undo `attach(data)`, or with no argument the latest attach. R counterpart: `detach`.
+
+    >>> bliss = data("bliss")
+    >>> _ = attach(bliss)
+    >>> detach(bliss)
+    """
+    original = Caller(None).get(data) if isinstance(data, str) else data
+    for attachment in reversed(_attached):
+        if data is None or attachment is data or attachment.original is original:
+            return attachment.__exit__()
+    raise GlmrError(
+        "Nothing is attached."
+        if not _attached
+        else "That frame is not attached; detach() undoes the latest attach."
+    )
+
+
+def attached_frames() -> list[pd.DataFrame]:
+    """The latest first."""
+    return [attachment.frame for attachment in reversed(_attached)]
