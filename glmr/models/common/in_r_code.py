@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from glmr.diagnostics import influence as measures
+from glmr.diagnostics import influence
 from glmr.errors import GlmrError, listing
 from glmr.fit import Fit
 from glmr.guard import guarded
 from glmr.inference.covariance.vcov import vcov
 from glmr.inference.prediction.predict import predict
 from glmr.inference.selection.loglik_aic import AIC, BIC, logLik
-from glmr.reports import accessors as extract
+from glmr.reports import accessors
 
 
 def sigma(m: Fit) -> float:
@@ -23,41 +23,41 @@ def sigma(m: Fit) -> float:
 
 
 TOOLS: Mapping[str, Callable[..., object]] = {
-    "residuals": extract.residuals,
-    "resid": extract.residuals,
-    "fitted": extract.fitted,
-    "fitted.values": extract.fitted,
+    "residuals": accessors.residuals,
+    "resid": accessors.residuals,
+    "fitted": accessors.fitted,
+    "fitted.values": accessors.fitted,
     "predict": predict,
-    "weights": extract.weights,
-    "coef": extract.coef,
-    "coefficients": extract.coef,
+    "weights": accessors.weights,
+    "coef": accessors.coef,
+    "coefficients": accessors.coef,
     "vcov": vcov,
-    "hatvalues": measures.hatvalues,
-    "rstandard": measures.rstandard,
-    "rstudent": measures.rstudent,
-    "cooks.distance": measures.cooks_distance,
-    "dffits": measures.dffits,
-    "dfbeta": measures.dfbeta,
-    "dfbetas": measures.dfbetas,
-    "covratio": measures.covratio,
-    "deviance": extract.deviance,
-    "df.residual": extract.df_residual,
-    "nobs": extract.nobs,
+    "hatvalues": influence.hatvalues,
+    "rstandard": influence.rstandard,
+    "rstudent": influence.rstudent,
+    "cooks.distance": influence.cooks_distance,
+    "dffits": influence.dffits,
+    "dfbeta": influence.dfbeta,
+    "dfbetas": influence.dfbetas,
+    "covratio": influence.covratio,
+    "deviance": accessors.deviance,
+    "df.residual": accessors.df_residual,
+    "nobs": accessors.nobs,
     "sigma": sigma,
     "logLik": lambda m: float(logLik(m)),
     "AIC": AIC,
     "BIC": BIC,
-    "model.matrix": extract.model_matrix,
+    "model.matrix": accessors.model_matrix,
 }
 # In R, the residuals and weights that a GLM holds are the working ones.
 _PARTS: Mapping[str, Callable[[Fit], object]] = {
-    "coefficients": extract.coef,
-    "residuals": lambda m: extract.residuals(m, "working" if "working" in m.residual_types else "response"),
-    "fitted.values": extract.fitted,
-    "weights": lambda m: extract.weights(m, "working" if "working" in m.row_weights() else "prior"),
-    "prior.weights": extract.weights,
-    "deviance": extract.deviance,
-    "df.residual": extract.df_residual,
+    "coefficients": accessors.coef,
+    "residuals": lambda m: accessors.residuals(m, "working" if "working" in m.residual_types else "response"),
+    "fitted.values": accessors.fitted,
+    "weights": lambda m: accessors.weights(m, "working" if "working" in m.row_weights() else "prior"),
+    "prior.weights": accessors.weights,
+    "deviance": accessors.deviance,
+    "df.residual": accessors.df_residual,
     "rank": lambda m: m.rank,
 }
 _ATTRIBUTES = ("linear.predictors", "y", "null.deviance", "df.null", "aic", "theta", "zeta")

@@ -15,7 +15,7 @@ from glmr.guard import guarded
 from glmr.inference.confint import confint
 from glmr.inference.hypotheses.anova import anova
 from glmr.inference.prediction.predict import predict
-from glmr.models.common import in_r_code as in_code
+from glmr.models.common import in_r_code
 from glmr.models.common.hints import HINTS, no_attribute
 from glmr.plots.standard import plot
 from glmr.reports.accessors import residuals
@@ -66,10 +66,10 @@ class Model(Fit, FitInCode):
     def call_in_code(
         self, function: str, arguments: Sequence[object], options: Mapping[str, object]
     ) -> object:
-        return in_code.call_in_code(self, function, arguments, options)
+        return in_r_code.call_in_code(self, function, arguments, options)
 
     def part_in_code(self, name: str) -> object:
-        return in_code.part_in_code(self, name)
+        return in_r_code.part_in_code(self, name)
 
     def __dir__(self) -> list[str]:
         hidden = _FOR_TOOLS.union(*(vars(kind).get("internals", ()) for kind in type(self).__mro__))

@@ -12,7 +12,7 @@ import pandas as pd
 from glmr.errors import GlmrError, listing, warn
 from glmr.formulas.evaluation.functions.arguments import Arguments, common_length, row_by_row
 from glmr.formulas.evaluation.functions.operators import truth
-from glmr.formulas.values import dates as clock
+from glmr.formulas.values import dates
 from glmr.formulas.values.coercion import as_dates, kind_name, kind_of, read_dates, read_numbers
 from glmr.formulas.values.labels import NA_LEVEL, NUMBER, TRUTHS, column_suffix
 from glmr.formulas.values.types import (
@@ -115,7 +115,7 @@ def _as_date(arguments: Arguments) -> Value:
     if isinstance(x, Factor):
         return _dates_from_text(arguments, x)
     if isinstance(x, Dates):
-        return Dates(np.floor(clock.to_clock(x.values, _zone(arguments) if "tz" in arguments else x.zone)))
+        return Dates(np.floor(dates.to_clock(x.values, _zone(arguments) if "tz" in arguments else x.zone)))
     if "origin" not in arguments and not missing(x).all():
         raise arguments.error('a number counts days, and needs their origin, as in origin = "1970-01-01"')
     origin = (
@@ -128,7 +128,7 @@ def _as_date(arguments: Arguments) -> Value:
     return Dates(np.floor(origin + arguments.numbers("x")))
 
 
-def _zone(arguments: Arguments) -> clock.Zone:
+def _zone(arguments: Arguments) -> dates.Zone:
     word = arguments.word("tz", "")
     try:
         return pd.DatetimeTZDtype(tz=word).tz
@@ -149,7 +149,7 @@ def _dates_from_text(arguments: Arguments, x: Factor) -> Value:
         moments = pd.to_datetime([level.strip() for level in x.levels], format=pattern, errors="coerce")
     except (ValueError, re.error) as error:
         raise arguments.error(f"the format cannot be used: {error}") from None
-    numbers = np.floor(clock.days_of(moments.tz_localize(None).to_numpy()))
+    numbers = np.floor(dates.days_of(moments.tz_localize(None).to_numpy()))
     return _read(arguments, x, Dates(x.by_level(numbers)), "dates")
 
 

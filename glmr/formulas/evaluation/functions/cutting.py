@@ -12,7 +12,7 @@ from glmr.arrays import Floats, Ints
 from glmr.formulas.evaluation.digests import Least, Moments
 from glmr.formulas.evaluation.functions.arguments import Arguments, row_by_row
 from glmr.formulas.limits import MAX_LEVELS, check_levels
-from glmr.formulas.values import dates as clock
+from glmr.formulas.values import dates
 from glmr.formulas.values.coercion import as_dates, decimals_beside
 from glmr.formulas.values.types import Dates, Factor, Logical, Value, as_numbers, labelled, length
 
@@ -32,7 +32,7 @@ def _learn_intervals(arguments: Arguments) -> Intervals:
     if isinstance(x, Dates):
         return _date_intervals(arguments, x, by_range=whole is not None)
     if isinstance(given, Dates) or (
-        isinstance(given, Factor) and clock.read_step(given.levels[0] if given.levels else "")
+        isinstance(given, Factor) and dates.read_step(given.levels[0] if given.levels else "")
     ):
         raise arguments.error(
             f"the breaks are for dates, and {arguments.node('x').text} holds none. as.Date() makes dates"
@@ -97,10 +97,10 @@ def _date_intervals(arguments: Arguments, x: Dates, by_range: bool) -> Intervals
     return Intervals(breaks, right, _date_names(firsts, x.zone, shown))
 
 
-def _date_names(days: Floats, zone: clock.Zone, shown: Floats) -> list[str]:
+def _date_names(days: Floats, zone: dates.Zone, shown: Floats) -> list[str]:
     """If any of those that will be `shown` has a time of day, R writes them all to the second."""
-    labels = clock.date_labels(days, zone)
-    if not (clock.to_clock(shown, zone) % 1 > 0).any():
+    labels = dates.date_labels(days, zone)
+    if not (dates.to_clock(shown, zone) % 1 > 0).any():
         return labels
     return [label + "0000-00-00 00:00:00"[len(label) :] for label in labels]
 
@@ -109,7 +109,7 @@ def _calendar_breaks(arguments: Arguments, ends: Dates) -> Floats:
     step = (
         None
         if isinstance(arguments.value("breaks"), Dates)
-        else clock.read_step(arguments.word("breaks", ""))
+        else dates.read_step(arguments.word("breaks", ""))
     )
     if step is None or step[0] < 1:
         raise arguments.error(
@@ -117,10 +117,10 @@ def _calendar_breaks(arguments: Arguments, ends: Dates) -> Floats:
             '"quarter" or "year", or a multiple such as "2 weeks"'
         )
     low, high = ends.values
-    start = clock.start_of(step[1], low, ends.zone, arguments.flag("start.on.monday", True))
-    enough = int((high - start) / clock.step_length(*step)) + 3
+    start = dates.start_of(step[1], low, ends.zone, arguments.flag("start.on.monday", True))
+    enough = int((high - start) / dates.step_length(*step)) + 3
     check_levels(arguments.call.text, enough - 2)
-    breaks = clock.steps_from(start, ends.zone, *step, enough)
+    breaks = dates.steps_from(start, ends.zone, *step, enough)
     return _checked(arguments, breaks[: np.searchsorted(breaks, high, "right") + 1])
 
 

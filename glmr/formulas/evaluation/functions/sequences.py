@@ -10,7 +10,7 @@ import pandas as pd
 from glmr.arrays import Floats, Ints, Mask
 from glmr.formulas.evaluation.functions.arguments import Arguments, Function
 from glmr.formulas.limits import MAX_COLUMNS, MAX_SEQUENCE, check_sequence
-from glmr.formulas.values import dates as clock
+from glmr.formulas.values import dates
 from glmr.formulas.values.coercion import as_dates, concatenate, flattened, kind_name
 from glmr.formulas.values.types import Columns, Dates, Factor, Logical, Value, distinct, length, missing, take
 
@@ -82,13 +82,13 @@ def _date_seq(arguments: Arguments, start: Dates, wanted: int) -> Floats:
     if not isinstance(arguments.value("by"), Factor):
         days = float(arguments.finite("by", 1)[0])
         size = wanted if ends is None else _n_steps(arguments, first, last, days) + 1
-        return clock.added(np.array(first), days * np.arange(float(size)))
-    if (step := clock.read_step(arguments.word("by", ""))) is None:
+        return dates.added(np.array(first), days * np.arange(float(size)))
+    if (step := dates.read_step(arguments.word("by", ""))) is None:
         raise arguments.error('by must be a number of days, or a unit such as "week", "month" or "2 years"')
     if ends is None:
-        return clock.steps_from(first, start.zone, *step, wanted)
-    enough = _n_steps(arguments, first, last, clock.step_length(*step)) + 2
-    values = clock.steps_from(first, start.zone, *step, enough)
+        return dates.steps_from(first, start.zone, *step, wanted)
+    enough = _n_steps(arguments, first, last, dates.step_length(*step)) + 2
+    values = dates.steps_from(first, start.zone, *step, enough)
     return values[(last - values) * step[0] >= 0]
 
 
