@@ -21,10 +21,10 @@ class Trials(NamedTuple):
     failures: Floats
 
     @staticmethod
-    def of(cases: Responses, what: str) -> Trials:
+    def of(cases: Responses, tool_name: str) -> Trials:
         if not cases.are_proportions and not has_two_outcomes(cases):
             raise GlmrError(
-                f"{what} needs a binary response: 0 and 1, two levels, or successes out of trials. "
+                f"{tool_name} needs a binary response: 0 and 1, two levels, or successes out of trials. "
                 f"In this fit by {cases.fit.call.name}, {cases.fit.response_text} has other values."
             )
         order = np.argsort(cases.means)
@@ -42,10 +42,10 @@ class Trials(NamedTuple):
         """Whether they count independent trials, as tests and intervals assume."""
         return bool(is_whole(self.totals).all())
 
-    def check_chances(self, what: str) -> None:
+    def check_chances(self, tool_name: str) -> None:
         if self.chances[0] < 0 or self.chances[-1] > 1:
             raise GlmrError(
-                f"{what} needs probabilities, and the predictions run from {self.chances[0]:.3g} to "
+                f"{tool_name} needs probabilities, and the predictions run from {self.chances[0]:.3g} to "
                 f"{self.chances[-1]:.3g}. Fit with the binomial family and a link such as logit."
             )
 

@@ -110,10 +110,12 @@ def confusion_matrix(
      Accuracy Sensitivity Specificity    PPV    NPV
        0.7667      0.6667      0.8667 0.8333 0.7222
     """
-    what, cut = "confusion_matrix", check_number("threshold", threshold)
+    tool_name, cut = "confusion_matrix", check_number("threshold", threshold)
     if not 0 <= cut <= 1:
         raise GlmrError(f"threshold is a probability, so it must be from 0 to 1; got {cut:g}.")
-    cases = responses(check_fit(m, what), what, newdata, weights, re_form, allow_new_levels, categories=True)
+    cases = responses(
+        check_fit(m, tool_name), tool_name, newdata, weights, re_form, allow_new_levels, categories=True
+    )
     names = list[object](cases.fit.outcomes() or ())
     if names:
         if cut != 0.5:
@@ -123,7 +125,7 @@ def confusion_matrix(
         counts, rule = np.zeros((len(names),) * 2), "the likeliest category is predicted"
         np.add.at(counts, (cases.means.argmax(axis=1), cases.y.astype(int)), cases.weights)
     else:
-        trials, names = Trials.of(cases, what), outcome_names(cases)
+        trials, names = Trials.of(cases, tool_name), outcome_names(cases)
         above = trials.chances > cut + TIED * cut * (1 - cut)
         counts = np.array(
             [[trials.failures[side].sum(), trials.successes[side].sum()] for side in (~above, above)]

@@ -16,7 +16,7 @@ from glmr.families.standard import is_whole
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow, Seed
 from glmr.formulas.model_frame import rows_text
-from glmr.inference.prediction.predict import Groups
+from glmr.inference.prediction.predict import ChosenEffects
 from glmr.inference.prediction.simulate import random_generator
 
 _ROUNDED = 1e-3  # as in the fit, successes this near a whole number are taken as whole
@@ -31,19 +31,19 @@ class Distribution(NamedTuple):
 
 
 @singledispatch
-def distribution(fit: Fit, cases: Responses, what: str, dispersion: float | None = None) -> Distribution:
+def distribution(fit: Fit, cases: Responses, tool_name: str, dispersion: float | None = None) -> Distribution:
     """The family's, at each case's mean. A kind with a distribution or a dispersion of its own registers it."""
     if (family := cases.family) is None:
-        raise fit.refusal(what, "a distribution for each response")
+        raise fit.refusal(tool_name, "a distribution for each response")
     if (tails := family.tails) is None:
         raise GlmrError(
-            f"{what} needs the distribution of the response, which the {family.family} family does not give. "
+            f"{tool_name} needs the distribution of the response, which the {family.family} family does not give. "
             "Fit with a full family, such as binomial, poisson or that of glm_nb; or look at binnedplot."
         )
     if not tails.whole:
-        scale = (_dispersion(fit, what) if dispersion is None else dispersion) / cases.weights
+        scale = (_dispersion(fit, tool_name) if dispersion is None else dispersion) / cases.weights
         return Distribution(cases.y, lambda y, lower: tails.log_tail(y, cases.means, scale, lower), False)
-    y, means = whole_counts(cases, what, dispersion), cases.means * cases.trials
+    y, means = whole_counts(cases, tool_name, dispersion), cases.means * cases.trials
     return Distribution(y, lambda y, lower: tails.log_tail(y, means, 1 / cases.trials, lower), True)
 
 
@@ -58,16 +58,16 @@ class Predictive(NamedTuple):
 def predictive(
     fit: Fit,
     cases: Responses,
-    what: str,
+    tool_name: str,
     dispersion: float | None = None,
     newdata: Data | None = None,
-    groups: Groups | None = None,
+    groups: ChosenEffects | None = None,
 ) -> Predictive:
     """The fitted distribution, unless a kind has random effects to integrate out, and registers how."""
-    return Predictive(cases, distribution(fit, cases, what, dispersion))
+    return Predictive(cases, distribution(fit, cases, tool_name, dispersion))
 
 
-def whole_counts(cases: Responses, what: str, dispersion: float | None) -> Floats:
+def whole_counts(cases: Responses, tool_name: str, dispersion: float | None) -> Floats:
     if dispersion is not None:
         raise GlmrError(
             "dispersion does not apply to counts, whose spread follows from the fit. Leave it out."
@@ -81,17 +81,17 @@ def whole_counts(cases: Responses, what: str, dispersion: float | None) -> Float
             else "For a rate, model the count with an offset."
         )
         raise GlmrError(
-            f"{what} needs whole counts, unlike those in {rows_text(cases.index, broken)}. {advice}"
+            f"{tool_name} needs whole counts, unlike those in {rows_text(cases.index, broken)}. {advice}"
         )
     return np.rint(counts)
 
 
-def _dispersion(fit: Fit, what: str) -> float:
+def _dispersion(fit: Fit, tool_name: str) -> float:
     if fit.kept_observations is None:
         raise GlmrError(
-            f"{what} estimates the dispersion from the fit's rows, which are not kept by {fit.call.name}. Give dispersion=."
+            f"{tool_name} estimates the dispersion from the fit's rows, which are not kept by {fit.call.name}. Give dispersion=."
         )
-    own = responses(fit, what)
+    own = responses(fit, tool_name)
     assert own.family and own.family.tails
     kernel, y, means = own.family.kernel, own.y, own.means
     squares = (
@@ -100,7 +100,9 @@ def _dispersion(fit: Fit, what: str) -> float:
         else (y - means) ** 2 / kernel.variance(means)
     )
     if fit.df_residual <= 0 or fit.estimates.perfect:
-        raise GlmrError(f"{what} needs the dispersion, which a perfect fit cannot estimate. Drop a term.")
+        raise GlmrError(
+            f"{tool_name} needs the dispersion, which a perfect fit cannot estimate. Drop a term."
+        )
     return float(own.weights @ squares) / fit.df_residual
 
 
@@ -145,5 +147,5 @@ def qresid(
     fit, generator = check_fit(m, "qresid"), random_generator(seed)
     scale = None if dispersion is None else check_number("dispersion", dispersion, above=0)
     cases = responses(fit, "qresid", newdata, weights, re_form, allow_new_levels)
-    predicted = predictive(fit, cases, "qresid", scale, newdata, Groups(re_form, allow_new_levels))
+    predicted = predictive(fit, cases, "qresid", scale, newdata, ChosenEffects(re_form, allow_new_levels))
     return cases.vector(quantile_residuals(predicted.distribution, generator))

@@ -27,9 +27,9 @@ from glmr.inference.prediction.newdata import (
     new_frame,
     warn_if_not_estimable,
 )
-from glmr.inference.prediction.predict import Errors, Groups, group_effects
+from glmr.inference.prediction.predict import Uncertainty, ChosenEffects, group_effects
 
-_NO_ERRORS = Errors(False, "none", 0.95, None)
+_NO_ERRORS = Uncertainty(False, "none", 0.95, None)
 _SHRUNK = "The random effects come from these same rows, so this is only a rough check."
 _CLUSTERED = "Unlike the fit, this check takes the rows as independent."
 
@@ -96,7 +96,7 @@ class Responses:
 
 def responses(
     fit: Fit,
-    what: str,
+    tool_name: str,
     newdata: Data | None = None,
     weights: PerRow | None = None,
     re_form: str | None = None,
@@ -105,10 +105,10 @@ def responses(
 ) -> Responses:
     """A mixed model's predictions include the random effects of `re_form`, as in `predict`."""
     if fit.outcomes() and not (categories and fit.observations.y.ndim == 1):
-        raise fit.refusal(what, f"one {'category' if categories else 'number'} as each row's response")
+        raise fit.refusal(tool_name, f"one {'category' if categories else 'number'} as each row's response")
     if newdata is None and fit.kept_observations is None:
         raise GlmrError(
-            f"{what} needs rows of data, which are not kept by {fit.call.name}. Pass some as newdata=."
+            f"{tool_name} needs rows of data, which are not kept by {fit.call.name}. Pass some as newdata=."
         )
     frame = fit.frame if newdata is None else new_frame(fit, newdata)
     bases = list(fit.predictors(frame).values())
@@ -119,13 +119,13 @@ def responses(
         response, y, prior, sizes = _new_responses(fit, family, newdata, weights, frame)
         warn_if_not_estimable(fit, bases, frame)
     etas = [basis.eta(fit.estimates.values) for basis in bases]
-    groups = Groups(re_form, check_flag("allow_new_levels", allow_new_levels))
+    groups = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
     effects = group_effects(fit, frame, newdata, groups, _NO_ERRORS)
     etas[0] = etas[0] if effects is None else etas[0] + effects
     known = ~np.isnan(np.array([y, prior, *etas])).any(axis=0)
     if not (cases := known & (prior > 0)).any():
         raise GlmrError(
-            f"{what} has nothing to check: no row of newdata has a response and all its predictors."
+            f"{tool_name} has nothing to check: no row of newdata has a response and all its predictors."
         )
     lost = 0 if newdata is None else frame.n_missing + int((~known).sum())
     notes = [

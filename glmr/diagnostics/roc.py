@@ -88,12 +88,12 @@ def roc(
     return roc_of(cases, check_number("conf_level", conf_level, 0, 1), "roc")
 
 
-def roc_of(cases: Responses, level: float, what: str) -> Roc:
-    chances, successes, failures = trials = Trials.of(cases, what)
+def roc_of(cases: Responses, level: float, tool_name: str) -> Roc:
+    chances, successes, failures = trials = Trials.of(cases, tool_name)
     totals, names = np.array([failures.sum(), successes.sum()]), labels(outcome_names(cases))
     if not totals.all():
         raise GlmrError(
-            f"{what} needs both outcomes, and {cases.fit.response_text} is {names[totals.argmax()]} in every row."
+            f"{tool_name} needs both outcomes, and {cases.fit.response_text} is {names[totals.argmax()]} in every row."
         )
     specificities = np.append(0, np.cumsum(failures)) / totals[0]
     sensitivities = np.append(np.cumsum(successes[::-1])[::-1], 0) / totals[1]

@@ -42,7 +42,7 @@ Need = Literal["likelihood", "maximum", "scores"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Printable, ABC):
-    """A fitted model of any kind. It cannot be changed. Wherever a method takes `what`, it names the tool."""
+    """A fitted model of any kind. It cannot be changed. Wherever a method takes `tool_name`, it names the tool."""
 
     call: ModelCall
     spec: Specification  # of the formula's first part
@@ -52,7 +52,9 @@ class Fit(Printable, ABC):
     # In each of these the first is the default.
     prediction_types: ClassVar[tuple[str, ...]] = ("link", "response", "terms")
     residual_types: ClassVar[tuple[str, ...]] = ("response",)
-    lacks: ClassVar[Mapping[Need, str]] = {}  # completes "anova needs ...", with the reason and the remedy
+    unsupported: ClassVar[
+        Mapping[Need, str]
+    ] = {}  # completes "anova needs ...", with the reason and the remedy
     precedence: ClassVar[int] = 1  # among fits of several kinds, the highest decides how anova compares them
     wald_tests: ClassVar[tuple[str, ...]] = ("Chisq", "F")  # waldtest's default first; F needs `df_residual`
 
@@ -84,35 +86,35 @@ class Fit(Printable, ABC):
 
     # What a kind may provide
 
-    def likelihood(self, what: str) -> Likelihood:
-        raise self.refusal(what, "a likelihood", "likelihood")
+    def likelihood(self, tool_name: str) -> Likelihood:
+        raise self.refusal(tool_name, "a likelihood", "likelihood")
 
     def refit(self, free: Mask, fixed: Floats | None = None, start: Floats | None = None) -> Refit:
         """The best fit in the `free` entries, with the others at 0 or at their places in `fixed`."""
         raise self.refusal("Comparing submodels", "refits with fewer terms", "maximum")
 
-    def scores(self, what: str) -> Scores:
-        raise self.refusal(what, "a score for each row", "scores")
+    def scores(self, tool_name: str) -> Scores:
+        raise self.refusal(tool_name, "a score for each row", "scores")
 
-    def glm_state(self, what: str) -> GlmState:
-        raise self.refusal(what, "the working weights and leverages of a GLM")
+    def glm_state(self, tool_name: str) -> GlmState:
+        raise self.refusal(tool_name, "the working weights and leverages of a GLM")
 
-    def simulator(self, what: str) -> Simulator:
-        raise self.refusal(what, "a distribution to draw from")
+    def simulator(self, tool_name: str) -> Simulator:
+        raise self.refusal(tool_name, "a distribution to draw from")
 
     def count_probabilities(self, etas: Sequence[Floats], counts: Floats) -> Floats:
         """From the linear predictors of some rows: a line for each row, and a column for each of the `counts`."""
         raise self.refusal("Choosing counts with at", 'predictions of type "prob"')
 
-    def refusal(self, what: str, missing: str, need: Need | None = None) -> Unavailable:
-        if need and need in self.lacks:
-            return Unavailable(f"{what} needs {self.lacks[need]}")
-        problem = f"{what} needs {missing}, which a fit by {self.call.name} does not have."
-        return Unavailable(problem + advice_for(what, self.outcomes() is not None))
+    def refusal(self, tool_name: str, missing: str, need: Need | None = None) -> Unavailable:
+        if need and need in self.unsupported:
+            return Unavailable(f"{tool_name} needs {self.unsupported[need]}")
+        problem = f"{tool_name} needs {missing}, which a fit by {self.call.name} does not have."
+        return Unavailable(problem + advice_for(tool_name, self.outcomes() is not None))
 
-    def require(self, need: Need, what: str) -> None:
-        if need in self.lacks:
-            raise self.refusal(what, need, need)
+    def require(self, need: Need, tool_name: str) -> None:
+        if need in self.unsupported:
+            raise self.refusal(tool_name, need, need)
 
     # What follows from those. A kind overrides where it differs.
 
@@ -206,9 +208,9 @@ class Fit(Printable, ABC):
         """By their type, the default first."""
         return {"prior": self.observations.prior_weights}
 
-    def plain_sandwich(self, what: str) -> Floats:
+    def plain_sandwich(self, tool_name: str) -> Floats:
         """HC0, for the kept entries (White 1980)."""
-        scores = self.scores(what)
+        scores = self.scores(tool_name)
         return between_bread(scores.root, scores.meat())
 
     def running(self, work: Callable[[], T]) -> T:

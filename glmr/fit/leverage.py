@@ -26,9 +26,9 @@ _NEARLY_ONE = 1 - 1e-6
 class Cases:
     """The cases of a fit. Callers silence numpy's warnings."""
 
-    def __init__(self, fit: Fit, what: str, state: GlmState | None = None) -> None:
+    def __init__(self, fit: Fit, tool_name: str, state: GlmState | None = None) -> None:
         """`state` stands in for the fit's own, as after a refit to simulated responses."""
-        self.fit, self.state = fit, state or fit.glm_state(what)
+        self.fit, self.state = fit, state or fit.glm_state(tool_name)
         self.rows, self.index = fit.observations.cases, fit.observations.index
 
     @cached_property

@@ -90,9 +90,9 @@ def calibration_plot(
     >>> calibration_plot(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).get_ylabel()
     'Observed proportion'
     """
-    what, count, level = "calibration_plot", check_count("g", g), check_number("level", level, 0, 1)
-    cases = responses(check_fit(m, what), what, newdata, weights, re_form, allow_new_levels)
-    trials = Trials.of(cases, what)
+    tool_name, count, level = "calibration_plot", check_count("g", g), check_number("level", level, 0, 1)
+    cases = responses(check_fit(m, tool_name), tool_name, newdata, weights, re_form, allow_new_levels)
+    trials = Trials.of(cases, tool_name)
     bins = Bins(trials.chances, trials.totals, count)
     x, y = bins.means(trials.chances), bins.means(trials.successes / trials.totals)
     target, notes = canvas.single(ax), list(cases.notes)

@@ -37,14 +37,14 @@ class PlottedCases(Protocol):
 
 
 @singledispatch
-def plotted_cases(fit: Fit, what: str) -> PlottedCases:
+def plotted_cases(fit: Fit, tool_name: str) -> PlottedCases:
     """A kind that is no GLM, but has leverages, registers its own."""
-    return Cases(fit, what)
+    return Cases(fit, tool_name)
 
 
 def has_deletion_measures(fit: Fit) -> bool:
     """Whether the one-step deletion formulas hold, as they do not for a robust fit."""
-    return "scores" not in fit.lacks
+    return "scores" not in fit.unsupported
 
 
 def check_not_saturated(cases: PlottedCases) -> None:

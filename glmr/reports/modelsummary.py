@@ -235,7 +235,7 @@ def _notes(
 
 
 def _comparable(fits: Sequence[Fit]) -> bool:
-    if len(fits := [fit for fit in fits if "likelihood" not in fit.lacks]) < 2:
+    if len(fits := [fit for fit in fits if "likelihood" not in fit.unsupported]) < 2:
         return True
     try:
         check_same_rows(fits, "")

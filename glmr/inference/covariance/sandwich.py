@@ -25,10 +25,10 @@ _POWERS: dict[str, Callable[[Floats], Floats | float]] = {
 }
 
 
-def residual_df(fit: Fit, what: str) -> int:
+def residual_df(fit: Fit, tool_name: str) -> int:
     if fit.n_observations <= fit.rank:
         raise GlmrError(
-            f"{what} needs residuals, and this model fits every row exactly. Drop a term, or use vcov."
+            f"{tool_name} needs residuals, and this model fits every row exactly. Drop a term, or use vcov."
         )
     return fit.n_observations - fit.rank  # in rows, whatever their weights stand for
 

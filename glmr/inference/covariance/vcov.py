@@ -50,9 +50,9 @@ def vcov(
     scale, root = dispersion_of(fit, dispersion), fit.estimates.root
     if information is not None:
         kind = choose("information", information, ("expected", "observed", "opg"))
-        state = fit.glm_state(what := f'vcov(information="{kind}")')
+        state = fit.glm_state(tool_name := f'vcov(information="{kind}")')
         if kind != "expected":
-            fit.require("scores", what)
+            fit.require("scores", tool_name)
             scale, root = scale ** (2 if kind == "opg" else 1), information_root(state, kind)
     covariance, complete = scale * (root @ root.T), check_flag("complete", complete)
     if model == "full":

@@ -96,11 +96,11 @@ def pairs(
     return Means.of(result.changed(adjust=adjust, type=type, infer=infer, level=level))
 
 
-def _marginal_of(x: object, what: str, by: By, simple: Names | None) -> Marginal:
+def _marginal_of(x: object, tool_name: str, by: By, simple: Names | None) -> Marginal:
     if not isinstance(x, Means | MeansList):
         hint = " Choose its levels with at=: a part or a copy is a plain frame." * isinstance(x, pd.DataFrame)
         raise GlmrError(
-            f'{what} needs marginal means, as in {what}(emmeans(m, "~ group")); got {describe(x)}.{hint}'
+            f'{tool_name} needs marginal means, as in {tool_name}(emmeans(m, "~ group")); got {describe(x)}.{hint}'
         )
     means = (x.emmeans if isinstance(x, MeansList) else x).marginal()
     if simple is not None:

@@ -47,11 +47,13 @@ _GLANCE = 200  # this many rows nearly always show that a variable has more than
 class Sample:
     """The rows that effects are taken over. A `name` is a variable of the data, a `key` one of the model frame."""
 
-    def __init__(self, fit: Fit, what: str, newdata: Data | None = None, argument: str = "newdata") -> None:
+    def __init__(
+        self, fit: Fit, tool_name: str, newdata: Data | None = None, argument: str = "newdata"
+    ) -> None:
         if newdata is None and fit.kept_observations is None:
             hint = f"Pass some as {argument}=" if argument else "Use predict(m, newdata=...)"
-            raise GlmrError(f"{what} needs rows of data, and {fit.call.name} keeps none. {hint}.")
-        self.fit, self.what, self.variables = fit, what, Variables(fit, newdata=newdata)
+            raise GlmrError(f"{tool_name} needs rows of data, and {fit.call.name} keeps none. {hint}.")
+        self.fit, self.what, self.variables = fit, tool_name, Variables(fit, newdata=newdata)
         whole, cases = self.variables.frame, self.variables.cases
         self.index = whole.index[cases]
         if newdata is not None:

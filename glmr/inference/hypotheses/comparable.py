@@ -18,11 +18,11 @@ def _close(first: Floats, second: Floats) -> bool:
     return first.shape == second.shape and bool(np.allclose(first, second, rtol=1e-9, atol=0))
 
 
-def check_same_rows(fits: Sequence[Fit], what: str) -> None:
+def check_same_rows(fits: Sequence[Fit], tool_name: str) -> None:
     sizes = [fit.n_observations for fit in fits]
     if len(set(sizes)) > 1:
         raise GlmrError(
-            f"{what} cannot compare fits to different numbers of rows: {listing(sizes, 20)}. {_ADVICE}"
+            f"{tool_name} cannot compare fits to different numbers of rows: {listing(sizes, 20)}. {_ADVICE}"
         )
     kept = [fit.kept_observations for fit in fits if fit.kept_observations]
     for own in kept[1:]:
@@ -34,7 +34,7 @@ def check_same_rows(fits: Sequence[Fit], what: str) -> None:
         dropped_alike = np.array_equal(own.frame.positions, first.frame.positions)
         if not ((relabelled or dropped_alike) and _close(own.y[own.cases], first.y[first.cases])):
             raise GlmrError(
-                f"{what} cannot compare fits to different rows: only some use row {listing(only[:3], 3, len(only))}. {_ADVICE}"
+                f"{tool_name} cannot compare fits to different rows: only some use row {listing(only[:3], 3, len(only))}. {_ADVICE}"
             )
 
 
@@ -64,7 +64,7 @@ def different_responses(fits: Sequence[Fit]) -> str | None:
     return None
 
 
-def check_same_restriction(fits: Sequence[Fit], what: str) -> None:
+def check_same_restriction(fits: Sequence[Fit], tool_name: str) -> None:
     """REML is the likelihood of what the fixed effects leave, so other fixed effects mean other data."""
     first, *others = (fit.restriction for fit in fits)
     if all(
@@ -73,30 +73,30 @@ def check_same_restriction(fits: Sequence[Fit], what: str) -> None:
     ):
         return
     raise GlmrError(
-        f"{what} cannot compare a fit by REML with one that has other fixed effects or is not by REML. "
+        f"{tool_name} cannot compare a fit by REML with one that has other fixed effects or is not by REML. "
         "Refit with update(m, REML=False); anova does that for you, unless refit=False."
     )
 
 
-def check_comparable(fits: Sequence[Fit], what: str) -> None:
+def check_comparable(fits: Sequence[Fit], tool_name: str) -> None:
     """For a test between likelihoods or deviances."""
-    check_same_data(fits, what)
-    check_same_restriction(fits, what)
+    check_same_data(fits, tool_name)
+    check_same_restriction(fits, tool_name)
     if len(nodes := {fit.quadrature_nodes for fit in fits} - {0}) > 1:
         raise GlmrError(
-            f"{what} cannot compare fits with nAGQ={min(nodes)} and nAGQ={max(nodes)}: the difference would "
+            f"{tool_name} cannot compare fits with nAGQ={min(nodes)} and nAGQ={max(nodes)}: the difference would "
             "hold the error of the rougher approximation. Give every model the same nAGQ."
         )
 
 
-def check_same_data(fits: Sequence[Fit], what: str) -> None:
+def check_same_data(fits: Sequence[Fit], tool_name: str) -> None:
     """A test between fits needs the same rows, response and weights."""
-    check_same_rows(fits, what)
+    check_same_rows(fits, tool_name)
     if responses := different_responses(fits):
         raise GlmrError(
-            f"{what} cannot compare fits to different responses: {responses}. Change only the terms."
+            f"{tool_name} cannot compare fits to different responses: {responses}. Change only the terms."
         )
     if not all(_agreement(fits[0], fit)[1] for fit in fits[1:]):
         raise GlmrError(
-            f"{what} cannot compare fits with different weights. Give every model the same weights."
+            f"{tool_name} cannot compare fits with different weights. Give every model the same weights."
         )

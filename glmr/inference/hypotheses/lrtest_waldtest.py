@@ -164,9 +164,11 @@ def _offsets(fit: Fit) -> set[str]:
     return {node.text for spec in fit.parts.values() for node in spec.terms.offsets}
 
 
-def _models(first: Fit, others: Sequence[object], env: Env | None, what: str) -> list[Fit]:
+def _models(first: Fit, others: Sequence[object], env: Env | None, tool_name: str) -> list[Fit]:
     if not others and not first.model_terms:
-        raise GlmrError(f"This model has no term to drop. Give {what} a second model to compare it with.")
+        raise GlmrError(
+            f"This model has no term to drop. Give {tool_name} a second model to compare it with."
+        )
     fits = [first] if others else [first, null_model(first)]
     for other in others:
         if isinstance(other, Fit):
@@ -175,17 +177,19 @@ def _models(first: Fit, others: Sequence[object], env: Env | None, what: str) ->
             fits.append(update(keeping_rows(fits[-1]), other, env=env))
         else:
             listed = other if isinstance(other, list | tuple | range) and other else [other]
-            fits.append(without_terms(fits[-1], [t for item in listed for t in _terms(fits[-1], item, what)]))
+            fits.append(
+                without_terms(fits[-1], [t for item in listed for t in _terms(fits[-1], item, tool_name)])
+            )
     return fits
 
 
-def _terms(fit: Fit, item: object, what: str) -> list[Term]:
+def _terms(fit: Fit, item: object, tool_name: str) -> list[Term]:
     terms = fit.model_terms
     if isinstance(item, str):
         return named_terms(fit, item)
     if (place := place_among(item, terms)) is not None:
         return [terms[place]]
     raise GlmrError(
-        f"{what} takes fits, formulas such as '. ~ . - x', or terms to drop, by name or by position from 1 to "
+        f"{tool_name} takes fits, formulas such as '. ~ . - x', or terms to drop, by name or by position from 1 to "
         f"{len(terms)}; got {describe(item)}. The terms are {listing((t.label for t in terms), 12) or 'none'}."
     )

@@ -38,12 +38,12 @@ def without_residuals(table: AnovaTable, df_residual: float) -> AnovaTable:
     return table
 
 
-def check_maximum(fit: Fit, what: str) -> None:
+def check_maximum(fit: Fit, tool_name: str) -> None:
     """For a tool that compares the deviances of nested models."""
-    fit.require("maximum", what)
+    fit.require("maximum", tool_name)
     if not fit.estimates.model_based:
         warn(
-            f"{what} compares deviances, which trust the model's variance, and cannot use this fit's sandwich "
+            f"{tool_name} compares deviances, which trust the model's variance, and cannot use this fit's sandwich "
             'covariance. For tests that do use it, see Anova(m, test_statistic="Wald").'
         )
 

@@ -37,7 +37,7 @@ from glmr.inference.prediction.term_contributions import (
 )
 
 
-class Errors(NamedTuple):
+class Uncertainty(NamedTuple):
     """What is asked for beside the predictions."""
 
     se_fit: bool
@@ -50,7 +50,7 @@ class Errors(NamedTuple):
         return self.se_fit or self.band != "none"
 
 
-class Groups(NamedTuple):
+class ChosenEffects(NamedTuple):
     """Which random effects a prediction includes."""
 
     re_form: str | None = None
@@ -59,7 +59,7 @@ class Groups(NamedTuple):
 
 @singledispatch
 def group_effects(
-    fit: Fit, frame: ModelFrame, newdata: Data | None, groups: Groups, errors: Errors
+    fit: Fit, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
 ) -> Floats | None:
     """What random effects add to the first linear predictor on the frame's rows. A kind with some registers it."""
     if groups.re_form is not None or groups.allow_new_levels:
@@ -113,7 +113,7 @@ def predict(
     fit = check_fit(m, "predict")
     kind = fit.prediction_types[0] if type is None else choose("type", type, fit.prediction_types)
     band = "none" if interval is None else choose("interval", interval, ("none", "confidence", "prediction"))
-    errors = Errors(check_flag("se_fit", se_fit), band, check_number("level", level, 0, 1), dispersion)
+    errors = Uncertainty(check_flag("se_fit", se_fit), band, check_number("level", level, 0, 1), dispersion)
     _check_options(kind, errors, terms, weights, offset, newdata)
     if at is not None and kind != "prob":
         raise GlmrError('at applies only to type="prob", for a fit by zeroinfl or hurdle.')
@@ -124,7 +124,7 @@ def predict(
     bases = list(fit.predictors(frame).values())
     if newdata is not None:
         warn_if_not_estimable(fit, bases, frame)
-    groups = Groups(re_form, check_flag("allow_new_levels", allow_new_levels))
+    groups = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
     if (effects := group_effects(fit, frame, newdata, groups, errors)) is not None:
         bases[0] = bases[0]._replace(offset=effects + (0.0 if bases[0].offset is None else bases[0].offset))
     if kind == "terms":
@@ -167,7 +167,7 @@ def _by_term(
     basis: Basis,
     terms: str | Sequence[str] | None,
     gaps: dict[int, Mask],
-    errors: Errors,
+    errors: Uncertainty,
 ) -> pd.DataFrame:
     chosen = list(range(len(fit.spec.terms.labels)))
     if terms is not None:
@@ -187,7 +187,12 @@ def _by_term(
 
 
 def _with_errors(
-    fit: Fit, frame: ModelFrame, family: Family, estimate: Floats, variance: Floats | None, errors: Errors
+    fit: Fit,
+    frame: ModelFrame,
+    family: Family,
+    estimate: Floats,
+    variance: Floats | None,
+    errors: Uncertainty,
 ) -> dict[str, Floats]:
     """The columns that were asked for, from the variance at dispersion 1."""
     parts, scale = {"fit": estimate}, dispersion_of(fit, errors.dispersion)
@@ -216,7 +221,7 @@ def linear_variance(basis: Basis, estimates: Estimates) -> Floats:
 
 
 def _check_options(
-    kind: str, errors: Errors, terms: object, weights: object, offset: object, newdata: object
+    kind: str, errors: Uncertainty, terms: object, weights: object, offset: object, newdata: object
 ) -> None:
     _, band, level, _ = errors
     for argument, given, applies, where in (

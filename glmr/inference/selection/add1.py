@@ -10,8 +10,8 @@ from glmr.fit.records import Term
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, terms_of
 from glmr.formulas.variables.scope import Caller
-from glmr.inference.selection.candidates import Pool
-from glmr.inference.selection.criteria import Criteria, judge_for
+from glmr.inference.selection.candidates import CandidateModels
+from glmr.inference.selection.criteria import SelectionOptions, judge_for
 from glmr.inference.selection.drop1 import Scope, beyond, scope_labels, scope_terms, unfitted
 
 
@@ -41,7 +41,7 @@ def add1(
     I(conc^2)  1  0.19549 22.671 0.18325   0.6686
     """
     fit = check_fit(m, "add1")
-    judge, labels = judge_for(fit, "add1", Criteria.checked(test, k, scale)), scope_labels(scope)
+    criterion, labels = judge_for(fit, "add1", SelectionOptions.checked(test, k, scale)), scope_labels(scope)
     if labels is None:
         terms = addable(fit, scope_terms(fit, scope))
     else:
@@ -51,8 +51,10 @@ def add1(
         raise GlmrError(
             f'scope has no term that {fit.call.formula.node.text} lacks. Name the candidates, as in "~ . + x".'
         )
-    pool = Pool(fit, [term.node for term in terms], Caller(env), "add1")
-    return judge.table(pool.first, judge.additions(pool.first, pool, terms), adding=True)
+    candidates = CandidateModels(fit, [term.node for term in terms], Caller(env), "add1")
+    return criterion.table(
+        candidates.first, criterion.additions(candidates.first, candidates, terms), adding=True
+    )
 
 
 def addable(fit: Fit, upper: list[Term]) -> list[Term]:

@@ -23,10 +23,10 @@ def _with_terms(terms: Terms, nodes: Sequence[Node]) -> Terms:
     return terms_of(terms.simplified([*terms.nodes, *nodes]))
 
 
-class Pool:
+class CandidateModels:
     """The variables of a fit and of further terms, on the rows that have them all. `first` is the fit there."""
 
-    def __init__(self, fit: Fit, nodes: Sequence[Node], caller: Caller, what: str) -> None:
+    def __init__(self, fit: Fit, nodes: Sequence[Node], caller: Caller, tool_name: str) -> None:
         own, everything = fit.frame_terms, _with_terms(fit.frame_terms, nodes)
         new = [node for node in everything.variables if node not in own.variables]
         self._origin, self._caller = fit, caller
@@ -43,7 +43,7 @@ class Pool:
         if lost := fit.n_observations - self.first.n_observations:
             gappy = [node.text for node in new if self._frame is None or missing(self._evaluate(node)).any()]
             warn(
-                f"{what} compares every model on the same {self.first.n_observations} rows, so it leaves out {lost} of "
+                f"{tool_name} compares every model on the same {self.first.n_observations} rows, so it leaves out {lost} of "
                 f"the fit's {fit.n_observations}, which have missing values among {listing(gappy)}."
             )
 

@@ -16,7 +16,7 @@ from glmr.fit import Fit
 from glmr.fit.records import Term
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.hypotheses.tables import check_maximum, formula_lines, refit_without
-from glmr.inference.selection.candidates import Pool
+from glmr.inference.selection.candidates import CandidateModels
 
 
 class Change(NamedTuple):
@@ -39,16 +39,16 @@ class Changes(NamedTuple):
     falls: Floats  # in deviance, from the smaller model to the larger
 
 
-class Criteria(NamedTuple):
+class SelectionOptions(NamedTuple):
     test: str
     k: float  # the price of a parameter
     scale: float  # 0 to estimate it
 
     @staticmethod
-    def checked(test: object, k: object, scale: object) -> Criteria:
+    def checked(test: object, k: object, scale: object) -> SelectionOptions:
         tests = ("none", "Chisq", "LRT", "F", "Rao")
         chosen = "none" if test is None or test is False else choose("test", test, tests)
-        criteria = Criteria(chosen, check_number("k", k), check_number("scale", scale))
+        criteria = SelectionOptions(chosen, check_number("k", k), check_number("scale", scale))
         if min(criteria.k, criteria.scale) < 0:
             raise GlmrError(
                 f"k and scale must not be negative; got k={criteria.k:g} and scale={criteria.scale:g}."
@@ -56,38 +56,38 @@ class Criteria(NamedTuple):
         return criteria
 
 
-class Judge:
+class SelectionCriterion:
     """Weighs models by their likelihoods. A kind with other tables registers a subclass with `judge_for`."""
 
     criterion_name = "AIC"
 
-    def __init__(self, criteria: Criteria) -> None:
+    def __init__(self, criteria: SelectionOptions) -> None:
         self.test, self.k, self.scale = criteria
         self.trace_names: dict[str, str] = {}  # other headings for the tables that a search prints
 
-    def criterion(self, fit: Fit) -> float:
+    def value_of(self, fit: Fit) -> float:
         """R's extractAIC."""
         return fit.likelihood("AIC").criterion(self.k)
 
-    def check_start(self, fit: Fit, what: str) -> None:
-        if not np.isfinite(self.criterion(fit)):
-            raise GlmrError(f"{what} cannot start from this model, whose AIC is not finite.")
+    def check_start(self, fit: Fit, tool_name: str) -> None:
+        if not np.isfinite(self.value_of(fit)):
+            raise GlmrError(f"{tool_name} cannot start from this model, whose AIC is not finite.")
 
     def deletions(self, fit: Fit, terms: Sequence[Term]) -> list[Change]:
         return _each_change(partial(self.deletion, fit), terms, "Dropping terms")
 
-    def additions(self, fit: Fit, pool: Pool, terms: Sequence[Term]) -> list[Change]:
-        return _each_change(partial(self.addition, fit, pool), terms, "Adding terms")
+    def additions(self, fit: Fit, candidates: CandidateModels, terms: Sequence[Term]) -> list[Change]:
+        return _each_change(partial(self.addition, fit, candidates), terms, "Adding terms")
 
     def deletion(self, fit: Fit, term: Term) -> Change:
         return Change(term.label, *refit_without(fit, term.entries, term.label)[:2])
 
-    def addition(self, fit: Fit, pool: Pool, term: Term) -> Change:
-        larger = pool.moved(fit, "+", term)
+    def addition(self, fit: Fit, candidates: CandidateModels, term: Term) -> Change:
+        larger = candidates.moved(fit, "+", term)
         return Change(term.label, larger.rank, larger.deviance)
 
     def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
-        values = self.criterion(fit) + changes.deviances - fit.deviance + self.k * (changes.ranks - fit.rank)
+        values = self.value_of(fit) + changes.deviances - fit.deviance + self.k * (changes.ranks - fit.rank)
         tests = {"LRT": changes.falls, "Pr(>Chi)": chi_square_tail(changes.falls, changes.df)}
         return {"Df": changes.df, "AIC": values} | ({} if self.test == "none" else tests)
 
@@ -119,22 +119,22 @@ def _each_change(change: Callable[[Term], Change], terms: Sequence[Term], doing:
     return changes
 
 
-def check_by_likelihood(fit: Fit, what: str, criteria: Criteria) -> None:
+def check_by_likelihood(fit: Fit, tool_name: str, criteria: SelectionOptions) -> None:
     """For a judge that has only likelihoods to go by."""
-    check_maximum(fit, what)
+    check_maximum(fit, tool_name)
     if criteria.test in ("F", "Rao") or criteria.scale:
         raise GlmrError(
-            f'{what} compares fits by {fit.call.name} by their likelihoods, so it takes test="Chisq" or none, and no scale.'
+            f'{tool_name} compares fits by {fit.call.name} by their likelihoods, so it takes test="Chisq" or none, and no scale.'
         )
 
 
 @singledispatch
-def judge_for(fit: Fit, what: str, criteria: Criteria) -> Judge:
-    check_by_likelihood(fit, what, criteria)
-    return Judge(criteria)
+def judge_for(fit: Fit, tool_name: str, criteria: SelectionOptions) -> SelectionCriterion:
+    check_by_likelihood(fit, tool_name, criteria)
+    return SelectionCriterion(criteria)
 
 
 @singledispatch
-def exact_judge_for(fit: Fit, what: str, criteria: Criteria) -> Judge:
+def exact_judge_for(fit: Fit, tool_name: str, criteria: SelectionOptions) -> SelectionCriterion:
     """A kind registers this if its `refit` holds fixed a parameter that a fit of its own would estimate."""
-    return judge_for(fit, what, criteria)
+    return judge_for(fit, tool_name, criteria)

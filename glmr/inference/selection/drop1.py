@@ -15,7 +15,7 @@ from glmr.formulas.syntax.parts import split
 from glmr.formulas.syntax.revision import revised
 from glmr.formulas.syntax.terms import DOT, Formula, Terms, parse_formula, terms_of
 from glmr.inference.prediction.term_contributions import term_number
-from glmr.inference.selection.criteria import Criteria, judge_for
+from glmr.inference.selection.criteria import SelectionOptions, judge_for
 
 Scope = str | Sequence[str] | Fit  # a formula, a list of terms, or a fit that has them
 
@@ -39,9 +39,9 @@ def drop1(
     conc    1   64.763 83.238
     """
     fit = check_fit(m, "drop1")
-    judge = judge_for(fit, "drop1", Criteria.checked(test, k, scale))
+    criterion = judge_for(fit, "drop1", SelectionOptions.checked(test, k, scale))
     terms = droppable(fit) if scope is None else _in_scope(fit, scope)
-    return judge.table(fit, judge.deletions(fit, terms), adding=False)
+    return criterion.table(fit, criterion.deletions(fit, terms), adding=False)
 
 
 def droppable(fit: Fit) -> list[Term]:

@@ -57,7 +57,7 @@ def _criterion(name: str, price: Callable[[Fit], float], models: tuple[Fit, ...]
 
 def likelihood_statistics(fit: Fit) -> dict[str, float]:
     """The columns of `glance` that need a likelihood; NaN where there is none."""
-    if "likelihood" in fit.lacks:
+    if "likelihood" in fit.unsupported:
         return dict.fromkeys(("logLik", "AIC", "BIC"), nan)
     found = fit.likelihood("glance")
     return {"logLik": found.value, "AIC": found.criterion(2), "BIC": found.criterion(log(fit.sample_size))}

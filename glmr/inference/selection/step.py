@@ -17,8 +17,8 @@ from glmr.fit.records import Term
 from glmr.formulas.variables.scope import Caller
 from glmr.inference.hypotheses.tables import formula_lines
 from glmr.inference.selection.add1 import addable
-from glmr.inference.selection.candidates import Pool
-from glmr.inference.selection.criteria import Criteria, Judge, exact_judge_for, judge_for
+from glmr.inference.selection.candidates import CandidateModels
+from glmr.inference.selection.criteria import SelectionOptions, SelectionCriterion, exact_judge_for, judge_for
 from glmr.inference.selection.drop1 import beyond, droppable, scope_terms
 from glmr.inference.update import SomeFit
 
@@ -69,9 +69,9 @@ def step(
     >>> step(m, trace=False).formula
     'cbind(dead, alive) ~ conc'
     """
-    judge = judge_for(check_fit(m, "step"), "step", Criteria.checked(test, k, scale))
-    judge.check_start(m, "step")
-    return _search(m, judge, _limits(m, scope, direction), trace, steps, env)
+    criterion = judge_for(check_fit(m, "step"), "step", SelectionOptions.checked(test, k, scale))
+    criterion.check_start(m, "step")
+    return _search(m, criterion, _limits(m, scope, direction), trace, steps, env)
 
 
 def stepAIC(
@@ -93,34 +93,36 @@ def stepAIC(
     >>> stepAIC(glm_nb("Species ~ log(Area) + log(Elevation)", data("gala")), trace=False).formula
     'Species ~ log(Area)'
     """
-    judge = exact_judge_for(check_fit(m, "stepAIC"), "stepAIC", Criteria.checked(test, k, scale))
-    judge.trace_names = {"Pr(>Chi)": "Pr(Chi)", "Pr(>F)": "Pr(F)"}
-    judge.trace_names |= {"F value": "F Value"} if m.estimates.exact else {}
-    judge.check_start(m, "stepAIC")
-    last = _search(m, judge, _limits(m, scope, direction), trace, steps, env)
+    criterion = exact_judge_for(check_fit(m, "stepAIC"), "stepAIC", SelectionOptions.checked(test, k, scale))
+    criterion.trace_names = {"Pr(>Chi)": "Pr(Chi)", "Pr(>F)": "Pr(F)"}
+    criterion.trace_names |= {"F value": "F Value"} if m.estimates.exact else {}
+    criterion.check_start(m, "stepAIC")
+    last = _search(m, criterion, _limits(m, scope, direction), trace, steps, env)
     heading = ["Stepwise Model Path ", "Analysis of Deviance Table", "", "Initial Model:", formula_lines(m)]
     heading += ["", "Final Model:", formula_lines(last), "", ""]
     return replace(last, selection_path=HeadedFrame(last.selection_path, heading=heading))
 
 
-def _search(fit: SomeFit, judge: Judge, limits: Limits, trace: bool, steps: int, env: Env | None) -> SomeFit:
+def _search(
+    fit: SomeFit, criterion: SelectionCriterion, limits: Limits, trace: bool, steps: int, env: Env | None
+) -> SomeFit:
     trace, steps = check_flag("trace", trace), check_count("steps", steps, least=0)
-    pool = Pool(fit, [term.node for term in limits.upper or ()], Caller(env), "step")
-    current = pool.first
-    path = [_arrival("", current, judge, trace)]
+    candidates = CandidateModels(fit, [term.node for term in limits.upper or ()], Caller(env), "step")
+    current = candidates.first
+    path = [_arrival("", current, criterion, trace)]
     with progress(description="Selecting", unit="step") as bar:
-        while len(path) <= steps and (move := _best_move(current, pool, limits, judge, trace)):
-            current = pool.moved(current, move.sign, move.term)
-            path.append(_arrival(f"{move.sign} {move.term.label}", current, judge, trace))
+        while len(path) <= steps and (move := _best_move(current, candidates, limits, criterion, trace)):
+            current = candidates.moved(current, move.sign, move.term)
+            path.append(_arrival(f"{move.sign} {move.term.label}", current, criterion, trace))
             bar.update()
             if _went_wrong(*path[-2:]):
                 break
-    if pool.first is fit and (withheld := pool.rows_withheld(current)):
+    if candidates.first is fit and (withheld := candidates.rows_withheld(current)):
         warn(
             f"step kept the same {current.n_observations} rows throughout. The chosen model's own variables are complete "
             f"in {withheld} more; to use those too, refit it with update(m, data=...)."
         )
-    return cast(SomeFit, replace(current, selection_path=_path_table(path, judge.criterion_name)))
+    return cast(SomeFit, replace(current, selection_path=_path_table(path, criterion.criterion_name)))
 
 
 def _limits(fit: Fit, scope: Ends | None, direction: str | None) -> Limits:
@@ -155,11 +157,11 @@ class Stage(NamedTuple):
     label: str
     df_residual: int
     deviance: float
-    criterion: float
+    value_of: float
 
 
-def _arrival(label: str, fit: Fit, judge: Judge, trace: bool) -> Stage:
-    value = judge.criterion(fit)
+def _arrival(label: str, fit: Fit, criterion: SelectionCriterion, trace: bool) -> Stage:
+    value = criterion.value_of(fit)
     if trace:
         word = "\nStep" if label else "Start"
         print(f"{word}:  AIC={format_number(round(value, 2))}\n{formula_lines(fit)}\n")
@@ -168,37 +170,39 @@ def _arrival(label: str, fit: Fit, judge: Judge, trace: bool) -> Stage:
 
 def _went_wrong(before: Stage, after: Stage) -> bool:
     """The table only approximates AIC where the dispersion is estimated, and going on could circle for ever."""
-    if after.criterion >= before.criterion + _ROUNDING:
+    if after.value_of >= before.value_of + _ROUNDING:
         warn(
-            f"The last step, {after.label}, raised AIC from {before.criterion:.2f} to {after.criterion:.2f}, although its "
+            f"The last step, {after.label}, raised AIC from {before.value_of:.2f} to {after.value_of:.2f}, although its "
             "table promised a fall. As in R, step stops and returns that model; consider the one before."
         )
-    return not -np.inf < after.criterion < before.criterion + _ROUNDING
+    return not -np.inf < after.value_of < before.value_of + _ROUNDING
 
 
-def _best_move(fit: Fit, pool: Pool, limits: Limits, judge: Judge, trace: bool) -> Move | None:
+def _best_move(
+    fit: Fit, candidates: CandidateModels, limits: Limits, criterion: SelectionCriterion, trace: bool
+) -> Move | None:
     tables = list[AnovaTable]()
     moves: list[Move | None] = [None]
     if limits.lower is not None and (chosen := beyond(droppable(fit), limits.lower)):
         changes, drops = (
-            judge.deletions(fit, chosen),
+            criterion.deletions(fit, chosen),
             [Move("-", term) for term in chosen],
         )
         if idle := [drop for drop, change in zip(drops, changes, strict=True) if change.rank == fit.rank]:
             return idle[-1]  # an aliased term goes first, without a table
-        tables.append(judge.table(fit, changes, adding=False))
+        tables.append(criterion.table(fit, changes, adding=False))
         moves += drops
     if limits.upper and (added := addable(fit, limits.upper)):
-        tables.append(judge.table(fit, judge.additions(fit, pool, added), adding=True))
+        tables.append(criterion.table(fit, criterion.additions(fit, candidates, added), adding=True))
         moves += [Move("+", term) for term in added]
     if not tables:
         return None
     table = pd.concat([tables[0], *(other.iloc[1:] for other in tables[1:])])
     table.index = pd.Index([f"{move.sign} {move.term.label}" if move else "<none>" for move in moves])
-    order = np.argsort(table[judge.criterion_name].to_numpy(), kind="stable")
+    order = np.argsort(table[criterion.criterion_name].to_numpy(), kind="stable")
     order = order[table.iloc[:, 0].to_numpy()[order] != 0]
     if trace:
-        print(AnovaTable(table.iloc[order].rename(columns=judge.trace_names)))
+        print(AnovaTable(table.iloc[order].rename(columns=criterion.trace_names)))
     return moves[int(order[0])]
 
 

@@ -65,13 +65,13 @@ class BigFit(GlmFit):
         root = plain.root @ _root_of(meat) / plain.dispersion**0.5 if plain.dispersion > 0 else plain.root
         return replace(plain, find_root=lambda: root, model_based=False)
 
-    def scores(self, what: str) -> Scores:
+    def scores(self, tool_name: str) -> Scores:
         raise Unavailable(
-            f'{what} needs results for each row, which are not kept by bigglm. Use vcovHC with type="HC0" or "HC1", '
+            f'{tool_name} needs results for each row, which are not kept by bigglm. Use vcovHC with type="HC0" or "HC1", '
             "or fit with glm."
         )
 
-    def plain_sandwich(self, what: str) -> Floats:
+    def plain_sandwich(self, tool_name: str) -> Floats:
         """Without sandwich=True it takes a pass."""
         state, meat = self.state, self._sums.meat
         meat = last_pass(state.source, self.family, state.solution, True).meat if meat is None else meat

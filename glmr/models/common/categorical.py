@@ -63,15 +63,15 @@ class CategoricalFit(MaximisedFit):
         y = self.observations.y
         return (y if y.ndim == 2 else y[:, None] == np.arange(len(self.levels))) - self.mean(self._own_etas())
 
-    def simulator(self, what: str) -> Simulator:
+    def simulator(self, tool_name: str) -> Simulator:
         if self.observations.y.ndim == 2:
             raise GlmrError(
-                f"{what} draws one category for each row, and this response is a table of counts. "
+                f"{tool_name} draws one category for each row, and this response is a table of counts. "
                 "Fit a factor with a row for each observation, or draw from fitted(m) with numpy's multinomial."
             )
         weights = self.observations.prior_weights
         if not np.isin(weights, (0, 1)).all():
-            warn(f"{what} draws one category for each row, whatever its weight.")
+            warn(f"{tool_name} draws one category for each row, whatever its weight.")
         cumulative = self.mean(self._own_etas()).cumsum(axis=1)[:, :-1]
         return Simulator(partial(_draw, cumulative, weights > 0), self.levels)
 

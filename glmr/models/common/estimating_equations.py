@@ -20,9 +20,9 @@ def unsolved(state: GlmState, remedy: str) -> list[str]:
     return [not_converged(count, f"{advice}: as they stand, the equations may have no solution.")]
 
 
-def check_counts_family(family: Family, what: str) -> None:
+def check_counts_family(family: Family, tool_name: str) -> None:
     if family.family not in ("binomial", "poisson"):
-        raise GlmrError(f"{what} is for the binomial and poisson families; got {family.family}.")
+        raise GlmrError(f"{tool_name} is for the binomial and poisson families; got {family.family}.")
 
 
 def patient_settings(arguments: Mapping[str, Any], maxit: int) -> tuple[Control, bool]:

@@ -88,7 +88,7 @@ class MaximisedFit(Model):
         """Akaike's criterion."""
         return self.likelihood("aic").criterion(2)
 
-    def likelihood(self, what: str) -> Likelihood:
+    def likelihood(self, tool_name: str) -> Likelihood:
         return Likelihood(self.optimum.log_likelihood, len(self.optimum.kept))
 
     def refit(self, free: Mask, fixed: Floats | None = None, start: Floats | None = None) -> Refit:
@@ -102,7 +102,7 @@ class MaximisedFit(Model):
         rank = int((found.kept < size).sum())
         return Refit(rank, -2 * found.log_likelihood, found.values[:size][free], found.converged)
 
-    def scores(self, what: str) -> Scores:
+    def scores(self, tool_name: str) -> Scores:
         design = self.problem.scores(self.optimum.values).select(self.estimates.kept)
         return Scores(design, self.problem.weights, self.estimates.root)
 

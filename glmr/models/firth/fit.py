@@ -29,7 +29,7 @@ class BiasReducedFit(GlmFit):
 
     is_profiled = False
     # The adjustment is of order 1/n, so one-step deletion formulas and sandwiches are as good as ever.
-    lacks = MappingProxyType(
+    unsupported = MappingProxyType(
         {
             "maximum": "a maximum likelihood fit. A bias-reduced fit does not minimise the deviance, which can even rise "
             "when a term is added. Use the Wald tests of summary and confint, or refit with update(m, method=None)."

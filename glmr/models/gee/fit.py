@@ -38,7 +38,9 @@ class GeeFit(GlmLikeFit):
     residual_types = ("pearson", "working", "response", "deviance", "partial")
     precedence = 3
     wald_tests = ("F", "Chisq")
-    lacks = MappingProxyType({"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_SCORES})
+    unsupported = MappingProxyType(
+        {"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_SCORES}
+    )
     internals = ("problem", "solved")
     hints = HINTS | {
         "cov_naive": "m.vcov_naive, whose scale is estimated for every family",

@@ -162,11 +162,13 @@ def _fitted(fit: GeeFit) -> Matrix:
 class _GeeCases(Cases):
     """Residuals over the fit's scale, and the leverages that the rows would have if they were independent."""
 
-    def __init__(self, fit: GeeFit, what: str) -> None:
+    def __init__(self, fit: GeeFit, tool_name: str) -> None:
         state = fit.state
         design = state.rows.design.select(fit.estimates.kept)
         information = weighted_least_squares(design, state.weights, state.weights, 0.0).information
-        super().__init__(fit, what, replace(state, solution=replace(state.solution, information=information)))
+        super().__init__(
+            fit, tool_name, replace(state, solution=replace(state.solution, information=information))
+        )
 
     def standardized(self, kind: str) -> Floats:
         return np.asarray(self.residuals(kind) * np.sqrt(self.inflation / self.fit.estimates.dispersion))

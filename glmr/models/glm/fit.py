@@ -70,14 +70,14 @@ class GlmFit(GlmLikeFit):
             state.source, self.family, state.control, self.null_has_intercept, state.solution.survey
         )
         is_submodel = self.spec.terms.intercept or not self.null_has_intercept
-        if is_submodel and self.converged and "maximum" not in self.lacks:
+        if is_submodel and self.converged and "maximum" not in self.unsupported:
             likelihood_ratio(self, deviance, self.deviance, ["the null model"])  # for its warning
         return deviance
 
     @property
     def aic(self) -> float:
         """Akaike's criterion; NaN where there is no likelihood."""
-        return float("nan") if "likelihood" in self.lacks else self.likelihood("aic").criterion(2)
+        return float("nan") if "likelihood" in self.unsupported else self.likelihood("aic").criterion(2)
 
     @property
     def df_null(self) -> int:
@@ -162,8 +162,8 @@ class GlmFit(GlmLikeFit):
     def report(self, options: SummaryOptions) -> GlmSummary:
         return GlmSummary(self, options, self.summary_lines)
 
-    def likelihood(self, what: str) -> Likelihood:
-        self.require("likelihood", what)
+    def likelihood(self, tool_name: str) -> Likelihood:
+        self.require("likelihood", tool_name)
         extra = self.family.extra_parameters if self.state.variance_parameter is None else 1
         return Likelihood(self._log_likelihood, self.rank + extra)
 
@@ -175,14 +175,14 @@ class GlmFit(GlmLikeFit):
         self.require("maximum", "Comparing submodels")
         return refit(self.state, np.flatnonzero(free), fixed, start)
 
-    def scores(self, what: str) -> Scores:
-        self.require("scores", what)
+    def scores(self, tool_name: str) -> Scores:
+        self.require("scores", tool_name)
         return glm_scores(self.family, self.state.solution, self.state.rows.weighted())
 
-    def glm_state(self, what: str) -> GlmState:
+    def glm_state(self, tool_name: str) -> GlmState:
         return self.state
 
-    def simulator(self, what: str) -> Simulator:
+    def simulator(self, tool_name: str) -> Simulator:
         return glm_simulator(self)
 
     def fitted_means(self) -> Floats:

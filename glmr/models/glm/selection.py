@@ -19,8 +19,8 @@ from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Refit, Term
 from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
-from glmr.inference.selection.candidates import Pool
-from glmr.inference.selection.criteria import Change, Changes, Criteria, Judge, judge_for
+from glmr.inference.selection.candidates import CandidateModels
+from glmr.inference.selection.criteria import Change, Changes, SelectionOptions, SelectionCriterion, judge_for
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.refits import fit_to, score_against, scored_refit
 
@@ -37,10 +37,10 @@ def _deviance_is_shifted(state: GlmState) -> bool:
     return bool(kernel.edges) and state.source.reduce(partial(_least_part, kernel, coefficients), min) < -1e-8
 
 
-class GlmJudge(Judge):
-    def __init__(self, fit: GlmFit, what: str, criteria: Criteria) -> None:
+class GlmCriterion(SelectionCriterion):
+    def __init__(self, fit: GlmFit, tool_name: str, criteria: SelectionOptions) -> None:
         super().__init__(criteria)
-        check_maximum(fit, what)
+        check_maximum(fit, tool_name)
         self._family, self._known = fit.family, fit.state.dispersion_is_known
         if self.test == "F" and self._known:
             warn(
@@ -50,22 +50,24 @@ class GlmJudge(Judge):
         if self.test != "none" and not self.scale:
             warn_if_perfect(fit)
 
-    def criterion(self, fit: Fit) -> float:
+    def value_of(self, fit: Fit) -> float:
         likelihood = fit.likelihood("AIC")
         # Beside a known dispersion, the only further parameter is glm_nb's θ, which R does not count here.
         extra = 0 if self._known else likelihood.n_parameters - fit.rank
         return 2 * extra - 2 * likelihood.value + self.k * fit.rank
 
-    def check_start(self, fit: Fit, what: str) -> None:
-        if np.isnan(value := self.criterion(fit)):
+    def check_start(self, fit: Fit, tool_name: str) -> None:
+        if np.isnan(value := self.value_of(fit)):
             raise GlmrError(
-                f"{what} needs an AIC, and this fit of the {self._family.family} family has none. "
+                f"{tool_name} needs an AIC, and this fit of the {self._family.family} family has none. "
                 'Compare its terms with drop1(m, test="F") instead.'
             )
         if np.isinf(value) or not (fit.df_residual or self._known or self.scale):
             broken = value > 0 and self._family.kernel.counts
             cause = "its counts are not whole numbers" if broken else "it fits every row exactly"
-            raise GlmrError(f"{what} cannot start from this model: its AIC is infinite, because {cause}.")
+            raise GlmrError(
+                f"{tool_name} cannot start from this model: its AIC is infinite, because {cause}."
+            )
 
     def deletion(self, fit: Fit, term: Term) -> Change:
         if self.test != "Rao":
@@ -74,11 +76,11 @@ class GlmJudge(Judge):
         refit, score = scored_refit(fit, np.delete(everything, term.entries), everything)
         return Change(term.label, *checked_refit(fit, refit, term.label)[:2], score)
 
-    def addition(self, fit: Fit, pool: Pool, term: Term) -> Change:
-        state, design = fit.glm_state("add1"), pool.design_with(fit, term.node)
+    def addition(self, fit: Fit, candidates: CandidateModels, term: Term) -> Change:
+        state, design = fit.glm_state("add1"), candidates.design_with(fit, term.node)
         source: Source
         if design is None:  # a stream is read anew for each model
-            larger = pool.moved(fit, "+", term).glm_state("add1")
+            larger = candidates.moved(fit, "+", term).glm_state("add1")
             source, solution = larger.source, larger.solution
         else:
             source = replace(state.rows, design=design).weighted()
@@ -98,7 +100,7 @@ class GlmJudge(Judge):
 
     def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
         table, misfit = {"Df": changes.df, "Deviance": changes.deviances}, self.misfit(fit, changes.deviances)
-        if not np.isnan(own := self.criterion(fit)):
+        if not np.isnan(own := self.value_of(fit)):
             table["AIC"] = own + np.append(0.0, misfit[1:] - misfit[0]) + self.k * (changes.ranks - fit.rank)
         return table | self.test_columns(fit, changes, adding)
 
@@ -132,4 +134,4 @@ class GlmJudge(Judge):
         )
 
 
-judge_for.register(GlmFit, GlmJudge)
+judge_for.register(GlmFit, GlmCriterion)

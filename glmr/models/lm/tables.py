@@ -12,9 +12,9 @@ from glmr.fit import Fit
 from glmr.inference.covariance.vcov import reference_df
 from glmr.inference.hypotheses.anova import Test, sequential_table
 from glmr.inference.hypotheses.tables import warn_if_perfect, without_residuals
-from glmr.inference.selection.criteria import Changes, Criteria, judge_for
+from glmr.inference.selection.criteria import Changes, SelectionOptions, judge_for
 from glmr.models.glm.anova import chosen_test
-from glmr.models.glm.selection import GlmJudge
+from glmr.models.glm.selection import GlmCriterion
 from glmr.models.lm.fit import LmFit
 
 
@@ -48,14 +48,14 @@ def _variance_table(fit: LmFit, test: Test, dispersion: float | None) -> AnovaTa
     return without_residuals(table, reference_df(fit, dispersion))
 
 
-class LmJudge(GlmJudge):
+class LmCriterion(GlmCriterion):
     """Its criterion leaves out the constants, and with a scale it is Mallows' Cp."""
 
-    def __init__(self, fit: LmFit, what: str, criteria: Criteria) -> None:
-        super().__init__(fit, what, criteria)
+    def __init__(self, fit: LmFit, tool_name: str, criteria: SelectionOptions) -> None:
+        super().__init__(fit, tool_name, criteria)
         self.criterion_name = "Cp" if self.scale else "AIC"
 
-    def criterion(self, fit: Fit) -> float:
+    def value_of(self, fit: Fit) -> float:
         return float(self.misfit(fit, np.array(fit.deviance))) + self.k * fit.rank
 
     def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
@@ -65,4 +65,4 @@ class LmJudge(GlmJudge):
         return table | {name: values for name, values in tests.items() if name not in ("LRT", "scaled dev.")}
 
 
-judge_for.register(LmFit, LmJudge)
+judge_for.register(LmFit, LmCriterion)

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _mixed(m: Fit, what: str) -> MixedFit:
-    if not isinstance(fit := check_fit(m, what), MixedFit):
+def _mixed(m: Fit, tool_name: str) -> MixedFit:
+    if not isinstance(fit := check_fit(m, tool_name), MixedFit):
         raise GlmrError(
-            f"{what} needs a mixed model, from lmer or glmer; this fit is by {fit.call.name}. "
+            f"{tool_name} needs a mixed model, from lmer or glmer; this fit is by {fit.call.name}. "
             "For its coefficients use coef(m)."
         )
     return fit

@@ -24,7 +24,7 @@ _LINEAR_CONVENTIONS = GLM_CONVENTIONS._replace(
 
 
 class MixedCases:
-    def __init__(self, fit: MixedFit, what: str = "") -> None:
+    def __init__(self, fit: MixedFit, tool_name: str = "") -> None:
         self.fit: Fit = fit
         self._mixed, self.rows, self.index = fit, fit.observations.cases, fit.observations.index
         self.conventions = _LINEAR_CONVENTIONS if fit.problem.linear else GLM_CONVENTIONS

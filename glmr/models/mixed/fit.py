@@ -165,7 +165,7 @@ class MixedFit(OnePredictorFit):
     def report(self, options: SummaryOptions) -> printing.MixedSummary:
         return printing.MixedSummary(self, options, self.problem, self.random)
 
-    def likelihood(self, what: str) -> Likelihood:
+    def likelihood(self, tool_name: str) -> Likelihood:
         return Likelihood(
             -self.optimum.deviance / 2, self.rank + len(self.problem.free) + self.problem.linear
         )
@@ -198,13 +198,13 @@ class MixedFit(OnePredictorFit):
             loss += problem.constant - whole.problem.constant
         return Refit(len(problem.basis), self.deviance + loss, converged=found.converged)
 
-    def glm_state(self, what: str) -> GlmState:
-        raise not_for_mixed_models(what, self.problem.linear)
+    def glm_state(self, tool_name: str) -> GlmState:
+        raise not_for_mixed_models(tool_name, self.problem.linear)
 
-    def scores(self, what: str) -> Scores:
-        raise not_for_mixed_models(what, self.problem.linear)
+    def scores(self, tool_name: str) -> Scores:
+        raise not_for_mixed_models(tool_name, self.problem.linear)
 
-    def simulator(self, what: str) -> Simulator:
+    def simulator(self, tool_name: str) -> Simulator:
         return response_simulator(
             self, self.family, partial(_drawn, self, self.rows.eta(self.estimates.values))
         )

@@ -20,7 +20,7 @@ from glmr.diagnostics.responses import Responses
 from glmr.families import Family
 from glmr.fit.arguments import Data
 from glmr.inference.prediction.newdata import main_basis
-from glmr.inference.prediction.predict import Groups
+from glmr.inference.prediction.predict import ChosenEffects
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.posterior import Posterior, posterior_of
 from glmr.models.mixed.prediction import chosen_columns, new_columns
@@ -35,10 +35,10 @@ _N_NODES = 20  # of Gauss-Hermite's rule
 def _predictive(
     fit: MixedFit,
     cases: Responses,
-    what: str,
+    tool_name: str,
     dispersion: float | None = None,
     newdata: Data | None = None,
-    groups: Groups | None = None,
+    groups: ChosenEffects | None = None,
 ) -> Predictive:
     re_form = None if groups is None else groups.re_form
     posterior = posterior_of(fit.problem, fit.optimum)
@@ -53,8 +53,8 @@ def _predictive(
     if fit.problem.linear:
         residual_variance = fit.sigma**2 if dispersion is None else dispersion
         total = residual_variance / cases.weights + variances
-        return Predictive(predicted, distribution(fit, replace(predicted, weights=1 / total), what, 1.0))
-    counts = distribution(fit, cases, what, dispersion).y
+        return Predictive(predicted, distribution(fit, replace(predicted, weights=1 / total), tool_name, 1.0))
+    counts = distribution(fit, cases, tool_name, dispersion).y
     log_tail = partial(_averaged_log_tail, fit.family, eta, np.sqrt(variances), cases.trials)
     return Predictive(predicted, Distribution(counts, log_tail, True))
 

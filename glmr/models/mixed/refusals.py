@@ -32,9 +32,9 @@ _ADVICE = {
 }
 
 
-def advice_on(what: str, linear: bool) -> str:
-    """A sentence, with a leading space, on what serves instead of the request `what`; or nothing."""
-    if what in ("dispersiontest", "gof"):
+def advice_on(tool_name: str, linear: bool) -> str:
+    """A sentence, with a leading space, on what serves instead of the request `tool_name`; or nothing."""
+    if tool_name in ("dispersiontest", "gof"):
         if linear:
             return f" lmer estimates the residual variance, so there is no dispersion to test. {_RESIDUAL_CHECKS}"
         return (
@@ -42,13 +42,13 @@ def advice_on(what: str, linear: bool) -> str:
             f"{_RESIDUAL_CHECKS}"
         )
     for words, advice in _ADVICE.items():
-        if re.search(rf"\b({words})\b", what):
+        if re.search(rf"\b({words})\b", tool_name):
             return f" {advice}"
     return ""
 
 
-def not_for_mixed_models(what: str, linear: bool) -> Unavailable:
-    return Unavailable(f"{what} is not available for a mixed model.{advice_on(what, linear)}")
+def not_for_mixed_models(tool_name: str, linear: bool) -> Unavailable:
+    return Unavailable(f"{tool_name} is not available for a mixed model.{advice_on(tool_name, linear)}")
 
 
 def glmer_family(given: object) -> Family:

@@ -27,8 +27,15 @@ from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, names_of_fits
 from glmr.inference.hypotheses.type_ii_iii import in_own_layout
 from glmr.inference.prediction.newdata import main_basis
-from glmr.inference.selection.candidates import Pool
-from glmr.inference.selection.criteria import Change, Changes, Criteria, Judge, check_by_likelihood, judge_for
+from glmr.inference.selection.candidates import CandidateModels
+from glmr.inference.selection.criteria import (
+    Change,
+    Changes,
+    SelectionOptions,
+    SelectionCriterion,
+    check_by_likelihood,
+    judge_for,
+)
 from glmr.models.mixed.fit import MixedFit
 
 _REFITTED = "refitting model(s) with ML (instead of REML)"
@@ -117,12 +124,12 @@ def _in_own_layout(fit: MixedFit, table: AnovaTable) -> AnovaTable:
     return AnovaTable(table[["Chisq", "Df", "Pr(>Chisq)"]], heading=[*heading, *table.heading[1:]])
 
 
-class _MixedJudge(Judge):
-    def criterion(self, fit: Fit) -> float:
-        return super().criterion(fit.by_maximum_likelihood)
+class MixedCriterion(SelectionCriterion):
+    def value_of(self, fit: Fit) -> float:
+        return super().value_of(fit.by_maximum_likelihood)
 
-    def addition(self, fit: Fit, pool: Pool, term: Term) -> Change:
-        larger = pool.moved(fit, "+", term)
+    def addition(self, fit: Fit, candidates: CandidateModels, term: Term) -> Change:
+        larger = candidates.moved(fit, "+", term)
         own, other = (one.by_maximum_likelihood.likelihood("add1").value for one in (fit, larger))
         return Change(term.label, larger.rank, fit.deviance - 2 * (other - own))
 
@@ -134,6 +141,6 @@ class _MixedJudge(Judge):
 
 
 @judge_for.register
-def _judge_for(fit: MixedFit, what: str, criteria: Criteria) -> Judge:
-    check_by_likelihood(fit, what, criteria)
-    return _MixedJudge(criteria)
+def _judge_for(fit: MixedFit, tool_name: str, criteria: SelectionOptions) -> SelectionCriterion:
+    check_by_likelihood(fit, tool_name, criteria)
+    return MixedCriterion(criteria)

@@ -5,14 +5,20 @@ from __future__ import annotations
 from glmr.engine.glm.starts import NoValidFit
 from glmr.fit import Fit
 from glmr.fit.records import Term
-from glmr.inference.selection.candidates import Pool
-from glmr.inference.selection.criteria import Change, Criteria, Judge, check_by_likelihood, exact_judge_for
+from glmr.inference.selection.candidates import CandidateModels
+from glmr.inference.selection.criteria import (
+    Change,
+    SelectionOptions,
+    SelectionCriterion,
+    check_by_likelihood,
+    exact_judge_for,
+)
 from glmr.inference.submodels import without_terms
 from glmr.models.negative_binomial.fit import NegativeBinomialFit
 
 
-class _RefittingJudge(Judge):
-    def criterion(self, fit: Fit) -> float:
+class RefittingCriterion(SelectionCriterion):
+    def value_of(self, fit: Fit) -> float:
         """As in MASS, θ is not counted."""
         return self.k * fit.rank - 2 * fit.likelihood("AIC").value
 
@@ -22,8 +28,8 @@ class _RefittingJudge(Judge):
         except NoValidFit:  # nor has it one at the present θ, and that refit says so
             return super().deletion(fit, term)
 
-    def addition(self, fit: Fit, pool: Pool, term: Term) -> Change:
-        return _change(fit, pool.moved(fit, "+", term), term)
+    def addition(self, fit: Fit, candidates: CandidateModels, term: Term) -> Change:
+        return _change(fit, candidates.moved(fit, "+", term), term)
 
 
 def _change(fit: Fit, other: Fit, term: Term) -> Change:
@@ -33,6 +39,8 @@ def _change(fit: Fit, other: Fit, term: Term) -> Change:
 
 
 @exact_judge_for.register
-def _exact_judge_for(fit: NegativeBinomialFit, what: str, criteria: Criteria) -> Judge:
-    check_by_likelihood(fit, what, criteria)
-    return _RefittingJudge(criteria)
+def _exact_judge_for(
+    fit: NegativeBinomialFit, tool_name: str, criteria: SelectionOptions
+) -> SelectionCriterion:
+    check_by_likelihood(fit, tool_name, criteria)
+    return RefittingCriterion(criteria)

@@ -93,8 +93,8 @@ class PolrFit(CategoricalFit):
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
         return category_probabilities(self.method, etas)
 
-    def simulator(self, what: str) -> Simulator:
-        return super().simulator(what)._replace(ordered=True)
+    def simulator(self, tool_name: str) -> Simulator:
+        return super().simulator(tool_name)._replace(ordered=True)
 
     def statistics(self) -> dict[str, float]:
         rest = {"deviance": self.deviance, "df_residual": self.df_residual, "nobs": self.sample_size}

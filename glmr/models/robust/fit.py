@@ -44,7 +44,7 @@ class RobustFit(GlmFit):
     is_profiled = False
     precedence = 2
     wald_tests = ("Chisq",)
-    lacks = MappingProxyType(
+    unsupported = MappingProxyType(
         {"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_LIKELIHOOD}
     )
 

@@ -13,7 +13,9 @@ from glmr.models.zeros.fit import ZeroFit
 
 
 @distribution.register
-def _distribution(fit: ZeroFit, cases: Responses, what: str, dispersion: float | None = None) -> Distribution:
+def _distribution(
+    fit: ZeroFit, cases: Responses, tool_name: str, dispersion: float | None = None
+) -> Distribution:
     """Both models give the counts above 0 the count part's probabilities, times one factor."""
     zeros, mu = np.zeros(len(cases.y)), np.exp(np.clip(cases.etas[0], -LARGEST_LOG, LARGEST_LOG))
 
@@ -32,4 +34,4 @@ def _distribution(fit: ZeroFit, cases: Responses, what: str, dispersion: float |
             return np.where(y < 0, 0.0, factor + own)
         return np.where(y < 0, -np.inf, np.logaddexp(at_zero, factor + own + log_rest(own_zero - own)))
 
-    return Distribution(whole_counts(cases, what, dispersion), log_tail, True)
+    return Distribution(whole_counts(cases, tool_name, dispersion), log_tail, True)

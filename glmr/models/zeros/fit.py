@@ -216,10 +216,10 @@ class ZeroFit(MaximisedFit):
         # The root comes first, since the reciprocal of a vanishing variance overflows.
         return np.where(gaps == 0, 0.0, gaps * np.sqrt(self.observations.prior_weights) / np.sqrt(variance))
 
-    def simulator(self, what: str) -> Simulator:
+    def simulator(self, tool_name: str) -> Simulator:
         weights, etas = self.observations.prior_weights, self._own_etas()
         if not np.isin(weights, (0, 1)).all():
-            warn(f"{what} draws one count for each row, whatever its weight.")
+            warn(f"{tool_name} draws one count for each row, whatever its weight.")
         crossing = np.where(weights > 0, 1 - self.count_probabilities(etas, np.zeros(1))[:, 0], np.nan)
         return Simulator(partial(_draw, crossing, np.exp(etas[0]), self.count_theta), counts=True)
 
