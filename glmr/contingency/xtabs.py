@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Ints
 from glmr.display.crossed import CrossedFrame, CrossedSeries, as_array, crossed
-from glmr.errors import GlmrError, check_flag, describe, did_you_mean, listing, place_among
+from glmr.errors import GlmrError, check_flag, describe, did_you_mean, listing, place_among, warn
 from glmr.fit.arguments import Data, Env, PerRow
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.model_frame import read_frame
 from glmr.formulas.syntax.parser import parse
-from glmr.formulas.syntax.terms import parse_formula, terms_of
+from glmr.formulas.syntax.terms import Formula, parse_formula, terms_of
 from glmr.formulas.syntax.tree import Call, Name, Node
 from glmr.formulas.values.types import Columns, Factor, Logical, Value, as_factor, as_numbers
 from glmr.formulas.variables.caller import Caller
@@ -41,8 +41,8 @@ def xtabs(
     """Count the rows in each cell, or add up the formula's left side. R counterpart: `xtabs`.
 
     `formula`, `data`, `subset` and `env` are as in `glm`. Rows with a missing value are left out, unless
-    `addNA` makes that a level of its factor. Empty cells are kept, and so are unused levels unless
-    `drop_unused_levels`.
+    `addNA` makes that a level of its factor. A missing amount on the left side is left out of its sum, with a
+    warning. Empty cells are kept, and so are unused levels unless `drop_unused_levels`.
 
     Two factors give a DataFrame, and any other number a Series with an index level for each. The table's
     `as_data_frame()` has a row for each cell, with `Freq`, ready for a log-linear `glm`.
@@ -66,7 +66,16 @@ def xtabs(
     if check_flag("addNA", addNA):
         read = [Call("addNA", (node,), (None,)) for node in factors]
     terms = replace(terms, variables=tuple(read), terms=tuple((i,) for i in range(len(read))))
-    frame = read_frame(terms, Evaluator(scope), {}, parse(subset) if isinstance(subset, str) else subset)
+    chosen = parse(subset) if isinstance(subset, str) else subset
+    frame = read_frame(terms, Evaluator(scope), {}, chosen)
+    if parsed.response is not None and frame.n_missing:
+        factors_alone = replace(terms, formula=Formula(None, parsed.right))
+        n_unknown = read_frame(factors_alone, Evaluator(scope), {}, chosen).n_rows - frame.n_rows
+        if n_unknown:
+            warn(
+                f"{parsed.response.text} is missing in {n_unknown:,} of the rows, so their cells hold only the "
+                "sum of what is known. Drop or fill those rows to confirm that."
+            )
     names = [node.name if isinstance(node, Name) else node.text for node in factors]
     found = [
         _dimension(frame.values[node.text], name, drop, addNA) for node, name in zip(read, names, strict=True)

@@ -27,7 +27,7 @@ from glmr.inference.prediction.newdata import (
     new_frame,
     warn_if_not_estimable,
 )
-from glmr.inference.prediction.predict import Uncertainty, ChosenEffects, group_effects
+from glmr.inference.prediction.predict import ChosenEffects, Uncertainty, group_effects
 
 _NO_ERRORS = Uncertainty(False, "none", 0.95, None)
 _SHRUNK = "The random effects come from these same rows, so this is only a rough check."

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support.report_cases import GAPPY, R, agrees_with_r
 
-from glmr import GlmrError, glm, prop_table, xtabs
+from glmr import GlmrError, GlmrWarning, glm, prop_table, xtabs
 
 TABLES = {
     "one": lambda: xtabs("~ f", GAPPY),
@@ -22,6 +22,7 @@ TABLES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:z is missing in")
 @pytest.mark.parametrize("name", TABLES)
 def test_against_r(name):
     table = pickle.loads(pickle.dumps(TABLES[name]()))
@@ -65,3 +66,9 @@ def test_shares_of_other_tables():
 def test_mistakes(call, words):
     with pytest.raises(GlmrError, match=words):
         call()
+
+
+def test_a_missing_amount_is_not_left_out_in_silence():
+    with pytest.warns(GlmrWarning, match="n is missing in 1 of the rows"):
+        table = xtabs("n ~ g", {"g": ["a", "a", "b", None], "n": [2, None, 5, None]})
+    assert table.tolist() == [2, 5]

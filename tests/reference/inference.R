@@ -115,7 +115,11 @@ in_r <- list(
     list(text = text, table = if (m$rank) coef(summary(m, ...)))
   },
   print = function(m) list(text = printed(m)),
-  logLik = function(m) list(text = printed(logLik(m)), table = c(logLik(m))),
+  logLik = function(m) {
+    value <- logLik(m)
+    if (startsWith(family(m)$family, "quasi")) attr(value, "df") <- m$rank # glmr counts no dispersion without a likelihood
+    list(text = printed(value), table = c(value))
+  },
   residuals = function(m, ...) list(table = residuals(m, ...)),
   predict = function(m, newdata = FALSE, se_fit = FALSE, type = "response", interval = "none", ...) {
     stopifnot(!is_glm(m) || interval == "none")

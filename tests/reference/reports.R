@@ -81,7 +81,7 @@ keep("boxcox weighted", sapply(c(-1, 0.5), function(l) logLik(lm((size^l - 1) / 
 
 tables <- list(
   one = xtabs(~f, gappy), two = xtabs(count ~ f + grade, gappy), three = xtabs(~ f + grade + hit, gappy),
-  sums = xtabs(z ~ f + I(x > 0), gappy), wide = xtabs(~ hit + subject, gappy), bound = xtabs(cbind(count, hit) ~ f + grade, gappy),
+  sums = xtabs(z ~ f + I(x > 0), gappy, na.rm = TRUE), wide = xtabs(~ hit + subject, gappy), bound = xtabs(cbind(count, hit) ~ f + grade, gappy),
   missing = xtabs(~ I(z > 0) + f, gappy, addNA = TRUE), subset = xtabs(~ hit + subject, gappy, subset = subject < 4 & z > 0))
 tables <- c(tables, list(all = prop.table(tables$one), rows = prop.table(tables$two, 1), pairs = prop.table(tables$three, c(1, 3))))
 for (name in names(tables)) keep(paste("table", name), tables[[name]], as.vector(tables[[name]]))

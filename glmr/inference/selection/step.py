@@ -18,7 +18,7 @@ from glmr.formulas.variables.scope import Caller
 from glmr.inference.hypotheses.tables import formula_lines
 from glmr.inference.selection.add1 import addable
 from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.criteria import SelectionOptions, SelectionCriterion, exact_judge_for, judge_for
+from glmr.inference.selection.criteria import SelectionCriterion, SelectionOptions, exact_judge_for, judge_for
 from glmr.inference.selection.drop1 import beyond, droppable, scope_terms
 from glmr.inference.update import SomeFit
 

@@ -20,7 +20,7 @@ from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Refit, Term
 from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
 from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.criteria import Change, Changes, SelectionOptions, SelectionCriterion, judge_for
+from glmr.inference.selection.criteria import Change, Changes, SelectionCriterion, SelectionOptions, judge_for
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.refits import fit_to, score_against, scored_refit
 

@@ -12,7 +12,7 @@ from glmr.formulas.model_frame import ModelFrame, read_frame
 from glmr.formulas.syntax.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values.types import take
 from glmr.inference.prediction.newdata import new_evaluator
-from glmr.inference.prediction.predict import Uncertainty, ChosenEffects, group_effects
+from glmr.inference.prediction.predict import ChosenEffects, Uncertainty, group_effects
 from glmr.models.mixed.bars import fixed_part, random_terms
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.terms import RandomTerm

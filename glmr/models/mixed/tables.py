@@ -31,8 +31,8 @@ from glmr.inference.selection.candidates import CandidateModels
 from glmr.inference.selection.criteria import (
     Change,
     Changes,
-    SelectionOptions,
     SelectionCriterion,
+    SelectionOptions,
     check_by_likelihood,
     judge_for,
 )

@@ -8,8 +8,8 @@ from glmr.fit.records import Term
 from glmr.inference.selection.candidates import CandidateModels
 from glmr.inference.selection.criteria import (
     Change,
-    SelectionOptions,
     SelectionCriterion,
+    SelectionOptions,
     check_by_likelihood,
     exact_judge_for,
 )
