@@ -1,16 +1,21 @@
-"""Series and data frames that print as R does. Any operation on them gives plain pandas."""
+"""Series and data frames that print as R does. Any operation on them gives plain pandas.
+
+They also warn when rows that are numbered from 1 are paired by label with rows that count from 0
+(see `numbered`). That is done by overriding the public methods that pair rows.
+"""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from functools import lru_cache, wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import pandas as pd
 
 from glmr.display.blocks import Block
 from glmr.display.builders import frame_blocks, matrix_blocks, vector_blocks
-from glmr.display.numbered import are_unrelated, check_pairing, is_one_late, warn_of_pairing
+from glmr.display.numbered import check_pairing, check_reindexing
 from glmr.display.printable import Destination, Printable
 from glmr.display.significance import anova_blocks, coefficient_blocks
 from glmr.errors import GlmrError, describe, listing
@@ -22,14 +27,24 @@ else:
 
 _Self = TypeVar("_Self", bound="_PandasPrintable")
 
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
+# Python tries a subclass's reflected operator first, so `column - result` comes to us too.
+_ARITHMETIC_METHODS = (
+    *_ARITHMETIC,
+    *(f"__{name}__" for name in _ARITHMETIC),
+    *(f"__r{name}__" for name in _ARITHMETIC),
+    "div",
+)
+
 
 class _PandasPrintable(Printable):
-    """Reconciles Printable with the methods that pandas has under the same names."""
+    """A Printable whose exports take the place of pandas' methods of the same names."""
 
     def groupby(self: Any, by: Any = None, *arguments: Any, **options: Any) -> Any:
         """As pandas' own, which pairs a Series with the rows by label."""
-        for key in by if isinstance(by, list) else [by]:
-            check_pairing(self.index, key if isinstance(key, pd.Series) else None)
+        keys = by if isinstance(by, list) else [by]
+        for key in keys:
+            check_pairing(self.index, key)
         return super().groupby(by, *arguments, **options)  # type: ignore[misc]
 
     def to_html(self, buf: Any = None, *arguments: Any, **options: Any) -> Any:
@@ -45,10 +60,15 @@ class _PandasPrintable(Printable):
         return _export("to_latex", super().to_latex, buf, arguments, options)
 
     def __copy__(self: _Self, deep: bool = True) -> _Self:
-        """pandas' own goes through `copy()`, which gives a plain object."""
+        """Return a copy that prints alike. pandas' own goes through `copy()`, which gives a plain object."""
         original: Any = self
-        duplicate: _Self = type(original)(original.copy(deep=deep)).__finalize__(original)
-        return duplicate
+        duplicate: Any = type(original)(original.copy(deep=deep))
+        duplicate.attrs = copy.deepcopy(original.attrs)
+        duplicate.flags.allows_duplicate_labels = original.flags.allows_duplicate_labels
+        for name in original._metadata:  # noqa: SLF001 (pandas' documented list of a subclass's attributes)
+            if hasattr(original, name):
+                setattr(duplicate, name, getattr(original, name))
+        return cast(_Self, duplicate)
 
     def __deepcopy__(self: _Self, memo: Any = None) -> _Self:
         return self.__copy__()
@@ -61,6 +81,7 @@ def _export(
     arguments: tuple[Any, ...],
     options: dict[str, Any],
 ) -> str | None:
+    """Call `export`, after refusing the options that only pandas' method of this name takes."""
     if arguments or options:
         raise GlmrError(
             f"{method} writes R's layout and takes only a file to write to; got "
@@ -84,25 +105,11 @@ class Vector(_PandasPrintable, _Series):
 
     def reindex(self, index: Any = None, *arguments: Any, **options: Any) -> Any:
         """As pandas' own, which assignment to a frame's column calls."""
-        if are_unrelated(self.index, index) or is_one_late(self.index, index):
-            warn_of_pairing()
+        check_reindexing(self.index, index)
         return super().reindex(index, *arguments, **options)
 
     def _blocks(self) -> list[Block]:
         return vector_blocks(self.index, self)
-
-
-def _checked_operator(name: str) -> Callable[[Vector, object], object]:
-    def operate(self: Vector, other: object) -> object:
-        if isinstance(other, pd.Series) and is_one_late(self.index, other.index):
-            warn_of_pairing()
-        return getattr(pd.Series, name)(self, other)
-
-    return operate
-
-
-for _name in ("add", "sub", "mul", "truediv", "radd", "rsub", "rmul", "rtruediv"):
-    setattr(Vector, f"__{_name}__", _checked_operator(f"__{_name}__"))
 
 
 class Frame(_PandasPrintable, pd.DataFrame):
@@ -127,8 +134,33 @@ class Frame(_PandasPrintable, pd.DataFrame):
             check_pairing(self.index, column)
         return super().assign(**columns)
 
+    def join(self, other: Any, on: Any = None, *arguments: Any, **options: Any) -> Any:
+        """As pandas' own, which pairs rows by label unless `on` names a column."""
+        if on is None:
+            check_pairing(self.index, other)
+        return super().join(other, on, *arguments, **options)
+
     def _blocks(self) -> list[Block]:
         return frame_blocks(self)
+
+
+def _add_pairing_check(cls: Any, name: str, partner: type | tuple[type, ...]) -> None:
+    """Override the pandas method `name`, so that it checks the row labels of an `other` of the type `partner`."""
+    inherited = getattr(cls, name)
+
+    @wraps(inherited)
+    def method(self: Any, other: object, *arguments: Any, **options: Any) -> Any:
+        if isinstance(other, partner):
+            check_pairing(self.index, other)
+        return inherited(self, other, *arguments, **options)
+
+    setattr(cls, name, method)
+
+
+for _name in (*_ARITHMETIC_METHODS, "corr", "cov"):
+    _add_pairing_check(Vector, _name, pd.Series)
+for _name in _ARITHMETIC_METHODS:
+    _add_pairing_check(Frame, _name, pd.DataFrame)  # a Series would be paired with the columns
 
 
 class Matrix(Frame):
@@ -151,8 +183,9 @@ class HeadedFrame(Frame):
 
     def __init__(self, *arguments: Any, heading: str | Iterable[str] | None = None, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        lines = (heading,) if isinstance(heading, str) else tuple(heading or ())
-        object.__setattr__(self, "heading", lines)
+        if isinstance(heading, str):
+            heading = [heading]
+        self.heading = tuple(heading or ())
 
     def _blocks(self) -> list[Block]:
         return [*self.heading, *frame_blocks(self)]
@@ -185,7 +218,7 @@ class AnovaTable(HeadedFrame):
 
 
 def shared_index(names: Sequence[str]) -> pd.Index:
-    """An index of names. Building one costs a tenth of a small fit, so a bootstrap's fits share it."""
+    """Return an index of these names. Building one costs a tenth of a small fit, so a bootstrap's fits share it."""
     return _cached_index(tuple(names)).view()
 
 

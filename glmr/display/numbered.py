@@ -1,22 +1,24 @@
-"""The labels 1 to n of rows that came without any, which warn when pandas pairs them with its own.
+"""The labels 1 to n for rows that came without any, and the warning when they meet pandas' labels from 0.
 
-pandas numbers such rows from 0, so pairing the two by label is one row off. The mark is on the index
-because that is what survives arithmetic, which gives plain Series and frames.
+R numbers such rows from 1 and pandas from 0, so pairing the two by label is one row off. To tell
+glmr's numbers from labels that the user chose, they carry a mark in the `metadata` of their NumPy
+dtype. The index itself is an ordinary one, since pandas does not support subclasses of Index.
+
+The mark stays through sorting, filtering, arithmetic and pickling. NumPy does not promise that of
+every operation, so the tests check these. Labels that lose the mark count as the user's own.
 """
 
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from glmr.errors import GlmrWarning, user_frame
 
-if TYPE_CHECKING:
-    _Index = pd.Index[int]
-else:
-    _Index = pd.Index
+_MARK = "glmr_row_numbers"
+_MARKED_INT64 = np.dtype(np.int64, metadata={_MARK: True})
 
 _OFF_BY_ONE = (
     "These rows came without labels, so they are numbered from 1, as in R. They are being paired by label "
@@ -25,140 +27,97 @@ _OFF_BY_ONE = (
 )
 
 
-class _PlainType(type):
-    """A marked index passes for a plain one where classes are compared, as in pandas.testing."""
-
-    def __eq__(cls, other: object) -> bool:
-        return other is cls or other is pd.Index or other is pd.RangeIndex
-
-    __hash__ = type.__hash__
-
-
-class Numbered(_Index, metaclass=_PlainType):
-    """Some of the numbers 1 to n, in any order. Its methods take whatever this version of pandas gives them."""
-
-    # With these, a join that has this index on its right also comes to the methods below.
-    _can_use_libjoin, _join_precedence = False, 2
-
-    def __getitem__(self, key: Any) -> Any:
-        return _marked(super().__getitem__(key))
-
-    def take(self, *arguments: Any, **options: Any) -> Any:
-        return _marked(super().take(*arguments, **options))
-
-    def __sub__(self, other: Any) -> Any:
-        """Labels less 1 are pandas' own."""
-        return unmarked(self) - other
-
-    def __reduce__(self) -> Any:
-        if isinstance(self, pd.RangeIndex):
-            return super().__reduce__()
-        return _marked, (unmarked(self),)
-
-    def get_indexer(self, *arguments: Any, **options: Any) -> Any:
-        return self._paired("get_indexer", *arguments, **options)
-
-    def intersection(self, *arguments: Any, **options: Any) -> Any:
-        return self._paired("intersection", *arguments, **options)
-
-    def join(self, *arguments: Any, **options: Any) -> Any:
-        return self._paired("join", *arguments, **options)
-
-    def union(self, other: Any, sort: Any = None) -> Any:
-        """pandas 2 leaves the sorting of two sorted indexes to the join that is switched off above."""
-        both = super().union(other, sort)
-        unsorted = sort is not False and len(self) and self.is_monotonic_increasing and both.dtype.kind == "i"
-        both = both.sort_values() if unsorted else both
-        return _marked(both) if isinstance(other, Numbered) else both
-
-    def append(self, other: Any) -> Any:
-        """Our labels stay ours when they are put together, as pd.concat does before it pairs them."""
-        both = super().append(other)
-        others = other if isinstance(other, list | tuple) else [other]
-        return _marked(both) if all(isinstance(index, Numbered) for index in others) else both
-
-    def unique(self, *arguments: Any, **options: Any) -> Any:
-        return _marked(super().unique(*arguments, **options))
-
-    def _paired(self, method: str, /, *arguments: object, **options: object) -> object:
-        check_pairing(self, arguments[0] if arguments else None)
-        return getattr(super(), method)(*arguments, **options)
-
-
-if TYPE_CHECKING:
-    NumberedRange = pd.RangeIndex
-else:
-
-    class NumberedRange(Numbered, pd.RangeIndex):
-        """All the numbers 1 to n, or a slice of them."""
-
-
-Numbered.__name__, NumberedRange.__name__ = "Index", "RangeIndex"  # for pandas' printout
-
-
 def numbered(n_rows: int) -> pd.Index:
-    return NumberedRange(1, n_rows + 1)
+    """Return the labels 1 to `n_rows`, marked as glmr's own numbering."""
+    return pd.Index(np.arange(1, n_rows + 1, dtype=_MARKED_INT64), copy=False)
 
 
 def unmarked(index: pd.Index) -> pd.Index:
-    return pd.Index(index.to_numpy(), name=index.name) if isinstance(index, Numbered) else index
+    """Return the same labels without the mark."""
+    if not is_numbered(index):
+        return index
+    return pd.Index(index.to_numpy().view(np.int64), name=index.name, copy=False)
 
 
 def is_numbered(index: pd.Index) -> bool:
-    """Changed labels can keep their class, but those that reach 0 are pandas' own."""
-    return isinstance(index, Numbered) and index.dtype.kind == "i" and not (len(index) and index.min() < 1)
+    """True if these labels came from `numbered`, however they were sorted or filtered since."""
+    dtype = index.dtype
+    if not isinstance(dtype, np.dtype) or dtype.kind != "i" or _MARK not in (dtype.metadata or ()):
+        return False
+    # `index - 1` keeps the mark, but labels that reach 0 are pandas' own.
+    return len(index) == 0 or bool(index.min() >= 1)
 
 
 def counts_from(first: int, index: pd.Index) -> bool:
-    return index.dtype.kind in "iu" and pd.RangeIndex(first, first + len(index)).equals(index)
-
-
-def are_unrelated(own: pd.Index, other: object) -> bool:
-    """Whether `own` are our numbers, and `other` are whole numbers that need not mean the same rows."""
-    if not (isinstance(other, pd.Index) and other.dtype.kind in "iu" and is_numbered(own)):
+    """True if the labels are `first`, `first` + 1, and so on, in order and without gaps."""
+    if not _holds_integers(index):
         return False
-    if is_numbered(other) or own.equals(other) or not len(other):
+    if len(index) and index[:1].tolist() != [first]:  # spares a pass over all the labels
+        return False
+    return pd.RangeIndex(first, first + len(index)).equals(index)
+
+
+def are_unrelated(own: pd.Index, other: pd.Index) -> bool:
+    """True if `own` are glmr's numbers, and `other` are integers that need not mean the same rows."""
+    if not _holds_integers(other) or not is_numbered(own):
+        return False
+    if len(other) == 0 or is_numbered(other) or own.equals(other):
         return False
     # Among n rows, however sorted or filtered, only labels that count from 1 reach n.
-    sizes = (len(other), len(own)) if counts_from(1, own) else (len(other),)
-    return not (other.min() > 0 and other.max() in sizes)
+    row_counts = [len(other)]
+    if counts_from(1, own):
+        row_counts.append(len(own))
+    surely_from_one = other.min() > 0 and other.max() in row_counts
+    return not surely_from_one
 
 
-def is_one_late(own: pd.Index, other: object) -> bool:
-    """Whether unmarked labels run to n, as those of a file's rows do, and the others from 0 to n - 1."""
-    if isinstance(own, Numbered) or not (isinstance(other, pd.Index) and len(own) and len(other)):
-        return False
-    whole = own.dtype.kind in "iu" and other.dtype.kind in "iu"
-    return whole and own.min() > 0 == other.min() and own.max() == len(other) == other.max() + 1
+def check_reindexing(own: pd.Index, target: object) -> None:
+    """Warn if values labelled `own` may land on the wrong rows of the index `target`."""
+    if not isinstance(target, pd.Index):
+        return
+    if are_unrelated(own, target) or _is_one_ahead(own, target):
+        _warn_of_pairing()
 
 
 def check_pairing(own: pd.Index, other: object) -> None:
-    """Warn if pairing `own` by label with this index, Series or frame is surely wrong."""
-    labels = other.index if isinstance(other, pd.Series | pd.DataFrame) else other
-    if isinstance(own, Numbered) and isinstance(labels, pd.Index) and _is_mispaired(own, labels):
-        warn_of_pairing()
+    """Warn if it is surely wrong to pair `own` by label with the rows of the Series or frame `other`."""
+    if not isinstance(other, pd.Series | pd.DataFrame):
+        return
+    if _is_mispaired(own, other.index) or _is_one_ahead(own, other.index):
+        _warn_of_pairing()
 
 
-def warn_of_pairing() -> None:
-    """The warning points past pandas, at the user's line."""
-    frame, depth = user_frame()
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("pandas", "glmr"):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(_OFF_BY_ONE, GlmrWarning, stacklevel=depth + 1)
+def _holds_integers(index: pd.Index) -> bool:
+    return index.dtype.kind in "iu"
 
 
 def _is_mispaired(own: pd.Index, other: pd.Index) -> bool:
-    """pandas also looks up subsets of our labels that have lost their mark, so only sure signs count."""
-    if are_unrelated(own, other):
-        comparable = len(other) == len(own) or counts_from(1, own)
-        return 0 in other or (comparable and not other.isin(own).all())
-    # This is what an inner join with 0 to n - 1 leaves.
-    shortened = type(other) is pd.RangeIndex and len(other) == len(own) - 1 > 1
-    return shortened and counts_from(1, own) and counts_from(1, other)
+    """True if `own` are glmr's numbers, and `other` cannot be some of them that have lost the mark."""
+    if not are_unrelated(own, other):
+        return False
+    if 0 in other:
+        return True
+    should_cover_other = len(other) == len(own) or counts_from(1, own)
+    return should_cover_other and not other.isin(own).all()
 
 
-def _marked(picked: object) -> object:
-    if isinstance(picked, pd.Index) and not isinstance(picked, Numbered):
-        picked = pd.Index(picked.to_numpy(), name=picked.name)
-        picked.__class__ = Numbered  # pandas' constructor chooses the class itself
-    return picked
+def _is_one_ahead(own: pd.Index, other: pd.Index) -> bool:
+    """True if unmarked labels run up to n, as those of a file's rows do, and `other` from 0 to n - 1."""
+    if not _holds_integers(own) or not _holds_integers(other):
+        return False
+    if len(own) == 0 or len(other) == 0 or is_numbered(own):
+        return False
+    n_rows = len(other)
+    return bool(own.max() == n_rows and own.min() > 0 and other.min() == 0 and other.max() == n_rows - 1)
+
+
+def _warn_of_pairing() -> None:
+    """Issue the warning at the user's line, which may lie beyond several calls within pandas."""
+    frame, depth = user_frame()
+    while frame.f_back:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("pandas", "glmr"):
+            break
+        frame = frame.f_back
+        depth += 1
+    warnings.warn(_OFF_BY_ONE, GlmrWarning, stacklevel=depth + 1)

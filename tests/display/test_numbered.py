@@ -10,29 +10,52 @@ import pytest
 from numpy.testing import assert_allclose
 
 from glmr import GlmrError, GlmrWarning, augment, coef, fitted, lm, read_table, vcovCL
+from glmr.display.numbered import is_numbered
 
 COLUMNS = {"x": [1.0, 2, 3, 4, 5, 6, 7, 8], "y": [2, 3, 4, 9, 10, 14, 12, 20], "g": list("abababab")}
 FRAME = pd.DataFrame(COLUMNS)
 M = lm("y ~ x", COLUMNS)
-WHOLE, GAPPY = fitted(M), fitted(lm("y ~ x", COLUMNS, subset="-3"))
+WHOLE = fitted(M)
+GAPPY = fitted(lm("y ~ x", COLUMNS, subset="-3"))
+
+
+def assign_by_loc(p):
+    frame = FRAME.copy()
+    frame.loc[:, "p"] = p
+
 
 MISPAIRED = {
     "assignment": lambda p: FRAME.assign(p=p),
-    "after arithmetic": lambda p: FRAME.assign(p=np.exp(p / 2).round()),
-    "after sorting": lambda p: FRAME.assign(p=p.sort_values(ascending=False)),
+    "assignment by loc": assign_by_loc,
     "after pickling": lambda p: FRAME.assign(p=pickle.loads(pickle.dumps(p))),
+    "after copy.copy": lambda p: FRAME.assign(p=copy.copy(p)),
     "to some rows": lambda p: FRAME[FRAME.x > 2].assign(p=p),
     "on the left": lambda p: p - FRAME.y,
     "on the right": lambda p: FRAME.y - p,
-    "concat": lambda p: pd.concat([FRAME, p], axis=1),
-    "join": lambda p: FRAME.join(p.rename("p")),
-    "as groups": lambda p: FRAME.groupby(p > 5).x.mean(),
+    "as a power": lambda p: FRAME.y**p,
+    "by a method": lambda p: p.sub(other=FRAME.y, fill_value=0),
+    "by a ufunc": lambda p: np.subtract(FRAME.y, p),
+    "correlation": lambda p: p.corr(FRAME.y),
+    "a new frame": lambda p: pd.DataFrame({"y": FRAME.y, "p": p}),
+    "concat of Series": lambda p: pd.concat([FRAME.y, p], axis=1),
     "grouped": lambda p: p.groupby(FRAME.g).mean(),
+}
+# These give plain pandas objects, which cannot warn. glmr still knows their labels when it gets them back.
+DERIVED = {
+    "arithmetic": lambda p: np.exp(p / 2).round(),
+    "sorting": lambda p: p.sort_values(ascending=False),
+    "filtering": lambda p: p[p > 5].dropna(),
+    "dropping": lambda p: p.drop(5),
+    "slicing": lambda p: p.iloc[2:],
+    "a frame": lambda p: p.to_frame().copy(),
+    "pickling": lambda p: pickle.loads(pickle.dumps(p * 2)),
 }
 HARMLESS = {
     "arithmetic": lambda p: p[p > 5] - p.drop(8) + p.sort_values(),
     "lookup": lambda p: p.loc[[1, 2, 4]] + p.reindex([1, 2, 3, 4, 5, 6, 7]),
     "concat": lambda p: pd.concat([p, p.iloc[2:]], axis=1),
+    "head and tail": lambda p: pd.concat([p.head(3), p.tail(3)], axis=1),
+    "with its head and tail": lambda p: p - pd.concat([p.head(3), p.tail(3)]),
     "stacking": lambda p: pd.concat([p, FRAME.y]),
     "merge": lambda p: p.round().rename("x").to_frame().merge(FRAME, on="x"),
     "groupby": lambda p: p - p.groupby(p > 5).transform("mean"),
@@ -53,9 +76,21 @@ def test_pairing_with_labels_from_zero_warns(work, p):
     assert caught[0].filename == __file__
 
 
-def test_an_inner_join_warns():
+@RESULTS
+@pytest.mark.parametrize("work", DERIVED.values(), ids=DERIVED)
+def test_the_mark_survives_everyday_work(work, p):
+    assert is_numbered(work(p).index)
+
+
+def test_other_labels_have_no_mark():
+    for labels in (pd.RangeIndex(1, 9), pd.Index(np.arange(1, 9)), WHOLE.index - 1, WHOLE.index / 2):
+        assert not is_numbered(labels)
+
+
+@pytest.mark.parametrize("work", [lambda t: t.join(FRAME.g), lambda t: FRAME[["y"]] - t])
+def test_a_table_warns_in_a_join_and_in_arithmetic(work):
     with pytest.warns(GlmrWarning, match="numbered from 1"):
-        FRAME.y.corr(WHOLE)
+        work(augment(M))
 
 
 def test_a_column_from_zero_warns_in_a_result():
@@ -81,15 +116,17 @@ def test_some_rows_that_surely_count_from_one_are_quiet():
 
 
 def test_the_rows_of_a_file_came_without_labels(tmp_path):
-    FRAME.to_csv(path := tmp_path / "rows.csv", index=False)
+    path = tmp_path / "rows.csv"
+    FRAME.to_csv(path, index=False)
     with pytest.warns(GlmrWarning, match="numbered from 1"):
         FRAME.assign(p=fitted(lm("y ~ x", path)))
 
 
 @RESULTS
-def test_the_labels_pass_for_plain_ones_in_a_users_tests(p):
+def test_the_labels_are_an_ordinary_index(p):
     pd.testing.assert_index_equal(p.index, pd.Index(list(p.index)), exact=True)
-    assert repr(p.index) in ("RangeIndex(start=1, stop=9, step=1)", repr(pd.Index(list(p.index))))
+    assert type(p.index) is pd.Index
+    assert repr(p.index) == repr(pd.Index(list(p.index)))
     pd.testing.assert_series_equal(pd.Series(p.to_numpy(), list(p.index), name=p.name), p + 0)
 
 
@@ -103,6 +140,7 @@ def test_the_labels_survive_parquet(p):
 def test_glmr_pairs_complete_rows_by_position():
     wanted = np.polyfit(FRAME.x, FRAME.y, 1, w=np.sqrt(WHOLE.to_numpy()))[::-1]
     assert_allclose(coef(lm("y ~ x", FRAME, weights=WHOLE)), wanted)
+    assert_allclose(coef(lm("y ~ x", FRAME, weights=np.sqrt(WHOLE**2))), wanted)
     assert_allclose(coef(lm("y ~ x", COLUMNS, weights=WHOLE.reset_index(drop=True))), wanted)
     assert_allclose(vcovCL(M, FRAME.y // 5), vcovCL(M, FRAME.y.to_numpy() // 5))
 
