@@ -12,7 +12,7 @@ from glmr.distributions.arguments import (
     density,
     tail,
 )
-from glmr.distributions.count_laws import BINOMIAL, BY_CHANCE, BY_MEAN, POISSON, CountLaw, is_whole
+from glmr.distributions.count_tails import BINOMIAL, BY_CHANCE, BY_MEAN, POISSON, CountLaw, is_whole
 from glmr.errors import GlmrError
 
 _BINOMIAL: Rules = {

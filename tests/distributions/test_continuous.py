@@ -9,7 +9,7 @@ from glmr import distributions
 from glmr.distributions import pchisq, pf, pnorm, pt, qchisq, qf, qnorm, qt
 from glmr.errors import GlmrError
 
-FROM_R = pd.read_csv(Path(__file__).parent / "reference" / "distributions.csv", dtype={"parameters": str})
+FROM_R = pd.read_csv(Path(__file__).parents[1] / "reference" / "distributions.csv", dtype={"parameters": str})
 CASES = dict(list(FROM_R.groupby(["name", "parameters", "lower_tail", "log_p"])))
 
 

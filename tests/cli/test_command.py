@@ -16,7 +16,7 @@ from glmr.cli.output import as_csv
 MODEL = ["cbind(dead, alive) ~ conc", "--family", "binomial"]
 ROWS = ["2,28,0", "8,22,1", "15,15,2", "23,7,3", "27,3,4"]
 SLOPE = "conc          1.1619     0.1814   6.405 1.51e-10 ***"  # as R prints it
-ROOT = str(Path(__file__).parent.parent)
+ROOT = str(Path(__file__).parents[2])
 
 
 @pytest.fixture
