@@ -1,4 +1,9 @@
-"""R's number and table formatting, as text, HTML, Markdown and LaTeX. It knows nothing of models."""
+"""R's number and table formatting, as text, HTML, Markdown and LaTeX. It knows nothing of models.
+
+A result describes its printout once, as a list of blocks: lines of text and grids of formatted cells
+(`blocks`). `numbers` chooses the digits, and `builders` and `significance` make the blocks. `text`
+and `markup` render them. `labelled` has the Series and DataFrames that print in this way.
+"""
 
 from glmr.display.blocks import Block, Grid
 from glmr.display.builders import frame_blocks, matrix_blocks, text_grid, vector_blocks

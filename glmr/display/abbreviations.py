@@ -3,30 +3,55 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Callable, Sequence
 
-# Which letters an abbreviation drops, in turn, and whether only from the ends of words.
-_CUTS = (*product(("aeiou".__contains__, str.islower), (True, False)), (bool, False))
+
+def _is_vowel(letter: str) -> bool:
+    return letter in "aeiou"
+
+
+def _is_anything(letter: str) -> bool:
+    return True
+
+
+# The passes over a name, in order: which letters may be dropped, and whether only from the end of a word.
+_PASSES: tuple[tuple[Callable[[str], bool], bool], ...] = (
+    (_is_vowel, True),
+    (_is_vowel, False),
+    (str.islower, True),
+    (str.islower, False),
+    (_is_anything, False),
+)
 
 
 def abbreviated(names: Sequence[str], length: int) -> list[str]:
-    """Each name cut to this length, or to as much more as tells it from the others. R counterpart: `abbreviate`."""
+    """Return each name cut to `length`, or longer where that tells it from the others.
+
+    R counterpart: `abbreviate`.
+    """
     short = {name: _shortened(name, length) for name in names}
-    while clashes := [name for name, own in short.items() if Counter(short.values())[own] > 1]:
+    while True:
+        uses = Counter(short.values())
+        clashing = [name for name in short if uses[short[name]] > 1]
+        if not clashing:
+            return [short[name] for name in names]
         length += 1
-        short |= {name: _shortened(name, length) for name in clashes}
-    return [short[name] for name in names]
+        for name in clashing:
+            short[name] = _shortened(name, length)
 
 
 def _shortened(name: str, length: int) -> str:
-    """Vowels go first, then other small letters, then anything; from the right, and never a word's first letter."""
+    """Return the name with letters dropped from the right, though never a word's first letter."""
     if len(name) <= length:
         return name
     words = [list(word) for word in name.split()]
-    for goes, only_last in _CUTS:
+    excess = sum(map(len, words)) - length
+    for may_drop, only_at_end in _PASSES:
         for word in reversed(words):
             for i in range(len(word) - 1, 0, -1):
-                if goes(word[i]) and (i == len(word) - 1 or not only_last) and sum(map(len, words)) > length:
+                if only_at_end and i < len(word) - 1:
+                    break
+                if excess > 0 and may_drop(word[i]):
                     del word[i]
-    return "".join(map("".join, words))
+                    excess -= 1
+    return "".join("".join(word) for word in words)

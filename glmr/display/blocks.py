@@ -6,18 +6,28 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-_MOST_ROWS = 1000
-_MOST_CELLS = 20_000
-_EXCERPT = 30
+# A grid with more rows or cells than these is abridged to an excerpt: its first and last rows and columns.
+_MAX_ROWS = 1000
+_MAX_CELLS = 20_000
+_EXCERPT_LENGTH = 30
 ELLIPSIS = "..."
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A table of formatted cells, given row by row.
+    """A table of formatted cells.
 
-    A named vector is a grid of one column with a `vector_gap`, the spaces between its entries.
-    An excerpt counts what is hidden between its two halves, and `whole` builds the full grid.
+    Attributes:
+        row_names, column_names: The labels, as text.
+        cells: The text of the cells, row by row.
+        right: Whether the cells are aligned to the right.
+        vector_gap: The spaces between the entries of a named vector, which is a grid of one column.
+            None for a table.
+        hidden_rows, hidden_columns: How many an excerpt leaves out between its two halves.
+        whole: For an excerpt, a function that builds the full grid.
+        titles: The names of the row factor and the column factor, in a contingency table.
+        centred: Whether the cells are centred, whatever `right` says.
+        rule_before: The row above which a horizontal rule is drawn. Such a grid is never abridged.
     """
 
     row_names: Sequence[str]
@@ -28,12 +38,12 @@ class Grid:
     hidden_rows: int = 0
     hidden_columns: int = 0
     whole: Callable[[], Grid] | None = None
-    titles: tuple[str, str] | None = None  # of the rows and of the columns, in a contingency table
+    titles: tuple[str, str] | None = None
     centred: bool = False
-    rule_before: int | None = None  # a row; such a grid is never abridged
+    rule_before: int | None = None
 
     def take(self, rows: Sequence[int], columns: Sequence[int]) -> Grid:
-        """The part at these positions."""
+        """Return the part of the grid at these positions."""
         return replace(
             self,
             row_names=[self.row_names[i] for i in rows],
@@ -42,22 +52,37 @@ class Grid:
         )
 
     def omission(self) -> str:
-        """The line that says what an excerpt leaves out; empty if nothing is."""
-        units = ("row", "rows") if self.vector_gap is None else ("entry", "entries")
-        counts = [(self.hidden_rows, units), (self.hidden_columns, ("column", "columns"))]
-        parts = [f"{count:,} {unit[count > 1]}" for count, unit in counts if count]
-        return f"[ {' and '.join(parts)} left out ]" if parts else ""
+        """Return the line that says what an excerpt leaves out; empty if nothing is."""
+        parts = []
+        if self.hidden_rows and self.vector_gap is None:
+            parts.append(_counted(self.hidden_rows, "row", "rows"))
+        elif self.hidden_rows:
+            parts.append(_counted(self.hidden_rows, "entry", "entries"))
+        if self.hidden_columns:
+            parts.append(_counted(self.hidden_columns, "column", "columns"))
+        if not parts:
+            return ""
+        return f"[ {' and '.join(parts)} left out ]"
+
+
+def _counted(count: int, singular: str, plural: str) -> str:
+    noun = plural if count > 1 else singular
+    return f"{count:,} {noun}"
 
 
 Block: TypeAlias = str | Grid
-Builder: TypeAlias = Callable[[Sequence[int], Sequence[int]], Grid]
+GridBuilder: TypeAlias = Callable[[Sequence[int], Sequence[int]], Grid]
 
 
-def bounded(n_rows: int, n_columns: int, build: Builder) -> Grid:
-    """The grid that `build` makes from row and column positions; if it is huge, only its ends."""
-    if n_rows <= _MOST_ROWS and n_rows * n_columns <= _MOST_CELLS:
+def grid_or_excerpt(n_rows: int, n_columns: int, build: GridBuilder) -> Grid:
+    """Return the grid that `build` makes from row and column positions; if it is huge, only its ends.
+
+    The cells that an excerpt hides are never formatted, so a million rows print at once.
+    """
+    if n_rows <= _MAX_ROWS and n_rows * n_columns <= _MAX_CELLS:
         return build(range(n_rows), range(n_columns))
-    rows, columns = _ends(n_rows, _EXCERPT), _ends(n_columns, _EXCERPT)
+    rows = _shown_positions(n_rows, _EXCERPT_LENGTH)
+    columns = _shown_positions(n_columns, _EXCERPT_LENGTH)
     return replace(
         build(rows, columns),
         hidden_rows=n_rows - len(rows),
@@ -66,12 +91,14 @@ def bounded(n_rows: int, n_columns: int, build: Builder) -> Grid:
     )
 
 
-def shortened(grid: Grid, most: int) -> Grid:
-    """The ends of a grid that has more than `most` rows or columns."""
+def abridged(grid: Grid, limit: int) -> Grid:
+    """Return the grid with only the ends of its rows, or of its columns, where there are more than `limit`."""
     if grid.rule_before is not None:
         return grid
-    n_rows, n_columns = len(grid.row_names), len(grid.column_names)
-    rows, columns = (_ends(n, _EXCERPT if n > most else n) for n in (n_rows, n_columns))
+    n_rows = len(grid.row_names)
+    n_columns = len(grid.column_names)
+    rows = _shown_positions(n_rows, limit)
+    columns = _shown_positions(n_columns, limit)
     return replace(
         grid.take(rows, columns),
         hidden_rows=grid.hidden_rows + n_rows - len(rows),
@@ -79,12 +106,16 @@ def shortened(grid: Grid, most: int) -> Grid:
     )
 
 
-def _ends(length: int, count: int) -> Sequence[int]:
-    return range(length) if length <= count else [*range(count // 2), *range(length - count // 2, length)]
+def _shown_positions(length: int, limit: int) -> Sequence[int]:
+    """Return all the positions if there are at most `limit`, and otherwise the first and last few."""
+    if length <= max(limit, _EXCERPT_LENGTH):
+        return range(length)
+    half = _EXCERPT_LENGTH // 2
+    return [*range(half), *range(length - half, length)]
 
 
 def with_ellipses(grid: Grid) -> Grid:
-    """The grid with a row or column of dots where some are hidden."""
+    """Return the grid with a row or column of dots where some are hidden."""
     rows = [["", *grid.column_names]]
     rows += [[name, *cells] for name, cells in zip(grid.row_names, grid.cells, strict=True)]
     if grid.hidden_rows:

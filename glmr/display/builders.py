@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from glmr.display.blocks import Block, Grid, bounded
+from glmr.display.blocks import Block, Grid, grid_or_excerpt
 from glmr.display.numbers import format_number, format_numbers
 from glmr.display.text import numbered_lines
 from glmr.errors import GlmrError
 
 
 def vector_blocks(names: Iterable[Hashable], values: Any, digits: int = 7, gap: int = 1) -> list[Block]:
-    """A named vector, with `gap` spaces between entries. R counterpart: `print`."""
-    index, column = _as_index(names), pd.Series(values, copy=False)
+    """Return the blocks of a named vector, with `gap` spaces between entries. R counterpart: `print`."""
+    index = _as_index(names)
+    column = pd.Series(values, copy=False)
     _check_shape(column.shape, (len(index),))
     if column.empty:
         return ["named numeric(0)"]
@@ -26,25 +27,30 @@ def vector_blocks(names: Iterable[Hashable], values: Any, digits: int = 7, gap: 
         cells = [[cell] for cell in _column_cells(column.take(list(rows)), digits)]
         return Grid(labels(index.take(list(rows))), [""], cells, vector_gap=gap)
 
-    return [bounded(len(column), 1, build)]
+    return [grid_or_excerpt(len(column), 1, build)]
 
 
 def matrix_blocks(
     row_names: Iterable[Hashable], column_names: Iterable[Hashable], values: Any, digits: int = 7
 ) -> list[Block]:
-    """A numeric matrix, each column in its own format. R counterpart: `print`."""
-    index, columns = _as_index(row_names), _as_index(column_names)
+    """Return the blocks of a numeric matrix, each column in its own format. R counterpart: `print`."""
+    index = _as_index(row_names)
+    columns = _as_index(column_names)
     if len(index) == len(columns) == 0:
         return ["<0 x 0 matrix>"]
-    frame = pd.DataFrame(values, copy=False) if len(index) else pd.DataFrame(columns=columns)
+    if len(index):
+        frame = pd.DataFrame(values, copy=False)
+    else:
+        frame = pd.DataFrame(columns=columns)
     _check_shape(frame.shape, (len(index), len(columns)))
     return [_frame_grid(index, columns, frame, digits)]
 
 
 def frame_blocks(frame: pd.DataFrame, digits: int = 7) -> list[Block]:
-    """A table with columns of any type. R counterpart: `print.data.frame`."""
+    """Return the blocks of a table with columns of any type. R counterpart: `print.data.frame`."""
     if len(frame.columns) == 0:
-        return [f"data frame with 0 columns and {len(frame)} row{'' if len(frame) == 1 else 's'}"]
+        noun = "row" if len(frame) == 1 else "rows"
+        return [f"data frame with 0 columns and {len(frame)} {noun}"]
     if len(frame) == 0:
         return [*numbered_lines(labels(frame.columns)), "<0 rows> (or 0-length row.names)"]
     return [_frame_grid(frame.index, frame.columns, frame, digits)]
@@ -56,57 +62,69 @@ def text_grid(
     cells: Iterable[Iterable[str]],
     right: bool = True,
 ) -> list[Block]:
-    """A matrix of text, given row by row. R counterpart: `print` with `quote = FALSE`."""
+    """Return the blocks of a matrix of text, given row by row. R counterpart: `print` with `quote = FALSE`."""
     rows = [[str(cell) for cell in row] for row in cells]
     grid = Grid(labels(row_names), labels(column_names), rows, right)
     shape = len(grid.row_names), len(grid.column_names)
-    for row in rows or [list(grid.column_names)]:
+    if not rows:
+        _check_shape((0, len(grid.column_names)), shape)
+    for row in rows:
         _check_shape((len(rows), len(row)), shape)
-    return [bounded(*shape, grid.take)]
+    return [grid_or_excerpt(*shape, grid.take)]
 
 
 def _frame_grid(index: pd.Index[Any], names: pd.Index[Any], frame: pd.DataFrame, digits: int) -> Grid:
+    """Return the cells of `frame` under these row and column labels, each column in its own format."""
+
     def build(rows: Sequence[int], columns: Sequence[int]) -> Grid:
         positions = np.asarray(rows, dtype=np.intp)
         by_column = [_column_cells(frame.iloc[:, j].take(positions), digits) for j in columns]
         cells = [[column[i] for column in by_column] for i in range(len(rows))]
         return Grid(labels(index.take(positions)), labels(names.take(list(columns))), cells)
 
-    return bounded(len(index), len(names), build)
+    return grid_or_excerpt(len(index), len(names), build)
 
 
 def _column_cells(column: pd.Series[Any], digits: int) -> list[str]:
+    """Return the text of each value. As in R, a missing number is NA, and missing text is <NA>."""
     kind = infer_dtype(column, skipna=True)
     if kind in ("floating", "mixed-integer-float"):
         numbers = [np.nan if pd.isna(x) else x for x in column.tolist()]
         return format_numbers(numbers, digits)
     if column.dtype.kind in "mM":
         column = column.astype(str).where(column.notna())  # leaves out a time of day that is always midnight
-    missing = "NA" if kind in ("integer", "boolean") else "<NA>"
-    absent = column.isna().tolist()
-    return [missing if gone else _label(x, digits) for x, gone in zip(column.tolist(), absent, strict=True)]
+    missing_text = "NA" if kind in ("integer", "boolean") else "<NA>"
+    cells = []
+    for value, is_missing in zip(column.tolist(), column.isna().tolist(), strict=True):
+        cells.append(missing_text if is_missing else _as_text(value, digits))
+    return cells
 
 
 def labels(names: Iterable[Hashable]) -> list[str]:
-    """Any row or column labels as text. The levels of a MultiIndex are joined by dots, as in R."""
+    """Return any row or column labels as text. The levels of a MultiIndex are joined by dots, as in R."""
     if isinstance(names, pd.MultiIndex):
         levels = [labels(names.get_level_values(level)) for level in range(names.nlevels)]
         return [".".join(parts) for parts in zip(*levels, strict=True)]
     if isinstance(names, pd.DatetimeIndex):
         names = names.astype(str).where(names.notna())
-    return [_label(name, 15) for name in names]
+    return [_as_text(name, 15) for name in names]
 
 
-def _label(value: object, digits: int) -> str:
+def _as_text(value: object, digits: int) -> str:
+    """Return one value as R writes it."""
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):
         return format_number(float(value), digits, na="<NA>")
-    return "<NA>" if value is None or value is pd.NA or value is pd.NaT else str(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return "<NA>"
+    return str(value)
 
 
 def _as_index(names: Iterable[Hashable]) -> pd.Index[Any]:
-    return names if isinstance(names, pd.Index) else pd.Index(list(names), dtype=object, tupleize_cols=False)
+    if isinstance(names, pd.Index):
+        return names
+    return pd.Index(list(names), dtype=object, tupleize_cols=False)
 
 
 def _check_shape(actual: tuple[int, ...], expected: tuple[int, ...]) -> None:

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from glmr.arrays import EPS
 from glmr.errors import check_count
 
-MOST_DIGITS = 22
-_RELIABLE_DIGITS = sys.float_info.dig
+MOST_DIGITS = 22  # R's limit
+_RELIABLE_DIGITS = sys.float_info.dig  # the 15 decimal digits that a double always holds
 
 
 def format_numbers(values: ArrayLike, digits: int = 7, nsmall: int = 0, na: str = "NA") -> list[str]:
-    """Numbers in one notation and one width. R counterpart: `format`.
+    """Return the numbers as text in one notation and one width. R counterpart: `format`.
 
     Each shows at least `digits` significant digits, unless fewer say the same. Fixed notation is used
     unless scientific is narrower, and then has at least `nsmall` decimals. NaN is written as `na`.
@@ -28,14 +28,15 @@ def format_numbers(values: ArrayLike, digits: int = 7, nsmall: int = 0, na: str 
     """
     digits = check_count("digits", digits, most=MOST_DIGITS)
     numbers = [x + 0.0 for x in _floats(values)]  # adding zero drops the sign of -0.0
-    style, width = _common_style([x for x in numbers if math.isfinite(x)], digits, nsmall)
-    cells = [format(x, style) if math.isfinite(x) else _not_finite(x, na) for x in numbers]
+    finite = [x for x in numbers if math.isfinite(x)]
+    specification, width = _common_format(finite, digits, nsmall)
+    cells = [format(x, specification) if math.isfinite(x) else _not_finite(x, na) for x in numbers]
     width = max([width, *map(len, cells)])
     return [cell.rjust(width) for cell in cells]
 
 
 def format_number(x: float, digits: int = 7, na: str = "NA") -> str:
-    """One number. R counterpart: `format`.
+    """Return one number as text. R counterpart: `format`.
 
     >>> format_number(100000), format_number(np.pi, 3)
     ('1e+05', '3.14')
@@ -49,43 +50,64 @@ def _floats(values: ArrayLike) -> list[float]:
 
 
 def _not_finite(x: float, na: str) -> str:
-    return na if math.isnan(x) else "Inf" if x > 0 else "-Inf"
+    if math.isnan(x):
+        return na
+    return "Inf" if x > 0 else "-Inf"
 
 
-def _common_style(finite: list[float], digits: int, nsmall: int) -> tuple[str, int]:
-    """The format specification that suits all the numbers, and the width that it needs."""
+def _common_format(finite: list[float], digits: int, nsmall: int) -> tuple[str, int]:
+    """Return the format specification that suits all the numbers, and the width that it needs."""
     if not finite:
         return "", 0
-    needed, exponents = zip(*(_significant(abs(x), digits) for x in finite), strict=True)
-    decimals = max(0, *(n - 1 - exponent for n, exponent in zip(needed, exponents, strict=True)))
-    whole = max(_whole_width(x, exponent, digits) for x, exponent in zip(finite, exponents, strict=True))
-    mantissa = max(needed) - 1
-    exponent_width = 5 if max(map(abs, exponents)) >= 100 else 4
-    scientific_width = (min(finite) < 0) + 1 + _fraction_width(mantissa) + exponent_width
-    if whole + _fraction_width(decimals) > scientific_width:
-        return f".{mantissa}e", scientific_width
+    rounded = [_digits_and_exponent(abs(x), digits) for x in finite]
+    digits_needed, exponents = zip(*rounded, strict=True)
+
+    # Fixed notation: n significant digits, the first of them at 10^exponent, take n - 1 - exponent decimals.
+    decimals = max(0, *(n - 1 - exponent for n, exponent in rounded))
+    whole_width = max(
+        _whole_width(x, exponent, digits) for x, exponent in zip(finite, exponents, strict=True)
+    )
+    fixed_width = whole_width + _fraction_width(decimals)
+
+    # Scientific notation: one digit, the decimals and "e+05".
+    mantissa_decimals = max(digits_needed) - 1
+    scientific_width = 1 + _fraction_width(mantissa_decimals) + len("e+05")
+    if max(map(abs, exponents)) >= 100:
+        scientific_width += 1
+    if min(finite) < 0:
+        scientific_width += 1
+
+    if fixed_width > scientific_width:
+        return f".{mantissa_decimals}e", scientific_width
     decimals = max(decimals, nsmall)
-    return f".{decimals}f", whole + _fraction_width(decimals)
+    return f".{decimals}f", whole_width + _fraction_width(decimals)
 
 
-def _significant(size: float, digits: int) -> tuple[int, int]:
-    """How many digits are left, trailing zeros aside, after rounding; and the power of ten."""
-    mantissa, _, exponent = f"{size:.{digits - 1}e}".partition("e")
-    return len(mantissa.replace(".", "").rstrip("0")) or 1, int(exponent)
+def _digits_and_exponent(magnitude: float, digits: int) -> tuple[int, int]:
+    """Return how many digits are left after rounding, trailing zeros aside, and the power of ten."""
+    mantissa, _, exponent = f"{magnitude:.{digits - 1}e}".partition("e")
+    significant = mantissa.replace(".", "").rstrip("0")
+    return len(significant) or 1, int(exponent)
 
 
 def _whole_width(x: float, exponent: int, digits: int) -> int:
-    """The width before the decimal point. To three digits 9996 is 1e+04, yet it is written with four."""
-    rounded_up = 0 < exponent <= 27 and abs(x) < 10**exponent - 0.5 / 10 ** max(0, digits - exponent)
-    return (x < 0) + max(1, exponent + 1 - rounded_up)
+    """Return the width before the decimal point, with the sign. `exponent` is that of x after rounding."""
+    width = max(1, exponent + 1)
+    # To three digits 9996 is 1e+04, yet it is written with four.
+    if 0 < exponent <= 27 and abs(x) < 10**exponent - 0.5 / 10 ** max(0, digits - exponent):
+        width -= 1
+    if x < 0:
+        width += 1
+    return width
 
 
 def _fraction_width(decimals: int) -> int:
+    """Return the width of the decimals with their point."""
     return decimals + 1 if decimals else 0
 
 
 def format_pvalues(p: ArrayLike, digits: int = 5) -> list[str]:
-    """P-values, with those under the machine's precision given as a bound. R counterpart: `format.pval`.
+    """Return p-values as text, with those under the machine's precision as a bound. R counterpart: `format.pval`.
 
     >>> format_pvalues([0.1, 0.0001, 1e-27], 3)
     ['1e-01', '1e-04', '<2e-16']
@@ -93,21 +115,25 @@ def format_pvalues(p: ArrayLike, digits: int = 5) -> list[str]:
     values = np.asarray(p, dtype=float).ravel()
     cells = np.full(len(values), "NA", dtype=object)
     shown = values >= EPS
+    # The tiny ones are formatted apart, so that they do not force scientific notation on the moderate ones.
+    least_exponent = -4 if digits > 1 else -3
     with np.errstate(all="ignore"):
-        moderate = np.log10(values) >= (-4 if digits > 1 else -3)
+        moderate = np.log10(values) >= least_exponent
     for group in (shown & moderate, shown & ~moderate):
         cells[group] = format_numbers(values[group], digits)
-    cells[values < EPS] = _bound(digits, max(map(len, cells[shown]), default=None))
+    width = max(map(len, cells[shown]), default=None)
+    cells[values < EPS] = _below_precision(digits, width)
     return list(cells)
 
 
-def _bound(digits: int, room: int | None) -> str:
-    """'< 2.2e-16', cut down towards the width of the p-values beside it."""
+def _below_precision(digits: int, width: int | None) -> str:
+    """Return '< 2.2e-16', cut down towards the `width` of the p-values beside it, if there are any."""
     digits = max(1, digits - 2)
-    if room is not None and digits + 6 > room:
-        digits = max(1, room - 7)
-    tight = digits == 1 and (room is None or room <= 6)
-    return ("<" if tight else "< ") + format_number(EPS, digits)
+    if width is not None and digits + 6 > width:
+        digits = max(1, width - 7)
+    is_narrow = digits == 1 and (width is None or width <= 6)
+    sign = "<" if is_narrow else "< "
+    return sign + format_number(EPS, digits)
 
 
 @overload
@@ -120,7 +146,7 @@ def signif(x: ArrayLike, digits: int = 6) -> Any:
     >>> signif(123456.0, 2)
     120000.0
     """
-    rounded = _each(lambda number: _signif(number, max(1, digits)), x)
+    rounded = _map_finite(lambda number: _signif(number, max(1, digits)), x)
     return rounded if rounded.ndim else float(rounded)
 
 
@@ -128,36 +154,45 @@ def _signif(x: float, digits: int) -> float:
     if x == 0 or digits > MOST_DIGITS:
         return x
     shift = digits - 1 - math.floor(math.log10(abs(x)))
-    if abs(shift) > 300:
+    if abs(shift) > 300:  # the power of ten could overflow
         return float(f"{x:.{digits - 1}e}")
     # Scaling first sends 0.15 to 0.2, as R does, although the stored number lies just under the tie.
     scale = float(10 ** abs(shift))
-    return round(x * scale) / scale if shift > 0 else round(x / scale) * scale
+    if shift > 0:
+        return round(x * scale) / scale
+    return round(x / scale) * scale
 
 
 def round_decimals(values: ArrayLike, decimals: int) -> NDArray[np.float64]:
     """Round to the nearer of the two candidates as doubles, and a tie to even. R counterpart: `round`."""
-    return _each(lambda x: math.copysign(_round(abs(x), decimals), x), values)
+    return _map_finite(lambda x: math.copysign(_round(abs(x), decimals), x), values)
 
 
-def _round(size: float, decimals: int) -> float:
-    if size == 0 or decimals + (math.frexp(size)[1] - 0.5) * math.log10(2) > _RELIABLE_DIGITS:
-        return size
+def _round(magnitude: float, decimals: int) -> float:
+    """Return a number that is not negative, rounded as `round_decimals` says."""
+    binary_exponent = math.frexp(magnitude)[1]
+    whole_digits = (binary_exponent - 0.5) * math.log10(2)  # roughly
+    if magnitude == 0 or decimals + whole_digits > _RELIABLE_DIGITS:
+        return magnitude
     if decimals > sys.float_info.max_10_exp:
-        return round(size, decimals)
+        return round(magnitude, decimals)
     scale = _power_of_ten(decimals)
-    steps = math.floor(size * scale)
-    below, above = steps / scale, math.ceil(size * scale) / scale
-    if size - below == above - size:
+    steps = math.floor(magnitude * scale)
+    below = steps / scale
+    above = math.ceil(magnitude * scale) / scale
+    if magnitude - below == above - magnitude:
         return above if steps % 2 else below
-    return below if size - below < above - size else above
+    return below if magnitude - below < above - magnitude else above
 
 
 def _power_of_ten(exponent: int) -> float:
-    """By repeated squaring. Past 1e22 the result is inexact, and its last bit decides R's ties."""
-    power, square = 1.0, 10.0
+    """Return 10^exponent by repeated squaring. Past 1e22 it is inexact, and its last bit decides R's ties."""
+    power = 1.0
+    square = 10.0
     for bit in reversed(f"{exponent:b}"):
-        power, square = power * square if bit == "1" else power, square * square
+        if bit == "1":
+            power *= square
+        square *= square
     return power
 
 
@@ -168,11 +203,13 @@ def zapsmall(values: ArrayLike, digits: int = 7) -> NDArray[np.float64]:
     [1.0, 0.0]
     """
     largest = max((abs(x) for x in _floats(values) if not math.isnan(x)), default=0.0)
-    decimals = max(0.0, digits - math.log10(largest)) if largest else digits
+    decimals = float(digits)
+    if largest:
+        decimals = max(0.0, digits - math.log10(largest))
     return round_decimals(values, math.floor(decimals + 0.5))
 
 
-def _each(function: Callable[[float], float], values: ArrayLike) -> NDArray[np.float64]:
+def _map_finite(function: Callable[[float], float], values: ArrayLike) -> NDArray[np.float64]:
     """Apply a function to the finite numbers, keeping the shape."""
     results = [function(x) if math.isfinite(x) else x for x in _floats(values)]
     return np.array(results, dtype=float).reshape(np.shape(values))

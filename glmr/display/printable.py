@@ -25,6 +25,7 @@ class Printable:
         quieten_attributes(cls)
 
     def _blocks(self) -> list[Block]:
+        """Return the lines of text and the grids that make up the printout."""
         raise NotImplementedError
 
     @quiet
@@ -38,20 +39,21 @@ class Printable:
     @quiet
     def to_html(self, buf: Destination = None) -> str | None:
         """The whole printout as an HTML fragment: returned, or written to the path or open file `buf`."""
-        return _deliver(render_html(self._blocks()), buf)
+        return _return_or_write(render_html(self._blocks()), buf)
 
     @quiet
     def to_markdown(self, buf: Destination = None) -> str | None:
         """The whole printout as Markdown: returned, or written to the path or open file `buf`."""
-        return _deliver(render_markdown(self._blocks()), buf)
+        return _return_or_write(render_markdown(self._blocks()), buf)
 
     @quiet
     def to_latex(self, buf: Destination = None) -> str | None:
         """The whole printout as LaTeX: returned, or written to the path or open file `buf`."""
-        return _deliver(render_latex(self._blocks()), buf)
+        return _return_or_write(render_latex(self._blocks()), buf)
 
 
-def _deliver(text: str, buf: Destination) -> str | None:
+def _return_or_write(text: str, buf: Destination) -> str | None:
+    """Return the text if `buf` is None, and otherwise write it there, as pandas' exports do."""
     if buf is None:
         return text
     if isinstance(buf, str | PathLike):
@@ -69,5 +71,5 @@ def _deliver(text: str, buf: Destination) -> str | None:
 
 
 def blocks_of(part: Printable) -> list[Block]:
-    """For a printout that holds another. The method is private so that results do not show it."""
+    """Return the blocks of `part`, for a printout that holds it. The method is private so that results do not show it."""
     return part._blocks()  # noqa: SLF001

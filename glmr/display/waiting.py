@@ -1,4 +1,4 @@
-"""A progress bar that appears only when someone is left waiting."""
+"""A progress bar that appears only for long work, and only in a terminal or a live notebook."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ _REDRAW_SECONDS = 0.1
 
 
 class Progress:
-    """The count of a piece of work. Any thread may update it."""
+    """How much of a piece of work is done. Any thread may update it."""
 
     def __init__(self, total: float | None, description: str, unit: str) -> None:
-        self._total, self._description, self._unit = total, description, unit
+        self._total = total
+        self._description = description
+        self._unit = unit
         self._count = 0.0
         self._started = monotonic()
         self._next_draw = self._started + _DELAY_SECONDS
@@ -36,6 +38,7 @@ class Progress:
             _draw_outermost()
 
     def draw(self) -> None:
+        """Show the count, if it is time to and someone can see it."""
         now = monotonic()
         if now < self._next_draw:
             return
@@ -44,21 +47,23 @@ class Progress:
                 self._next_draw = float("inf")
                 return
             self._bar = self._open_bar()
-            self._bar.start_t -= now - self._started
+            self._bar.start_t -= now - self._started  # so that the elapsed time is that of the work
         self._next_draw = now + _REDRAW_SECONDS
         self._bar.n = int(self._count) if self._count.is_integer() else self._count
         self._bar.set_description_str(self._description)
 
     def close(self) -> None:
+        """Erase the bar, if it was shown."""
         if self._bar is not None:
             self._bar.close()
 
     def _open_bar(self) -> Any:
+        """Return a new tqdm bar. tqdm is imported here, so that short work never loads it."""
         from tqdm import tqdm
 
-        quiet = type("Bar", (tqdm,), {"monitor_interval": 0})  # or tqdm leaves a thread running
+        bar_class = type("Bar", (tqdm,), {"monitor_interval": 0})  # or tqdm leaves a thread running
         # The plain bar serves notebooks too: it needs no widgets, and erases itself.
-        return quiet(
+        return bar_class(
             total=self._total,
             desc=self._description,
             unit=self._unit,
@@ -70,7 +75,7 @@ class Progress:
 
 
 _lock = threading.RLock()
-_running: list[Progress] = []
+_running: list[Progress] = []  # the outermost first
 
 
 def _draw_outermost() -> None:
@@ -81,7 +86,9 @@ def _draw_outermost() -> None:
 def _in_notebook() -> bool:
     """True in a kernel whose request came from a live front end; batch runs allow no input."""
     ipython = sys.modules.get("IPython")
-    kernel = getattr(ipython.get_ipython(), "kernel", None) if ipython else None
+    if ipython is None:
+        return False
+    kernel = getattr(ipython.get_ipython(), "kernel", None)
     return kernel is not None and bool(getattr(kernel, "_allow_stdin", True))
 
 

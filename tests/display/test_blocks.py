@@ -46,7 +46,8 @@ def test_exports_are_never_abridged():
 def test_any_printout_writes_to_a_path_or_an_open_file(form, tmp_path):
     export = getattr(glmr.summary(glmr.lm("dead ~ conc", glmr.data("bliss"))), form)
     assert export(tmp_path / "out") is None
-    export(stream := io.StringIO())
+    stream = io.StringIO()
+    export(stream)
     assert (tmp_path / "out").read_text(encoding="utf-8") == stream.getvalue() == export()
     for wrong, message in ((3, "a path or an open text file"), (tmp_path / "no" / "out", "Cannot write")):
         with pytest.raises(glmr.GlmrError, match=message):

@@ -35,7 +35,8 @@ def test_operations_give_plain_pandas(result):
 
 @pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
 def test_copies_print_alike_and_stand_alone(result, clone):
-    twin, text = clone(result), repr(result)
+    twin = clone(result)
+    text = repr(result)
     assert (type(twin), repr(twin)) == (type(result), text)
     assert getattr(twin, "name", None) == getattr(result, "name", None)
     twin.iloc[0] = 99.0
@@ -88,7 +89,8 @@ def test_a_table_without_rows_prints(kind):
 
 @pytest.mark.parametrize("method", ["to_html", "to_markdown", "to_latex"])
 def test_exports_write_files_and_refuse_other_options(result, method, tmp_path):
-    export, stream = getattr(result, method), io.StringIO()
+    export = getattr(result, method)
+    stream = io.StringIO()
     export(tmp_path / "table")
     export(buf=stream)
     assert (tmp_path / "table").read_text(encoding="utf-8") == stream.getvalue() == export()

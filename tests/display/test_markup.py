@@ -39,7 +39,9 @@ class Page(HTMLParser):
 
     def __init__(self, source):
         super().__init__()
-        self.tags, self.nodes, self.texts = set(), [], [""]
+        self.tags = set()
+        self.nodes = []
+        self.texts = [""]
         self.feed(source)
         self.lines = [line.strip() for text in self.texts for line in text.splitlines() if line.strip()]
 

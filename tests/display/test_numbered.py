@@ -99,7 +99,8 @@ def test_a_column_from_zero_warns_in_a_result():
         table.assign(g=FRAME.g)
     with pytest.warns(GlmrWarning, match="numbered from 1"):
         table["g"] = FRAME.g
-    table["g"], table["p"] = COLUMNS["g"], GAPPY
+    table["g"] = COLUMNS["g"]
+    table["p"] = GAPPY
     assert table.p.isna().tolist() == [row == 3 for row in range(1, 9)]
 
 

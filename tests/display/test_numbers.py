@@ -8,7 +8,8 @@ from glmr.errors import GlmrError
 
 @pytest.mark.parametrize("case", CASES["numbers"])
 def test_formatting_and_rounding_match_r(case):
-    values, digits = numbers(case["values"]), case["digits"]
+    values = numbers(case["values"])
+    digits = case["digits"]
     assert format_numbers(values, digits, case["nsmall"]) == case["cells"]
     np.testing.assert_allclose(signif(values, digits), numbers(case["signif"]), rtol=1e-13)
     np.testing.assert_allclose(zapsmall(values, digits), numbers(case["zapsmall"]), rtol=1e-13)

@@ -29,7 +29,8 @@ def watch(monkeypatch, stream):
 
 
 def test_a_bar_appears_late_and_leaves_nothing(monkeypatch, clock):
-    screen, threads = watch(monkeypatch, Terminal()), threading.active_count()
+    screen = watch(monkeypatch, Terminal())
+    threads = threading.active_count()
     with progress(4, "Fitting") as bar:
         bar.update()
         assert screen.getvalue() == ""
