@@ -1,6 +1,10 @@
-"""Tail areas and quantiles of four laws: scipy's, carried on to where probabilities underflow.
+"""Tail areas and quantiles of the normal, t, chi-squared and F distributions.
 
-Every function takes `points`, an array whose rows are x (or p) and then the law's parameters.
+They are scipy's, carried on in logarithms to where probabilities underflow.
+
+Every function takes `points`, of shape (1 + parameters, n). Its first row is x (or p, for a quantile), and
+the others are the distribution's parameters. `lower` chooses P(X <= x) rather than P(X > x), and `log` puts
+probabilities on the log scale. Each result has shape (n,). DLMF is https://dlmf.nist.gov.
 """
 
 from __future__ import annotations
@@ -18,201 +22,277 @@ _TINY = 1e-280
 
 
 def _special() -> ModuleType:
+    """Return scipy.special, which is slow to import and so waits until it is needed."""
     import scipy.special
 
     return scipy.special
 
 
-class Law(ABC):
-    """A continuous law, given by its tail areas."""
+def tail_sign(lower: bool) -> int:
+    """Return 1 for the lower tail, whose area rises with x, and -1 for the upper."""
+    return 1 if lower else -1
 
-    least = -np.inf
+
+class ContinuousDistribution(ABC):
+    """A distribution given by its tail areas. A subclass supplies the three abstract methods."""
+
+    support_minimum = -np.inf
 
     @abstractmethod
     def area(self, points: Floats, lower: bool) -> Floats:
-        """The area of one tail."""
+        """Return the area of one tail, which may underflow."""
 
     @abstractmethod
-    def log_far_area(self, points: Floats, lower: bool) -> Floats:
-        """The logarithm of a tiny area."""
+    def log_tiny_area(self, points: Floats, lower: bool) -> Floats:
+        """Return the logarithm of an area under `_TINY`; NaN where there is no formula for it."""
 
     @abstractmethod
-    def guess(self, points: Floats, lower: bool) -> Floats:
-        """The quantile of an area of at most one half. It is checked, so it may be wrong."""
+    def trial_quantile(self, points: Floats, lower: bool) -> Floats:
+        """Return the quantile of an area of at most one half. It is checked, so it may be wrong."""
 
     def probability(self, points: Floats, lower: bool, log: bool) -> Floats:
-        """The area of one tail, or its logarithm."""
+        """Return the area of one tail, or its logarithm."""
+        x = points[0]
         area = self.area(points, lower)
-        area[points[0] <= self.least] = not lower
-        area[points[0] == np.inf] = lower
+        area[x <= self.support_minimum] = float(not lower)
+        area[x == np.inf] = float(lower)
         result: Floats = np.log(area) if log else area
-        inside = (points[0] > self.least) & (points[0] < np.inf)
-        if (far := inside & (area < _TINY)).any():
-            logs = self.log_far_area(points[:, far], lower)
-            result[far] = np.where(np.isnan(logs), result[far], logs if log else np.exp(logs))
-        if log and (large := inside & (area > 0.5)).any():
-            result[large] = np.log1p(-self.probability(points[:, large], not lower, log=False))
+
+        inside = (x > self.support_minimum) & (x < np.inf)
+        tiny = inside & (area < _TINY)
+        if tiny.any():
+            log_area = self.log_tiny_area(points[:, tiny], lower)
+            accurate = log_area if log else np.exp(log_area)
+            result[tiny] = np.where(np.isnan(log_area), result[tiny], accurate)
+        if log:
+            # The logarithm of an area near 1 keeps its digits only as log(1 - the other tail).
+            large = inside & (area > 0.5)
+            if large.any():
+                result[large] = np.log1p(-self.probability(points[:, large], not lower, log=False))
         return result
 
     def quantile(self, points: Floats, lower: bool, log: bool) -> Floats:
-        """The x with the given tail area. The work is done in the smaller tail, which keeps its digits."""
+        """Return the x with the given tail area. The work is done in the smaller tail, which keeps its digits."""
         p = points[0]
-        area, rest = (np.exp(p), -np.expm1(p)) if log else (p, 1 - p)
-        flip = rest < area
-        small = np.vstack([np.minimum(area, rest), points[1:]])
-        log_small = np.where(flip | (not log), np.log(small[0]), p)
+        if log:
+            area = np.exp(p)
+            complement = -np.expm1(p)
+        else:
+            area = p
+            complement = 1 - p
+        use_other_tail = complement < area
+        smaller_tail = np.vstack([np.minimum(area, complement), points[1:]])
+        log_area = np.log(smaller_tail[0])
+        if log:
+            log_area = np.where(use_other_tail, log_area, p)  # exp(p) may have underflowed
+
         result: Floats = np.empty_like(p)
-        for side, rows in ((lower, ~flip), (not lower, flip)):
-            if rows.any():
-                result[rows] = self.invert(small[:, rows], log_small[rows], side)
+        for is_lower, chosen in ((lower, ~use_other_tail), (not lower, use_other_tail)):
+            if chosen.any():
+                result[chosen] = self.invert(smaller_tail[:, chosen], log_area[chosen], is_lower)
         return result
 
     def invert(self, points: Floats, log_area: Floats, lower: bool) -> Floats:
-        """The guess, where it gives the area back; elsewhere the result of a search."""
+        """Return the quantile of an area of at most one half, whose logarithm is `log_area`.
 
-        def excess(x: Floats, rows: slice | Mask) -> Floats:
-            gap = self.probability(np.vstack([x, points[1:, rows]]), lower, log=True) - log_area[rows]
-            return gap if lower else -gap
+        This is the trial quantile where that gives the area back, and elsewhere the result of bisection.
+        """
 
-        x: Floats = self.guess(points, lower)
-        at_end = log_area == -np.inf
-        wrong = ~(np.abs(excess(x, slice(None))) <= 1e-13 * np.abs(log_area)) & ~at_end
-        if wrong.any():
-            x[wrong] = _bisect(lambda trial: excess(trial, wrong), int(wrong.sum()))
-        x[at_end] = self.least if lower else np.inf
+        def discrepancy(x: Floats, chosen: slice | Mask) -> Floats:
+            """Return the error in the log area at x, signed so that it rises with x."""
+            log_area_at_x = self.probability(np.vstack([x, points[1:, chosen]]), lower, log=True)
+            return tail_sign(lower) * (log_area_at_x - log_area[chosen])
+
+        x: Floats = self.trial_quantile(points, lower)
+        area_is_zero = log_area == -np.inf
+        accurate = np.abs(discrepancy(x, slice(None))) <= 1e-13 * np.abs(log_area)
+        inaccurate = ~accurate & ~area_is_zero
+        if inaccurate.any():
+            x[inaccurate] = _bisect(lambda trial: discrepancy(trial, inaccurate), int(inaccurate.sum()))
+        x[area_is_zero] = self.support_minimum if lower else np.inf
         return x
 
 
-def _bisect(rising: Callable[[Floats], Floats], count: int) -> Floats:
-    """Where a rising function reaches 0. Doubles sort as their bits do, so each step settles one bit."""
-    sign = np.where(rising(np.zeros(count)) > 0, -1.0, 1.0)
-    low, high = np.zeros(count, np.int64), np.full(count, np.inf).view(np.int64)
+def _bisect(increasing: Callable[[Floats], Floats], n: int) -> Floats:
+    """Return the root of each of the n elements of an increasing function.
+
+    Positive doubles sort as their bits do, read as integers. So the sign is found first, and then
+    each step settles one of the other 63 bits.
+    """
+    sign = np.where(increasing(np.zeros(n)) > 0, -1.0, 1.0)
+    low = np.zeros(n, np.int64)
+    high = np.full(n, np.inf).view(np.int64)
     for _ in range(63):
         middle = low + (high - low) // 2
-        beyond = sign * rising(sign * middle.view(np.float64)) >= 0
-        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return np.where(low.view(np.float64) < 1e-320, 0.0, sign * high.view(np.float64))
+        past_root = sign * increasing(sign * middle.view(np.float64)) >= 0
+        low = np.where(past_root, low, middle)
+        high = np.where(past_root, middle, high)
+    underflows = low.view(np.float64) < 1e-320
+    return np.where(underflows, 0.0, sign * high.view(np.float64))
 
 
-def _continued_fraction(first: Floats, term: Callable[[int], tuple[Floats, Floats | float]]) -> Floats:
-    """first + a1 / (b1 + a2 / (b2 + ...)) by Lentz's method. Far in a tail, a few terms suffice."""
-    value, above, below = first, first, np.zeros_like(first)
+def _continued_fraction(b0: Floats, term: Callable[[int], tuple[Floats, Floats | float]]) -> Floats:
+    """Return b0 + a1 / (b1 + a2 / (b2 + ...)) by Lentz's method, where `term(n)` gives a_n and b_n.
+
+    Far in a tail, a few terms suffice.
+    """
+    value = b0
+    # With A_n / B_n the nth convergent, these are A_n / A_(n-1) and B_(n-1) / B_n.
+    numerator_ratio = b0
+    denominator_ratio = np.zeros_like(b0)
     for n in range(1, 2000):
         a, b = term(n)
-        above, below = b + a / above, 1 / (b + a * below)
-        value = value * (above * below)
-        if n > 1 and not (np.abs(above * below - 1) > 1e-15).any():
+        numerator_ratio = b + a / numerator_ratio
+        denominator_ratio = 1 / (b + a * denominator_ratio)
+        factor = numerator_ratio * denominator_ratio
+        value = value * factor
+        if n > 1 and not (np.abs(factor - 1) > 1e-15).any():
             break
     return value
 
 
 def _log_gamma_area(a: Floats, x: Floats, lower: bool) -> Floats:
-    """The log of a small incomplete gamma ratio (DLMF 8.9)."""
+    """Return the log of a small tail of the gamma distribution with shape a (DLMF 8.9).
 
-    def term(n: int) -> tuple[Floats, Floats | float]:
-        if lower:
-            return (-(a + n // 2) if n % 2 else n // 2) * x, a + n
+    Either tail is x^a exp(-x) / Gamma(a), divided by a continued fraction.
+    """
+
+    def lower_term(n: int) -> tuple[Floats, Floats]:
+        if n % 2:
+            return -(a + n // 2) * x, a + n
+        return (n // 2) * x, a + n
+
+    def upper_term(n: int) -> tuple[Floats, Floats]:
         return n * (a - n), x - a + 2 * n + 1
 
-    fraction = _continued_fraction(a if lower else x - a + 1, term)
+    if lower:
+        fraction = _continued_fraction(a, lower_term)
+    else:
+        fraction = _continued_fraction(x - a + 1, upper_term)
     return np.asarray(a * np.log(x) - x - _special().gammaln(a) - np.log(fraction))
 
 
 def _log_beta_area(a: Floats, b: Floats | float, log_odds: Floats) -> Floats:
-    """The log of a small incomplete beta ratio (DLMF 8.17.22), at the x with these log odds."""
-    log_x, log_rest = -np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds)
+    """Return the log of a small lower tail of Beta(a, b), at the x with these log odds (DLMF 8.17.22).
 
-    def term(n: int) -> tuple[Floats, Floats | float]:
+    The tail is x^a (1 - x)^b / (a B(a, b)), divided by a continued fraction.
+    """
+    log_x = -np.logaddexp(0, -log_odds)
+    log_1_minus_x = -np.logaddexp(0, log_odds)
+
+    def term(n: int) -> tuple[Floats, float]:
         m = n // 2
-        top = -(a + m) * (a + b + m) if n % 2 else m * (b - m)
-        return top * np.exp(log_x) / ((a + n - 1) * (a + n)), 1
+        if n % 2:
+            numerator = -(a + m) * (a + b + m)
+        else:
+            numerator = np.asarray(m * (b - m))
+        return numerator * np.exp(log_x) / ((a + n - 1) * (a + n)), 1
 
     fraction = _continued_fraction(np.ones_like(log_odds), term)
-    return np.asarray(a * log_x + b * log_rest - np.log(a * fraction) - _special().betaln(a, b))
+    return np.asarray(a * log_x + b * log_1_minus_x - np.log(a * fraction) - _special().betaln(a, b))
 
 
-def _noncentral(area: Floats, name: str, points: Floats, lower: bool) -> Floats:
-    """`area`, with scipy.stats' law of this name wherever ncp, the last row, is not 0."""
-    if (shifted := (points[-1] != 0) & np.isfinite(points).all(axis=0)).any():
+def _with_noncentral(area: Floats, scipy_name: str, points: Floats, lower: bool) -> Floats:
+    """Return `area`, overwritten from this distribution of scipy.stats wherever ncp, the last row, is not 0."""
+    noncentral = (points[-1] != 0) & np.isfinite(points).all(axis=0)
+    if noncentral.any():
         import scipy.stats
 
-        law = getattr(scipy.stats, name)
-        area[shifted] = (law.cdf if lower else law.sf)(*points[:, shifted])
+        distribution = getattr(scipy.stats, scipy_name)
+        tail_area = distribution.cdf if lower else distribution.sf
+        area[noncentral] = tail_area(*points[:, noncentral])
     return area
 
 
-class _Normal(Law):
+class _Normal(ContinuousDistribution):
+    """The parameters are the mean and the standard deviation."""
+
     def area(self, points: Floats, lower: bool) -> Floats:
-        return np.asarray(_special().ndtr(self._score(points, lower)))
+        return np.asarray(_special().ndtr(self._z_score(points, lower)))
 
-    def log_far_area(self, points: Floats, lower: bool) -> Floats:
-        return np.asarray(_special().log_ndtr(self._score(points, lower)))
+    def log_tiny_area(self, points: Floats, lower: bool) -> Floats:
+        return np.asarray(_special().log_ndtr(self._z_score(points, lower)))
 
-    def _score(self, points: Floats, lower: bool) -> Floats:
+    def _z_score(self, points: Floats, lower: bool) -> Floats:
+        """Return the z whose lower tail is the tail that is wanted. With sd = 0, all the mass is at the mean."""
         x, mean, sd = points
         z = np.where((sd == 0) & (x == mean), np.inf, (x - mean) / sd)
         return z if lower else -z
 
-    def guess(self, points: Floats, lower: bool) -> Floats:
-        return np.asarray(_special().ndtri(points[0]) * (1 if lower else -1))
+    def trial_quantile(self, points: Floats, lower: bool) -> Floats:
+        """Return the standard normal quantile, which `invert` rescales."""
+        return np.asarray(_special().ndtri(points[0]) * tail_sign(lower))
 
     def invert(self, points: Floats, log_area: Floats, lower: bool) -> Floats:
-        z = self.guess(points, lower)
-        far = points[0] < _TINY
-        z[far] = _special().ndtri_exp(log_area[far]) * (1 if lower else -1)
-        return np.where(np.isinf(z), z, points[1] + points[2] * z)
+        """scipy's normal quantiles are accurate everywhere, so there is no search."""
+        p, mean, sd = points
+        z = self.trial_quantile(points, lower)
+        tiny = p < _TINY
+        z[tiny] = _special().ndtri_exp(log_area[tiny]) * tail_sign(lower)
+        return np.where(np.isinf(z), z, mean + sd * z)
 
 
-class _Student(Law):
+class _Student(ContinuousDistribution):
+    """Student's t. The parameters are df and ncp."""
+
     def area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
         z = x - ncp if lower else ncp - x
         area = np.where(np.isinf(df), _special().ndtr(z), _special().stdtr(df, z))
-        return _noncentral(area, "nct", points, lower)
+        return _with_noncentral(area, "nct", points, lower)
 
-    def log_far_area(self, points: Floats, lower: bool) -> Floats:
+    def log_tiny_area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
-        central = _log_beta_area(df / 2, 0.5, np.log(df) - 2 * np.log(np.abs(x))) - np.log(2)
-        return np.asarray(
-            np.select([np.isinf(df), ncp == 0], [_special().log_ndtr(-np.abs(x - ncp)), central], np.nan)
-        )
+        # P(|T| > |x|) is the lower tail of Beta(df / 2, 1 / 2) at the odds df / x^2.
+        log_odds = np.log(df) - 2 * np.log(np.abs(x))
+        central = _log_beta_area(df / 2, 0.5, log_odds) - np.log(2)
+        normal = _special().log_ndtr(-np.abs(x - ncp))
+        return np.asarray(np.select([np.isinf(df), ncp == 0], [normal, central], np.nan))
 
-    def guess(self, points: Floats, lower: bool) -> Floats:
+    def trial_quantile(self, points: Floats, lower: bool) -> Floats:
         p, df, _ = points
-        return np.where(p == 0.5, 0.0, _special().stdtrit(df, p) * (1 if lower else -1))
+        return np.where(p == 0.5, 0.0, _special().stdtrit(df, p) * tail_sign(lower))
 
 
-class _ChiSquared(Law):
-    least = 0.0
+class _ChiSquared(ContinuousDistribution):
+    """The parameters are df and ncp. Half of a central variable is gamma with shape df / 2."""
+
+    support_minimum = 0.0
 
     def area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
-        area = (_special().gammainc if lower else _special().gammaincc)(df / 2, x / 2)
-        # scipy's noncentral law refuses 0 degrees of freedom, but is continuous there.
-        return _noncentral(area, "ncx2", np.array([x, np.maximum(df, 1e-100), ncp]), lower)
+        gamma_area = _special().gammainc if lower else _special().gammaincc
+        area = gamma_area(df / 2, x / 2)
+        # scipy's noncentral distribution refuses 0 degrees of freedom, but is continuous there.
+        return _with_noncentral(area, "ncx2", np.array([x, np.maximum(df, 1e-100), ncp]), lower)
 
     def probability(self, points: Floats, lower: bool, log: bool) -> Floats:
         x, df, ncp = points
         result = super().probability(points, lower, log)
-        atom = (x == 0) & (df == 0) & (ncp > 0)
-        area = np.exp(-ncp[atom] / 2) if lower else -np.expm1(-ncp[atom] / 2)
-        result[atom] = np.log(area) if log else area
+        # With 0 degrees of freedom, a noncentral variable is 0 with probability exp(-ncp / 2).
+        at_point_mass = (x == 0) & (df == 0) & (ncp > 0)
+        log_mass = -ncp[at_point_mass] / 2
+        area = np.exp(log_mass) if lower else -np.expm1(log_mass)
+        result[at_point_mass] = np.log(area) if log else area
         return result
 
-    def log_far_area(self, points: Floats, lower: bool) -> Floats:
+    def log_tiny_area(self, points: Floats, lower: bool) -> Floats:
         x, df, ncp = points
-        logs, rows = np.full(len(x), np.nan), (ncp == 0) & (df > 0)
-        logs[rows] = _log_gamma_area(df[rows] / 2, x[rows] / 2, lower)
-        return logs
+        log_area = np.full(len(x), np.nan)
+        central = (ncp == 0) & (df > 0)
+        log_area[central] = _log_gamma_area(df[central] / 2, x[central] / 2, lower)
+        return log_area
 
-    def guess(self, points: Floats, lower: bool) -> Floats:
-        return np.asarray(
-            2 * (_special().gammaincinv if lower else _special().gammainccinv)(points[1] / 2, points[0])
-        )
+    def trial_quantile(self, points: Floats, lower: bool) -> Floats:
+        p, df, _ = points
+        gamma_quantile = _special().gammaincinv if lower else _special().gammainccinv
+        return np.asarray(2 * gamma_quantile(df / 2, p))
 
 
-class _Fisher(Law):
-    least = 0.0
+class _Fisher(ContinuousDistribution):
+    """F. The parameters are df1, df2 and ncp. F df1 / df2 is the odds of a Beta(df1 / 2, df2 / 2) variable."""
+
+    support_minimum = 0.0
 
     def area(self, points: Floats, lower: bool) -> Floats:
         x, df1, df2, _ = points
@@ -220,36 +300,52 @@ class _Fisher(Law):
         odds = x * df1 / df2
         a, b = np.where(odds < 1, [df1, df2], [df2, df1]) / 2
         smaller = np.minimum(odds, 1) / (1 + odds)
+        is_lower_beta_tail = (odds < 1) == lower
         area = np.where(
-            (odds < 1) == lower, _special().betainc(a, b, smaller), _special().betaincc(a, b, smaller)
+            is_lower_beta_tail, _special().betainc(a, b, smaller), _special().betaincc(a, b, smaller)
         )
-        area = self._limits(_noncentral(area, "ncf", points, lower), points, lower, CHI_SQUARED.area)
-        step = np.sign(x - 1 if lower else 1 - x)
+        area = _with_noncentral(area, "ncf", points, lower)
+        area = self._with_infinite_df(area, points, lower, CHI_SQUARED.area)
+        # With both df infinite, F is 1: the area steps from 0 through 1/2 to 1.
+        step = np.sign(x - 1) * tail_sign(lower)
         return np.where(np.isinf(df1) & np.isinf(df2), (1 + step) / 2, area)
 
-    def log_far_area(self, points: Floats, lower: bool) -> Floats:
+    def log_tiny_area(self, points: Floats, lower: bool) -> Floats:
         x, df1, df2, ncp = points
         log_odds = np.log(x) + np.log(df1 / df2)
-        a, b = (df1, df2) if lower else (df2, df1)
-        logs = np.where(ncp == 0, _log_beta_area(a / 2, b / 2, log_odds if lower else -log_odds), np.nan)
-        return self._limits(logs, points, lower, CHI_SQUARED.log_far_area)
+        if lower:
+            central = _log_beta_area(df1 / 2, df2 / 2, log_odds)
+        else:
+            central = _log_beta_area(df2 / 2, df1 / 2, -log_odds)
+        log_area = np.where(ncp == 0, central, np.nan)
+        return self._with_infinite_df(log_area, points, lower, CHI_SQUARED.log_tiny_area)
 
-    def _limits(
+    def _with_infinite_df(
         self, values: Floats, points: Floats, lower: bool, of_chi_squared: Callable[[Floats, bool], Floats]
     ) -> Floats:
-        """With one infinite df, F is a scaled chi-squared variable or the reciprocal of one."""
+        """Return `values`, overwritten where a df is infinite: F is then chi-squared / df, or its reciprocal."""
         x, df1, df2, ncp = points
-        if (rows := np.isinf(df2)).any():
-            values[rows] = of_chi_squared(np.array([x * df1, df1, ncp])[:, rows], lower)
-        if (rows := np.isinf(df1)).any():
-            values[rows] = of_chi_squared(np.array([df2 / x, df2, 0 * ncp])[:, rows], not lower)
+        infinite_df2 = np.isinf(df2)
+        if infinite_df2.any():
+            chi_squared = np.array([x * df1, df1, ncp])
+            values[infinite_df2] = of_chi_squared(chi_squared[:, infinite_df2], lower)
+        infinite_df1 = np.isinf(df1)
+        if infinite_df1.any():
+            chi_squared = np.array([df2 / x, df2, 0 * ncp])
+            values[infinite_df1] = of_chi_squared(chi_squared[:, infinite_df1], not lower)
         return values
 
-    def guess(self, points: Floats, lower: bool) -> Floats:
+    def trial_quantile(self, points: Floats, lower: bool) -> Floats:
         p, df1, df2, _ = points
-        a, b = (df1, df2) if lower else (df2, df1)
-        share = _special().betaincinv(a / 2, b / 2, p)
-        return np.asarray(df2 / df1 * (share / (1 - share)) ** (1 if lower else -1))
+        if lower:
+            beta = _special().betaincinv(df1 / 2, df2 / 2, p)
+        else:
+            beta = _special().betaincinv(df2 / 2, df1 / 2, p)  # the complement, whose odds are the reciprocal
+        odds = (beta / (1 - beta)) ** tail_sign(lower)
+        return np.asarray(df2 / df1 * odds)
 
 
-NORMAL, STUDENT, CHI_SQUARED, FISHER = _Normal(), _Student(), _ChiSquared(), _Fisher()
+NORMAL = _Normal()
+STUDENT = _Student()
+CHI_SQUARED = _ChiSquared()
+FISHER = _Fisher()

@@ -26,19 +26,21 @@ Figures = float | Floats
 
 
 def t_quantile(p: float, df: float = np.inf) -> float:
-    """By default the normal one."""
-    return float(np.asarray(qnorm(p) if df == np.inf else qt(p, df)))
+    """Return the p quantile of Student's t, which is the normal quantile if `df` is infinite."""
+    quantile = qnorm(p) if df == np.inf else qt(p, df)
+    return float(np.asarray(quantile))
 
 
 def chi_square_tail(statistic: Figures, df: Figures) -> Floats:
-    """The p-value; NaN where there is nothing to test."""
+    """Return the p-value of each chi-squared statistic; NaN where it is negative or has no df."""
     from scipy.special import chdtrc
 
-    return np.where((np.asarray(df) > 0) & (np.asarray(statistic) >= 0), chdtrc(df, statistic), np.nan)
+    testable = (np.asarray(df) > 0) & (np.asarray(statistic) >= 0)
+    return np.where(testable, chdtrc(df, statistic), np.nan)
 
 
 def f_tail(statistic: Figures, df: Figures, df_error: Figures) -> Floats:
-    """The same for F."""
+    """Return the p-value of each F statistic; NaN where it is negative, or either df is not positive."""
     from scipy.special import fdtrc
 
     if np.all(np.isinf(df_error)):

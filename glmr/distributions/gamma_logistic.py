@@ -1,4 +1,4 @@
-"""The gamma and logistic laws."""
+"""The gamma and logistic distributions."""
 
 from __future__ import annotations
 
@@ -9,19 +9,23 @@ from glmr import _tails
 from glmr.arrays import Floats
 from glmr.distributions.arguments import (
     FINITE,
-    SCALE,
+    FINITE_POSITIVE,
     Values,
     density,
-    tail,
+    probability,
+    quantile,
 )
 from glmr.errors import GlmrError
 
-_GAMMA_RULES = {"shape": SCALE, "rate": SCALE, "scale": SCALE}
-_LOGISTIC_RULES = {"location": FINITE, "scale": SCALE}
+_GAMMA_RULES = {"shape": FINITE_POSITIVE, "rate": FINITE_POSITIVE, "scale": FINITE_POSITIVE}
+_LOGISTIC_RULES = {"location": FINITE, "scale": FINITE_POSITIVE}
 
 
 class _Gamma:
-    """A chi-squared law, rescaled. The parameters are shape, rate and scale, of which one is 1."""
+    """The parameters are shape, rate and scale, of which one of the last two is 1.
+
+    2 X rate / scale is chi-squared on 2 shape degrees of freedom.
+    """
 
     def log_density(self, points: Floats) -> Floats:
         from scipy.stats import gamma
@@ -31,45 +35,53 @@ class _Gamma:
 
     def probability(self, points: Floats, lower: bool, log: bool) -> Floats:
         x, shape, rate, scale = points
-        return _tails.CHI_SQUARED.probability(
-            np.array([2 * x * rate / scale, 2 * shape, 0 * shape]), lower, log
-        )
+        chi_squared = 2 * x * rate / scale
+        ncp = np.zeros_like(x)
+        return _tails.CHI_SQUARED.probability(np.array([chi_squared, 2 * shape, ncp]), lower, log)
 
     def quantile(self, points: Floats, lower: bool, log: bool) -> Floats:
         p, shape, rate, scale = points
-        found: Floats = (
-            _tails.CHI_SQUARED.quantile(np.array([p, 2 * shape, 0 * shape]), lower, log) / 2 * scale / rate
-        )
-        return found
+        ncp = np.zeros_like(p)
+        chi_squared = _tails.CHI_SQUARED.quantile(np.array([p, 2 * shape, ncp]), lower, log)
+        return np.asarray(chi_squared / 2 * scale / rate)
 
 
 class _Logistic:
+    """The parameters are location and scale."""
+
     def log_density(self, points: Floats) -> Floats:
-        both: Floats = (
-            self.probability(points, True, True) + self.probability(points, False, True) - np.log(points[2])
-        )
-        return both
+        # The density is F(x) (1 - F(x)) / scale.
+        _, _, scale = points
+        log_lower = self.probability(points, lower=True, log=True)
+        log_upper = self.probability(points, lower=False, log=True)
+        return np.asarray(log_lower + log_upper - np.log(scale))
 
     def probability(self, points: Floats, lower: bool, log: bool) -> Floats:
         from scipy.special import expit, log_expit
 
-        z: Floats = (points[0] - points[1]) / points[2] * (1 if lower else -1)
+        x, location, scale = points
+        z: Floats = (x - location) / scale * _tails.tail_sign(lower)
         return log_expit(z) if log else expit(z)
 
     def quantile(self, points: Floats, lower: bool, log: bool) -> Floats:
         from scipy.special import logit
 
         p, location, scale = points
-        found: Floats = location + scale * (p - np.log(-np.expm1(p)) if log else logit(p)) * (
-            1 if lower else -1
-        )
-        return found
+        if log:
+            log_odds = p - np.log(-np.expm1(p))
+        else:
+            log_odds = logit(p)
+        return np.asarray(location + scale * log_odds * _tails.tail_sign(lower))
 
 
-_GAMMA, _LOGISTIC = _Gamma(), _Logistic()
+_GAMMA = _Gamma()
+_LOGISTIC = _Logistic()
 
 
-def _gamma(shape: ArrayLike, rate: ArrayLike | None, scale: ArrayLike | None) -> dict[str, ArrayLike]:
+def _gamma_parameters(
+    shape: ArrayLike, rate: ArrayLike | None, scale: ArrayLike | None
+) -> dict[str, ArrayLike]:
+    """Return the three parameters by name, with 1 for the rate or scale that was not given."""
     if rate is not None and scale is not None:
         raise GlmrError("Give rate or scale, not both: each is 1 over the other.")
     return {"shape": shape, "rate": 1 if rate is None else rate, "scale": 1 if scale is None else scale}
@@ -85,12 +97,12 @@ def dgamma(
     """The gamma density at `x`. R counterpart: `dgamma`.
 
     The mean is `shape` / `rate`, or `shape` × `scale`. Give one of those two; the default is 1.
-    `log` gives the logarithm.
+    `log=True` gives the logarithm of the result.
 
     >>> round(dgamma(1, shape=2, rate=3), 4)
     0.4481
     """
-    return density(_GAMMA.log_density, _GAMMA_RULES, log, x=x, **_gamma(shape, rate, scale))
+    return density(_GAMMA.log_density, _GAMMA_RULES, log, x=x, **_gamma_parameters(shape, rate, scale))
 
 
 def pgamma(
@@ -104,12 +116,12 @@ def pgamma(
     """The gamma distribution function. R counterpart: `pgamma`.
 
     The mean is `shape` / `rate`, or `shape` × `scale`. Give one of those two; the default is 1.
-    `lower_tail=False` gives the area above `q`, and `log_p` its logarithm.
+    The result is P(X ≤ `q`), or P(X > `q`) if `lower_tail` is False. `log_p=True` gives its logarithm.
 
     >>> round(pgamma(1, shape=2, scale=3), 4)
     0.0446
     """
-    return tail(_GAMMA, _GAMMA_RULES, lower_tail, log_p, q=q, **_gamma(shape, rate, scale))
+    return probability(_GAMMA, _GAMMA_RULES, lower_tail, log_p, q=q, **_gamma_parameters(shape, rate, scale))
 
 
 def qgamma(
@@ -123,19 +135,20 @@ def qgamma(
     """The gamma quantile function. R counterpart: `qgamma`.
 
     The mean is `shape` / `rate`, or `shape` × `scale`. Give one of those two; the default is 1.
-    `p` is the area below the result, or above it if `lower_tail` is False; a logarithm if `log_p`.
+    `p` is the probability below the result, or above it if `lower_tail` is False.
+    With `log_p=True`, `p` is the logarithm of that probability.
 
     >>> round(qgamma(0.5, shape=2), 4)
     1.6783
     """
-    return tail(_GAMMA, _GAMMA_RULES, lower_tail, log_p, p=p, **_gamma(shape, rate, scale))
+    return quantile(_GAMMA, _GAMMA_RULES, lower_tail, log_p, p=p, **_gamma_parameters(shape, rate, scale))
 
 
 def dlogis(x: ArrayLike, location: ArrayLike = 0, scale: ArrayLike = 1, log: bool = False) -> Values:
     """The logistic density at `x`. R counterpart: `dlogis`.
 
-    The law is centred at `location`, and stretched by `scale`.
-    `log` gives the logarithm.
+    The distribution is centred at `location`, and stretched by `scale`.
+    `log=True` gives the logarithm of the result.
 
     >>> round(dlogis(1), 4)
     0.1966
@@ -148,13 +161,13 @@ def plogis(
 ) -> Values:
     """The logistic distribution function. R counterpart: `plogis`.
 
-    The law is centred at `location`, and stretched by `scale`.
-    `lower_tail=False` gives the area above `q`, and `log_p` its logarithm.
+    The distribution is centred at `location`, and stretched by `scale`.
+    The result is P(X ≤ `q`), or P(X > `q`) if `lower_tail` is False. `log_p=True` gives its logarithm.
 
     >>> round(plogis(1), 4)
     0.7311
     """
-    return tail(_LOGISTIC, _LOGISTIC_RULES, lower_tail, log_p, q=q, location=location, scale=scale)
+    return probability(_LOGISTIC, _LOGISTIC_RULES, lower_tail, log_p, q=q, location=location, scale=scale)
 
 
 def qlogis(
@@ -162,10 +175,11 @@ def qlogis(
 ) -> Values:
     """The logistic quantile function. R counterpart: `qlogis`.
 
-    The law is centred at `location`, and stretched by `scale`.
-    `p` is the area below the result, or above it if `lower_tail` is False; a logarithm if `log_p`.
+    The distribution is centred at `location`, and stretched by `scale`.
+    `p` is the probability below the result, or above it if `lower_tail` is False.
+    With `log_p=True`, `p` is the logarithm of that probability.
 
     >>> round(qlogis(0.75), 4)
     1.0986
     """
-    return tail(_LOGISTIC, _LOGISTIC_RULES, lower_tail, log_p, p=p, location=location, scale=scale)
+    return quantile(_LOGISTIC, _LOGISTIC_RULES, lower_tail, log_p, p=p, location=location, scale=scale)

@@ -1,3 +1,5 @@
+"""The normal, t, chi-squared and F distributions, against R and closed forms."""
+
 import math
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The binomial, Poisson, negative binomial, gamma and logistic laws, and the densities."""
+"""The binomial, Poisson, negative binomial, gamma and logistic distributions, and the densities."""
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,12 @@ X = np.array([-np.inf, -1, 0, 1, 5, 12, 30, 900, np.inf])
 P = np.array([0, 1e-12, 0.03, 0.5, 0.97, 1])
 
 
-@pytest.mark.parametrize("law", R["laws"], ids=lambda law: f"{law['name']}{law['arguments']}")
-def test_against_r(law):
-    given = {name.replace("lambda", "lambda_"): float(x) for name, x in law["arguments"].items()}
-    d, p, q = (getattr(glmr, letter + law["name"]) for letter in "dpq")
+@pytest.mark.parametrize("case", R["laws"], ids=lambda case: f"{case['name']}{case['arguments']}")
+def test_against_r(case):
+    given = {name.replace("lambda", "lambda_"): float(x) for name, x in case["arguments"].items()}
+    d = getattr(glmr, "d" + case["name"])
+    p = getattr(glmr, "p" + case["name"])
+    q = getattr(glmr, "q" + case["name"])
     found = {
         "d": d(X, **given, log=True),
         "p": p(X, **given),
@@ -24,15 +26,15 @@ def test_against_r(law):
         "q_upper": q([-np.inf, *np.log(P[1:])], **given, lower_tail=False, log_p=True),
     }
     for name, values in found.items():
-        assert values == pytest.approx(numbers(law[name]), rel=1e-9, abs=1e-300), name
+        assert values == pytest.approx(numbers(case[name]), rel=1e-9, abs=1e-300), name
 
 
 @pytest.mark.parametrize("lower", [True, False])
-@pytest.mark.parametrize(("law", "given"), [("binom", (40, 0.5)), ("pois", (17.5,)), ("nbinom", (2.5, 0.2))])
-def test_a_count_is_the_quantile_of_its_own_area(law, given, lower):
+@pytest.mark.parametrize(("name", "given"), [("binom", (40, 0.5)), ("pois", (17.5,)), ("nbinom", (2.5, 0.2))])
+def test_a_count_is_the_quantile_of_its_own_area(name, given, lower):
     counts = np.arange(2.0, 36)
-    areas = getattr(glmr, f"p{law}")(counts, *given, lower_tail=lower)
-    assert getattr(glmr, f"q{law}")(areas, *given, lower_tail=lower).tolist() == counts.tolist()
+    areas = getattr(glmr, f"p{name}")(counts, *given, lower_tail=lower)
+    assert getattr(glmr, f"q{name}")(areas, *given, lower_tail=lower).tolist() == counts.tolist()
 
 
 def test_labels_and_missing_values_carry_over():
