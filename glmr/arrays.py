@@ -1,4 +1,4 @@
-"""The array types that every layer speaks of, and the way from an array back to its labels."""
+"""The array types that every layer uses, and a way to give an array the labels of a pandas object."""
 
 from __future__ import annotations
 
@@ -15,10 +15,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 EPS = float(np.finfo(np.float64).eps)
 
 
-def labelled_like(model: object, values: Floats) -> object:
-    """The values with the labels of a pandas `model`; else as they are, or as a float if there is one."""
-    if isinstance(model, pd.Series):
-        return pd.Series(values, model.index)
-    if isinstance(model, pd.DataFrame):
-        return pd.DataFrame(values, model.index, model.columns)
+def labelled_like(template: object, values: Floats) -> object:
+    """Return the values with the labels of `template`, if that is a Series or DataFrame.
+
+    Otherwise they come back as they are, or as a float if they are a scalar.
+    """
+    if isinstance(template, pd.Series):
+        return pd.Series(values, template.index)
+    if isinstance(template, pd.DataFrame):
+        return pd.DataFrame(values, template.index, template.columns)
     return values if np.ndim(values) else float(values)

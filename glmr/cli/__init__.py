@@ -18,34 +18,47 @@ from glmr.errors import GlmrError, GlmrWarning
 
 __all__ = ["for_the_command", "main"]
 
+# A shell's exit statuses for a program that a signal ended: 128 plus the signal's number.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        arguments = sys.argv[1:]
     try:
-        options = parse_flags(sys.argv[1:] if arguments is None else arguments)
+        options = parse_flags(arguments)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("always", GlmrWarning)
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            print(report(options, *fitted_models(options)), flush=True)
+            warnings.showwarning = lambda message, *_, **__: _print_message("warning", message)
+            fits = fitted_models(options)
+            print(report(options, *fits), flush=True)
     except GlmrError as error:
-        _tell("error", error)
+        _print_message("error", error)
         return 1
     except MemoryError:
-        _tell("error", "The model does not fit in memory. In Python, bigglm fits it a chunk at a time.")
+        _print_message(
+            "error", "The model does not fit in memory. In Python, bigglm fits it a chunk at a time."
+        )
         return 1
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
     except OSError as error:
-        if not isinstance(error, BrokenPipeError):
-            _tell("error", f"{error.strerror or error}.")
+        if isinstance(error, BrokenPipeError):  # as when the output goes to `head`
+            status = _BROKEN_PIPE
+        else:
+            _print_message("error", f"{error.strerror or error}.")
+            status = 1
         # Python would try once more to flush, on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141 if isinstance(error, BrokenPipeError) else 1
+        return status
     return 0
 
 
-def _tell(kind: str, message: object) -> None:
-    print(f"glmr: {kind}: {for_the_command(str(message))}", file=sys.stderr)
+def _print_message(severity: str, message: object) -> None:
+    """Print an error or a warning on standard error, with its advice given as flags."""
+    print(f"glmr: {severity}: {for_the_command(str(message))}", file=sys.stderr)

@@ -22,38 +22,51 @@ _MAY_BE_NEGATIVE = ("--weights", "--offset", "--subset", "--waves", "--na-string
 
 
 def flag(argument: str) -> str:
-    """The flag for an argument of a Python function."""
+    """Return the flag for an argument of a Python function."""
     return "--" + argument.replace("_", "-").lower()
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line with an example, not the whole usage."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"glmr: error: {message.rstrip('.')}. See glmr --help; for example: {_EXAMPLE}\n")
 
 
 def parse_flags(arguments: Sequence[str]) -> argparse.Namespace:
+    """Return the options. A mistake in them is printed, and ends the program with status 2."""
     parser = _parser()
-    words = list(arguments)
-    for place in reversed(range(len(words) - 1)):
-        if words[place] in _MAY_BE_NEGATIVE and re.match("-[^-]", words[place + 1]):
-            words[place : place + 2] = ["=".join(words[place : place + 2])]
-    options, rest = parser.parse_known_args(words)
-    if flags := [word.split("=")[0] for word in rest if re.match("--?[A-Za-z]", word)]:
-        hint = did_you_mean(flags[0], re.findall(r"--[a-z-]+", parser.format_help()))
-        parser.exit(2, f"glmr: error: There is no flag {flags[0]}.{hint} See glmr --help.\n")
-    if rest:
+    options, unparsed = parser.parse_known_args(_with_negative_values_attached(arguments))
+    unknown_flags = [word.split("=")[0] for word in unparsed if re.match("--?[A-Za-z]", word)]
+    if unknown_flags:
+        known_flags = re.findall(r"--[a-z-]+", parser.format_help())
+        hint = did_you_mean(unknown_flags[0], known_flags)
+        parser.exit(2, f"glmr: error: There is no flag {unknown_flags[0]}.{hint} See glmr --help.\n")
+    if unparsed:
         parser.error(
-            f"{rest[0]!r} is one argument too many. Put the formula in quotes, and the file after --data"
+            f"{unparsed[0]!r} is one argument too many. Put the formula in quotes, and the file after --data"
         )
-    if options.formula is None or options.data is None:
-        parser.error("A formula is needed" if options.formula is None else "--data is needed")
-    if problem := _clash(options):
-        parser.exit(2, f"glmr: error: {problem}\n")
+    if options.formula is None:
+        parser.error("A formula is needed")
+    if options.data is None:
+        parser.error("--data is needed")
+    conflict = _conflict(options)
+    if conflict:
+        parser.exit(2, f"glmr: error: {conflict}\n")
     return options
 
 
-def _clash(options: argparse.Namespace) -> str:
-    """What is wrong, if a flag for the output would have no effect."""
+def _with_negative_values_attached(arguments: Sequence[str]) -> list[str]:
+    """Return the arguments with `--subset -1` written as `--subset=-1`, which argparse can read."""
+    words = list(arguments)
+    for i in reversed(range(len(words) - 1)):
+        if words[i] in _MAY_BE_NEGATIVE and re.match("-[^-]", words[i + 1]):
+            words[i : i + 2] = [f"{words[i]}={words[i + 1]}"]
+    return words
+
+
+def _conflict(options: argparse.Namespace) -> str:
+    """Return what is wrong if a flag for the output would have no effect; otherwise empty text."""
     if options.level is not None and not options.confint:
         return "--level applies only to intervals. Add --confint."
     for name in ("anova_type", "test", "against"):
@@ -61,16 +74,14 @@ def _clash(options: argparse.Namespace) -> str:
             return f"{flag(name)} applies only to the table of tests. Add --anova."
     if options.against and options.anova_type:
         return "--against compares models, and --anova-type tests the terms of one. Leave one out."
-    if (
-        options.format == "csv"
-        and options.anova
-        and (options.summary or options.confint or options.exponentiate)
-    ):
+    wants_estimates = options.summary or options.confint or options.exponentiate
+    if options.format == "csv" and options.anova and wants_estimates:
         return "A CSV file holds one table. Ask for the estimates and for --anova in separate runs."
     return ""
 
 
 def _parser() -> _Parser:
+    """Return the parser of all the flags, grouped as --help shows them."""
     parser = _Parser(
         prog="glmr",
         usage="glmr FORMULA --data DATA [--model KIND] [--family NAME] [options]",
@@ -134,8 +145,13 @@ def _file_flags(add: Callable[..., object]) -> None:
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--header", action=argparse.BooleanOptionalAction, help="whether there is a line of names")
     add("--col-names", metavar="A,B,...", type=lambda text: text.split(","), help="names for the columns")
-    add("--col-classes", metavar="NAME=CLASS,...", type=_classes, help="character or numeric, by column")
-    add("--row-names", metavar="COLUMN", type=_column, help="the labels' name or position; FALSE for none")
+    add(
+        "--col-classes",
+        metavar="NAME=CLASS,...",
+        type=_column_classes,
+        help="character or numeric, by column",
+    )
+    add("--row-names", metavar="COLUMN", type=_row_names, help="the labels' name or position; FALSE for none")
     add("--na-strings", metavar="TEXT", action="append", help="a spelling of missing; repeat it for several")
     add("--skip", metavar="N", type=int, help="the number of lines above the table")
     add("--nrows", metavar="N", type=int, help="the most rows to read")
@@ -147,6 +163,7 @@ def _file_flags(add: Callable[..., object]) -> None:
 
 
 def _level(text: str) -> float:
+    """Return the confidence level, which must be a decimal strictly between 0 and 1."""
     if not re.fullmatch(r"0?\.\d*[1-9]\d*", text):
         raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, such as 0.9; got {text!r}")
     return float(text)
@@ -156,12 +173,19 @@ def _name_or_position(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
-def _column(text: str) -> str | int:
-    return False if text.upper() == "FALSE" else _name_or_position(text)
+def _row_names(text: str) -> str | int:
+    """Return the name or position of the column of row names; False if there is to be none."""
+    if text.upper() == "FALSE":
+        return False
+    return _name_or_position(text)
 
 
-def _classes(text: str) -> dict[str, str]:
-    pairs = [item.rpartition("=") for item in text.split(",")]
-    if not all(name for name, _, _ in pairs):
-        raise argparse.ArgumentTypeError(f"expected NAME=character or NAME=numeric; got {text!r}")
-    return {name.strip(): kind.strip() for name, _, kind in pairs}
+def _column_classes(text: str) -> dict[str, str]:
+    """Return the class of each column that is named in text such as "id=character,dose=numeric"."""
+    classes = {}
+    for item in text.split(","):
+        name, _, column_class = item.rpartition("=")
+        if not name:
+            raise argparse.ArgumentTypeError(f"expected NAME=character or NAME=numeric; got {text!r}")
+        classes[name.strip()] = column_class.strip()
+    return classes

@@ -14,8 +14,8 @@ from glmr.display import AnovaTable, Frame, Matrix
 from glmr.display.printable import Printable
 from glmr.fit import Fit
 
-# A spreadsheet runs a cell that starts so, even one in quotes.
-_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
+# A spreadsheet runs a cell that starts like this as a formula, even one in quotes.
+_SPREADSHEET_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 _WRITERS: dict[str, Callable[[Printable], str]] = {
     "text": repr,
     "markdown": methodcaller("to_markdown"),
@@ -24,27 +24,34 @@ _WRITERS: dict[str, Callable[[Printable], str]] = {
 
 
 def report(options: Namespace, fit: Fit, *others: Fit) -> str:
-    """Everything that goes to standard output."""
+    """Return everything that goes to standard output. `others` are the fits that --against names."""
     if options.format == "csv":
-        table = _tests(options, fit, others) if options.anova else _estimates(options, fit)
-        return as_csv(glmr.tidy(table) if isinstance(table, AnovaTable) else table)
+        if options.anova:
+            table: pd.DataFrame = _tests(options, fit, others)
+        else:
+            table = _estimates(options, fit)
+        if isinstance(table, AnovaTable):
+            table = glmr.tidy(table)
+        return as_csv(table)
     parts: list[Printable] = []
     if options.summary or not (options.confint or options.exponentiate or options.anova):
         parts.append(glmr.summary(fit))
     if options.confint or options.exponentiate:
-        parts.append(_for_reading(_estimates(options, fit), options))
+        parts.append(_estimates_with_limits(_estimates(options, fit), options))
     if options.anova:
         parts.append(_tests(options, fit, others))
     return "\n\n".join(map(_WRITERS[options.format], parts))
 
 
 def _tests(options: Namespace, fit: Fit, others: tuple[Fit, ...]) -> Frame:
+    """Return the table that --anova asks for."""
     if options.anova_type in (2, 3):
         return glmr.Anova(fit, type=options.anova_type, test_statistic=options.test)
     return glmr.anova(*others, fit, test=options.test)
 
 
 def _estimates(options: Namespace, fit: Fit) -> pd.DataFrame:
+    """Return the tidy table of estimates, with limits or exponentiated if the flags ask."""
     table = glmr.tidy(fit, options.confint, options.level or 0.95, options.exponentiate)
     # A mixed model's standard deviations are neither exponentiated nor given limits.
     if "effect" in table and (options.confint or options.exponentiate):
@@ -52,27 +59,37 @@ def _estimates(options: Namespace, fit: Fit) -> pd.DataFrame:
     return table
 
 
-def _for_reading(table: pd.DataFrame, options: Namespace) -> Frame:
-    """The estimates beside their limits, as R users bind them. Standard errors would be on another scale."""
-    tail = 50 * (1 - (options.level or 0.95))
-    names = {"estimate": "exp(Estimate)" if options.exponentiate else "Estimate"}
-    names |= {"conf_low": f"{tail:g} %", "conf_high": f"{100 - tail:g} %"} if options.confint else {}
-    labels = table["y_level"] + ":" + table["term"] if "y_level" in table else table["term"]
-    return Matrix(table[list(names)].to_numpy(), index=list(labels), columns=list(names.values()))
+def _estimates_with_limits(table: pd.DataFrame, options: Namespace) -> Frame:
+    """Return the estimates beside any limits, as R users bind them. Standard errors would be on another scale."""
+    headings = {"estimate": "exp(Estimate)" if options.exponentiate else "Estimate"}
+    if options.confint:
+        tail_percent = 50 * (1 - (options.level or 0.95))
+        headings["conf_low"] = f"{tail_percent:g} %"
+        headings["conf_high"] = f"{100 - tail_percent:g} %"
+    row_names = table["term"]
+    if "y_level" in table:  # a multinomial model has each term once for each level of the response
+        row_names = table["y_level"] + ":" + table["term"]
+    return Matrix(table[list(headings)].to_numpy(), index=list(row_names), columns=list(headings.values()))
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """Numbers in full, and labels as text that a spreadsheet will not run.
+    """Return the table as CSV, with numbers in full, and labels as text that a spreadsheet will not run.
 
     >>> print(as_csv(pd.DataFrame({"term": ["=1+1", "x"], "estimate": [-0.5, None]})))
     "term","estimate"
     "'=1+1",-0.5
     "x",
     """
-    return "\n".join(",".join(map(_cell, row)) for row in [table.columns, *table.to_numpy(object)])
+    rows = [table.columns, *table.to_numpy(object)]
+    return "\n".join(",".join(map(_csv_cell, row)) for row in rows)
 
 
-def _cell(value: str | float) -> str:
+def _csv_cell(value: str | float) -> str:
+    """Return text in quotes, a number as R would read it, and nothing for a missing value."""
     if isinstance(value, str):
-        return '"' + "'" * bool(_FORMULA.match(value)) + value.replace('"', '""') + '"'
-    return "" if pd.isna(value) else repr(float(value)).removesuffix(".0").replace("inf", "Inf")
+        if _SPREADSHEET_FORMULA.match(value):
+            value = "'" + value
+        return '"' + value.replace('"', '""') + '"'
+    if pd.isna(value):
+        return ""
+    return repr(float(value)).removesuffix(".0").replace("inf", "Inf")
