@@ -75,8 +75,13 @@ def check_reindexing(own: pd.Index, target: object) -> None:
     """Warn if values labelled `own` may land on the wrong rows of the index `target`."""
     if not isinstance(target, pd.Index):
         return
-    if are_unrelated(own, target) or _is_one_ahead(own, target):
+    if _is_one_ahead(own, target):
         _warn_of_pairing()
+    elif are_unrelated(own, target):
+        # pd.concat reindexes each result to the union of their labels, which has lost the mark.
+        may_be_union = 0 not in target and own.isin(target).all()
+        if not may_be_union:
+            _warn_of_pairing()
 
 
 def check_pairing(own: pd.Index, other: object) -> None:

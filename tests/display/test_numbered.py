@@ -111,6 +111,13 @@ def test_other_work_is_quiet_and_as_in_pandas(work, p):
     assert pd.DataFrame(work(p)).to_csv() == pd.DataFrame(work(plain)).to_csv()
 
 
+def test_results_that_lack_different_rows_are_put_together_quietly():
+    first = fitted(lm("y ~ x", COLUMNS, subset="-c(3, 5)"))
+    second = fitted(lm("y ~ x", COLUMNS, subset="-c(3, 6)"))
+    both = pd.concat([first, second], axis=1)
+    assert sorted(both.index) == [1, 2, 4, 5, 6, 7, 8]
+
+
 def test_some_rows_that_surely_count_from_one_are_quiet():
     rows = FRAME.set_axis(range(1, 9)).query("g == 'b'")
     assert_allclose(rows.assign(p=WHOLE).p, WHOLE.to_numpy()[1::2])
