@@ -111,7 +111,7 @@ def test_parts_of_one_result_pair_without_a_warning():
         assert sorted(pd.concat(parts, axis=1).index) == labels
     assert list((mean.head(3) + mean.tail(3)).index) == [1, 2, 3, 6, 7, 8]
     with pytest.warns(GlmrWarning, match="wrong rows"):
-        pd.concat([mean.head(3), pd.Series([1, 2, 3])], axis=1)
+        pd.concat([mean, pd.Series([1, 2, 3])], axis=1)
 
 
 def test_a_far_date_is_a_number_of_days():
