@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Ints
-from glmr.display.crossed import CrossedFrame, CrossedSeries, as_array, crossed
+from glmr.display.contingency_tables import CrossedFrame, CrossedSeries, as_array, contingency_table
 from glmr.errors import GlmrError, check_flag, describe, did_you_mean, listing, place_among, warn
 from glmr.fit.arguments import Data, Env, PerRow
 from glmr.formulas.evaluation.evaluator import Evaluator
@@ -87,14 +87,14 @@ def xtabs(
         )
     cells = np.ravel_multi_index([codes for codes, _ in found], shape)
     if parsed.response is None:
-        return crossed(np.bincount(cells, minlength=prod(shape)), axes)
+        return contingency_table(np.bincount(cells, minlength=prod(shape)), axes)
     value = frame.values[parsed.response.text]
     if isinstance(value, Columns):
         labels = [name or str(j + 1) for j, name in enumerate(value.names)]
         axes.append(pd.Index(labels))
     amounts = value.values.T if isinstance(value, Columns) else [as_numbers(value, parsed.response.text)]
     sums = np.column_stack([np.bincount(cells, column, prod(shape)) for column in amounts]).astype(float)
-    return crossed(_whole_if_possible(sums), axes)
+    return contingency_table(_whole_if_possible(sums), axes)
 
 
 def _whole_if_possible(values: Floats) -> Floats | Ints:
@@ -141,7 +141,7 @@ def prop_table(
     listed = [] if margin is None else margin if isinstance(margin, list | tuple | range) else [margin]
     kept = {_axis(item, names) for item in listed}
     shares: Floats = values / values.sum(tuple(set(range(values.ndim)) - kept), keepdims=True)
-    return crossed(shares, axes) if axes else shares
+    return contingency_table(shares, axes) if axes else shares
 
 
 def _axis(item: object, names: Sequence[object]) -> int:

@@ -18,9 +18,9 @@ from glmr.display.labelled import (
 )
 from glmr.display.numbers import format_number, format_numbers, format_pvalues, signif, zapsmall
 from glmr.display.printable import Printable, blocks_of
+from glmr.display.progress import progress_bar
 from glmr.display.significance import anova_blocks, chi_square_blocks, coefficient_blocks
 from glmr.display.text import render_text
-from glmr.display.waiting import progress
 
 __all__ = [
     "AnovaTable",
@@ -41,7 +41,7 @@ __all__ = [
     "format_pvalues",
     "frame_blocks",
     "matrix_blocks",
-    "progress",
+    "progress_bar",
     "render_text",
     "shared_index",
     "signif",

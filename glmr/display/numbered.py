@@ -32,13 +32,6 @@ def numbered(n_rows: int) -> pd.Index:
     return pd.Index(np.arange(1, n_rows + 1, dtype=_MARKED_INT64), copy=False)
 
 
-def unmarked(index: pd.Index) -> pd.Index:
-    """Return the same labels without the mark."""
-    if not is_numbered(index):
-        return index
-    return pd.Index(index.to_numpy().view(np.int64), name=index.name, copy=False)
-
-
 def is_numbered(index: pd.Index) -> bool:
     """True if these labels came from `numbered`, however they were sorted or filtered since."""
     dtype = index.dtype

@@ -8,7 +8,7 @@ from glmr.arrays import Floats
 from glmr.distributions.continuous import pchisq, pf, pnorm, pt, qchisq, qf, qnorm, qt
 
 __all__ = [
-    "Figures",
+    "FloatOrArray",
     "chi_square_tail",
     "f_tail",
     "pchisq",
@@ -22,7 +22,7 @@ __all__ = [
     "t_quantile",
 ]
 
-Figures = float | Floats
+FloatOrArray = float | Floats
 
 
 def t_quantile(p: float, df: float = np.inf) -> float:
@@ -31,7 +31,7 @@ def t_quantile(p: float, df: float = np.inf) -> float:
     return float(np.asarray(quantile))
 
 
-def chi_square_tail(statistic: Figures, df: Figures) -> Floats:
+def chi_square_tail(statistic: FloatOrArray, df: FloatOrArray) -> Floats:
     """Return the p-value of each chi-squared statistic; NaN where it is negative or has no df."""
     from scipy.special import chdtrc
 
@@ -39,7 +39,7 @@ def chi_square_tail(statistic: Figures, df: Figures) -> Floats:
     return np.where(testable, chdtrc(df, statistic), np.nan)
 
 
-def f_tail(statistic: Figures, df: Figures, df_error: Figures) -> Floats:
+def f_tail(statistic: FloatOrArray, df: FloatOrArray, df_error: FloatOrArray) -> Floats:
     """Return the p-value of each F statistic; NaN where it is negative, or either df is not positive."""
     from scipy.special import fdtrc
 

@@ -10,7 +10,7 @@ from typing import overload
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import CoefficientTable, Matrix, format_numbers, progress
+from glmr.display import CoefficientTable, Matrix, format_numbers, progress_bar
 from glmr.errors import GlmrError, check_number, describe, did_you_mean, listing, place_among
 from glmr.families import Family
 from glmr.fit import Fit, check_fit
@@ -100,7 +100,7 @@ def profile_intervals(
 ) -> Matrix:
     """`profile` makes the profile of an entry."""
     limits = np.full((len(entries), 2), np.nan)
-    with progress(len(entries), "Profiling", "coefficient") as bar:
+    with progress_bar(len(entries), "Profiling", "coefficient") as bar:
         for line, entry in zip(limits, entries, strict=True):
             if entry in fit.estimates.kept:
                 line[:] = profile(entry).limits(level)

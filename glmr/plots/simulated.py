@@ -10,7 +10,7 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.diagnostics.responses import Responses, responses
-from glmr.display import progress
+from glmr.display import progress_bar
 from glmr.errors import GlmrError, check_count, check_number, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Seed
@@ -42,7 +42,7 @@ class Simulation:
     def limits(self, draw: Callable[[], Floats | None]) -> Floats:
         """The lower limits, medians and upper limits. A draw of None is a failure, and is left out."""
         draws = []
-        with progress(self.count, "Simulating") as bar:
+        with progress_bar(self.count, "Simulating") as bar:
             for _ in range(self.count):
                 if (values := draw()) is not None:
                     draws.append(values)

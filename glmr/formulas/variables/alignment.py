@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmr.arrays import Ints
-from glmr.display.numbered import are_unrelated, counts_from, is_numbered, unmarked
+from glmr.display.numbered import are_unrelated, counts_from, is_numbered
 from glmr.errors import GlmrError, listing, warn
 
 Pandas = TypeVar("Pandas", "pd.Series[float]", pd.DataFrame)
@@ -98,7 +98,7 @@ def _by_label(labels: pd.Index, rows: pd.Index) -> Ints | None:
 def _positions(labels: pd.Index, wanted: pd.Index) -> Ints:
     if labels.nlevels == wanted.nlevels:
         with suppress(TypeError, ValueError, pd.errors.InvalidIndexError):  # labels that cannot be compared
-            return unmarked(labels).get_indexer(wanted)
+            return labels.get_indexer(wanted)
     return np.full(len(wanted), -1)
 
 

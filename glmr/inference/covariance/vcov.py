@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmr.arrays import Floats, Ints
 from glmr.display import Matrix
-from glmr.distributions import Figures, t_quantile
+from glmr.distributions import FloatOrArray, t_quantile
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
@@ -76,7 +76,7 @@ def standard_errors(fit: Fit, covariance: Floats | None = None, dispersion: floa
 
 
 def wald_statistic(
-    fit: Fit, hypothesis: Ints | Floats, covariance: Floats | None = None, null: Figures = 0.0
+    fit: Fit, hypothesis: Ints | Floats, covariance: Floats | None = None, null: FloatOrArray = 0.0
 ) -> float:
     """The chi-square statistic for some kept entries, or for lines that combine them; NaN if it is singular."""
     from scipy.linalg import solve_triangular

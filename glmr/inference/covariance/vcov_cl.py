@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.display import Matrix, progress
+from glmr.display import Matrix, progress_bar
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.products import cross_product
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
@@ -151,7 +151,7 @@ def _corrected(fit: Fit, scores: Scores, codes: Ints, power: float) -> Floats:
     weights, leverages, result = state.weights[rows], state.leverages[rows], np.empty(len(codes))
     sizes, order = np.bincount(codes), np.argsort(codes, kind="stable")
     starts = np.cumsum(sizes) - sizes
-    with progress(len(sizes), "Correcting clusters", "cluster") as bar:
+    with progress_bar(len(sizes), "Correcting clusters", "cluster") as bar:
         for size in np.unique(sizes).tolist():
             members = order[starts[sizes == size][:, None] + np.arange(size)]
             step = max(_BATCH_CELLS // (size * max(fit.rank, size)), 1) if size <= _FEW_ROWS else 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.display import AnovaTable, progress
+from glmr.display import AnovaTable, progress_bar
 from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit, check_fit
@@ -151,7 +151,7 @@ def _comparisons(fit: Fit, hypotheses: list[Hypothesis]) -> tuple[Floats, Floats
         return refit_without(fit, _entries(fit, fit.model_terms, terms), labels)
 
     df, reduced, fuller = np.zeros((3, len(hypotheses)))
-    with progress(len(hypotheses), "Testing terms", "term") as bar:
+    with progress_bar(len(hypotheses), "Testing terms", "term") as bar:
         for i, (term, absent) in enumerate(hypotheses):
             larger, smaller = without(absent), without(absent | {term})
             df[i] = larger.rank - smaller.rank

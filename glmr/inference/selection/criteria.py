@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, format_number, progress
+from glmr.display import AnovaTable, format_number, progress_bar
 from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, check_number, choose
 from glmr.fit import Fit
@@ -112,7 +112,7 @@ class SelectionCriterion:
 
 def _each_change(change: Callable[[Term], Change], terms: Sequence[Term], doing: str) -> list[Change]:
     changes = []
-    with progress(len(terms), doing, "model") as bar:
+    with progress_bar(len(terms), doing, "model") as bar:
         for term in terms:
             changes.append(change(term))
             bar.update()

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from glmr.display import AnovaTable, Frame, HeadedFrame, format_number, progress
+from glmr.display import AnovaTable, Frame, HeadedFrame, format_number, progress_bar
 from glmr.errors import GlmrError, check_count, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Env
@@ -110,7 +110,7 @@ def _search(
     candidates = CandidateModels(fit, [term.node for term in limits.upper or ()], Caller(env), "step")
     current = candidates.first
     path = [_arrival("", current, criterion, trace)]
-    with progress(description="Selecting", unit="step") as bar:
+    with progress_bar(description="Selecting", unit="step") as bar:
         while len(path) <= steps and (move := _best_move(current, candidates, limits, criterion, trace)):
             current = candidates.moved(current, move.sign, move.term)
             path.append(_arrival(f"{move.sign} {move.term.label}", current, criterion, trace))

@@ -12,8 +12,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from glmr.display import progress
-from glmr.display.waiting import Progress
+from glmr.display import progress_bar
+from glmr.display.progress import Progress
 from glmr.errors import GlmrError
 from glmr.formulas.syntax.tree import name_text
 from glmr.formulas.values.types import Factor, Value, take
@@ -141,7 +141,7 @@ def showing_passes() -> Iterator[Progress]:
     if getattr(_bars, "bar", None) is not None:
         yield _bars.bar
         return
-    with progress(unit=" rows") as _bars.bar:
+    with progress_bar(unit=" rows") as _bars.bar:
         try:
             yield _bars.bar
         finally:

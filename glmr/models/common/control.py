@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
-from glmr.display import format_number, progress
+from glmr.display import format_number, progress_bar
 from glmr.engine.glm.irls import Control, Iteration
 from glmr.errors import GlmrError, check_count, check_flag, check_number, choose, describe
 
@@ -70,7 +70,7 @@ def settings(arguments: Mapping[str, Any]) -> tuple[Control, bool]:
 def watching(trace: bool) -> Iterator[Callable[[Iteration], None]]:
     """A watcher for the engine: it prints R's trace if asked, and shows a bar if the fit is slow."""
     numbers = count(1)
-    with progress(description="Fitting", unit="iteration") as bar:
+    with progress_bar(description="Fitting", unit="iteration") as bar:
 
         def watch(iteration: Iteration) -> None:
             bar.update()

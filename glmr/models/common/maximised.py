@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.display import Block, Matrix, Vector, format_number, progress
+from glmr.display import Block, Matrix, Vector, format_number, progress_bar
 from glmr.engine.likelihood.problem import Problem
 from glmr.engine.likelihood.search import Optimum, Search, Starts, maximise
 from glmr.engine.likelihood.surface import Surface
@@ -190,7 +190,7 @@ def optimum_of(call: ModelCall, problem: Problem, search: Search, start: Floats 
     trace, numbers = check_flag("trace", call.arguments.get("trace", False)), count(1)
     if start is not None:
         search = search._replace(starts=partial(starting_at, start, None))
-    with progress(description="Fitting", unit="iteration") as bar:
+    with progress_bar(description="Fitting", unit="iteration") as bar:
         optimum = maximise(
             problem, search, watch=partial(_watch, bar.update, numbers.__next__ if trace else None)
         )

@@ -10,7 +10,7 @@ from math import nan
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, Frame, Matrix, progress
+from glmr.display import AnovaTable, Frame, Matrix, progress_bar
 from glmr.distributions import chi_square_tail
 from glmr.engine.linear.least_squares import weighted_least_squares
 from glmr.errors import GlmrError, choose, warn
@@ -71,7 +71,7 @@ def _wald(lines: Floats, gaps: Floats, solved: Solved) -> tuple[int, float]:
 def _sequential(fit: GeeFit, test: Test, dispersion: float | None) -> Frame:
     """Each term is tested in a fit of its own, of the terms up to it."""
     tested, tests = _is_tested(test, dispersion), []
-    with progress(len(fit.model_terms), "Adding terms", "model") as bar:
+    with progress_bar(len(fit.model_terms), "Adding terms", "model") as bar:
         for number, term in enumerate(fit.model_terms, start=1):
             try:
                 tests.append(_last_term(fit, number))

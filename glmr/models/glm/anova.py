@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, progress
+from glmr.display import AnovaTable, progress_bar
 from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit
@@ -73,7 +73,7 @@ def _sequential(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTab
             f"The tests are made without re-estimating {held.name}. To re-estimate it, compare two fits: anova(m0, m1)."
         )
     sizes, scores = [], [np.nan]
-    with progress(len(labels), "Adding terms", "model") as bar:
+    with progress_bar(len(labels), "Adding terms", "model") as bar:
         for term in range(len(labels)):
             free = fit.spec.assign <= term
             if test == "Rao":

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.display import progress
+from glmr.display import progress_bar
 from glmr.engine.glm import fitting
 from glmr.engine.linear.least_squares import Solved, invert_triangle, weighted_least_squares
 from glmr.engine.rows import Rows
@@ -212,7 +212,7 @@ class Problem:
     def nearby(self, theta: Floats, eta: Floats) -> Found:
         """The minimum, from the θ and the fixed part of η of a similar model."""
         start = theta if self.linear else np.append(theta, self._projected(eta))
-        with progress(None, "Refitting the mixed model", " evaluations") as bar:
+        with progress_bar(None, "Refitting the mixed model", " evaluations") as bar:
             criterion = Counted(self.criterion(), bar.update)
             found = self._descend(criterion, start, False)
             if not found.converged or not all(theta[place].diagonal().all() for place in self.places):
@@ -220,7 +220,7 @@ class Problem:
             return self._highest(criterion, found, False)
 
     def optimum(self) -> Optimum:
-        with progress(None, "Fitting the mixed model", " evaluations") as bar:
+        with progress_bar(None, "Fitting the mixed model", " evaluations") as bar:
             criterion = Counted(self.criterion(), bar.update)
             found = self._highest(criterion, self._from_scratch(criterion, exact=True), exact=True)
         if not np.isfinite(found.value):

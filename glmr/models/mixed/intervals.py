@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmr.display import Matrix, progress
+from glmr.display import Matrix, progress_bar
 from glmr.errors import choose, listing, warn
 from glmr.fit.arguments import Chosen
 from glmr.inference.confint import chosen_among, labelled_limits, parameter_intervals, wald_intervals
@@ -45,7 +45,7 @@ def _parameter_intervals(fit: MixedFit, parm: Chosen | None, level: float, metho
         return labelled_limits([names[j] for j in chosen], level, limits[chosen])
     whole, reach = fit.by_maximum_likelihood, critical_value(level, inf)
     wanted = [j for j in chosen if j < count or j - count in fit.estimates.kept]
-    with progress(len(wanted), "Profiling", "parameter") as bar:
+    with progress_bar(len(wanted), "Profiling", "parameter") as bar:
         for j in wanted:
             if j < count and _is_open(whole, parameters[j], reach):
                 limits[j] = -1, 1

@@ -9,7 +9,7 @@ from math import inf
 
 from numpy.typing import ArrayLike
 
-from glmr.display import format_number, progress
+from glmr.display import format_number, progress_bar
 from glmr.errors import check_number
 from glmr.families import Family, Link, poisson
 from glmr.families.links import as_link
@@ -96,7 +96,7 @@ def fit_negative_binomial(call: ModelCall, caller: Caller | None) -> NegativeBin
         prepare(call, caller, negative_binomial_family(1, link, True, "negative binomial")),
         count(1),
     )
-    with progress(description="Estimating theta", unit="round") as bar:
+    with progress_bar(description="Estimating theta", unit="round") as bar:
 
         def watch(theta: float, deviance: float) -> None:
             bar.update()

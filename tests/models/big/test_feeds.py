@@ -9,7 +9,7 @@ import pytest
 from support.chunked_cases import assert_as_glm, assert_same, awkward, slices
 
 from glmr import GlmrError, GlmrWarning, bigglm, glm
-from glmr.display import waiting
+from glmr.display import progress
 
 pytestmark = pytest.mark.slow
 
@@ -138,7 +138,7 @@ def test_the_bar_shows_passes_and_rows(monkeypatch):
             return True
 
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
-    monkeypatch.setattr(waiting, "_DELAY_SECONDS", 0)
-    monkeypatch.setattr(waiting, "_REDRAW_SECONDS", 0)
+    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
+    monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
     bigglm("y ~ x", "poisson", D, chunksize=40)
     assert "Pass 3, row 80 of 120" in screen.getvalue()

@@ -100,12 +100,12 @@ def _someone_is_watching() -> bool:
 
 
 @contextmanager
-def progress(total: float | None = None, description: str = "", unit: str = "it") -> Iterator[Progress]:
+def progress_bar(total: float | None = None, description: str = "", unit: str = "it") -> Iterator[Progress]:
     """Show a bar once work has run for two seconds in a terminal or notebook, and erase it at the end.
 
     Where several are open at once, only the first is shown.
 
-    >>> with progress(3, "Refitting") as bar:
+    >>> with progress_bar(3, "Refitting") as bar:
     ...     bar.update()
     """
     work = Progress(total, description, unit)

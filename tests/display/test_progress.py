@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from glmr.display import progress, waiting
+from glmr.display import progress, progress_bar
 
 
 class Terminal(io.StringIO):
@@ -19,7 +19,7 @@ class Terminal(io.StringIO):
 def clock(monkeypatch):
     """A list whose one item is the time."""
     now = [0.0]
-    monkeypatch.setattr(waiting, "monotonic", lambda: now[0])
+    monkeypatch.setattr(progress, "monotonic", lambda: now[0])
     return now
 
 
@@ -31,7 +31,7 @@ def watch(monkeypatch, stream):
 def test_a_bar_appears_late_and_leaves_nothing(monkeypatch, clock):
     screen = watch(monkeypatch, Terminal())
     threads = threading.active_count()
-    with progress(4, "Fitting") as bar:
+    with progress_bar(4, "Fitting") as bar:
         bar.update()
         assert screen.getvalue() == ""
         clock[0] = 3
@@ -48,7 +48,7 @@ def test_a_bar_appears_late_and_leaves_nothing(monkeypatch, clock):
 
 def test_a_pipe_gets_nothing(monkeypatch, clock):
     pipe = watch(monkeypatch, io.StringIO())
-    with progress() as bar:
+    with progress_bar() as bar:
         clock[0] = 60
         bar.update()
     assert pipe.getvalue() == ""
@@ -56,7 +56,7 @@ def test_a_pipe_gets_nothing(monkeypatch, clock):
 
 def test_only_the_outermost_is_shown(monkeypatch, clock):
     screen = watch(monkeypatch, Terminal())
-    with progress(2, "outer"), progress(description="inner") as inner:
+    with progress_bar(2, "outer"), progress_bar(description="inner") as inner:
         clock[0] = 3
         inner.update()
     assert "outer:   0%" in screen.getvalue()
@@ -65,9 +65,9 @@ def test_only_the_outermost_is_shown(monkeypatch, clock):
 
 def test_threads_share_a_bar_and_an_error_frees_it(monkeypatch, clock):
     screen = watch(monkeypatch, Terminal())
-    with pytest.raises(KeyError), progress(description="failed"):
+    with pytest.raises(KeyError), progress_bar(description="failed"):
         raise KeyError
-    with progress(2000) as bar, ThreadPoolExecutor(4) as pool:
+    with progress_bar(2000) as bar, ThreadPoolExecutor(4) as pool:
         list(pool.map(bar.update, [1] * 999))
         clock[0] = 3
         bar.update()
@@ -76,7 +76,9 @@ def test_threads_share_a_bar_and_an_error_frees_it(monkeypatch, clock):
 
 @pytest.mark.slow
 def test_short_work_does_not_import_tqdm():
-    code = "import sys, glmr.display as d\nwith d.progress() as p: p.update()\nprint('tqdm' in sys.modules)"
+    code = (
+        "import sys, glmr.display as d\nwith d.progress_bar() as p: p.update()\nprint('tqdm' in sys.modules)"
+    )
     assert (
         subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).strip()
         == b"False"

@@ -61,7 +61,7 @@ class CrossedFrame(_ContingencyTable, Frame):
     """A table of two factors."""
 
 
-def crossed(values: Floats | Ints, axes: Sequence[pd.Index]) -> CrossedSeries | CrossedFrame:
+def contingency_table(values: Floats | Ints, axes: Sequence[pd.Index]) -> CrossedSeries | CrossedFrame:
     """Return the table of these cells, in which the last factor varies fastest. `axes` has each factor's levels."""
     if len(axes) == 2:
         return CrossedFrame(values.reshape(len(axes[0]), len(axes[1])), index=axes[0], columns=axes[1])
