@@ -59,7 +59,7 @@ def guarded(function: Callable[P, T], public_name: str | None = None) -> Callabl
         first = arguments[0] if arguments else None
         work = functools.partial(function, *arguments, **options)
         try:
-            running = getattr(type(first), "running", None)  # a fit's; this layer lies below them
+            running = getattr(type(first), "_running", None)  # a fit's; this layer lies below them
             return quietly(work if running is None else functools.partial(running, first, work))
         except GlmrError as error:
             if isinstance(error, Unavailable):

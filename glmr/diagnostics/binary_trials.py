@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.diagnostics.responses import Responses
 from glmr.errors import GlmrError
 from glmr.families.standard import is_whole
+from glmr.fit.responses import Responses
 from glmr.formulas.values.types import Columns, Logical
 
 TIED = 1e-12  # predictions this close, relative to p(1 - p), differ by rounding alone
@@ -25,7 +25,7 @@ class Trials(NamedTuple):
         if not cases.are_proportions and not has_two_outcomes(cases):
             raise GlmrError(
                 f"{tool_name} needs a binary response: 0 and 1, two levels, or successes out of trials. "
-                f"In this fit by {cases.fit.call.name}, {cases.fit.response_text} has other values."
+                f"In this fit by {cases.fit.call.name}, {cases.fit.model_formula.response_text} has other values."
             )
         order = np.argsort(cases.means)
         p, y, weights = cases.means[order], cases.y[order], cases.weights[order]
@@ -63,14 +63,16 @@ class Trials(NamedTuple):
 
 def has_two_outcomes(cases: Responses) -> bool:
     """As where a linear or Poisson model is fitted to 0s and 1s."""
-    own = cases.fit.kept_observations
-    return bool(np.isin(cases.y, (0, 1)).all() and (own is None or np.isin(own.y[own.cases], (0, 1)).all()))
+    own = cases.fit.observations
+    if own.has_rows and not np.isin(own.y[own.cases], (0, 1)).all():
+        return False
+    return bool(np.isin(cases.y, (0, 1)).all())
 
 
 def outcome_names(cases: Responses) -> list[object]:
     """Of failure and success, as the data have them."""
     response = cases.response
-    if levels := cases.fit.response_levels:
+    if levels := cases.fit.observations.response_levels(cases.fit.model_formula.response_text):
         return [levels[0], levels[1] if len(levels) == 2 else f"not {levels[0]}"]
     if isinstance(response, Columns) and len(set(response.names) - {""}) == 2:
         return list(response.names[::-1])

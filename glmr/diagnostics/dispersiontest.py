@@ -70,7 +70,7 @@ def dispersiontest(
         1 + (alternative == "two.sided")
     )
     name, null = ("dispersion", 1.0) if trafo is None else ("alpha", 0.0)
-    label = Caller(None).name_of(fit) or fit.full_formula.node.text
+    label = Caller(None).name_of(fit) or fit.model_formula.full.node.text
     return DispersionTest(
         z, float(np.asarray(p)), Vector([alpha + null], index=[name]), null, alternative, label
     )
@@ -87,7 +87,7 @@ def _counts_and_means(fit: Fit) -> tuple[Floats, Floats]:
             "dispersiontest takes each row as one count, so it cannot use weights. Repeat the rows if the weights "
             "are frequencies, or use an offset if they are exposures."
         )
-    if fit.df_residual < 1 or fit.n_observations < 2:
+    if fit.df_residual < 1 or fit.observations.n_cases < 2:
         raise GlmrError("dispersiontest needs residuals, but this model fits every row exactly. Drop a term.")
     return rows.y[rows.cases], fit.fitted_means()[rows.cases]
 

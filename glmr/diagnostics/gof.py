@@ -16,6 +16,7 @@ from glmr.families import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.glm_state import GlmState
+from glmr.fit.interface import require
 
 _FEW, _TOLERATED_SHARE = 5, 0.2  # Cochran's rule for expected counts
 
@@ -34,7 +35,7 @@ def gof(m: Fit) -> AnovaTable:
     Pearson    0.36727  3    0.12242   0.9469
     """
     fit = check_fit(m, "gof")
-    fit.require("scores", "gof")
+    require(fit, "scores", "gof")
     state = fit.glm_state("gof")
     statistics, df = np.array([fit.deviance, state.pearson_chi_square()]), fit.df_residual
     valid, note = _verdict(state)

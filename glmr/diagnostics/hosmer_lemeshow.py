@@ -81,7 +81,7 @@ def hoslem_test(
         )
     statistic = float(np.where(observed == expected, 0, (observed - expected) ** 2 / expected).sum())
     notes = [
-        f"data:  {fit.response_text}{' in newdata' * (newdata is not None)}",
+        f"data:  {fit.model_formula.response_text}{' in newdata' * (newdata is not None)}",
         *cases.notes,
     ]
     if len(used) < count:

@@ -11,13 +11,15 @@ from glmr.display import Block, Matrix, Printable, Vector, blocks_of
 from glmr.errors import GlmrError, check_flag, choose, describe, did_you_mean
 from glmr.fit import Fit, check_fit
 from glmr.fit.glm_state import GlmState
+from glmr.fit.interface import require
+from glmr.fit.labelling import row_vector
 from glmr.fit.leverage import Cases
 
 
 def deletion_cases(m: object, function: str) -> Cases:
     """The cases of a fit for which the one-step deletion formulas hold."""
     fit = check_fit(m, function)
-    fit.require("scores", function)
+    require(fit, "scores", function)
     return Cases(fit, function)
 
 
@@ -202,4 +204,4 @@ def linearized_response(m: Fit) -> Vector:
     >>> linearized_response(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).round(2).tolist()[:2]
     [-2.6, -1.01]
     """
-    return check_fit(m, "linearized_response").vector(linearized(m.glm_state("linearized_response")))
+    return row_vector(check_fit(m, "linearized_response"), linearized(m.glm_state("linearized_response")))

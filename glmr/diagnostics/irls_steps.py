@@ -19,6 +19,7 @@ from glmr.errors import GlmrError, describe
 from glmr.fit import Fit, check_fit
 from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.glm_state import GlmState, eta_at
+from glmr.fit.interface import require
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -191,5 +192,5 @@ def irls_steps(m: Fit) -> Steps:
     """
     fit = check_fit(m, "irls_steps")
     state = fit.glm_state("irls_steps")
-    fit.require("maximum", "irls_steps")
+    require(fit, "maximum", "irls_steps")
     return Steps(fit, state)

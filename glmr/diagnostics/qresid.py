@@ -1,109 +1,18 @@
-"""The distribution that a fit gives each response, and qresid(): where in it the response lies (Dunn and Smyth 1996)."""
+"""qresid(): where each response lies in the distribution that the fit gives it (Dunn and Smyth 1996)."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
-from functools import singledispatch
-from typing import NamedTuple
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.responses import Responses, responses
+from glmr.diagnostics.responses import responses
 from glmr.display import Vector
-from glmr.errors import GlmrError, check_number
-from glmr.families.standard import is_whole
+from glmr.errors import check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow, Seed
-from glmr.formulas.model_frame import rows_text
-from glmr.inference.prediction.predict import ChosenEffects
+from glmr.fit.distribution import Distribution
+from glmr.fit.requests import ChosenEffects
 from glmr.inference.prediction.simulate import random_generator
-
-_ROUNDED = 1e-3  # as in the fit, successes this near a whole number are taken as whole
-
-
-class Distribution(NamedTuple):
-    """Of each case's response. That of a proportion is the distribution of its successes."""
-
-    y: Floats
-    log_tail: Callable[[Floats, bool], Floats]  # (y, lower) -> log P(Y ≤ y), or log P(Y > y)
-    whole: bool
-
-
-@singledispatch
-def distribution(fit: Fit, cases: Responses, tool_name: str, dispersion: float | None = None) -> Distribution:
-    """The family's, at each case's mean. A kind with a distribution or a dispersion of its own registers it."""
-    if (family := cases.family) is None:
-        raise fit.refusal(tool_name, "a distribution for each response")
-    if (tails := family.tails) is None:
-        raise GlmrError(
-            f"{tool_name} needs the distribution of the response, which the {family.family} family does not give. "
-            "Fit with a full family, such as binomial, poisson or that of glm_nb; or look at binnedplot."
-        )
-    if not tails.whole:
-        scale = (_dispersion(fit, tool_name) if dispersion is None else dispersion) / cases.weights
-        return Distribution(cases.y, lambda y, lower: tails.log_tail(y, cases.means, scale, lower), False)
-    y, means = whole_counts(cases, tool_name, dispersion), cases.means * cases.trials
-    return Distribution(y, lambda y, lower: tails.log_tail(y, means, 1 / cases.trials, lower), True)
-
-
-class Predictive(NamedTuple):
-    """Cases with the predictions that their responses are judged by, and the responses' distribution."""
-
-    cases: Responses
-    distribution: Distribution
-
-
-@singledispatch
-def predictive(
-    fit: Fit,
-    cases: Responses,
-    tool_name: str,
-    dispersion: float | None = None,
-    newdata: Data | None = None,
-    groups: ChosenEffects | None = None,
-) -> Predictive:
-    """The fitted distribution, unless a kind has random effects to integrate out, and registers how."""
-    return Predictive(cases, distribution(fit, cases, tool_name, dispersion))
-
-
-def whole_counts(cases: Responses, tool_name: str, dispersion: float | None) -> Floats:
-    if dispersion is not None:
-        raise GlmrError(
-            "dispersion does not apply to counts, whose spread follows from the fit. Leave it out."
-        )
-    counts = cases.y * cases.trials
-    near = np.abs(counts - np.rint(counts)) <= _ROUNDED if cases.are_proportions else is_whole(counts)
-    if (broken := ~(near & is_whole(cases.trials))).any():
-        advice = (
-            "Give the trials as weights=, or the response as cbind(successes, failures)."
-            if cases.are_proportions
-            else "For a rate, model the count with an offset."
-        )
-        raise GlmrError(
-            f"{tool_name} needs whole counts, unlike those in {rows_text(cases.index, broken)}. {advice}"
-        )
-    return np.rint(counts)
-
-
-def _dispersion(fit: Fit, tool_name: str) -> float:
-    if fit.kept_observations is None:
-        raise GlmrError(
-            f"{tool_name} estimates the dispersion from the fit's rows, which are not kept by {fit.call.name}. Give dispersion=."
-        )
-    own = responses(fit, tool_name)
-    assert own.family and own.family.tails
-    kernel, y, means = own.family.kernel, own.y, own.means
-    squares = (
-        kernel.unit_deviance(y, means)
-        if own.family.tails.by_deviance
-        else (y - means) ** 2 / kernel.variance(means)
-    )
-    if fit.df_residual <= 0 or fit.estimates.perfect:
-        raise GlmrError(
-            f"{tool_name} needs the dispersion, which a perfect fit cannot estimate. Drop a term."
-        )
-    return float(own.weights @ squares) / fit.df_residual
 
 
 def quantile_residuals(law: Distribution, generator: np.random.Generator) -> Floats:
@@ -147,5 +56,7 @@ def qresid(
     fit, generator = check_fit(m, "qresid"), random_generator(seed)
     scale = None if dispersion is None else check_number("dispersion", dispersion, above=0)
     cases = responses(fit, "qresid", newdata, weights, re_form, allow_new_levels)
-    predicted = predictive(fit, cases, "qresid", scale, newdata, ChosenEffects(re_form, allow_new_levels))
+    predicted = fit.response_distribution.predictive(
+        cases, "qresid", scale, newdata, ChosenEffects(re_form, allow_new_levels)
+    )
     return cases.vector(quantile_residuals(predicted.distribution, generator))

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-
 import numpy as np
-import pandas as pd
 
-from glmr.arrays import Floats, Mask
-from glmr.display import Vector
+from glmr.arrays import Floats
 from glmr.errors import GlmrError, check_flag
 from glmr.families import Family
 from glmr.fit import Fit
 from glmr.fit.arguments import Data, PerRow
+from glmr.fit.requests import ChosenEffects, Uncertainty
+from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import ModelFrame, read_frame, rows_text
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, terms_of
@@ -22,76 +18,14 @@ from glmr.formulas.syntax.tree import Node
 from glmr.formulas.values.types import Columns, Value, as_factor, as_numbers
 from glmr.inference.prediction.newdata import (
     check_new_weights,
-    labelled,
     new_evaluator,
     new_frame,
     warn_if_not_estimable,
 )
-from glmr.inference.prediction.predict import ChosenEffects, Uncertainty, group_effects
 
 _NO_ERRORS = Uncertainty(False, "none", 0.95, None)
 _SHRUNK = "The random effects come from these same rows, so this is only a rough check."
 _CLUSTERED = "Unlike the fit, this check takes the rows as independent."
-
-
-@dataclass(frozen=True, eq=False)
-class Responses:
-    """Each array has a value for each case: a row of `frame` with a response, a prediction and some weight."""
-
-    fit: Fit
-    family: Family | None  # if one linear predictor gives the mean
-    frame: ModelFrame
-    cases: Mask
-    response: Value  # as the data have it, not cut down to the cases
-    y: Floats  # for the binomial families, a proportion; for categories, a code
-    weights: Floats  # with the trials
-    group_sizes: Floats | None  # of a cbind response
-    etas: Sequence[Floats]
-    notes: tuple[str, ...]  # what a printout or a caption should say of them
-
-    @cached_property
-    def means(self) -> Floats:
-        return self.fit.mean(self.etas)
-
-    @property
-    def index(self) -> pd.Index:
-        labels: pd.Index = self.frame.index[self.cases]
-        return labels
-
-    @property
-    def are_proportions(self) -> bool:
-        return self.family is not None and self.family.kernel.proportions
-
-    @cached_property
-    def trials(self) -> Floats:
-        """Behind each proportion. The weight of a plain 0 or 1 is no number of trials: it repeats the row."""
-        if self.group_sizes is not None:
-            return self.group_sizes
-        grouped = self.are_proportions and not np.isin(self.y, (0, 1)).all()
-        return self.weights if grouped else np.ones(len(self.y))
-
-    @property
-    def are_binary(self) -> bool:
-        return self.are_proportions and bool((self.trials == 1).all())
-
-    def take(self, chosen: Mask) -> Responses:
-        """Some of the cases, which keep their trials."""
-        cases = self.cases.copy()
-        cases[self.cases] = chosen
-        return replace(
-            self,
-            cases=cases,
-            y=self.y[chosen],
-            weights=self.weights[chosen],
-            group_sizes=self.trials[chosen],
-            etas=[eta[chosen] for eta in self.etas],
-        )
-
-    def vector(self, values: Floats) -> Vector:
-        """On the rows' labels, with NaN for those that are no cases."""
-        padded = np.full(len(self.cases), np.nan)
-        padded[self.cases] = values
-        return Vector(labelled(self.fit, self.frame, padded, None))
 
 
 def responses(
@@ -106,7 +40,7 @@ def responses(
     """A mixed model's predictions include the random effects of `re_form`, as in `predict`."""
     if fit.outcomes() and not (categories and fit.observations.y.ndim == 1):
         raise fit.refusal(tool_name, f"one {'category' if categories else 'number'} as each row's response")
-    if newdata is None and fit.kept_observations is None:
+    if newdata is None and not fit.observations.has_rows:
         raise GlmrError(
             f"{tool_name} needs rows of data, which are not kept by {fit.call.name}. Pass some as newdata=."
         )
@@ -120,7 +54,7 @@ def responses(
         warn_if_not_estimable(fit, bases, frame)
     etas = [basis.eta(fit.estimates.values) for basis in bases]
     groups = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
-    effects = group_effects(fit, frame, newdata, groups, _NO_ERRORS)
+    effects = fit.random_effects_on(frame, newdata, groups, _NO_ERRORS)
     etas[0] = etas[0] if effects is None else etas[0] + effects
     known = ~np.isnan(np.array([y, prior, *etas])).any(axis=0)
     if not (cases := known & (prior > 0)).any():
@@ -152,7 +86,7 @@ def _own_responses(fit: Fit, weights: PerRow | None) -> tuple[Value, Floats, Flo
     """What `_new_responses` gives, for the rows that were fitted."""
     if weights is not None:
         raise GlmrError("weights applies only to newdata. The fit's own rows keep the fit's weights.")
-    response, sizes = fit.frame.values[fit.response_text], None
+    response, sizes = fit.frame.values[fit.model_formula.response_text], None
     if isinstance(response, Columns) and len(response.names) == 2:
         sizes = response.values.sum(axis=1)
     return response, fit.observations.y, fit.observations.prior_weights, sizes
@@ -162,17 +96,17 @@ def _new_responses(
     fit: Fit, family: Family | None, newdata: Data, weights: PerRow | None, frame: ModelFrame
 ) -> tuple[Value, Floats, Floats, Floats | None]:
     """The response as read; then, on the rows of `frame`, its numbers, weights and any group sizes."""
-    name = fit.response_text
+    name = fit.model_formula.response_text
     try:
         answers = read_frame(
-            terms_of(Formula(fit.full_formula.response, parse("1"))), new_evaluator(fit, newdata), {}
+            terms_of(Formula(fit.model_formula.full.response, parse("1"))), new_evaluator(fit, newdata), {}
         )
     except GlmrError as error:
         raise GlmrError(f"To check predictions, newdata must hold the response {name} too. {error}") from None
     value, prior, sizes = answers.values[name], _new_weights(fit, newdata, weights), None
     if outcomes := fit.outcomes():
         y = as_factor(value, name).conform(outcomes, name).astype(float)
-    elif levels := fit.response_levels:
+    elif levels := fit.observations.response_levels(fit.model_formula.response_text):
         y = (as_factor(value, name).conform(levels, name) != 0).astype(float)
     elif isinstance(value, Columns) and len(value.names) == 2 and family and family.kernel.proportions:
         sizes = value.values.sum(axis=1)
@@ -199,7 +133,7 @@ def _new_weights(fit: Fit, newdata: Data, weights: PerRow | None) -> Floats:
     if weights is None and not (given is None or isinstance(given, Node) or np.size(given) == 1):
         raise GlmrError(f"The fit's weights were an array, so they are not known for newdata. {advice}")
     given = 1.0 if given is None else parse(given) if isinstance(given, str) else given
-    terms = terms_of(Formula(fit.full_formula.response, parse("1")))
+    terms = terms_of(Formula(fit.model_formula.full.response, parse("1")))
     try:
         frame = read_frame(terms, new_evaluator(fit, newdata), {"weights": given})
     except GlmrError as error:

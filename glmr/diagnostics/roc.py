@@ -8,12 +8,13 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.diagnostics.binary_trials import Trials, outcome_names
-from glmr.diagnostics.responses import Responses, responses
+from glmr.diagnostics.responses import responses
 from glmr.display import Block, Frame, Printable, Vector, format_number
 from glmr.display.builders import labels
 from glmr.errors import GlmrError, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
+from glmr.fit.responses import Responses
 from glmr.inference.covariance.vcov import critical_value
 
 
@@ -93,7 +94,8 @@ def roc_of(cases: Responses, level: float, tool_name: str) -> Roc:
     totals, names = np.array([failures.sum(), successes.sum()]), labels(outcome_names(cases))
     if not totals.all():
         raise GlmrError(
-            f"{tool_name} needs both outcomes, and {cases.fit.response_text} is {names[totals.argmax()]} in every row."
+            f"{tool_name} needs both outcomes, and {cases.fit.model_formula.response_text} is "
+            f"{names[totals.argmax()]} in every row."
         )
     specificities = np.append(0, np.cumsum(failures)) / totals[0]
     sensitivities = np.append(np.cumsum(successes[::-1])[::-1], 0) / totals[1]

@@ -45,13 +45,13 @@ def _check(fit: Fit) -> None:
             f"The inflation is infinite: other columns determine {listing(estimates.names[j] for j in estimates.aliased)} "
             "exactly. Drop what is aliased, and ask again."
         )
-    if max(len(spec.terms.labels) for spec in fit.parts.values()) < 2:
+    if max(len(spec.terms.labels) for spec in fit.model_formula.parts.values()) < 2:
         raise GlmrError("vif compares each term with the others, so the model needs at least two terms.")
     if not np.isfinite(estimates.root).all():
         raise GlmrError(
             "vif needs the covariance of the estimates, which this fit does not have. See its summary."
         )
-    if not all(spec.terms.intercept for spec in fit.parts.values()):
+    if not all(spec.terms.intercept for spec in fit.model_formula.parts.values()):
         warn("Without an intercept the factors also count each column's distance from 0, so they say little.")
 
 
@@ -75,12 +75,12 @@ def _log_volume(fit: Fit, terms: Sequence[Term]) -> float:
 def _predictors(fit: Fit) -> tuple[dict[str, list[Term]], dict[str, list[str]]]:
     """The terms of each variable and its partners; and the table's columns that name those and the rest."""
     groups, partners, others = dict[str, list[Term]](), list[str](), list[str]()
-    for part in fit.parts:
+    for part in fit.model_formula.parts:
         terms = [(term, term.node.variable_names()) for term in fit.model_terms if term.part == part]
         names = dict.fromkeys(name for _, used in terms for name in used)
         for name in names:
             linked = {other for _, used in terms if name in used for other in used}
-            label = f"{part}_{name}" if len(fit.parts) > 1 else name
+            label = f"{part}_{name}" if len(fit.model_formula.parts) > 1 else name
             groups[label] = [term for term, used in terms if linked.issuperset(used)]
             partners.append(", ".join(other for other in names if other in linked - {name}) or "--  ")
             others.append(", ".join(other for other in names if other not in linked) or "--  ")

@@ -21,7 +21,7 @@ def not_converged(count: int, advice: str) -> str:
 
 
 def missing_blocks(fit: Fit) -> list[Block]:
-    count = fit.n_missing
+    count = fit.observations.n_missing
     return [f"  ({count} observation{'s' * (count > 1)} deleted due to missingness)"] if count else []
 
 

@@ -11,8 +11,8 @@ from glmr.arrays import Floats
 from glmr.errors import GlmrError, Unavailable, warn
 from glmr.families import Family
 from glmr.fit import Fit
+from glmr.fit.distribution import Simulator
 from glmr.fit.leverage import Cases
-from glmr.fit.records import Simulator
 from glmr.formulas.values.types import Columns, Factor
 
 
@@ -23,7 +23,7 @@ def glm_simulator(fit: Fit) -> Simulator:
 
 def response_simulator(fit: Fit, family: Family, draw: Callable[[np.random.Generator], Floats]) -> Simulator:
     """A cbind response is drawn as its successes, and a factor of two levels as that factor."""
-    kernel, response = family.kernel, fit.frame.values[fit.response_text]
+    kernel, response = family.kernel, fit.frame.values[fit.model_formula.response_text]
     unweighted = bool(np.isin(fit.observations.prior_weights, (0, 1)).all())
     if kernel.counts and not kernel.proportions and not unweighted:
         warn(
@@ -56,7 +56,7 @@ def drawn(
         raise GlmrError(
             "Simulating needs the dispersion, which a saturated fit cannot estimate. Drop a term."
         )
-    counted, response = weights > 0, fit.frame.values[fit.response_text]
+    counted, response = weights > 0, fit.frame.values[fit.model_formula.response_text]
     groups = response.values if isinstance(response, Columns) and len(response.names) == 2 else None
     if groups is not None:  # prior weights count repeats of a group, and are no part of its trials
         weights = groups.sum(axis=1)

@@ -19,7 +19,7 @@ from glmr.engine.rows import Rows, Source
 from glmr.families.family import Family
 from glmr.families.kernel import Working
 from glmr.fit.observations import rows_not_kept
-from glmr.fit.records import Scores
+from glmr.fit.records import RowScores
 from glmr.quiet import quiet
 
 Estimator = Callable[[Source, Family, Control, Floats | None], Solution]
@@ -183,12 +183,12 @@ def last_working(family: Family, solution: Solution, rows: Rows) -> tuple[Floats
     return family.kernel.working(rows.y, before).weight, family.kernel.working(rows.y, final).residual
 
 
-def glm_scores(family: Family, solution: Solution, rows: Rows) -> Scores:
+def glm_scores(family: Family, solution: Solution, rows: Rows) -> RowScores:
     """The dispersion cancels between bread and meat, so it is left out of both."""
     with np.errstate(all="ignore"):
         weights, residuals = last_working(family, solution, rows)
     multipliers = rows.prior_weights * weights * residuals
-    return Scores(rows.design.select(solution.kept), multipliers, solution.inverse_triangle)
+    return RowScores(rows.design.select(solution.kept), multipliers, solution.inverse_triangle)
 
 
 def _pearson(family: Family, coefficients: Floats, rows: Rows) -> float:

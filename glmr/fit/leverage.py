@@ -7,20 +7,56 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
 
-from glmr.arrays import EPS, Floats
+from glmr.arrays import EPS, Floats, Mask
 from glmr.display import Matrix, Vector
 from glmr.engine.linear.design import Design
-from glmr.errors import warn
-from glmr.fit import Fit
+from glmr.errors import choose, warn
 from glmr.fit.glm_state import Conventions, GlmState
 from glmr.formulas.limits import check_memory
 from glmr.formulas.model_frame import rows_text
 
+if TYPE_CHECKING:
+    from glmr.fit.interface import Fit
+
 _NEARLY_ONE = 1 - 1e-6
+
+
+class CaseDiagnostics(Protocol):
+    """Residuals and leverages, for the residual plots and `augment`. Each array has a value for each case."""
+
+    fit: Fit
+    rows: slice | Mask
+    index: pd.Index
+
+    @property
+    def conventions(self) -> Conventions: ...
+    @property
+    def eta(self) -> Floats: ...
+    @property
+    def hat(self) -> Floats: ...
+    @property
+    def inflation(self) -> Floats: ...
+    @property
+    def cooks_distance(self) -> Floats: ...
+    def residuals(self, kind: str) -> Floats: ...
+    def standardized(self, kind: str) -> Floats: ...
+    def studentized(self) -> Floats: ...
+
+    def augment_columns(self, residual_type: str | None) -> dict[str, Floats]: ...
+
+
+def residual_column(fit: Fit, residual_type: str | None) -> dict[str, Floats]:
+    """The column `_resid` of `augment`; nothing if each row has several residuals."""
+    types = fit.presentation.residual_types
+    values = fit.residual_values(
+        types[0] if residual_type is None else choose("type_residuals", residual_type, types)
+    )
+    return {"_resid": values} if values.ndim == 1 else {}
 
 
 class Cases:
@@ -148,3 +184,21 @@ class Cases:
         padded = np.full((shown.sum(), *values.shape[1:]), fill)
         padded[status[shown] == 1] = values
         return padded, frame.chosen_index[shown]
+
+    def augment_columns(self, residual_type: str | None) -> dict[str, Floats]:
+        """The residuals and influence of every row, in broom's order. Influence is NaN at weight zero."""
+        kind = "deviance"
+        if residual_type is not None:
+            kind = choose("type_residuals", residual_type, ("deviance", "pearson"))
+        influence = {"_hat": self.hat, "_sigma": self.sigma, "_cooksd": self.cooks_distance}
+        standardized = {"_std_resid": self.standardized(kind)}
+        if self.fit.presentation.sums_of_squares:
+            columns = {"_resid": self.fit.residual_values("response")}
+            measures = influence | standardized
+        else:
+            columns = {"_resid": self.fit.residual_values(kind)}
+            measures = standardized | influence
+        for name, values in measures.items():
+            columns[name] = np.full(self.fit.frame.n_rows, np.nan)
+            columns[name][self.rows] = values
+        return columns

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
 from glmr.engine.linear.design import Design
-from glmr.engine.linear.least_squares import Information, column_norms
 from glmr.engine.linear.products import cross_product
+from glmr.engine.linear.solved import Information
+from glmr.engine.linear.triangles import column_norms
 from glmr.families import Family, Link
 from glmr.formulas.syntax.tree import Node
+
+if TYPE_CHECKING:
+    from glmr.fit.interface import Fit
 
 _ESTIMABLE = 1e-6  # far above rounding, and far below any real departure from the fit's dependencies
 
@@ -50,9 +55,13 @@ class Estimates:
     aliases: Aliases | None = None
     infinite: Floats | None = None  # under separation, ±inf or 0 for each kept entry
     regular: bool = True  # an inner optimum was reached, so the covariance means something
-    exact: bool = False  # t and F hold exactly, as in a linear model, and R's tools then default to them
     model_based: bool = True  # False for a sandwich covariance
     perfect: bool = False  # the estimated dispersion is only rounding
+    effective_df: float | None = None  # of a penalised fit, whose coefficients count for less than one each
+    # For a linear mixed model: from a contrast matrix L, Satterthwaite's degrees of freedom for each of its rows.
+    contrast_df: Callable[[Floats], Floats] | None = None
+    # What `coef(m, model=...)` can choose, by name: the part's own names for its entries, and their places.
+    submodels: Mapping[str, tuple[Sequence[str], Ints]] = field(default_factory=dict)
 
     @cached_property
     def root(self) -> Floats:
@@ -69,6 +78,11 @@ class Estimates:
     @cached_property
     def kept_names(self) -> list[str]:
         return list(self.names) if len(self.kept) == len(self.names) else [self.names[j] for j in self.kept]
+
+    @property
+    def model_df(self) -> float:
+        """The degrees of freedom that the coefficients use up: their rank, unless they are penalised."""
+        return len(self.kept) if self.effective_df is None else self.effective_df
 
     @property
     def aliased(self) -> Ints:
@@ -123,12 +137,18 @@ class Term(NamedTuple):
 
 
 class Likelihood(NamedTuple):
-    value: float  # the logarithm, at the estimates; NaN for a quasi family
-    n_parameters: int
+    """The log-likelihood at the estimates, and what decides which other likelihoods it compares with."""
 
-    def criterion(self, price: float) -> float:
-        """AIC at a price of 2 for each parameter, and BIC at log(n)."""
-        return price * self.n_parameters - 2 * self.value
+    value: float  # NaN for a quasi family
+    n_parameters: float  # a penalised fit's effective number is a fraction
+    # For a restricted likelihood, figures that identify the fixed effects. REML compares only equal ones.
+    reml_signature: Floats | None = None
+    quadrature_nodes: int = 0  # how many points approximate each of its integrals; 0 if it is exact
+    unrestricted: Callable[[], Fit] | None = None  # for a restricted likelihood, refits by maximum likelihood
+
+    def criterion(self, penalty: float) -> float:
+        """AIC with a penalty of 2 for each parameter, and BIC with log(n)."""
+        return penalty * self.n_parameters - 2 * self.value
 
 
 class Refit(NamedTuple):
@@ -140,33 +160,38 @@ class Refit(NamedTuple):
     converged: bool = True
 
 
-class Scores(NamedTuple):
-    """Row i of the design times `multipliers[i]` is that case's score, and the bread is `root` root'."""
+class Scores(ABC):
+    """The ingredients of a sandwich covariance. The bread is `root` root'."""
+
+    root: Floats
+
+    @abstractmethod
+    def meat(self) -> Floats:
+        """Σ score score', in the coordinates in which the information is the identity."""
+
+    @abstractmethod
+    def by_row(self, tool_name: str) -> RowScores:
+        """The score of each case, which a fit in chunks does not keep."""
+
+
+@dataclass(eq=False)
+class RowScores(Scores):
+    """Row i of the design times `multipliers[i]` is that case's score."""
 
     design: Design  # a column for each kept entry
     multipliers: Floats
     root: Floats
 
     def meat(self, squares: Floats | None = None) -> Floats:
-        """Σ score score', or with other squared multipliers, where the information is the identity."""
-        return cross_product(self.design, self.multipliers**2 if squares is None else squares, self.root)
+        """`squares` replaces the squared multipliers."""
+        if squares is None:
+            squares = self.multipliers**2
+        return cross_product(self.design, squares, self.root)
+
+    def by_row(self, tool_name: str) -> RowScores:
+        return self
 
 
 def between_bread(root: Floats, meat: Floats) -> Floats:
     covariance = root @ meat @ root.T
     return (covariance + covariance.T) / 2
-
-
-class Simulator(NamedTuple):
-    draw: Callable[[np.random.Generator], Floats]  # a response for each row; NaN at weight zero
-    levels: Sequence[str] | None = None  # if the draws are the codes of a factor
-    counts: bool = False
-    ordered: bool = False  # of that factor
-
-
-class SummaryOptions(NamedTuple):
-    dispersion: float | None = None
-    covariance: Floats | None = None  # of the kept entries, in place of the fit's own
-    correlation: bool = False
-    show_residuals: bool = False
-    digits: int = 4

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Sequence
-from functools import singledispatch
 from typing import overload
 
 import numpy as np
@@ -75,24 +74,17 @@ def confint(
         side=side is not None,
         by=by is not ...,
     )
-    return parameter_intervals(check_fit(m, "confint"), parm, check_number("level", level, 0, 1), method)
+    return check_fit(m, "confint").confint_table(parm, check_number("level", level, 0, 1), method)
 
 
-@singledispatch
-def parameter_intervals(fit: Fit, parm: Chosen | None, level: float, method: str | None) -> Matrix:
-    """A kind registers this if it has intervals for more than its estimates, or a choice of methods."""
+def estimate_intervals(fit: Fit, parm: Chosen | None, level: float, method: str | None) -> Matrix:
+    """`confint` for a kind that has no other parameters than its estimates, and no choice of method."""
     if method is not None:
         raise GlmrError(
             f"confint has no choice of method for a fit by {fit.call.name}, so leave it out. "
             "For Wald intervals use confint_default(m)."
         )
-    return intervals(fit, chosen_columns(fit, parm, "parm"), level)
-
-
-@singledispatch
-def intervals(fit: Fit, entries: list[int], level: float) -> Matrix:
-    """A kind's own intervals. These are Wald's, unless it registers others."""
-    return wald_intervals(fit, entries, level)
+    return fit.intervals(chosen_columns(fit, parm, "parm"), level)
 
 
 def profile_intervals(
@@ -156,7 +148,7 @@ def intervals_beside_tests(
     They are profiles where the kind has them and the covariance is its own. Otherwise they invert the tests.
     """
     if covariance is None and not _is_linear_model(fit):
-        return intervals(fit, entries, level)
+        return fit.intervals(entries, level)
     return wald_intervals(fit, entries, level, covariance, df)
 
 
@@ -247,7 +239,7 @@ def coefci(
 def _chosen_df(fit: Fit, df: float | None) -> float:
     """lmtest's degrees of freedom: the kind's default, or those given, where 0 too stands for infinity."""
     if df is None:
-        df = fit.coeftest_df
+        df = fit.df_residual if fit.presentation.coeftest_uses_t else np.inf
     if isinstance(df, numbers.Real) and df in (0, np.inf):
         return np.inf
     return check_number("df", df, above=0)

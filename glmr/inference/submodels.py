@@ -15,22 +15,22 @@ from glmr.inference.update import fit_again, with_formula
 
 def keeping_rows(fit: Fit) -> Fit:
     """The fit, set so that refits leave out the rows that it left out."""
-    if not fit.n_missing:
+    if not fit.observations.n_missing:
         return fit
-    required = dict.fromkeys((*fit.call.also_complete, *fit.frame_terms.variables))
+    required = dict.fromkeys((*fit.call.also_complete, *fit.model_formula.frame_terms.variables))
     return replace(fit, call=replace(fit.call, also_complete=tuple(required)))
 
 
 def _formula_without(fit: Fit, terms: Sequence[Term], intercept: bool = False) -> Formula:
     changes = [
         Chain((DOT, *own, *[Number(1)] * intercept), ("-",) * len(own) + ("+",) * intercept)
-        for part in fit.parts
+        for part in fit.model_formula.parts
         if (own := [term.node for term in terms if term.part == part]) or intercept
     ]
-    if len(changes) < len(fit.parts):
-        return fit.revised(Formula(None, changes[0]), terms[0].part)
+    if len(changes) < len(fit.model_formula.parts):
+        return fit.model_formula.revised(Formula(None, changes[0]), terms[0].part)
     right = changes[0] if len(changes) == 1 else Chain(tuple(changes), ("|",) * (len(changes) - 1))
-    return fit.revised(Formula(None, right))
+    return fit.model_formula.revised(Formula(None, right))
 
 
 def without_terms(fit: Fit, terms: Sequence[Term]) -> Fit:

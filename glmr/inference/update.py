@@ -42,7 +42,7 @@ def update(m: SomeFit, formula: str | None = None, *, env: Env | None = None, **
     new: list[Node] = []
     if formula is not None:
         change = parse_formula(formula)
-        call, new = with_formula(fit, fit.revised(change)), list(variables_added(change.right))
+        call, new = with_formula(fit, fit.model_formula.revised(change)), list(variables_added(change.right))
         new += [change.response] if change.response else []
     if "data" in changes:
         call = replace(call, also_complete=())
@@ -63,7 +63,7 @@ def with_new_code(fit: Fit, call: ModelCall, new: Sequence[Node], caller: Caller
 
 def model_code(fit: Fit) -> list[Node]:
     """The expressions that the fit evaluated."""
-    terms, response = fit.frame_terms, fit.full_formula.response
+    terms, response = fit.model_formula.frame_terms, fit.model_formula.full.response
     own = [*([response] if response else []), *terms.variables, *terms.offsets]
     return [*own, *_code_of(fit.call, fit.call.arguments)]
 
@@ -101,9 +101,9 @@ def _check_arguments(call: ModelCall, changes: Mapping[str, object]) -> None:
 
 def with_formula(fit: Fit, formula: Formula) -> ModelCall:
     """The fit's call with this formula, less the starting values and contrasts that no longer apply."""
-    call, parts = fit.call, [terms_of(part) for part in fit.plain_parts(formula)]
+    call, parts = fit.call, [terms_of(part) for part in fit.model_formula.plain_parts(formula)]
     arguments, names = dict(call.arguments), dict(call.names)
-    before = [spec.terms for spec in fit.parts.values()]
+    before = [spec.terms for spec in fit.model_formula.parts.values()]
     if [(t.labels, t.intercept) for t in parts] != [(t.labels, t.intercept) for t in before]:
         arguments.pop("start", None)
     if given := arguments.get("contrasts"):

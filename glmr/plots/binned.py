@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
-from glmr.diagnostics.responses import Responses, responses
+from glmr.diagnostics.responses import responses
 from glmr.errors import GlmrError, check_count
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, Env, PerRow
+from glmr.fit.responses import Responses
 from glmr.inference.effects.variables import Variables
 from glmr.plots import canvas
 from glmr.plots.horizontal import horizontal

@@ -147,7 +147,7 @@ def _table(fit: Fit, names: list[str], level: float, vcov: Covariance | None, pr
 
 
 def _ratio_name(fit: Fit) -> str:
-    family = None if fit.kept_observations is None else main_basis(fit, fit.frame).family
+    family = None if not fit.observations.has_rows else main_basis(fit, fit.frame).family
     return (
         _RATIOS.get((family.link, family.kernel.proportions), "exp(estimate)") if family else "exp(estimate)"
     )

@@ -12,13 +12,14 @@ from glmr.errors import GlmrError, check_flag, check_number, describe, listing, 
 from glmr.families import ilogit, logit
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
+from glmr.fit.emmeans_mode import Mode, first_predictor
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.syntax.tree import Node
 from glmr.formulas.values.types import Value, length, take
 from glmr.inference.covariance.vcov import critical_value
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.grid import Grid
-from glmr.inference.effects.modes import Mode, first_predictor, response_mode
+from glmr.inference.effects.modes import response_mode
 from glmr.inference.effects.sample import Sample, positions_among, value_texts, without_repeats
 from glmr.inference.effects.variables import Substitution, key_of
 from glmr.plots import canvas
@@ -96,7 +97,7 @@ def effect_plot(
         else:
             curves = [Curve(name, band[:, 0]) for name, band in zip(names, bands, strict=True)]
             data = [(rows, y) for rows in members]
-        draw_curves(target, along, curves, m.response_text if categories else split)
+        draw_curves(target, along, curves, m.model_formula.response_text if categories else split)
         label = (
             "Probability"
             if categories

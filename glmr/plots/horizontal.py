@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glmr.diagnostics.responses import Responses
 from glmr.errors import GlmrError, warn
+from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import take
 from glmr.inference.effects.variables import Variables, key_of
@@ -23,12 +23,12 @@ def horizontal(
     own = [*(variables.scope.columns or ()), *fit.call.loose]
     if against is None or (isinstance(against, str) and against in _SCALES and against not in own):
         if _SCALES[against or default] == "mu":
-            return Positions(cases.means), "Fitted values" if fit.estimates.exact else "Fitted mean"
+            return Positions(cases.means), fit.presentation.mean_label
         if len(cases.etas) > 1:
             raise GlmrError(
                 f'A fit by {fit.call.name} has two linear predictors. Plot against "mu" or a variable.'
             )
-        return Positions(cases.etas[0]), "Fitted values" if fit.estimates.exact else "Linear predictor"
+        return Positions(cases.etas[0]), fit.presentation.eta_label
     if isinstance(against, str):
         node, value = variables.read(against, "against")
         name = key_of(node)

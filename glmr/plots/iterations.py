@@ -15,6 +15,7 @@ from glmr.errors import GlmrError, listing
 from glmr.families.family import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.glm_state import GlmState
+from glmr.fit.interface import require
 from glmr.plots import canvas
 from glmr.plots.labels import label_points
 from glmr.plots.residual import coefficient_number
@@ -42,7 +43,7 @@ def irls_plot(m: Fit, coef: Sequence[str] | None = None, *, axes: Panels | None 
     """
     fit = check_fit(m, "irls_plot")
     state = fit.glm_state("irls_plot")
-    fit.require("maximum", "irls_plot")
+    require(fit, "maximum", "irls_plot")
     names = fit.estimates.kept_names[:2] if coef is None else canvas.several(coef)
     columns = [coefficient_number(fit, name) for name in names]
     if not 0 < len(columns) == len(set(columns)) == min(fit.rank, 2):

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
 from glmr.diagnostics.influence import deletion_cases, linearized
-from glmr.diagnostics.qresid import predictive, quantile_residuals
-from glmr.diagnostics.responses import Responses, responses
+from glmr.diagnostics.qresid import quantile_residuals
+from glmr.diagnostics.responses import responses
 from glmr.errors import GlmrError, check_flag, choose, describe, did_you_mean, listing
-from glmr.fit import Fit, check_fit
+from glmr.fit import Fit, check_fit, require
 from glmr.fit.arguments import Env, Seed
+from glmr.fit.leverage import CaseDiagnostics
+from glmr.fit.responses import Responses
 from glmr.inference.effects.variables import Variables
 from glmr.inference.prediction.newdata import main_basis
 from glmr.inference.prediction.simulate import random_generator
@@ -22,7 +24,7 @@ from glmr.inference.prediction.term_contributions import term_contributions, ter
 from glmr.plots import canvas
 from glmr.plots.horizontal import horizontal
 from glmr.plots.labels import label_count, label_extremes
-from glmr.plots.rules import PlottedCases, check_not_saturated, plotted_cases
+from glmr.plots.rules import check_not_saturated
 from glmr.plots.smooths import Residuals, trend
 
 if TYPE_CHECKING:
@@ -46,9 +48,9 @@ _OTHER_NAMES = {
 _MOST_PANELS = 16
 
 
-def residual_values(cases: PlottedCases, kind: str) -> Floats:
+def residual_values(cases: CaseDiagnostics, kind: str) -> Floats:
     if kind == "rstudent":
-        cases.fit.require("scores", "rstudent")
+        require(cases.fit, "scores", "rstudent")
         return cases.studentized()
     return cases.standardized("deviance") if kind == "rstandard" else cases.residuals(kind)
 
@@ -103,7 +105,7 @@ def residual_plot(
         y = linearized(m.glm_state('type="linearized"'))[cases.cases]
     else:
         y = np.abs(residuals.values) if absolute else residuals.values + (0 if effect is None else effect)
-    iterations = plotted_cases(m, "residual_plot").conventions.robust_smooths if cases.family else 0
+    iterations = m.case_diagnostics("residual_plot").conventions.robust_smooths if cases.family else 0
     target = canvas.single(ax)
     notes = residuals.draw_points(target, x := where.spread(), y)
     if effect is not None:
@@ -127,13 +129,13 @@ def residual_plot(
 def _residuals(cases: Responses, kind: str, seed: Seed | None) -> Residuals:
     fit = cases.fit
     if kind == "quantile":
-        predicted, distribution = predictive(fit, cases, 'type="quantile"')
+        predicted, distribution = fit.response_distribution.predictive(cases, 'type="quantile"')
         return Residuals(predicted, kind, quantile_residuals(distribution, random_generator(seed)))
     if seed is not None:
         raise GlmrError('seed applies only to type="quantile", since no other residuals are random.')
-    if cases.family is None and kind in fit.residual_types:
+    if cases.family is None and kind in fit.presentation.residual_types:
         return Residuals(cases, kind, fit.residual_values(kind)[cases.cases])
-    plotted = plotted_cases(fit, f'residual_plot with type="{kind}"')
+    plotted = fit.case_diagnostics(f'residual_plot with type="{kind}"')
     if kind not in ("rstandard", "rstudent"):
         return Residuals(cases, kind, plotted.residuals("working" if kind in _OTHER_NAMES else kind))
     check_not_saturated(plotted)

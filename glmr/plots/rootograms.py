@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.qresid import Distribution, distribution
 from glmr.diagnostics.responses import responses
 from glmr.errors import GlmrError, check_count, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
+from glmr.fit.distribution import Distribution
 from glmr.plots import canvas
 from glmr.plots.variables import count_label
 
@@ -61,7 +61,7 @@ def rootogram(
             f"rootogram needs a model of counts, and this is of the {cases.family.family} family. "
             "Try predictive_check, or halfnorm(qresid(m))."
         )
-    law, repeats = distribution(fit, cases, "rootogram"), cases.weights / cases.trials
+    law, repeats = fit.response_distribution.tails(cases, "rootogram"), cases.weights / cases.trials
     if cases.are_binary and newdata is None:
         warn(
             "A fit to 0s and 1s matches their totals however poor it is. Try binnedplot or calibration_plot."

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.responses import Responses, responses
+from glmr.diagnostics.responses import responses
 from glmr.display import progress_bar
 from glmr.errors import GlmrError, check_count, check_number, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Seed
 from glmr.fit.draws import simulated_response
 from glmr.fit.leverage import Cases
+from glmr.fit.responses import Responses
 from glmr.inference.prediction.simulate import random_generator
 from glmr.plots import canvas
 from glmr.plots.observed import Bins
@@ -126,7 +127,7 @@ def _drawer(cases: Responses, independent: bool, generator: np.random.Generator)
     if independent:
         own = Cases(cases.fit, 'predictive_check with design="independent"')
         return lambda: simulated_response(_with_independent_columns(own, generator), generator)[cases.cases]
-    simulator, sizes = cases.fit.simulator("predictive_check"), cases.group_sizes
+    simulator, sizes = cases.fit.response_distribution.simulator("predictive_check"), cases.group_sizes
     return lambda: simulator.draw(generator)[cases.cases] / (1 if sizes is None else sizes)
 
 

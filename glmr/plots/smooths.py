@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.diagnostics.responses import Responses
 from glmr.families.standard import is_whole
+from glmr.fit.responses import Responses
 from glmr.plots import canvas
 from glmr.plots.lowess import lowess
 from glmr.plots.observed import areas, differ

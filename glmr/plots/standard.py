@@ -11,17 +11,19 @@ import numpy as np
 import pandas as pd
 
 from glmr.arrays import Floats
-from glmr.diagnostics.responses import Responses, responses
+from glmr.diagnostics.responses import responses
 from glmr.errors import GlmrError, check_count, check_flag, check_number, warn
-from glmr.fit import Fit, check_fit
+from glmr.fit import Fit, check_fit, require
 from glmr.fit.glm_state import Conventions
+from glmr.fit.leverage import CaseDiagnostics
+from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import take
 from glmr.inference.effects.variables import key_of
 from glmr.plots import canvas, contours
 from glmr.plots.canvas import GREY
 from glmr.plots.labels import Names, case_names, label_count, label_extremes
-from glmr.plots.rules import PlottedCases, check_not_saturated, has_deletion_measures, plotted_cases
+from glmr.plots.rules import check_not_saturated, has_deletion_measures
 from glmr.plots.smooths import Residuals, trend
 from glmr.plots.variables import Positions
 
@@ -60,7 +62,7 @@ def plot(
     >>> [ax.get_title() for ax in axes]
     ['Residuals vs Fitted', 'Q-Q Residuals', 'Scale-Location', 'Residuals vs Leverage']
     """
-    cases = plotted_cases(check_fit(m, "plot"), "plot")
+    cases = check_fit(m, "plot").case_diagnostics("plot")
     numbers = [check_count("which", number, 1, 6) for number in canvas.several(which)]
     if not numbers:
         raise GlmrError("which is empty. Give one or more of the numbers 1 to 6.")
@@ -79,9 +81,9 @@ def plot(
     return result
 
 
-def _check_panels(cases: PlottedCases, numbers: list[int]) -> None:
+def _check_panels(cases: CaseDiagnostics, numbers: list[int]) -> None:
     if {4, 6} & set(numbers):
-        cases.fit.require("scores", "cooks_distance")
+        require(cases.fit, "scores", "cooks_distance")
         if not cases.fit.rank:
             raise GlmrError(
                 "Panels 4 and 6 show Cook's distance, and this model has no coefficients to move."
@@ -97,7 +99,7 @@ def _check_panels(cases: PlottedCases, numbers: list[int]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Panels:
-    cases: PlottedCases
+    cases: CaseDiagnostics
     names: pd.Index
     id_n: int
     add_smooth: bool
@@ -242,7 +244,7 @@ _PANELS = (
 )
 
 
-def _factors(cases: PlottedCases) -> dict[str, Positions]:
+def _factors(cases: CaseDiagnostics) -> dict[str, Positions]:
     spec, values = cases.fit.spec, cases.fit.frame.values
     nodes = [spec.terms.variables[i] for i, shape in spec.shapes.items() if shape.is_factor]
     return {key_of(node): Positions.of(take(values[node.text], cases.rows), node.text) for node in nodes}

@@ -31,7 +31,7 @@ def response_label(fit: Fit) -> str:
 
 def count_label(fit: Fit, of_proportions: bool) -> str:
     """The name of a response of counts, or of a proportion's successes."""
-    response = fit.full_formula.response
+    response = fit.model_formula.full.response
     assert response is not None
     if isinstance(response, Call) and response.function == "cbind" and len(response.arguments) == 2:
         return key_of(response.arguments[0])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import singledispatch
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,7 @@ from glmr.display import Frame, Matrix, Vector
 from glmr.errors import GlmrError, check_flag, choose
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Contrasts, Data, Env
+from glmr.fit.labelling import row_matrix, row_vector
 from glmr.formulas.contrasts import coding_matrix
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.limits import check_memory
@@ -23,8 +23,10 @@ from glmr.formulas.syntax.tree import Name
 from glmr.formulas.values.types import Columns, Contrast, Factor, to_pandas
 from glmr.formulas.variables.columns import as_frame, as_value
 from glmr.formulas.variables.scope import Caller, Scope
+from glmr.inference.covariance.vcov import submodel
 from glmr.inference.prediction.newdata import main_basis, new_frame
 from glmr.inference.prediction.term_contributions import term_contributions
+from glmr.reports.column import Column
 from glmr.reports.genmod import GenmodSummary
 from glmr.reports.summary import Tabulated
 
@@ -50,7 +52,7 @@ def coef(
         return m.coefficients
     values = check_fit(m, "coef").coefficients
     if model != "full":
-        names, entries = m.submodel(model)
+        names, entries = submodel(m, model)
         values = Vector(m.estimates.shown[entries], index=list(names))
     if check_flag("complete", complete):
         return values
@@ -70,17 +72,14 @@ def fitted(m: Fit) -> Vector | Matrix:
     >>> fitted(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).round(2).tolist()
     [0.09, 0.24, 0.5, 0.76, 0.91]
     """
-    return fitted_table(check_fit(m, "fitted"))
-
-
-@singledispatch
-def fitted_table(fit: Fit) -> Vector | Matrix:
-    """A kind registers this where R's result has another shape."""
+    fit = check_fit(m, "fitted")
+    if fit.presentation.fitted_as_column:
+        return Column(row_matrix(fit, fit.fitted_means()[:, None], ["fitted"]))
     return _per_row(fit, fit.fitted_means())
 
 
 def _per_row(fit: Fit, values: Floats) -> Vector | Matrix:
-    return fit.vector(values) if values.ndim == 1 else fit.matrix(values, fit.outcomes() or ())
+    return row_vector(fit, values) if values.ndim == 1 else row_matrix(fit, values, fit.outcomes() or ())
 
 
 def residuals(m: Fit, type: str | None = None) -> Vector | Matrix:
@@ -94,11 +93,15 @@ def residuals(m: Fit, type: str | None = None) -> Vector | Matrix:
     -0.432523
     """
     fit = check_fit(m, "residuals")
-    kind = fit.residual_types[0] if type is None else choose("type", type, fit.residual_types)
+    kind = (
+        fit.presentation.residual_types[0]
+        if type is None
+        else choose("type", type, fit.presentation.residual_types)
+    )
     if kind != "partial":
         return _per_row(fit, fit.residual_values(kind))
     effects = term_contributions(fit, main_basis(fit, fit.frame))
-    return fit.matrix(effects + fit.residual_values("working")[:, None], fit.spec.terms.labels)
+    return row_matrix(fit, effects + fit.residual_values("working")[:, None], fit.spec.terms.labels)
 
 
 resid = residuals
@@ -115,7 +118,7 @@ def weights(m: Fit, type: str = "prior") -> Vector:
     """
     fit = check_fit(m, "weights")
     by_type = fit.row_weights()
-    return fit.vector(by_type[choose("type", type, list(by_type))])
+    return row_vector(fit, by_type[choose("type", type, list(by_type))])
 
 
 def deviance(m: Fit) -> float:
@@ -127,7 +130,7 @@ def deviance(m: Fit) -> float:
     return check_fit(m, "deviance").deviance
 
 
-def df_residual(m: Fit) -> int:
+def df_residual(m: Fit) -> float:
     """The residual degrees of freedom. R counterpart: `df.residual`.
 
     >>> df_residual(lm("pressure ~ age", data("bloodpressure")))
@@ -144,7 +147,7 @@ def nobs(m: Fit) -> float:
     >>> nobs(lm("pressure ~ age", data("bloodpressure")))
     54
     """
-    return check_fit(m, "nobs").sample_size
+    return check_fit(m, "nobs").observations.sample_size
 
 
 def formula(m: Fit) -> str:
@@ -153,7 +156,7 @@ def formula(m: Fit) -> str:
     >>> formula(lm("pressure ~ .", data("bloodpressure")))
     'pressure ~ age'
     """
-    return check_fit(m, "formula").full_formula.node.text
+    return check_fit(m, "formula").model_formula.full.node.text
 
 
 def model_matrix(
@@ -196,7 +199,7 @@ def model_frame(m: Fit) -> Frame:
     >>> list(model_frame(glm("Species ~ log(Area)", poisson, data("gala"))))
     ['Species', 'log(Area)']
     """
-    frame, terms = check_fit(m, "model_frame").frame, m.frame_terms
+    frame, terms = check_fit(m, "model_frame").frame, m.model_formula.frame_terms
     plain = {
         node.text: node.name for node in (terms.formula.response, *terms.variables) if isinstance(node, Name)
     }
@@ -224,7 +227,7 @@ def contrasts(x: Fit | ArrayLike) -> Matrix | dict[str, Matrix]:
     M 1
     """
     if isinstance(x, Fit):
-        codings = (item for spec in x.parts.values() for item in spec.contrast_matrices.items())
+        codings = (item for spec in x.model_formula.parts.values() for item in spec.contrast_matrices.items())
         return {name: _labelled(*coding) for name, coding in codings}
     name = str(getattr(x, "name", None) or "x")
     shape = shape_of(as_value(x, name), name)

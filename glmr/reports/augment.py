@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from functools import singledispatch
-
 import numpy as np
 import pandas as pd
 
 from glmr.arrays import Floats
 from glmr.display import Frame
 from glmr.display.numbered import is_numbered
-from glmr.errors import GlmrError, choose, listing
+from glmr.errors import GlmrError, Unavailable, choose, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data
+from glmr.fit.labelling import row_vector
+from glmr.fit.leverage import residual_column
 from glmr.formulas.syntax.tree import Name
 from glmr.formulas.values.types import as_numbers
 from glmr.formulas.variables.alignment import aligned
@@ -43,7 +43,7 @@ def augment(
     ['Species', 'log(Area)', '_fitted', '_resid', '_std_resid', '_hat', '_sigma', '_cooksd']
     """
     fit = check_fit(m, "augment")
-    scales = [kind for kind in fit.prediction_types if kind != "terms"]
+    scales = [kind for kind in fit.presentation.prediction_types if kind != "terms"]
     scale = scales[0] if type_predict is None else choose("type_predict", type_predict, scales)
     if newdata is not None and (data is not None or type_residuals not in (None, "deviance")):
         raise GlmrError(
@@ -60,7 +60,7 @@ def augment(
     if newdata is None:
         base = _fitted_rows(fit, data)
         added |= {
-            name: fit.vector(values).array for name, values in case_columns(fit, type_residuals).items()
+            name: row_vector(fit, values).array for name, values in _case_columns(fit, type_residuals).items()
         }
     elif (observed := _new_response(fit, base)) is not None:
         added["_resid"] = (observed - parts["fit"]).array
@@ -94,19 +94,19 @@ def _fitted_rows(fit: Fit, data: Data | None) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-@singledispatch
-def case_columns(fit: Fit, kind: str | None) -> dict[str, Floats]:
-    """What `augment` adds for the fit's own rows, beside the predictions. A kind can register more."""
-    values = fit.residual_values(
-        fit.residual_types[0] if kind is None else choose("type_residuals", kind, fit.residual_types)
-    )
-    return {"_resid": values} if values.ndim == 1 else {}
+def _case_columns(fit: Fit, residual_type: str | None) -> dict[str, Floats]:
+    """What `augment` adds for the fit's own rows, beside the predictions."""
+    try:
+        cases = fit.case_diagnostics("augment")
+    except Unavailable:  # this kind has no leverages
+        return residual_column(fit, residual_type)
+    return cases.augment_columns(residual_type)
 
 
 def _new_response(fit: Fit, newdata: pd.DataFrame) -> Floats | None:
     """The response on the new rows, if they have all that it needs."""
-    response = fit.full_formula.response
-    if not fit.estimates.exact or response is None:
+    response = fit.model_formula.full.response
+    if not fit.presentation.sums_of_squares or response is None:
         return None
     evaluate = new_evaluator(fit, newdata)
     try:

@@ -21,6 +21,7 @@ from glmr.families import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.glm_state import GlmState
+from glmr.fit.interface import require
 from glmr.formulas.model_matrix import contrast_key
 from glmr.formulas.syntax.tree import Call
 from glmr.inference.covariance.information import information_root
@@ -52,7 +53,7 @@ class GenmodSummary(Printable):
     """The tables are `criteria` and `coefficients`."""
 
     def __init__(self, fit: Fit) -> None:
-        fit.require("maximum", _WHAT)
+        require(fit, "maximum", _WHAT)
         if not (fit.glm_state(_WHAT).dispersion_is_known or (fit.df_residual and fit.deviance > 0)):
             raise GlmrError(
                 "The model fits every row exactly, so GENMOD's scale cannot be estimated. Drop a term."
@@ -147,12 +148,12 @@ def _information(fit: Fit, state: GlmState) -> dict[str, str]:
     lines = {
         "Distribution": _DISTRIBUTIONS.get(family.family, family.family),
         "Link Function": _LINKS.get(family.link, family.link.capitalize()),
-        "Response Variable": fit.response_text,
-        "Number of Observations Used": str(fit.n_observations),
+        "Response Variable": fit.model_formula.response_text,
+        "Number of Observations Used": str(fit.observations.n_cases),
     }
     if family.kernel.proportions:
         lines |= {"Number of Events": f"{facts.response:.10g}", "Number of Trials": f"{facts.weight:.10g}"}
-    return lines | ({"Missing Values": str(fit.n_missing)} if fit.n_missing else {})
+    return lines | ({"Missing Values": str(fit.observations.n_missing)} if fit.observations.n_missing else {})
 
 
 def _with_last_levels_as_baselines(fit: Fit) -> Fit:

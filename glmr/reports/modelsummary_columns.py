@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -76,12 +75,6 @@ class Column(NamedTuple):
     errors: str  # how the covariance was found; empty for the model's own
 
 
-@singledispatch
-def variance_parameters(fit: Fit) -> dict[str, float]:
-    """What a kind estimates beside its `estimates`, by the label of its row."""
-    return {}
-
-
 def column(fit: Fit, style: Style, ratios: bool, vcov: Covariance | None) -> Column:
     warn_if_perfect(fit)
     covariance, errors = _covariance(fit, vcov)
@@ -90,13 +83,13 @@ def column(fit: Fit, style: Style, ratios: bool, vcov: Covariance | None) -> Col
         raise GlmrError("Two coefficients have the same name. Rename a variable or a level.")
     cells = {name: {"estimate": "NA"} for name in estimates.names}
     cells |= zip(estimates.kept_names, _cells(fit, style, ratios, covariance), strict=True)
-    others = {name: {"estimate": style.number(value)} for name, value in variance_parameters(fit).items()}
+    others = {name: {"estimate": style.number(value)} for name, value in fit.variance_parameters().items()}
     figures = {
         label: f"{found[name]:.{places}f}"
         for name, (label, places) in FIGURES.items()
         if np.isfinite(found.get(name, np.nan))
     }
-    return Column(cells, others, {"Num.Obs.": f"{fit.sample_size:.12g}"} | figures, errors)
+    return Column(cells, others, {"Num.Obs.": f"{fit.observations.sample_size:.12g}"} | figures, errors)
 
 
 def _covariance(fit: Fit, given: Covariance | None) -> tuple[Floats | None, str]:

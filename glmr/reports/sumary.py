@@ -8,7 +8,7 @@ import pandas as pd
 from glmr.display import Block, coefficient_blocks
 from glmr.fit import Fit, check_fit
 from glmr.fit.cautions import caution_blocks, negative_deviance_note
-from glmr.fit.records import SummaryOptions
+from glmr.fit.requests import SummaryOptions
 from glmr.reports.summary import Summary
 
 
@@ -18,7 +18,7 @@ class BriefSummary(Summary):
     def _blocks(self) -> list[Block]:
         estimates = self._fit.estimates
         table = pd.DataFrame(self._table, index=estimates.kept_names, columns=self._headings)
-        if self._fit.combination_df(np.eye(len(table))[:0]) is not None:  # as in lme4, no p-values
+        if self._fit.estimates.contrast_df is not None:  # as in lme4, no p-values
             table = table.iloc[:, :3].set_axis(["Estimate", "Std. Error", "t value"], axis=1)
         blocks = coefficient_blocks(table, 5, stars=False) if len(table) else ["No Coefficients"]
         if aliased := len(estimates.aliased):
@@ -27,7 +27,7 @@ class BriefSummary(Summary):
 
     def _ending(self) -> list[str]:
         fit, found = self._fit, self._fit.statistics()
-        n, p = f"{fit.sample_size:.12g}", fit.rank
+        n, p = f"{fit.observations.sample_size:.12g}", fit.rank
         if "r_squared" in found:
             return [
                 f"n = {n}, p = {p}, Residual SE = {found['sigma']:.5f}, R-Squared = {round(found['r_squared'], 2):g}"

@@ -25,7 +25,7 @@ from glmr.display import (
 from glmr.errors import GlmrError, check_count, check_flag, choose
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
-from glmr.fit.records import SummaryOptions
+from glmr.fit.requests import SummaryOptions
 from glmr.inference.covariance.vcov import (
     dispersion_of,
     given_covariance,

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import singledispatch
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from glmr.display import AnovaTable, CoefficientTable, Frame
 from glmr.errors import GlmrError, check_flag, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
+from glmr.fit.requests import TidyOptions
 from glmr.inference.confint import intervals_beside_tests, wald_intervals
 from glmr.inference.covariance.vcov import critical_value, given_covariance, standard_errors, wald_table
 from glmr.inference.effects.tables import Means, MeansList, check_unused, tidy_means
@@ -86,7 +85,7 @@ def tidy(
     if not isinstance(m, AnovaTable | CoefficientTable):
         fit = check_fit(m, "tidy")
         covariance = None if vcov is None else given_covariance(fit, vcov)
-        return tidy_table(fit, TidyOptions(level, exponentiate, effects, covariance))
+        return fit.tidy_table(TidyOptions(level, exponentiate, effects, covariance))
     if effects is not None or vcov is not None:
         raise GlmrError("effects and vcov apply to a fit, not to a table made from one. Give tidy the fit.")
     if isinstance(m, AnovaTable) and (conf_int or exponentiate):
@@ -112,16 +111,8 @@ def _limits_of_tests(table: AnovaTable | CoefficientTable, level: float) -> Floa
     return np.asarray(table[["Estimate"]].to_numpy() + np.outer(half_widths, [-1, 1]))
 
 
-class TidyOptions(NamedTuple):
-    level: float | None  # of the intervals, if they are wanted
-    exponentiate: bool
-    effects: str | Sequence[str] | None
-    covariance: Floats | None = None  # of the non-aliased coefficients, in place of the fit's own
-
-
-@singledispatch
-def tidy_table(fit: Fit, options: TidyOptions) -> Frame:
-    """A kind with other rows or columns registers its own."""
+def tidy_estimates(fit: Fit, options: TidyOptions) -> Frame:
+    """The usual table of `tidy`, with a row for each estimate."""
     if options.effects is not None:
         raise fit.refusal("effects", "random effects")
     limits = None

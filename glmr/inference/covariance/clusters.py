@@ -31,7 +31,7 @@ def cluster_codes(fit: Fit, cluster: object, env: Env | None) -> dict[str, Ints]
     if env is not None:
         raise GlmrError("env applies only where cluster is a formula.")
     if cluster is None:
-        return {"cluster": np.arange(fit.n_observations)}
+        return {"cluster": np.arange(fit.observations.n_cases)}
     if not (ways := _ways(cluster)):
         raise GlmrError('cluster is empty. Give a value for each row, or a formula such as "~ subject".')
     labels = {name: way.index if isinstance(way, pd.Series) else None for name, way in ways.items()}

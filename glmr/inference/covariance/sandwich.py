@@ -10,8 +10,9 @@ from glmr.arrays import Floats
 from glmr.display import Matrix
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
+from glmr.fit.interface import require
 from glmr.fit.leverage import Cases
-from glmr.fit.records import Scores, between_bread
+from glmr.fit.records import RowScores, between_bread
 from glmr.formulas.model_frame import rows_text
 from glmr.inference.covariance.vcov import labelled_covariance
 
@@ -26,11 +27,11 @@ _POWERS: dict[str, Callable[[Floats], Floats | float]] = {
 
 
 def residual_df(fit: Fit, tool_name: str) -> int:
-    if fit.n_observations <= fit.rank:
+    if fit.observations.n_cases <= fit.rank:
         raise GlmrError(
             f"{tool_name} needs residuals, and this model fits every row exactly. Drop a term, or use vcov."
         )
-    return fit.n_observations - fit.rank  # in rows, whatever their weights stand for
+    return fit.observations.n_cases - fit.rank  # in rows, whatever their weights stand for
 
 
 def sandwich(m: Fit, adjust: bool = False) -> Matrix:
@@ -41,7 +42,7 @@ def sandwich(m: Fit, adjust: bool = False) -> Matrix:
     (Intercept)  0.02330195 -0.008461520
     conc        -0.00846152  0.003239632
     """
-    check_fit(m, "sandwich").require("scores", "sandwich")
+    require(check_fit(m, "sandwich"), "scores", "sandwich")
     return vcovHC(m, "HC1" if check_flag("adjust", adjust) else "HC0")
 
 
@@ -56,12 +57,13 @@ def vcovHC(m: Fit, type: str = "HC3") -> Matrix:
     0.318555
     """
     fit, kind = check_fit(m, "vcovHC"), choose("type", type, ("const", "HC", "HC0", "HC1", *_POWERS))
-    fit.require("scores", "vcovHC")
+    require(fit, "scores", "vcovHC")
     df = residual_df(fit, "A sandwich covariance")
     if kind in ("HC", "HC0", "HC1"):
-        factor = fit.n_observations / df if kind == "HC1" else 1.0
-        return labelled_covariance(fit, factor * fit.plain_sandwich("vcovHC"))
-    scores = fit.scores(kind)
+        factor = fit.observations.n_cases / df if kind == "HC1" else 1.0
+        summed = fit.scores("vcovHC")
+        return labelled_covariance(fit, factor * between_bread(summed.root, summed.meat()))
+    scores = fit.scores(kind).by_row(kind)
     if kind in _POWERS:
         return labelled_covariance(fit, _allowing_for_leverage(fit, scores, kind))
     fit.glm_state('type="const"')
@@ -69,7 +71,7 @@ def vcovHC(m: Fit, type: str = "HC3") -> Matrix:
     return labelled_covariance(fit, between_bread(scores.root, scores.meat(pooled)))
 
 
-def _allowing_for_leverage(fit: Fit, scores: Scores, kind: str) -> Floats:
+def _allowing_for_leverage(fit: Fit, scores: RowScores, kind: str) -> Floats:
     cases = Cases(fit, f'{kind}, unlike type="HC0" and "HC1",')
     alone = np.isnan(cases.inflation)
     squares = scores.multipliers**2 * cases.inflation ** _POWERS[kind](cases.hat * len(alone) / fit.rank)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import sqrt
 
 import numpy as np
@@ -13,6 +14,7 @@ from glmr.distributions import FloatOrArray, t_quantile
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
+from glmr.fit.interface import require
 from glmr.inference.covariance.information import information_root
 
 _SINGULAR = 1e-13  # an eigenvalue of a correlation matrix that is only rounding, for each of its rows
@@ -52,12 +54,12 @@ def vcov(
         kind = choose("information", information, ("expected", "observed", "opg"))
         state = fit.glm_state(tool_name := f'vcov(information="{kind}")')
         if kind != "expected":
-            fit.require("scores", tool_name)
+            require(fit, "scores", tool_name)
             scale, root = scale ** (2 if kind == "opg" else 1), information_root(state, kind)
     covariance, complete = scale * (root @ root.T), check_flag("complete", complete)
     if model == "full":
         return labelled_covariance(fit, covariance, complete)
-    names, entries = fit.submodel(model)
+    names, entries = submodel(fit, model)
     shown = complete | np.isin(entries, fit.estimates.kept)
     labels, own = pd.Index(names)[shown], np.ix_(entries[shown], entries[shown])
     return Matrix(labelled_covariance(fit, covariance, True).to_numpy()[own], index=labels, columns=labels)
@@ -190,13 +192,19 @@ def coefficient_df(fit: Fit, covariance: Floats | None = None) -> Floats:
 
     Satterthwaite's describe the model's own covariance, so they do not apply with another.
     """
-    if covariance is None:
-        each = fit.combination_df(np.eye(fit.rank))
-        if each is not None:
-            return each
+    if covariance is None and fit.estimates.contrast_df is not None:
+        return fit.estimates.contrast_df(np.eye(fit.rank))
     return np.full(fit.rank, float(fit.estimates.df))
 
 
 def critical_value(level: float, df: float) -> float:
     """How many standard errors a two-sided interval reaches; NaN without degrees of freedom."""
     return t_quantile((1 + level) / 2, df) if df else float("nan")
+
+
+def submodel(fit: Fit, name: object) -> tuple[Sequence[str], Ints]:
+    """The names and the places of the estimates that `model=name` chooses in a two-part model."""
+    submodels = fit.estimates.submodels
+    if not submodels:
+        raise fit.refusal("model", "a count part and a zero part")
+    return submodels[choose("model", name, list(submodels))]

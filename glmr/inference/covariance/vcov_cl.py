@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +15,8 @@ from glmr.engine.linear.products import cross_product
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, Env, PerRow
-from glmr.fit.records import Scores, between_bread
+from glmr.fit.interface import require
+from glmr.fit.records import RowScores, between_bread
 from glmr.inference.covariance.clusters import cluster_codes, crossed, warn_if_few_clusters
 from glmr.inference.covariance.sandwich import residual_df
 from glmr.inference.covariance.vcov import labelled_covariance, standard_errors
@@ -54,10 +56,10 @@ def vcovCL(
     [0.114, 0.044, 0.178]
     """
     fit = check_fit(m, "vcovCL")
-    fit.require("scores", "vcovCL")
+    require(fit, "scores", "vcovCL")
     kind = choose(
         "type",
-        ("HC1" if fit.estimates.exact else "HC0") if type is None else type,
+        fit.presentation.cluster_type if type is None else type,
         ("HC", "HC0", "HC1", "HC2", "HC3"),
     )
     cadjust, multi0, fix = (
@@ -66,7 +68,7 @@ def vcovCL(
         check_flag("fix", fix),
     )
     df = residual_df(fit, "vcovCL")
-    scores = fit.scores("vcovCL")
+    scores = fit.scores("vcovCL").by_row("vcovCL")
     named_ways = cluster_codes(fit, cluster, env)
     ways = _checked(named_ways)
     meat = np.zeros((len(scores.root),) * 2)
@@ -76,7 +78,7 @@ def vcovCL(
                 part = scores.meat()
             else:
                 part = _one_way_meat(fit, scores, crossed(chosen), kind, cadjust)
-                part *= (fit.n_observations - 1) / df if kind == "HC1" else 1
+                part *= (fit.observations.n_cases - 1) / df if kind == "HC1" else 1
             meat += part if count % 2 else -part
     covariance = between_bread(scores.root, meat)
     if fix and np.isfinite(covariance).all():
@@ -115,11 +117,11 @@ def _checked(ways: dict[str, Ints]) -> list[Ints]:
     return list(ways.values())
 
 
-def _one_way_meat(fit: Fit, scores: Scores, codes: Ints, kind: str, cadjust: bool) -> Floats:
+def _one_way_meat(fit: Fit, scores: RowScores, codes: Ints, kind: str, cadjust: bool) -> Floats:
     sizes = np.bincount(codes)
     count, factor = len(sizes), 1.0
     if kind in ("HC2", "HC3"):
-        scores = scores._replace(multipliers=_corrected(fit, scores, codes, 0.5 if kind == "HC2" else 1.0))
+        scores = replace(scores, multipliers=_corrected(fit, scores, codes, 0.5 if kind == "HC2" else 1.0))
         factor = (count - 1) / count
     single, meat = (sizes == 1)[codes], np.zeros((len(scores.root),) * 2)
     if single.any():
@@ -130,7 +132,7 @@ def _one_way_meat(fit: Fit, scores: Scores, codes: Ints, kind: str, cadjust: boo
     return meat * factor * (count / (count - 1) if cadjust else 1)
 
 
-def _in_batches(scores: Scores, codes: Ints, sizes: Ints) -> Iterator[tuple[Design, Floats, Ints]]:
+def _in_batches(scores: RowScores, codes: Ints, sizes: Ints) -> Iterator[tuple[Design, Floats, Ints]]:
     """The clusters of several rows, so many at a time that their sums fit in a small table."""
     most = max(_BATCH_CELLS // max(scores.design.n_columns, 1), 1)
     if len(sizes) <= most and sizes.min() > 1:
@@ -142,7 +144,7 @@ def _in_batches(scores: Scores, codes: Ints, sizes: Ints) -> Iterator[tuple[Desi
         yield scores.design.take(rows), scores.multipliers[rows], number[rows] - first
 
 
-def _corrected(fit: Fit, scores: Scores, codes: Ints, power: float) -> Floats:
+def _corrected(fit: Fit, scores: RowScores, codes: Ints, power: float) -> Floats:
     """Each cluster's multipliers times (I - H) to minus this power (Bell and McCaffrey 2002).
 
     As in R, H is the cluster's block of X (X'WX)⁻¹ X'W.
@@ -180,7 +182,7 @@ def _gains(leverages: Floats, power: float) -> Floats:
     return 1 / room if power == 1 else 1 / (room * (1 + room))
 
 
-def _by_rows(scores: Scores, weights: Floats, rows: Ints, power: float) -> Floats:
+def _by_rows(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
     """Many small clusters of one size at once: a line of `rows` for each."""
     rotated = (scores.design.dense(rows.ravel()) @ scores.root).reshape(*rows.shape, -1)
     inner, roots, own = rotated @ rotated.transpose(0, 2, 1), np.sqrt(weights[rows]), scores.multipliers[rows]
@@ -192,7 +194,7 @@ def _by_rows(scores: Scores, weights: Floats, rows: Ints, power: float) -> Float
     return corrected
 
 
-def _by_series(scores: Scores, weights: Floats, rows: Ints, power: float) -> Floats:
+def _by_series(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
     """One large cluster whose leverages add up to less than a half, so that the binomial series in H converges fast."""
     design, weights, term = scores.design.take(rows[0]), weights[rows[0]], scores.multipliers[rows[0]]
     total = term
@@ -205,7 +207,7 @@ def _by_series(scores: Scores, weights: Floats, rows: Ints, power: float) -> Flo
     return np.asarray(total)
 
 
-def _by_columns(scores: Scores, weights: Floats, rows: Ints, power: float) -> Floats:
+def _by_columns(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
     """One large cluster, through the p × p matrix that has the same eigenvalues as its H."""
     design, weights, own = scores.design.take(rows[0]), weights[rows[0]], scores.multipliers[rows[0]]
     leverages, directions = np.linalg.eigh(cross_product(design, weights, scores.root))

@@ -265,7 +265,7 @@ def _check_comparison(sample: Sample, comparison: str) -> None:
     transformation = transformation_of(sample)
     if comparison == "ratio" and transformation and transformation.steps:
         warn(
-            f"These are ratios of averages of {sample.fit.response_text}, not of {transformation.remainder.text}. "
+            f"These are ratios of averages of {sample.fit.model_formula.response_text}, not of {transformation.remainder.text}. "
             'For means on that scale, use emmeans with type="response".'
         )
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
 from glmr.errors import GlmrError, collected_warnings, listing, warn
+from glmr.fit.emmeans_mode import Mode
 from glmr.fit.records import Basis
 from glmr.formulas.limits import check_memory
 from glmr.formulas.values.types import Factor, Value, any_in_row, as_numbers, take
 from glmr.inference.effects.delta import Tally, each_warning_once, restricted, spans, steps
-from glmr.inference.effects.modes import Mode
 from glmr.inference.effects.sample import Sample, like, numbers_of, value_texts
 
 _JUMP = 0.01  # the share of its range by which no smooth term changes over one step

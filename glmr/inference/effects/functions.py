@@ -170,7 +170,7 @@ def dose_p(
     fit = check_fit(m, "dose_p")
     estimates = fit.estimates
     family = (
-        fit.glm_state("dose_p").family if fit.kept_observations is None else main_basis(fit, fit.frame).family
+        fit.glm_state("dose_p").family if not fit.observations.has_rows else main_basis(fit, fit.frame).family
     )
     if family is None:
         raise fit.refusal("dose_p", "one linear predictor that gives the mean")

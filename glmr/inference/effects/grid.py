@@ -11,11 +11,11 @@ import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
 from glmr.errors import GlmrError, choose, describe, listing
+from glmr.fit.emmeans_mode import Mode
 from glmr.fit.records import Basis
 from glmr.formulas.limits import check_memory
 from glmr.formulas.values.types import Value, length, take
 from glmr.inference.effects.delta import Tally, each_warning_once, restricted, spans
-from glmr.inference.effects.modes import Mode
 from glmr.inference.effects.sample import Sample, positions_among
 from glmr.inference.group_sums import combinations
 

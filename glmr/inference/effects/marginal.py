@@ -13,8 +13,8 @@ import pandas as pd
 
 from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, did_you_mean, listing, warn
+from glmr.fit.emmeans_mode import Scale
 from glmr.inference.effects.delta import Quantities
-from glmr.inference.effects.modes import Scale
 from glmr.inference.effects.p_adjust import ADJUSTMENTS, STEPWISE, Tests
 from glmr.inference.group_sums import combinations
 

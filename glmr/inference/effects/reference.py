@@ -13,12 +13,12 @@ from glmr.arrays import Floats, Ints
 from glmr.display import format_number
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing, warn
 from glmr.fit.arguments import Covariance
+from glmr.fit.emmeans_mode import Mode
 from glmr.formulas.syntax.tree import Call, Node
 from glmr.formulas.values.types import Columns, Factor, Logical, Value, length, strings, to_pandas
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.grid import Grid, weighted_axes
 from glmr.inference.effects.marginal import Freedom, Marginal, Response, names_of
-from glmr.inference.effects.modes import Mode, modes
 from glmr.inference.effects.sample import (
     OFFSET_ARGUMENT,
     Sample,
@@ -99,7 +99,7 @@ class Reference:
         sample = self.sample
         if self.mode.part is None:
             return list(sample.terms), sample.offsets
-        spec = sample.fit.parts[self.mode.part]
+        spec = sample.fit.model_formula.parts[self.mode.part]
         offsets = [node.text for node in spec.terms.offsets]
         if spec is sample.fit.spec and OFFSET_ARGUMENT in sample.offsets:
             offsets.append(OFFSET_ARGUMENT)
@@ -270,8 +270,8 @@ class Reference:
         fit = self.sample.fit
         if df is not None:
             return df if df == np.inf else check_number("df", df, above=0), "user-specified"
-        if fit.combination_df(np.ones((1, fit.rank))) is not None:
-            return (fit.combination_df, "satterthwaite") if own_covariance else (np.inf, "asymptotic")
+        if fit.estimates.contrast_df is not None:
+            return (fit.estimates.contrast_df, "satterthwaite") if own_covariance else (np.inf, "asymptotic")
         return fit.estimates.df if self.mode.df is None else self.mode.df, ""
 
     def warn_of_interactions(self) -> None:
@@ -287,7 +287,7 @@ class Reference:
 
 
 def _chosen_mode(sample: Sample, name: str | None, lin_pred: bool) -> Mode:
-    offered = modes(sample.fit, sample.family)
+    offered = sample.fit.emmeans_modes(sample.family)
     name = (
         next(iter(offered))
         if name is None

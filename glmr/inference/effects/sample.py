@@ -50,7 +50,7 @@ class Sample:
     def __init__(
         self, fit: Fit, tool_name: str, newdata: Data | None = None, argument: str = "newdata"
     ) -> None:
-        if newdata is None and fit.kept_observations is None:
+        if newdata is None and not fit.observations.has_rows:
             hint = f"Pass some as {argument}=" if argument else "Use predict(m, newdata=...)"
             raise GlmrError(f"{tool_name} needs rows of data, and {fit.call.name} keeps none. {hint}.")
         self.fit, self.what, self.variables = fit, tool_name, Variables(fit, newdata=newdata)
@@ -58,7 +58,7 @@ class Sample:
         self.index = whole.index[cases]
         if newdata is not None:
             _check_new_rows(whole, argument)
-        specs, offset = fit.parts.values(), fit.call.row_argument("offset")
+        specs, offset = fit.model_formula.parts.values(), fit.call.row_argument("offset")
         self.terms = {(n := spec.terms.variables[i]).text: n for spec in specs for i in spec.terms.used}
         self.nodes = self.terms | {node.text: node for spec in specs for node in spec.terms.offsets}
         self.offsets = [
@@ -87,7 +87,7 @@ class Sample:
     @cached_property
     def original(self) -> Sample:
         """The rows that say which values a variable has: the fit's own, if it keeps them."""
-        kept = self.variables.is_new and self.fit.kept_observations is not None
+        kept = self.variables.is_new and self.fit.observations.has_rows
         return Sample(self.fit, self.what) if kept else self
 
     @cached_property
@@ -130,7 +130,7 @@ class Sample:
     def distinct(self, name: str) -> Value:
         """Each value that occurs, in order."""
         column, levels = self.known(name), self.levels_of_keys.get(self.names[name].text)
-        if isinstance(column, Factor) and levels and self.fit.kept_observations is None:
+        if isinstance(column, Factor) and levels and not self.fit.observations.has_rows:
             return replace(column, codes=np.arange(len(levels)), levels=levels, text=False)
         if isinstance(column, Factor):  # text is not yet in order
             code = {level: i for i, level in enumerate(column.levels)}
@@ -198,7 +198,9 @@ class Sample:
         return value
 
     def substitution(self, columns: Mapping[str, Value]) -> Substitution:
-        learnt = {text: item for spec in self.fit.parts.values() for text, item in spec.learnt.items()}
+        learnt = {
+            text: item for spec in self.fit.model_formula.parts.values() for text, item in spec.learnt.items()
+        }
         return Substitution(self.variables.scope, learnt, columns)
 
     def is_row_wise(self, key: str) -> bool:
@@ -217,7 +219,7 @@ class Sample:
         if not self.variables.is_new:
             return self.fit.observations.prior_weights[self.variables.cases]
         weights = self.fit.call.row_argument("weights")
-        response = self.fit.full_formula.response
+        response = self.fit.model_formula.full.response
         nodes = [weights] if isinstance(weights, Node) else []
         if isinstance(response, Call) and response.function == "cbind":
             nodes.append(response)

@@ -13,9 +13,10 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, collected_warnings
 from glmr.families import ilogit
+from glmr.fit.emmeans_mode import Scale
 from glmr.formulas.evaluation.functions import canonical_name
 from glmr.formulas.syntax.tree import Call, Chain, Group, Node, Number, Unary, chain
-from glmr.inference.effects.modes import ODDS_RATIOS, Scale, log_scale
+from glmr.inference.effects.modes import ODDS_RATIOS, log_scale
 from glmr.inference.effects.sample import Sample
 
 _LOG_OF_BASE = {"log": 1.0, "log2": log(2), "log10": log(10)}
@@ -86,7 +87,7 @@ class Transformation(NamedTuple):
 
 def transformation_of(sample: Sample) -> Transformation | None:
     """How the formula transforms the response; None if it does not, or if the mean is a probability."""
-    response = sample.fit.full_formula.response
+    response = sample.fit.model_formula.full.response
     family = sample.family
     if response is None or family is None or family.kernel.proportions or not _is_computed(response):
         return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from functools import singledispatch
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from glmr.display import AnovaTable, Block, Frame, format_numbers, text_grid
 from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing
 from glmr.fit import Fit, check_fit
+from glmr.fit.requests import Test
 from glmr.inference.hypotheses.comparable import check_comparable, check_same_rows
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio, successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, formula_lines, refit_without
 
-Test = str | bool | None
 SEQUENTIALLY = "Terms added sequentially (first to last)"
 
 
@@ -54,16 +53,17 @@ def anova(
         if dispersion is not None:
             raise GlmrError("Give dispersion or scale, not both: they are the same thing.")
         dispersion = check_number("scale", scale, above=0)
-    compare = comparison_table if check_flag("refit", refit) else table_without_refits
-    if refit and not others:
-        return sequential_table(m, test, dispersion)
+    leader = max(fits, key=lambda fit: fit.presentation.precedence)
+    if not check_flag("refit", refit) and not leader.presentation.takes_refit:
+        raise GlmrError("refit=False applies only to a comparison of mixed models. Leave it out.")
+    if not others:
+        return m.sequential_table(test, dispersion)
     check_same_rows(fits, "anova")
-    return compare(max(fits, key=lambda fit: fit.precedence), fits, test, dispersion)
+    return leader.comparison_table(fits, test, dispersion, refit)
 
 
-@singledispatch
-def sequential_table(fit: Fit, test: Test, dispersion: float | None) -> Frame:
-    """A kind registers its own table here. This one has likelihood-ratio tests."""
+def sequential_likelihood_ratios(fit: Fit, test: Test, dispersion: float | None) -> Frame:
+    """The terms of one fit added in turn, each with its likelihood-ratio test."""
     check_maximum(fit, "anova")
     tested, terms = chi_square_wanted(test, dispersion), fit.model_terms
     refits = [
@@ -81,19 +81,25 @@ def sequential_table(fit: Fit, test: Test, dispersion: float | None) -> Frame:
         "Resid. Df": fit.df_residual + fit.rank - ranks,
         "Resid. Dev": deviances,
     }
-    heading = ["Analysis of Deviance Table", "", f"Response: {fit.response_text}", "", SEQUENTIALLY, ""]
+    heading = [
+        "Analysis of Deviance Table",
+        "",
+        f"Response: {fit.model_formula.response_text}",
+        "",
+        SEQUENTIALLY,
+        "",
+    ]
     table |= {"Pr(>Chi)": chi_square_tail(gains, df)} if tested else {}
     return AnovaTable(table, index=["NULL", *(term.label for term in terms)], heading=heading)
 
 
-@singledispatch
-def comparison_table(leader: Fit, fits: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
-    """The same for several fits, of which the leader's kind decides."""
+def likelihood_ratio_table(fits: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
+    """Several fits side by side, each with its likelihood-ratio test against the one before."""
     tested = chi_square_wanted(test, dispersion)
     for fit in fits:
         check_maximum(fit, "anova")
     check_comparable(fits, "anova")
-    values, sizes = np.array([fit.likelihood("anova") for fit in fits], dtype=float).T
+    values, sizes = np.array([fit.likelihood("anova")[:2] for fit in fits], dtype=float).T
     df = -falls(sizes)
     statistic = np.where(df == 0, 0.0, successive_ratios(fits))
     table = {"#Df": sizes, "LogLik": values, "Df": df, "Chisq": statistic}
@@ -101,12 +107,6 @@ def comparison_table(leader: Fit, fits: Sequence[Fit], test: Test, dispersion: f
     return AnovaTable(
         table, index=range(1, len(fits) + 1), heading=["Likelihood ratio test", "", *model_lines(fits)]
     )
-
-
-@singledispatch
-def table_without_refits(leader: Fit, fits: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
-    """The same for `refit=False`."""
-    raise GlmrError("refit=False applies only to a comparison of mixed models. Leave it out.")
 
 
 def chi_square_wanted(test: Test, dispersion: float | None) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import GlmrError, listing
 from glmr.fit import Fit
+from glmr.fit.records import Likelihood
 
 _ADVICE = "Fit every model to the same rows; missing values in a variable that only some models use are the usual cause."
 _SAME_LOG = 1e-7  # between logarithms of sums over the same rows: rounding, even for ill-conditioned columns
@@ -19,12 +20,12 @@ def _close(first: Floats, second: Floats) -> bool:
 
 
 def check_same_rows(fits: Sequence[Fit], tool_name: str) -> None:
-    sizes = [fit.n_observations for fit in fits]
+    sizes = [fit.observations.n_cases for fit in fits]
     if len(set(sizes)) > 1:
         raise GlmrError(
             f"{tool_name} cannot compare fits to different numbers of rows: {listing(sizes, 20)}. {_ADVICE}"
         )
-    kept = [fit.kept_observations for fit in fits if fit.kept_observations]
+    kept = [fit.observations for fit in fits if fit.observations.has_rows]
     for own in kept[1:]:
         first = kept[0]
         if own.index.equals(first.index) or not len(only := own.index[~own.index.isin(first.index)]):
@@ -34,15 +35,16 @@ def check_same_rows(fits: Sequence[Fit], tool_name: str) -> None:
         dropped_alike = np.array_equal(own.frame.positions, first.frame.positions)
         if not ((relabelled or dropped_alike) and _close(own.y[own.cases], first.y[first.cases])):
             raise GlmrError(
-                f"{tool_name} cannot compare fits to different rows: only some use row {listing(only[:3], 3, len(only))}. {_ADVICE}"
+                f"{tool_name} cannot compare fits to different rows: only some use row "
+                f"{listing(only[:3], 3, len(only))}. {_ADVICE}"
             )
 
 
 def _agreement(first: Fit, second: Fit) -> tuple[bool, bool]:
     """Whether two fits to the same rows agree in their responses, and in their weights."""
-    one, other = first.kept_observations, second.kept_observations
-    if one is None or other is None:
-        (y, weights), (other_y, other_weights) = first.digests(), second.digests()
+    one, other = first.observations, second.observations
+    if not (one.has_rows and other.has_rows):
+        (y, weights), (other_y, other_weights) = first.observations.digests(), second.observations.digests()
         return y.matches(other_y), weights.matches(other_weights)
 
     def same(ours: Floats, theirs: Floats) -> bool:
@@ -56,17 +58,27 @@ def different_responses(fits: Sequence[Fit]) -> str | None:
     """Words for the first two responses that differ in value."""
     for fit in fits[1:]:
         if not _agreement(fits[0], fit)[0]:
-            one, other = fits[0].response_text, fit.response_text
+            one, other = fits[0].model_formula.response_text, fit.model_formula.response_text
             unlabelled = (
-                "" if fit.kept_observations and fits[0].kept_observations else ", or two orders of its rows"
+                ""
+                if fit.observations.has_rows and fits[0].observations.has_rows
+                else ", or two orders of its rows"
             )
             return f"{one} and {other}" if one != other else f"two versions of {one}{unlabelled}"
     return None
 
 
+def _likelihoods(fits: Sequence[Fit], tool_name: str) -> list[Likelihood]:
+    """A fit without a likelihood stands in with one that is exact and unrestricted."""
+    return [
+        Likelihood(np.nan, fit.rank) if "likelihood" in fit.unsupported else fit.likelihood(tool_name)
+        for fit in fits
+    ]
+
+
 def check_same_restriction(fits: Sequence[Fit], tool_name: str) -> None:
     """REML is the likelihood of what the fixed effects leave, so other fixed effects mean other data."""
-    first, *others = (fit.restriction for fit in fits)
+    first, *others = (likelihood.reml_signature for likelihood in _likelihoods(fits, tool_name))
     if all(
         own is first or not (own is None or first is None or abs(own - first).max() > _SAME_LOG)
         for own in others
@@ -82,7 +94,7 @@ def check_comparable(fits: Sequence[Fit], tool_name: str) -> None:
     """For a test between likelihoods or deviances."""
     check_same_data(fits, tool_name)
     check_same_restriction(fits, tool_name)
-    if len(nodes := {fit.quadrature_nodes for fit in fits} - {0}) > 1:
+    if len(nodes := {likelihood.quadrature_nodes for likelihood in _likelihoods(fits, tool_name)} - {0}) > 1:
         raise GlmrError(
             f"{tool_name} cannot compare fits with nAGQ={min(nodes)} and nAGQ={max(nodes)}: the difference would "
             "hold the error of the rougher approximation. Give every model the same nAGQ."

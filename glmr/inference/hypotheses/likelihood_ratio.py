@@ -87,18 +87,18 @@ def successive_ratios(fits: Sequence[Fit], deviances: Floats | None = None) -> F
 
 def _plainly_nested(smaller: Fit, larger: Fit) -> bool:
     """Whether the calls and the coefficients' names show that `larger` only adds terms."""
-    variables = set(smaller.full_formula.right.variable_names())
+    variables = set(smaller.model_formula.full.right.variable_names())
     return (
         _apart_from_terms(smaller) == _apart_from_terms(larger)
         and set(smaller.estimates.names) < set(larger.estimates.names)
-        and variables <= set(larger.full_formula.right.variable_names())
+        and variables <= set(larger.model_formula.full.right.variable_names())
     )
 
 
 def _apart_from_terms(fit: Fit) -> list[str]:
     call = fit.call
     arguments = [f"{name}={call.shown(name).text}" for name in _MODEL_ARGUMENTS if name in call.arguments]
-    offsets = [node.text for spec in fit.parts.values() for node in spec.terms.offsets]
+    offsets = [node.text for spec in fit.model_formula.parts.values() for node in spec.terms.offsets]
     return [call.function, *arguments, *offsets]
 
 

@@ -63,7 +63,11 @@ def linearHypothesis(
             f"{listing(estimates.names[j] for j in estimates.aliased)} could not be estimated, which changes what "
             "the other coefficients mean. Drop what is aliased, or pass singular_ok=True to leave it out."
         )
-    test = choose("test", ("F" if estimates.exact else "Chisq") if test is None else test, ("F", "Chisq"))
+    test = choose(
+        "test",
+        ("F" if fit.presentation.sums_of_squares else "Chisq") if test is None else test,
+        ("F", "Chisq"),
+    )
     if error_df is not None and test != "F":
         raise GlmrError('error_df applies only to test="F".')
     df_error = fit.df_residual if error_df is None else check_number("error_df", error_df, above=0)
@@ -72,9 +76,9 @@ def linearHypothesis(
     _check_independent(lines, stated)
     statistic = np.array([np.nan, checked_wald(fit, lines, vcov, null)])
     df, table = np.array([np.nan, len(lines)]), dict[str, Floats]()
-    if error_df is not None or (wald_test_of(fit, test) and "F" in fit.wald_tests):
+    if error_df is not None or (wald_test_of(fit, test) and "F" in fit.presentation.wald_tests):
         table["Res.Df"] = np.array([df_error + len(lines), df_error], dtype=float)
-    if estimates.exact and vcov is None:
+    if fit.presentation.sums_of_squares and vcov is None:
         rise = statistic * estimates.dispersion
         table |= {"RSS": fit.deviance + np.array([rise[1], 0]), "Df": df, "Sum of Sq": rise}
     heading = ["Linear hypothesis test", "", "Hypothesis:", *stated, "", "Model 1: restricted model"]

@@ -13,6 +13,7 @@ from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, describe, listing, place_among, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Env
+from glmr.fit.interface import require
 from glmr.fit.records import Term
 from glmr.inference.covariance.vcov import given_covariance, wald_statistic
 from glmr.inference.hypotheses.anova import model_lines
@@ -43,11 +44,11 @@ def lrtest(m: Fit, *others: Other, env: Env | None = None) -> AnovaTable:
     1   3 -8.3354
     2   2 -8.4270 -1 0.1833     0.6686
     """
-    check_fit(m, "lrtest").require("maximum", "lrtest")
+    require(check_fit(m, "lrtest"), "maximum", "lrtest")
     fits = _models(m, others, env, "lrtest")
     for fit in fits:
         check_maximum(fit, "lrtest")
-    values, sizes = np.array([fit.likelihood("lrtest") for fit in fits], dtype=float).T
+    values, sizes = np.array([fit.likelihood("lrtest")[:2] for fit in fits], dtype=float).T
     check_comparable(fits, "lrtest")
     df = np.diff(sizes, prepend=np.nan)
     statistic = successive_ratios(fits)
@@ -97,14 +98,14 @@ def waldtest(
         wald_test_of(larger, test)
         statistic[i] = checked_wald(larger, tested, vcov)
     residual_df = np.array([fit.df_residual for fit in fits], dtype=float)
-    table = {"Res.Df": residual_df} if "F" in m.wald_tests else {}
+    table = {"Res.Df": residual_df} if "F" in m.presentation.wald_tests else {}
     return _table("Wald test", fits, table | {"Df": df} | wald_columns(test, statistic, np.abs(df), df_error))
 
 
 def wald_test_of(fit: Fit, test: object) -> str:
     """F or Chisq, if the kind has it."""
-    chosen = fit.wald_tests[0] if test is None else choose("test", test, ("F", "Chisq"))
-    if chosen not in fit.wald_tests:
+    chosen = fit.presentation.wald_tests[0] if test is None else choose("test", test, ("F", "Chisq"))
+    if chosen not in fit.presentation.wald_tests:
         raise GlmrError(
             f'A fit by {fit.call.name} has no degrees of freedom for the error of an F test. Use test="Chisq".'
         )
@@ -161,7 +162,7 @@ def _further_entries(smaller: Fit, larger: Fit, which: str) -> Ints:
 
 
 def _offsets(fit: Fit) -> set[str]:
-    return {node.text for spec in fit.parts.values() for node in spec.terms.offsets}
+    return {node.text for spec in fit.model_formula.parts.values() for node in spec.terms.offsets}
 
 
 def _models(first: Fit, others: Sequence[object], env: Env | None, tool_name: str) -> list[Fit]:

@@ -11,6 +11,7 @@ from glmr.arrays import Ints
 from glmr.display import AnovaTable
 from glmr.errors import warn
 from glmr.fit import Fit
+from glmr.fit.interface import require
 from glmr.fit.records import Refit
 from glmr.formulas.syntax.tree import deparse
 from glmr.formulas.variables.caller import Caller
@@ -18,7 +19,7 @@ from glmr.formulas.variables.caller import Caller
 
 def formula_lines(fit: Fit) -> str:
     """The formula, broken into lines where R breaks it."""
-    return "\n".join(deparse(fit.full_formula.node, 60))
+    return "\n".join(deparse(fit.model_formula.full.node, 60))
 
 
 def names_of_fits(fits: Sequence[Fit], unnamed: str = "Model ") -> list[str]:
@@ -40,7 +41,7 @@ def without_residuals(table: AnovaTable, df_residual: float) -> AnovaTable:
 
 def check_maximum(fit: Fit, tool_name: str) -> None:
     """For a tool that compares the deviances of nested models."""
-    fit.require("maximum", tool_name)
+    require(fit, "maximum", tool_name)
     if not fit.estimates.model_based:
         warn(
             f"{tool_name} compares deviances, which trust the model's variance, and cannot use this fit's sandwich "

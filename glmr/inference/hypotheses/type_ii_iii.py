@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, singledispatch
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.display import AnovaTable, progress_bar
+from glmr.display import AnovaTable, Block, progress_bar
 from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit, check_fit
@@ -70,14 +70,18 @@ def Anova(
     if only_intercept and numeral == "II":
         warn("The model has only an intercept, so that is tested, by type III.")
         numeral = "III"
-    own = wald_terms(fit) if by_wald else []
+    layout = fit.presentation.wald_anova
+    own = _first_part_terms(fit) if by_wald and layout.first_part_only else []
     terms = own or fit.model_terms
-    with_intercept = (by_wald and not own) or fit.estimates.exact or only_intercept
+    with_intercept = (by_wald and not own) or fit.presentation.sums_of_squares or only_intercept
     hypotheses = _hypotheses(terms, numeral, with_intercept and _has_intercept(fit))
     title = (
-        "Anova Table" if fit.estimates.exact and test == "F" and not by_wald else "Analysis of Deviance Table"
+        "Anova Table"
+        if fit.presentation.sums_of_squares and test == "F" and not by_wald
+        else "Analysis of Deviance Table"
     )
-    heading = [f"{title} (Type {numeral} tests)", "", f"Response: {fit.response_text}"]
+    title_words = layout.title_words if test == "Wald" else "tests"
+    heading = [f"{title} (Type {numeral} {title_words})", "", f"Response: {fit.model_formula.response_text}"]
     warn_if_perfect(fit)
     if by_wald:
         table = _wald_columns(fit, terms, hypotheses, vcov, test)
@@ -88,28 +92,49 @@ def Anova(
     else:
         error, basis = _error_sum_of_squares(fit, error_estimate)
         table = _f_columns(
-            fit, hypotheses, error, "F values" if numeral == "III" and not fit.estimates.exact else "F value"
+            fit,
+            hypotheses,
+            error,
+            "F values" if numeral == "III" and not fit.presentation.sums_of_squares else "F value",
         )
-        heading += [] if fit.estimates.exact else [f"Error estimate based on {basis} ", ""]
+        heading += [] if fit.presentation.sums_of_squares else [f"Error estimate based on {basis} ", ""]
     index = [_label(terms, hypothesis.term) for hypothesis in hypotheses] + ["Residuals"] * (test == "F")
-    return in_own_layout(fit, AnovaTable(table, index=index, heading=heading))
+    if test == "Wald":
+        table = {name: table[name] for name in layout.columns}
+    table_class = CountPartTable if own else AnovaTable
+    return table_class(table, index=index, heading=heading)
 
 
-@singledispatch
-def in_own_layout(fit: Fit, table: AnovaTable) -> AnovaTable:
-    """A kind registers this where car words or orders its table differently."""
-    return table
+class CountPartTable(AnovaTable):
+    """Wald tests of a two-part model, with a note on what they leave out."""
+
+    def _blocks(self) -> list[Block]:
+        return [
+            *super()._blocks(),
+            'These tests are of the count part alone. test_statistic="LR" tests both parts.',
+        ]
 
 
-@singledispatch
-def wald_terms(fit: Fit) -> list[Term]:
-    """A kind registers this where car's Wald tests take these terms in place of all, and no intercept."""
-    return []
+def _first_part_terms(fit: Fit) -> list[Term]:
+    """The terms of a two-part model's count part, under their labels in its formula."""
+    n_columns = len(fit.spec.assign)
+    return [
+        term._replace(label=label, entries=term.entries[term.entries < n_columns])
+        for label, term in zip(fit.spec.terms.labels, fit.model_terms, strict=False)
+    ]
 
 
 def _chosen_test(fit: Fit, given: str | None, with_vcov: bool) -> str:
-    default = "Wald" if with_vcov and fit.default_term_test == "LR" else fit.default_term_test
+    offered = fit.presentation.term_tests
+    default = offered[0]
+    if default == "LR" and (with_vcov or not fit.estimates.model_based):
+        default = "Wald"  # likelihood ratios cannot use a sandwich covariance
     test = choose("test_statistic", default if given is None else given, ("LR", "Wald", "F"))
+    if test not in offered:
+        raise GlmrError(
+            f"Anova has no F test for a fit by {fit.call.name}, whose rows do not give its degrees of freedom. "
+            'Use test_statistic="Wald" or "LR".'
+        )
     if with_vcov and test == "LR":
         raise GlmrError(
             'A likelihood-ratio test takes no covariance. With vcov use test_statistic="Wald" or "F".'
@@ -174,7 +199,7 @@ def _f_columns(fit: Fit, hypotheses: list[Hypothesis], error: float, name: str) 
 def _error_sum_of_squares(fit: Fit, estimate: str | None) -> tuple[float, str]:
     state = fit.glm_state("An F test of deviances")
     kind = choose("error_estimate", estimate or "pearson", ("pearson", "dispersion", "deviance"))
-    if kind == "deviance" or fit.estimates.exact:
+    if kind == "deviance" or fit.presentation.sums_of_squares:
         return fit.deviance, "deviance"
     if kind == "dispersion" and not state.dispersion_is_known:
         return state.dispersion * fit.df_residual, "estimated dispersion"

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from functools import singledispatch
-
 import numpy as np
 
-from glmr.arrays import Floats
 from glmr.display import Block, Frame, format_numbers, format_pvalues, text_grid
 from glmr.distributions import pnorm
 from glmr.errors import GlmrError
 from glmr.fit import Fit, check_fit
-from glmr.fit.glm_state import trials_and_repeats
 from glmr.inference.hypotheses.comparable import check_comparable
 
 _SAME_FIT = (
@@ -53,7 +49,7 @@ def vuong(m1: Fit, m2: Fit) -> Frame:
         raise GlmrError(
             "vuong compares the fits row by row, but their rows are in different orders. Fit both to one frame."
         )
-    (first, weights), (second, _) = (row_likelihoods(fit) for fit in fits)
+    (first, weights), (second, _) = (fit.response_distribution.row_likelihoods("vuong") for fit in fits)
     gaps, count = first - second, float(weights.sum())
     if not np.isfinite(gaps).all() or count <= 1:
         raise GlmrError(
@@ -71,18 +67,3 @@ def vuong(m1: Fit, m2: Fit) -> Frame:
         "p-value": pnorm(-np.abs(z)),
     }
     return VuongTable(table, index=["Raw", "AIC-corrected", "BIC-corrected"])
-
-
-@singledispatch
-def row_likelihoods(fit: Fit) -> tuple[Floats, Floats]:
-    """Each case's log-likelihood, and how many times it counts. A kind that is no GLM registers its own."""
-    state, cases = fit.glm_state("vuong"), fit.observations.cases
-    rows, family = state.rows.weighted(), state.family
-    if family.log_likelihood is None or family.dispersion is None:
-        raise GlmrError(
-            f"vuong needs the probability of each row's response, which the {family.family} family does not give. "
-            "It compares models of counts or of categories."
-        )
-    trials, repeats = trials_and_repeats(rows, family)
-    sizes = np.ones(len(repeats)) if trials is None else trials
-    return family.log_likelihood(rows.y, state.mu[cases], sizes, family.dispersion), repeats

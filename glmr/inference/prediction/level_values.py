@@ -19,8 +19,8 @@ _LOGICAL = pd.CategoricalDtype([False, True])
 
 def as_classes(fit: Fit, codes: Ints) -> pd.Categorical[object]:
     """`codes` count the fit's outcomes, and -1 is missing."""
-    assert fit.full_formula.response is not None
-    return own_values(fit, fit.full_formula.response, fit.outcomes() or ()).take(codes, allow_fill=True)
+    assert fit.model_formula.full.response is not None
+    return own_values(fit, fit.model_formula.full.response, fit.outcomes() or ()).take(codes, allow_fill=True)
 
 
 def own_values(fit: Fit, variable: Node, labels: Sequence[str]) -> pd.Categorical[object]:

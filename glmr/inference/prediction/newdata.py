@@ -12,6 +12,7 @@ from glmr.display import Matrix, Vector
 from glmr.errors import GlmrError, listing, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Data, PerRow
+from glmr.fit.labelling import row_matrix, row_vector
 from glmr.fit.records import Basis
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.evaluation.rebinding import without
@@ -47,7 +48,7 @@ def new_frame(
         for name, thing in given.items()
         if thing is not None
     }
-    return read_frame(fit.frame_terms, evaluate, extras, for_prediction=True)
+    return read_frame(fit.model_formula.frame_terms, evaluate, extras, for_prediction=True)
 
 
 def _of_new_code(evaluate: Evaluator, node: Node) -> Floats:
@@ -60,7 +61,7 @@ def _of_new_code(evaluate: Evaluator, node: Node) -> Floats:
 
 
 def new_evaluator(fit: Fit, newdata: Data) -> Evaluator:
-    n_rows = -1 if fit.kept_observations is None else fit.frame.n_data_rows
+    n_rows = -1 if not fit.observations.has_rows else fit.frame.n_data_rows
     constants = Scope(None, loose=fit.call.loose).constants(n_rows)
     scope = Scope(frame_or_file(newdata, "newdata"), None, constants, "newdata", _data_name(fit))
     return Evaluator(scope, fit.spec.learnt)
@@ -70,7 +71,7 @@ def _data_name(fit: Fit) -> str | None:
     """The frame that new data stand for: the data, or without any, the one that holds the response."""
     if "data" in fit.call.arguments:
         return fit.call.names.get("data", "").strip("`") or None
-    response = fit.full_formula.response
+    response = fit.model_formula.full.response
     frames = [part.frame for part in response.walk() if isinstance(part, Member)] if response else []
     # In d$y ~ d$x + x, one column of the new data cannot be both.
     ambiguous = frames and any(f"{frames[0]}${name}" in fit.call.loose for name in fit.call.loose)
@@ -123,12 +124,6 @@ def warn_if_not_estimable(fit: Fit, bases: Sequence[Basis], frame: ModelFrame) -
 
 def labelled(fit: Fit, frame: ModelFrame, values: Floats, columns: Sequence[str] | None) -> Vector | Matrix:
     """Results for the fit's own frame, or for new rows: those all appear, with NaN where a value is missing."""
-    if columns is not None:
-        return labelled_lines(fit, frame, values, columns)
-    return fit.vector(values) if fit.owns(frame) else Vector(frame.padded(values), index=frame.chosen_index)
-
-
-def labelled_lines(fit: Fit, frame: ModelFrame, values: Floats, columns: Sequence[str]) -> Matrix:
-    if fit.owns(frame):
-        return fit.matrix(values, columns)
-    return Matrix(frame.padded(values), index=frame.chosen_index, columns=list(columns))
+    if columns is None:
+        return row_vector(fit, values, frame)
+    return row_matrix(fit, values, columns, frame)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import singledispatch
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +15,15 @@ from glmr.errors import GlmrError, check_count, check_flag, check_number, choose
 from glmr.families import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
+from glmr.fit.labelling import row_matrix
 from glmr.fit.records import Basis, Estimates
+from glmr.fit.requests import ChosenEffects, Uncertainty
 from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.inference.covariance.vcov import critical_value, dispersion_of, reference_df
 from glmr.inference.prediction.level_values import as_classes
 from glmr.inference.prediction.newdata import (
     check_new_weights,
     labelled,
-    labelled_lines,
     new_frame,
     warn_if_not_estimable,
     with_gaps_filled,
@@ -35,36 +34,6 @@ from glmr.inference.prediction.term_contributions import (
     term_number,
     term_variances,
 )
-
-
-class Uncertainty(NamedTuple):
-    """What is asked for beside the predictions."""
-
-    se_fit: bool
-    band: str
-    level: float
-    dispersion: float | None
-
-    @property
-    def wanted(self) -> bool:
-        return self.se_fit or self.band != "none"
-
-
-class ChosenEffects(NamedTuple):
-    """Which random effects a prediction includes."""
-
-    re_form: str | None = None
-    allow_new_levels: bool = False
-
-
-@singledispatch
-def group_effects(
-    fit: Fit, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
-) -> Floats | None:
-    """What random effects add to the first linear predictor on the frame's rows. A kind with some registers it."""
-    if groups.re_form is not None or groups.allow_new_levels:
-        raise fit.refusal("re_form or allow_new_levels", "random effects")
-    return None
 
 
 def predict(
@@ -111,7 +80,11 @@ def predict(
     1 0.6412854 0.5342982 0.7358456
     """
     fit = check_fit(m, "predict")
-    kind = fit.prediction_types[0] if type is None else choose("type", type, fit.prediction_types)
+    kind = (
+        fit.presentation.prediction_types[0]
+        if type is None
+        else choose("type", type, fit.presentation.prediction_types)
+    )
     band = "none" if interval is None else choose("interval", interval, ("none", "confidence", "prediction"))
     errors = Uncertainty(check_flag("se_fit", se_fit), band, check_number("level", level, 0, 1), dispersion)
     _check_options(kind, errors, terms, weights, offset, newdata)
@@ -125,7 +98,7 @@ def predict(
     if newdata is not None:
         warn_if_not_estimable(fit, bases, frame)
     groups = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
-    if (effects := group_effects(fit, frame, newdata, groups, errors)) is not None:
+    if (effects := fit.random_effects_on(frame, newdata, groups, errors)) is not None:
         bases[0] = bases[0]._replace(offset=effects + (0.0 if bases[0].offset is None else bases[0].offset))
     if kind == "terms":
         return _by_term(fit, frame, bases[0], terms, gaps, errors)
@@ -150,7 +123,10 @@ def _from_several(
     if at is not None:
         counts = [check_count("Each of at", count, least=0) for count in np.ravel(np.array(at, object))]
         return labelled(
-            fit, frame, fit.count_probabilities(etas, np.array(counts, dtype=float)), list(map(str, counts))
+            fit,
+            frame,
+            fit.response_distribution.count_probabilities(etas, np.array(counts, dtype=float)),
+            list(map(str, counts)),
         )
     if kind != "class":
         return labelled(fit, frame, fit.mean(etas, kind), fit.outcomes(kind))
@@ -180,7 +156,7 @@ def _by_term(
     assert basis.family
     parts = _with_errors(fit, frame, basis.family, estimate, variance if errors.wanted else None, errors)
     labels = [fit.spec.terms.labels[term] for term in chosen]
-    tables = {name: labelled_lines(fit, frame, values, labels) for name, values in parts.items()}
+    tables = {name: row_matrix(fit, values, labels, frame) for name, values in parts.items()}
     result = pd.concat(tables, axis=1) if errors.wanted else tables["fit"]
     result.attrs["constant"] = float(centres(fit, basis) @ fit.estimates.values[basis.entries])
     return result

@@ -9,6 +9,7 @@ from glmr.display import Frame
 from glmr.errors import GlmrError, check_count, describe
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Seed
+from glmr.fit.labelling import row_matrix
 from glmr.formulas.limits import check_memory
 
 
@@ -23,10 +24,10 @@ def simulate(m: Fit, nsim: int = 1, seed: Seed | None = None) -> Frame:
     """
     fit, count, generator = check_fit(m, "simulate"), check_count("nsim", nsim), random_generator(seed)
     check_memory(3.0 * count * fit.frame.n_rows, f"A table of {count:,} simulations", "Draw them in batches.")
-    simulator = fit.simulator("simulate")
+    simulator = fit.response_distribution.simulator("simulate")
     draw, levels, counts = simulator.draw, simulator.levels, simulator.counts
     names = [f"sim_{number}" for number in range(1, count + 1)]
-    table = Frame(fit.matrix(np.array([draw(generator) for _ in names]).T, names))
+    table = Frame(row_matrix(fit, np.array([draw(generator) for _ in names]).T, names))
     if levels is not None:
         codes, kind = table.fillna(-1).astype(int), pd.CategoricalDtype(pd.Index(levels), simulator.ordered)
         return Frame(

@@ -13,6 +13,7 @@ from glmr.fit import Fit
 from glmr.fit.records import Basis
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, terms_of
+from glmr.inference.prediction.newdata import main_basis
 
 
 def term_number(fit: Fit, label: object) -> int:
@@ -31,7 +32,9 @@ def term_number(fit: Fit, label: object) -> int:
 
 def centres(fit: Fit, basis: Basis) -> Floats:
     """What is subtracted from each column: nothing, without an intercept."""
-    return fit.column_means() if fit.spec.terms.intercept else np.zeros(basis.design.n_columns)
+    if not fit.spec.terms.intercept:
+        return np.zeros(basis.design.n_columns)
+    return fit.observations.column_means(lambda frame: main_basis(fit, frame).design)
 
 
 def term_contributions(fit: Fit, basis: Basis, chosen: Sequence[int] | None = None) -> Floats:

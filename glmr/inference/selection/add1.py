@@ -7,11 +7,11 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Env
 from glmr.fit.records import Term
+from glmr.fit.selection import SelectionOptions
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, terms_of
 from glmr.formulas.variables.scope import Caller
 from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.criteria import SelectionOptions, judge_for
 from glmr.inference.selection.drop1 import Scope, beyond, scope_labels, scope_terms, unfitted
 
 
@@ -41,11 +41,14 @@ def add1(
     I(conc^2)  1  0.19549 22.671 0.18325   0.6686
     """
     fit = check_fit(m, "add1")
-    criterion, labels = judge_for(fit, "add1", SelectionOptions.checked(test, k, scale)), scope_labels(scope)
+    criterion, labels = (
+        fit.selection_criterion("add1", SelectionOptions.checked(test, k, scale)),
+        scope_labels(scope),
+    )
     if labels is None:
         terms = addable(fit, scope_terms(fit, scope))
     else:
-        part = next(iter(fit.parts))
+        part = next(iter(fit.model_formula.parts))
         terms = [term for label in labels for term in unfitted(terms_of(Formula(None, parse(label))), part)]
     if not terms:
         raise GlmrError(

@@ -27,7 +27,7 @@ class CandidateModels:
     """The variables of a fit and of further terms, on the rows that have them all. `first` is the fit there."""
 
     def __init__(self, fit: Fit, nodes: Sequence[Node], caller: Caller, tool_name: str) -> None:
-        own, everything = fit.frame_terms, _with_terms(fit.frame_terms, nodes)
+        own, everything = fit.model_formula.frame_terms, _with_terms(fit.model_formula.frame_terms, nodes)
         new = [node for node in everything.variables if node not in own.variables]
         self._origin, self._caller = fit, caller
         self._loose = with_new_code(fit, fit.call, new, caller).loose
@@ -35,16 +35,17 @@ class CandidateModels:
             dict.fromkeys((*fit.call.also_complete, *own.variables, *everything.variables))
         )
         self._frame: ModelFrame | None = None
-        if fit.kept_observations is not None:
+        if fit.observations.has_rows:
             self._evaluate = Evaluator(Scope(fit.call.arguments.get("data"), caller, self._loose))
             self._frame = replace(fit.call, also_complete=self._required).frame(everything, self._evaluate)
         unchanged = not new or (self._frame is not None and self._frame.n_rows == fit.frame.n_rows)
-        self.first = fit if unchanged else self._fitted(fit.full_formula)
-        if lost := fit.n_observations - self.first.n_observations:
+        self.first = fit if unchanged else self._fitted(fit.model_formula.full)
+        if lost := fit.observations.n_cases - self.first.observations.n_cases:
             gappy = [node.text for node in new if self._frame is None or missing(self._evaluate(node)).any()]
             warn(
-                f"{tool_name} compares every model on the same {self.first.n_observations} rows, so it leaves out {lost} of "
-                f"the fit's {fit.n_observations}, which have missing values among {listing(gappy)}."
+                f"{tool_name} compares every model on the same "
+                f"{self.first.observations.n_cases} rows, so it leaves out {lost} of "
+                f"the fit's {fit.observations.n_cases}, which have missing values among {listing(gappy)}."
             )
 
     def _call(self, formula: Formula) -> ModelCall:
@@ -58,7 +59,7 @@ class CandidateModels:
     def moved(self, fit: Fit, sign: str, term: Term) -> Fit:
         """The fit with a term added ("+") or dropped ("-")."""
         change = Formula(None, Chain((DOT, term.node), (sign,)))
-        return self._fitted(fit.revised(change, term.part))
+        return self._fitted(fit.model_formula.revised(change, term.part))
 
     def rows_withheld(self, fit: Fit) -> int:
         """How many more rows this model would have if it were fitted by itself."""
@@ -66,7 +67,7 @@ class CandidateModels:
             return 0
         call = replace(fit.call, also_complete=self._origin.call.also_complete)
         with collected_warnings():
-            return call.frame(fit.frame_terms, self._evaluate).n_rows - self._frame.n_rows
+            return call.frame(fit.model_formula.frame_terms, self._evaluate).n_rows - self._frame.n_rows
 
     def design_with(self, fit: Fit, node: Node) -> Design | None:
         """The first part's design with a term added, coded as in a fit of its own. None if no rows are kept."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial, singledispatch
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,21 +11,12 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.display import AnovaTable, format_number, progress_bar
 from glmr.distributions import chi_square_tail
-from glmr.errors import GlmrError, check_number, choose
+from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.records import Term
+from glmr.fit.selection import Candidates, Change, SelectionOptions
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.hypotheses.tables import check_maximum, formula_lines, refit_without
-from glmr.inference.selection.candidates import CandidateModels
-
-
-class Change(NamedTuple):
-    """The model with one term more or fewer."""
-
-    label: str
-    rank: int
-    deviance: float
-    score: float = np.nan
 
 
 class Changes(NamedTuple):
@@ -39,30 +30,15 @@ class Changes(NamedTuple):
     falls: Floats  # in deviance, from the smaller model to the larger
 
 
-class SelectionOptions(NamedTuple):
-    test: str
-    k: float  # the price of a parameter
-    scale: float  # 0 to estimate it
-
-    @staticmethod
-    def checked(test: object, k: object, scale: object) -> SelectionOptions:
-        tests = ("none", "Chisq", "LRT", "F", "Rao")
-        chosen = "none" if test is None or test is False else choose("test", test, tests)
-        criteria = SelectionOptions(chosen, check_number("k", k), check_number("scale", scale))
-        if min(criteria.k, criteria.scale) < 0:
-            raise GlmrError(
-                f"k and scale must not be negative; got k={criteria.k:g} and scale={criteria.scale:g}."
-            )
-        return criteria
-
-
-class SelectionCriterion:
-    """Weighs models by their likelihoods. A kind with other tables registers a subclass with `judge_for`."""
+class LikelihoodCriterion:
+    """Weighs models by their likelihoods. A kind with other tables has a subclass."""
 
     criterion_name = "AIC"
 
     def __init__(self, criteria: SelectionOptions) -> None:
-        self.test, self.k, self.scale = criteria
+        self.test = criteria.test
+        self.k = criteria.k
+        self.scale = criteria.scale
         self.trace_names: dict[str, str] = {}  # other headings for the tables that a search prints
 
     def value_of(self, fit: Fit) -> float:
@@ -76,13 +52,13 @@ class SelectionCriterion:
     def deletions(self, fit: Fit, terms: Sequence[Term]) -> list[Change]:
         return _each_change(partial(self.deletion, fit), terms, "Dropping terms")
 
-    def additions(self, fit: Fit, candidates: CandidateModels, terms: Sequence[Term]) -> list[Change]:
+    def additions(self, fit: Fit, candidates: Candidates, terms: Sequence[Term]) -> list[Change]:
         return _each_change(partial(self.addition, fit, candidates), terms, "Adding terms")
 
     def deletion(self, fit: Fit, term: Term) -> Change:
         return Change(term.label, *refit_without(fit, term.entries, term.label)[:2])
 
-    def addition(self, fit: Fit, candidates: CandidateModels, term: Term) -> Change:
+    def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
         larger = candidates.moved(fit, "+", term)
         return Change(term.label, larger.rank, larger.deviance)
 
@@ -126,15 +102,3 @@ def check_by_likelihood(fit: Fit, tool_name: str, criteria: SelectionOptions) ->
         raise GlmrError(
             f'{tool_name} compares fits by {fit.call.name} by their likelihoods, so it takes test="Chisq" or none, and no scale.'
         )
-
-
-@singledispatch
-def judge_for(fit: Fit, tool_name: str, criteria: SelectionOptions) -> SelectionCriterion:
-    check_by_likelihood(fit, tool_name, criteria)
-    return SelectionCriterion(criteria)
-
-
-@singledispatch
-def exact_judge_for(fit: Fit, tool_name: str, criteria: SelectionOptions) -> SelectionCriterion:
-    """A kind registers this if its `refit` holds fixed a parameter that a fit of its own would estimate."""
-    return judge_for(fit, tool_name, criteria)

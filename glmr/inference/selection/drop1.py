@@ -10,12 +10,12 @@ from glmr.display import AnovaTable
 from glmr.errors import GlmrError, describe
 from glmr.fit import Fit, check_fit
 from glmr.fit.records import Term
+from glmr.fit.selection import SelectionOptions
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.parts import split
 from glmr.formulas.syntax.revision import revised
 from glmr.formulas.syntax.terms import DOT, Formula, Terms, parse_formula, terms_of
 from glmr.inference.prediction.term_contributions import term_number
-from glmr.inference.selection.criteria import SelectionOptions, judge_for
 
 Scope = str | Sequence[str] | Fit  # a formula, a list of terms, or a fit that has them
 
@@ -39,7 +39,7 @@ def drop1(
     conc    1   64.763 83.238
     """
     fit = check_fit(m, "drop1")
-    criterion = judge_for(fit, "drop1", SelectionOptions.checked(test, k, scale))
+    criterion = fit.selection_criterion("drop1", SelectionOptions.checked(test, k, scale))
     terms = droppable(fit) if scope is None else _in_scope(fit, scope)
     return criterion.table(fit, criterion.deletions(fit, terms), adding=False)
 
@@ -87,24 +87,28 @@ def scope_terms(fit: Fit, scope: object) -> list[Term]:
     A scope of one part is for every part of the fit's formula; but if it has a dot, only for the first.
     """
     if isinstance(scope, Fit):
-        rights = [spec.terms.formula.right for spec in scope.parts.values()]
+        rights = [spec.terms.formula.right for spec in scope.model_formula.parts.values()]
     else:
         parts = split(formula := parse_formula(scope, "scope"))
-        if len(fit.parts) == len(parts) == 1 and fit.plain_parts(formula) != [formula]:
+        if len(fit.model_formula.parts) == len(parts) == 1 and fit.model_formula.plain_parts(formula) != [
+            formula
+        ]:
             raise GlmrError(
                 "scope lists only fixed terms, since the random ones stay as they are. Leave those out; "
                 'to test one, compare two fits, as in anova(m, update(m, ". ~ . + (1 | g)")).'
             )
         rights = [part.right for part in parts]
-    if len(rights) > len(fit.parts):
+    if len(rights) > len(fit.model_formula.parts):
         raise GlmrError(
-            f"scope has {len(rights)} parts, separated by |, but the fit's formula has {len(fit.parts)}. "
+            f"scope has {len(rights)} parts, separated by |, but the fit's formula has {len(fit.model_formula.parts)}. "
             "Write out the same parts in both."
         )
-    rights += [DOT if Formula(None, rights[0]).has_dot else rights[0]] * (len(fit.parts) - len(rights))
+    rights += [DOT if Formula(None, rights[0]).has_dot else rights[0]] * (
+        len(fit.model_formula.parts) - len(rights)
+    )
     return [
         term
-        for (part, spec), right in zip(fit.parts.items(), rights, strict=True)
+        for (part, spec), right in zip(fit.model_formula.parts.items(), rights, strict=True)
         for term in unfitted(terms_of(revised(spec.terms, Formula(None, right))), part)
     ]
 

@@ -15,7 +15,7 @@ from glmr.inference.hypotheses.tables import names_of_fits
 class LogLik(float):
     """A float that prints with its degrees of freedom."""
 
-    df: int
+    df: float
     nobs: float
 
     def __repr__(self) -> str:
@@ -32,7 +32,7 @@ def logLik(m: Fit) -> LogLik:
     """
     likelihood = check_fit(m, "logLik").likelihood("logLik")
     value = LogLik(likelihood.value)
-    value.df, value.nobs = likelihood.n_parameters, m.sample_size
+    value.df, value.nobs = likelihood.n_parameters, m.observations.sample_size
     return value
 
 
@@ -60,7 +60,11 @@ def likelihood_statistics(fit: Fit) -> dict[str, float]:
     if "likelihood" in fit.unsupported:
         return dict.fromkeys(("logLik", "AIC", "BIC"), nan)
     found = fit.likelihood("glance")
-    return {"logLik": found.value, "AIC": found.criterion(2), "BIC": found.criterion(log(fit.sample_size))}
+    return {
+        "logLik": found.value,
+        "AIC": found.criterion(2),
+        "BIC": found.criterion(log(fit.observations.sample_size)),
+    }
 
 
 def AIC(m: Fit, *others: Fit, k: float = 2) -> float | Frame:
@@ -83,4 +87,4 @@ def BIC(m: Fit, *others: Fit) -> float | Frame:
     >>> round(BIC(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))), 3)
     20.073
     """
-    return _criterion("BIC", lambda fit: log(fit.sample_size), (m, *others))
+    return _criterion("BIC", lambda fit: log(fit.observations.sample_size), (m, *others))

@@ -7,6 +7,7 @@ import numpy as np
 from glmr.display import Vector
 from glmr.errors import GlmrError, collected_warnings
 from glmr.fit import Fit, check_fit
+from glmr.fit.interface import by_maximum_likelihood, require
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.submodels import null_model
 
@@ -21,17 +22,19 @@ def pR2(m: Fit) -> Vector:
     >>> pR2(polr("rating ~ temp + contact", data("wine"))).round(3).to_dict()
     {'llh': -86.492, 'llhNull': -103.719, 'G2': 34.454, 'McFadden': 0.166, 'r2ML': 0.38, 'r2CU': 0.403}
     """
-    fit = check_fit(m, "pR2").by_maximum_likelihood
-    fit.require("maximum", "pR2")
+    fit = by_maximum_likelihood(check_fit(m, "pR2"))
+    require(fit, "maximum", "pR2")
     own = fit.likelihood("pR2").value
     if not np.isfinite(own):
         raise GlmrError(
             "pR2 needs a finite log-likelihood, which this fit lacks, as those of quasi families do."
         )
     with collected_warnings():  # they would be about a model that the user never sees
-        null, count = null_model(fit).likelihood("pR2").value, fit.sample_size
+        null, count = null_model(fit).likelihood("pR2").value, fit.observations.sample_size
     gain = 2 * (own - null)
-    if all(spec.terms.intercept for spec in fit.parts.values()):  # or else the null model is no submodel
+    if all(
+        spec.terms.intercept for spec in fit.model_formula.parts.values()
+    ):  # or else the null model is no submodel
         gain = float(likelihood_ratio(fit, -2 * null, -2 * own, ["the null model"]))
     cox_snell = -np.expm1(-gain / count)
     measures = {

@@ -14,11 +14,11 @@ from glmr.errors import GlmrError, check_count, check_flag, choose, listing, war
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Env
 from glmr.fit.records import Term
+from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.formulas.variables.scope import Caller
 from glmr.inference.hypotheses.tables import formula_lines
 from glmr.inference.selection.add1 import addable
 from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.criteria import SelectionCriterion, SelectionOptions, exact_judge_for, judge_for
 from glmr.inference.selection.drop1 import beyond, droppable, scope_terms
 from glmr.inference.update import SomeFit
 
@@ -69,7 +69,7 @@ def step(
     >>> step(m, trace=False).formula
     'cbind(dead, alive) ~ conc'
     """
-    criterion = judge_for(check_fit(m, "step"), "step", SelectionOptions.checked(test, k, scale))
+    criterion = check_fit(m, "step").selection_criterion("step", SelectionOptions.checked(test, k, scale))
     criterion.check_start(m, "step")
     return _search(m, criterion, _limits(m, scope, direction), trace, steps, env)
 
@@ -93,9 +93,11 @@ def stepAIC(
     >>> stepAIC(glm_nb("Species ~ log(Area) + log(Elevation)", data("gala")), trace=False).formula
     'Species ~ log(Area)'
     """
-    criterion = exact_judge_for(check_fit(m, "stepAIC"), "stepAIC", SelectionOptions.checked(test, k, scale))
+    criterion = check_fit(m, "stepAIC").selection_criterion(
+        "stepAIC", SelectionOptions.checked(test, k, scale)._replace(refit_theta=True)
+    )
     criterion.trace_names = {"Pr(>Chi)": "Pr(Chi)", "Pr(>F)": "Pr(F)"}
-    criterion.trace_names |= {"F value": "F Value"} if m.estimates.exact else {}
+    criterion.trace_names |= {"F value": "F Value"} if m.presentation.sums_of_squares else {}
     criterion.check_start(m, "stepAIC")
     last = _search(m, criterion, _limits(m, scope, direction), trace, steps, env)
     heading = ["Stepwise Model Path ", "Analysis of Deviance Table", "", "Initial Model:", formula_lines(m)]
@@ -119,7 +121,7 @@ def _search(
                 break
     if candidates.first is fit and (withheld := candidates.rows_withheld(current)):
         warn(
-            f"step kept the same {current.n_observations} rows throughout. The chosen model's own variables are complete "
+            f"step kept the same {current.observations.n_cases} rows throughout. The chosen model's own variables are complete "
             f"in {withheld} more; to use those too, refit it with update(m, data=...)."
         )
     return cast(SomeFit, replace(current, selection_path=_path_table(path, criterion.criterion_name)))
@@ -155,9 +157,9 @@ def _beyond(terms: list[Term], others: list[Term]) -> str:
 
 class Stage(NamedTuple):
     label: str
-    df_residual: int
+    df_residual: float
     deviance: float
-    value_of: float
+    criterion: float
 
 
 def _arrival(label: str, fit: Fit, criterion: SelectionCriterion, trace: bool) -> Stage:
@@ -170,12 +172,12 @@ def _arrival(label: str, fit: Fit, criterion: SelectionCriterion, trace: bool) -
 
 def _went_wrong(before: Stage, after: Stage) -> bool:
     """The table only approximates AIC where the dispersion is estimated, and going on could circle for ever."""
-    if after.value_of >= before.value_of + _ROUNDING:
+    if after.criterion >= before.criterion + _ROUNDING:
         warn(
-            f"The last step, {after.label}, raised AIC from {before.value_of:.2f} to {after.value_of:.2f}, although its "
+            f"The last step, {after.label}, raised AIC from {before.criterion:.2f} to {after.criterion:.2f}, although its "
             "table promised a fall. As in R, step stops and returns that model; consider the one before."
         )
-    return not -np.inf < after.value_of < before.value_of + _ROUNDING
+    return not -np.inf < after.criterion < before.criterion + _ROUNDING
 
 
 def _best_move(

@@ -24,6 +24,7 @@ from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
 from glmr.fit.call import ROW_ARGUMENTS
 from glmr.fit.glm_state import GlmState
+from glmr.fit.observations import RowSums, SummedObservations
 from glmr.formulas.model_matrix import specify
 from glmr.formulas.syntax.terms import parse_formula
 from glmr.formulas.variables.columns import is_frame
@@ -163,7 +164,8 @@ def _fit_in_chunks(call: ModelCall, caller: Caller | None) -> BigFit:
     kept = NoSource(source.n_columns) if getattr(feed, "holds_rows", False) else source
     state = GlmState(family, control, solution, kept, None)
     levels = source.recipe.response_levels or ()
-    return reported_glm(BigFit(call, spec, None, state, null, n_missing, means, sums, levels))
+    observations = SummedObservations(RowSums(sums.response, sums.weights, n_missing, means, levels))
+    return reported_glm(BigFit(call, spec, observations, state, null, sums))
 
 
 def _chunksize(call: ModelCall) -> int | None:

@@ -10,8 +10,8 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.display import Block
 from glmr.fit import Unavailable
-from glmr.fit.observations import Digest
-from glmr.fit.records import Estimates, Scores, between_bread
+from glmr.fit.glm_state import GlmState
+from glmr.fit.records import Estimates, RowScores, Scores
 from glmr.models.big.last_pass import Sums, last_pass
 from glmr.models.big.source import NoSource
 from glmr.models.glm.fit import GlmFit
@@ -22,10 +22,7 @@ class BigFit(GlmFit):
     """The result of `bigglm`. It holds the sums that its methods need, and no rows."""
 
     _null_deviance: float
-    _n_missing: int
-    _column_means: Floats
     _sums: Sums
-    _response_levels: tuple[str, ...] = ()
 
     is_profiled = False  # as in R: a profile would take dozens of passes for each coefficient
 
@@ -43,40 +40,12 @@ class BigFit(GlmFit):
     def _log_likelihood(self) -> float:
         return self._sums.log_likelihood
 
-    @property
-    def n_missing(self) -> int:
-        return self._n_missing
-
-    @property
-    def response_levels(self) -> tuple[str, ...]:
-        """A lone level does not say which outcome it is."""
-        return self._response_levels if len(self._response_levels) > 1 else ()
-
-    def column_means(self) -> Floats:
-        return self._column_means
-
-    def digests(self) -> tuple[Digest, Digest]:
-        return self._sums.response, self._sums.weights
-
     def _estimates(self) -> Estimates:
         plain, meat = super()._estimates(), self._sums.meat
         if meat is None:
             return plain
         root = plain.root @ _root_of(meat) / plain.dispersion**0.5 if plain.dispersion > 0 else plain.root
         return replace(plain, find_root=lambda: root, model_based=False)
-
-    def scores(self, tool_name: str) -> Scores:
-        raise Unavailable(
-            f'{tool_name} needs results for each row, which are not kept by bigglm. Use vcovHC with type="HC0" or "HC1", '
-            "or fit with glm."
-        )
-
-    def plain_sandwich(self, tool_name: str) -> Floats:
-        """Without sandwich=True it takes a pass."""
-        state, meat = self.state, self._sums.meat
-        meat = last_pass(state.source, self.family, state.solution, True).meat if meat is None else meat
-        assert meat is not None
-        return between_bread(state.solution.inverse_triangle, meat)
 
     def cautions(self) -> list[str]:
         return [text.replace("use method=", "use glm with method=") for text in super().cautions()]
@@ -87,6 +56,32 @@ class BigFit(GlmFit):
             [] if self.estimates.model_based else ["(Standard errors are from the HC0 sandwich covariance)"]
         )
         return [*note, *lines], ending
+
+    def scores(self, tool_name: str) -> Scores:
+        return _SummedScores(self.state, self._sums.meat)
+
+
+class _SummedScores(Scores):
+    """Only the plain meat is known. Without sandwich=True even that takes a pass over the data."""
+
+    def __init__(self, state: GlmState, meat: Floats | None) -> None:
+        self.root = state.solution.inverse_triangle
+        self._state = state
+        self._meat = meat
+
+    def by_row(self, tool_name: str) -> RowScores:
+        raise Unavailable(
+            f'{tool_name} needs results for each row, which are not kept by bigglm. Use vcovHC with type="HC0" or '
+            '"HC1", or fit with glm.'
+        )
+
+    def meat(self) -> Floats:
+        meat = self._meat
+        if meat is None:
+            state = self._state
+            meat = last_pass(state.source, state.family, state.solution, True).meat
+        assert meat is not None
+        return meat
 
 
 def _root_of(meat: Floats) -> Floats:

@@ -14,14 +14,17 @@ from glmr.display import AnovaTable, Block, Frame, format_numbers
 from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, listing, warn
 from glmr.fit import Fit
-from glmr.fit.records import Simulator
+from glmr.fit.distribution import ResponseDistribution, Simulator
+from glmr.fit.interface import own_etas
+from glmr.fit.presentation import Presentation
+from glmr.fit.requests import Test
 from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import Factor
-from glmr.inference.hypotheses.anova import Test, chi_square_wanted, comparison_grid, comparison_table, falls
+from glmr.inference.hypotheses.anova import chi_square_wanted, comparison_grid, falls
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.models.common.hints import HINTS
-from glmr.models.common.maximised import MaximisedFit, separation
+from glmr.models.common.maximised import MaximisedDistribution, MaximisedFit, separation
 
 _HINTS = HINTS | {
     "predict_proba": 'predict(m, newdata, type="probs")',
@@ -36,10 +39,11 @@ class CategoricalFit(MaximisedFit):
 
     levels: tuple[str, ...]
 
-    prediction_types = ("class", "probs")
+    presentation = Presentation(prediction_types=("class", "probs"))
     hints = _HINTS
-    internals: ClassVar[tuple[str, ...]] = ("levels", "comparison_title", "deviance_lines")
+    internals: ClassVar[tuple[str, ...]] = ("levels", "comparison_title", "is_ordered", "deviance_lines")
     comparison_title: ClassVar[str]
+    is_ordered: ClassVar[bool] = False
 
     @property
     def lev(self) -> list[str]:
@@ -51,29 +55,12 @@ class CategoricalFit(MaximisedFit):
         """The number of parameters that were estimated."""
         return self.rank
 
-    @property
-    def sample_size(self) -> float:
-        total = float(self.problem.weights.sum())
-        return int(total) if total.is_integer() else total
-
     def outcomes(self, type: str = "response") -> Sequence[str] | None:
         return self.levels
 
     def residual_values(self, type: str) -> Floats:
         y = self.observations.y
-        return (y if y.ndim == 2 else y[:, None] == np.arange(len(self.levels))) - self.mean(self._own_etas())
-
-    def simulator(self, tool_name: str) -> Simulator:
-        if self.observations.y.ndim == 2:
-            raise GlmrError(
-                f"{tool_name} draws one category for each row, and this response is a table of counts. "
-                "Fit a factor with a row for each observation, or draw from fitted(m) with numpy's multinomial."
-            )
-        weights = self.observations.prior_weights
-        if not np.isin(weights, (0, 1)).all():
-            warn(f"{tool_name} draws one category for each row, whatever its weight.")
-        cumulative = self.mean(self._own_etas()).cumsum(axis=1)[:, :-1]
-        return Simulator(partial(_draw, cumulative, weights > 0), self.levels)
+        return (y if y.ndim == 2 else y[:, None] == np.arange(len(self.levels))) - self.mean(own_etas(self))
 
     def cautions(self) -> list[str]:
         return [*separation(self.infinite_names()), *super().cautions()]
@@ -81,6 +68,35 @@ class CategoricalFit(MaximisedFit):
     def deviance_lines(self) -> list[Block]:
         deviance, aic = (format_numbers([value], 7, nsmall=2)[0] for value in (self.deviance, self.aic))
         return [f"Residual Deviance: {deviance} ", f"AIC: {aic} "]
+
+    @property
+    def response_distribution(self) -> ResponseDistribution:
+        return CategoricalDistribution(self)
+
+    def comparison_table(
+        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
+    ) -> Frame:
+        return _comparison_table(self, fits, test, dispersion)
+
+
+class CategoricalDistribution(MaximisedDistribution):
+    """Each row falls in one category."""
+
+    fit: CategoricalFit
+
+    def simulator(self, tool_name: str) -> Simulator:
+        if self.fit.observations.y.ndim == 2:
+            raise GlmrError(
+                f"{tool_name} draws one category for each row, and this response is a table of counts. "
+                "Fit a factor with a row for each observation, or draw from fitted(m) with numpy's multinomial."
+            )
+        weights = self.fit.observations.prior_weights
+        if not np.isin(weights, (0, 1)).all():
+            warn(f"{tool_name} draws one category for each row, whatever its weight.")
+        cumulative = self.fit.mean(own_etas(self.fit)).cumsum(axis=1)[:, :-1]
+        return Simulator(
+            partial(_draw, cumulative, weights > 0), self.fit.levels, ordered=self.fit.is_ordered
+        )
 
 
 def _draw(cumulative: Floats, cases: Mask, generator: np.random.Generator) -> Floats:
@@ -117,7 +133,6 @@ class ComparisonTable(AnovaTable):
         return [*self.heading, *comparison_grid(self, padded=["Df"])]
 
 
-@comparison_table.register
 def _comparison_table(
     leader: CategoricalFit, fits: Sequence[Fit], test: Test, dispersion: float | None
 ) -> Frame:
@@ -130,7 +145,7 @@ def _comparison_table(
     residual_df, deviances = np.array([(fit.df_residual, fit.deviance) for fit in fits], dtype=float).T
     statistics = successive_ratios(fits)
     table = {
-        "Model": [fit.full_formula.right.text for fit in fits],
+        "Model": [fit.model_formula.full.right.text for fit in fits],
         "Resid. df": residual_df,
         "Resid. Dev": deviances,
         "Test": ["", *(f"{i} vs {i + 1}" for i in range(1, len(fits)))],
@@ -138,5 +153,9 @@ def _comparison_table(
         "LR stat.": statistics,
     }
     table |= {"Pr(Chi)": chi_square_tail(statistics, np.round(falls(residual_df)))} if tested else {}
-    heading = f"Likelihood ratio tests of {leader.comparison_title}", "", f"Response: {leader.response_text}"
+    heading = (
+        f"Likelihood ratio tests of {leader.comparison_title}",
+        "",
+        f"Response: {leader.model_formula.response_text}",
+    )
     return ComparisonTable(table, index=range(1, len(fits) + 1), heading=heading)

@@ -52,7 +52,9 @@ TOOLS: Mapping[str, Callable[..., object]] = {
 # In R, the residuals and weights that a GLM holds are the working ones.
 _PARTS: Mapping[str, Callable[[Fit], object]] = {
     "coefficients": accessors.coef,
-    "residuals": lambda m: accessors.residuals(m, "working" if "working" in m.residual_types else "response"),
+    "residuals": lambda m: accessors.residuals(
+        m, "working" if "working" in m.presentation.residual_types else "response"
+    ),
     "fitted.values": accessors.fitted,
     "weights": lambda m: accessors.weights(m, "working" if "working" in m.row_weights() else "prior"),
     "prior.weights": accessors.weights,

@@ -20,9 +20,10 @@ from glmr.engine.likelihood.surface import Surface
 from glmr.errors import GlmrError, check_count, check_flag, listing
 from glmr.fit import ModelCall
 from glmr.fit.cautions import caution_blocks, not_converged
-from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, SummaryOptions
+from glmr.fit.distribution import ResponseDistribution
+from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, RowScores, Scores
+from glmr.fit.requests import SummaryOptions
 from glmr.formulas.model_frame import ModelFrame, rows_text
-from glmr.inference.hypotheses.vuong import row_likelihoods
 from glmr.models.common.model import Model
 from glmr.reports.summary import Tabulated
 
@@ -104,7 +105,7 @@ class MaximisedFit(Model):
 
     def scores(self, tool_name: str) -> Scores:
         design = self.problem.scores(self.optimum.values).select(self.estimates.kept)
-        return Scores(design, self.problem.weights, self.estimates.root)
+        return RowScores(design, self.problem.weights, self.estimates.root)
 
     def infinite_names(self, among: Ints | slice = slice(None)) -> list[str]:
         names = np.array(self.estimates.names, dtype=object)
@@ -123,9 +124,14 @@ class MaximisedFit(Model):
         return found
 
 
-@row_likelihoods.register
-def _row_likelihoods(fit: MaximisedFit) -> tuple[Floats, Floats]:
-    return fit.problem.logs(fit.optimum.values).value, fit.problem.weights
+class MaximisedDistribution(ResponseDistribution):
+    """The density that was maximised gives each row's likelihood."""
+
+    fit: MaximisedFit
+
+    def row_likelihoods(self, tool_name: str) -> tuple[Floats, Floats]:
+        problem = self.fit.problem
+        return problem.logs(self.fit.optimum.values).value, problem.weights
 
 
 class LikelihoodSummary(Tabulated):

@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import fields
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
-from glmr.display import Frame
+from glmr.display import Frame, Matrix
 from glmr.errors import warn
+from glmr.families import Family
 from glmr.fit import Fit, version
+from glmr.fit.arguments import Chosen
+from glmr.fit.emmeans_mode import Mode
+from glmr.fit.requests import Test, TidyOptions
+from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.formulas.variables.fits import FitInCode
 from glmr.guard import guarded
-from glmr.inference.confint import confint
-from glmr.inference.hypotheses.anova import anova
+from glmr.inference.confint import confint, estimate_intervals, wald_intervals
+from glmr.inference.effects.modes import usual_modes
+from glmr.inference.hypotheses.anova import anova, likelihood_ratio_table, sequential_likelihood_ratios
 from glmr.inference.prediction.predict import predict
+from glmr.inference.selection.criteria import LikelihoodCriterion, check_by_likelihood
 from glmr.models.common import in_r_code
 from glmr.models.common.hints import HINTS, no_attribute
 from glmr.plots.standard import plot
 from glmr.reports.accessors import residuals
 from glmr.reports.summary import summary
+from glmr.reports.tidy import tidy_estimates
 
+T = TypeVar("T")
 SomeModel = TypeVar("SomeModel", bound="Model")
 _FOR_USERS = {
     "coefficients",
@@ -88,6 +97,36 @@ class Model(Fit, FitInCode):
             if hasattr(type(self), name):  # a property that failed: let its own error through
                 return object.__getattribute__(self, name)
             raise no_attribute(name, self.hints if vars(self) else {}, dir(self))  # a copy begins empty
+
+    # The usual tables. A kind overrides those that R lays out in its own way.
+
+    def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
+        return sequential_likelihood_ratios(self, test, dispersion)
+
+    def comparison_table(
+        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
+    ) -> Frame:
+        return likelihood_ratio_table(fits, test, dispersion)
+
+    def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
+        check_by_likelihood(self, tool_name, options)
+        return LikelihoodCriterion(options)
+
+    def intervals(self, entries: list[int], level: float) -> Matrix:
+        return wald_intervals(self, entries, level)
+
+    def confint_table(self, parm: Chosen | None, level: float, method: str | None) -> Matrix:
+        return estimate_intervals(self, parm, level, method)
+
+    def tidy_table(self, options: TidyOptions) -> Frame:
+        return tidy_estimates(self, options)
+
+    def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
+        return usual_modes(self, family)
+
+    def _running(self, work: Callable[[], T]) -> T:
+        """Every public function runs through this when the fit is its first argument, to set BLAS's threads."""
+        return work()
 
 
 def reported(fit: SomeModel) -> SomeModel:

@@ -31,7 +31,7 @@ class OnePredictorFit(Model):
         """On all the rows of the fit's frame."""
 
     def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
-        design = self._own_design() if self.owns(frame) else self.spec.design(frame)
+        design = self._own_design() if self.observations.owns(frame) else self.spec.design(frame)
         entries, offset = np.arange(design.n_columns), frame.offset(self.spec.terms)
         return {"": Basis(design, entries, offset, self.family.kernel.link, self.family)}
 

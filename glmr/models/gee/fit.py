@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
 
-from glmr.display import Block, Matrix, Vector
+from glmr.display import Block, Frame, Matrix, Vector
 from glmr.families import Family
-from glmr.fit.records import Aliases, Estimates, SummaryOptions
+from glmr.fit import Fit
+from glmr.fit.distribution import ResponseDistribution
+from glmr.fit.leverage import CaseDiagnostics
+from glmr.fit.presentation import Presentation
+from glmr.fit.records import Aliases, Estimates
+from glmr.fit.requests import SummaryOptions, Test, TidyOptions
 from glmr.inference.covariance.vcov import labelled_covariance
+from glmr.models.common.family_distribution import FamilyDistribution
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
+from glmr.models.gee.tables import GeeCases, compared_by_wald, sequential_wald_tests
 from glmr.models.gee.working_errors import working_errors
 
 _NO_LIKELIHOOD = (
@@ -35,9 +43,12 @@ class GeeFit(GlmLikeFit):
     problem: Problem
     solved: Solved
 
-    residual_types = ("pearson", "working", "response", "deviance", "partial")
-    precedence = 3
-    wald_tests = ("F", "Chisq")
+    presentation = Presentation(
+        residual_types=("pearson", "working", "response", "deviance", "partial"),
+        fitted_as_column=True,
+        wald_tests=("F", "Chisq"),
+        precedence=3,
+    )
     unsupported = MappingProxyType(
         {"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_SCORES}
     )
@@ -136,3 +147,23 @@ class GeeFit(GlmLikeFit):
 
     def _blocks(self) -> list[Block]:
         return fit_blocks(self, self.problem, self.solved)
+
+    @property
+    def response_distribution(self) -> ResponseDistribution:
+        return FamilyDistribution(self)
+
+    def case_diagnostics(self, tool_name: str) -> CaseDiagnostics:
+        return GeeCases(self, tool_name)
+
+    def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
+        return sequential_wald_tests(self, test, dispersion)
+
+    def comparison_table(
+        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
+    ) -> Frame:
+        return compared_by_wald(self, fits, test, dispersion)
+
+    def tidy_table(self, options: TidyOptions) -> Frame:
+        """broom gives the Wald statistic, which is the square of z."""
+        table = super().tidy_table(options)
+        return Frame(table.assign(statistic=table["statistic"] ** 2))

@@ -12,7 +12,7 @@ from glmr.display import Block, Matrix, format_number, frame_blocks, vector_bloc
 from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks, missing_blocks
-from glmr.fit.records import SummaryOptions
+from glmr.fit.requests import SummaryOptions
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.working_errors import working_errors
 from glmr.reports.summary import Summary
@@ -33,7 +33,7 @@ def fit_blocks(fit: Fit, problem: Problem, solved: Solved) -> list[Block]:
         *("", "Call:", fit.call.lines, "", "Coefficients:"),
         *vector_blocks(fit.estimates.names, fit.estimates.shown),
         "",
-        f"Degrees of Freedom: {fit.n_observations} Total (i.e. Null);  {fit.df_residual} Residual",
+        f"Degrees of Freedom: {fit.observations.n_cases} Total (i.e. Null);  {fit.df_residual} Residual",
         *missing_blocks(fit),
         "",
     ]

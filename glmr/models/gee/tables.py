@@ -1,4 +1,4 @@
-"""What the general tools do differently for a GEE: Wald tables, `tidy`, `fitted`, and the plots' cases."""
+"""What the general tools do differently for a GEE: Wald tables, and the plots' cases."""
 
 from __future__ import annotations
 
@@ -6,30 +6,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import nan
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, Frame, Matrix, progress_bar
+from glmr.display import AnovaTable, Frame, progress_bar
 from glmr.distributions import chi_square_tail
 from glmr.engine.linear.least_squares import weighted_least_squares
 from glmr.errors import GlmrError, choose, warn
 from glmr.fit import Fit
-from glmr.fit.leverage import Cases
-from glmr.inference.hypotheses.anova import (
-    SEQUENTIALLY,
-    Test,
-    comparison_table,
-    refuse_dispersion,
-    sequential_table,
-)
+from glmr.fit.leverage import Cases, residual_column
+from glmr.fit.requests import Test
+from glmr.inference.hypotheses.anova import SEQUENTIALLY, refuse_dispersion
 from glmr.inference.hypotheses.comparable import check_comparable
-from glmr.models.gee.column import Column
 from glmr.models.gee.equations import Solved, solve
-from glmr.models.gee.fit import GeeFit
-from glmr.plots.rules import plotted_cases
-from glmr.reports.accessors import fitted_table
-from glmr.reports.tidy import TidyOptions, tidy_table
+
+if TYPE_CHECKING:
+    from glmr.models.gee.fit import GeeFit
 
 _TITLE = "Analysis of 'Wald statistic' Table"
 _NESTED = 1e-7  # the share of a column that may lie outside the larger model: rounding
@@ -67,8 +61,7 @@ def _wald(lines: Floats, gaps: Floats, solved: Solved) -> tuple[int, float]:
     return len(gaps), float((((whitener @ gaps) @ directions / sizes) ** 2).sum())
 
 
-@sequential_table.register
-def _sequential(fit: GeeFit, test: Test, dispersion: float | None) -> Frame:
+def sequential_wald_tests(fit: GeeFit, test: Test, dispersion: float | None) -> Frame:
     """Each term is tested in a fit of its own, of the terms up to it."""
     tested, tests = _is_tested(test, dispersion), []
     with progress_bar(len(fit.model_terms), "Adding terms", "model") as bar:
@@ -81,7 +74,7 @@ def _sequential(fit: GeeFit, test: Test, dispersion: float | None) -> Frame:
                 ) from None
             bar.update()
     model = f"Model: {fit.family.family}, link: {fit.family.link}"
-    heading = [_TITLE, model, f"Response: {fit.response_text}", SEQUENTIALLY, ""]
+    heading = [_TITLE, model, f"Response: {fit.model_formula.response_text}", SEQUENTIALLY, ""]
     return _table(tests, tested, [term.label for term in fit.model_terms], heading)
 
 
@@ -95,18 +88,17 @@ def _last_term(fit: GeeFit, number: int) -> tuple[int, float]:
     return _wald(np.eye(len(columns))[own], solved.coefficients[own], solved)
 
 
-@comparison_table.register
-def _comparison(leader: GeeFit, models: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
+def compared_by_wald(leader: GeeFit, models: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
     """As in geepack the largest model comes first. Each line tests one model against the next."""
     tested = _is_tested(test, dispersion)
-    fits = sorted((fit for fit in models if isinstance(fit, GeeFit)), key=lambda fit: -fit.rank)
+    fits = sorted((fit for fit in models if isinstance(fit, type(leader))), key=lambda fit: -fit.rank)
     if len(fits) < len(models):
         raise GlmrError("anova compares a geeglm fit only with other geeglm fits, as it has no likelihood.")
     check_comparable(fits, "anova")
     heading = [
         _TITLE,
         "",
-        *(f"Model {i} {fit.full_formula.node.text} " for i, fit in enumerate(fits, start=1)),
+        *(f"Model {i} {fit.model_formula.full.node.text} " for i, fit in enumerate(fits, start=1)),
     ]
     return _table([_between(*pair) for pair in pairwise(fits)], tested, range(1, len(fits)), heading)
 
@@ -147,19 +139,7 @@ def _check_alike(one: GeeFit, other: GeeFit) -> None:
         )
 
 
-@tidy_table.register
-def _tidy(fit: GeeFit, options: TidyOptions) -> Frame:
-    """broom gives the Wald statistic, which is the square of z."""
-    table = tidy_table.dispatch(Fit)(fit, options)
-    return Frame(table.assign(statistic=table["statistic"] ** 2))
-
-
-@fitted_table.register
-def _fitted(fit: GeeFit) -> Matrix:
-    return Column(fit.matrix(fit.state.mu[:, None], ["fitted"]))
-
-
-class _GeeCases(Cases):
+class GeeCases(Cases):
     """Residuals over the fit's scale, and the leverages that the rows would have if they were independent."""
 
     def __init__(self, fit: GeeFit, tool_name: str) -> None:
@@ -173,5 +153,6 @@ class _GeeCases(Cases):
     def standardized(self, kind: str) -> Floats:
         return np.asarray(self.residuals(kind) * np.sqrt(self.inflation / self.fit.estimates.dispersion))
 
-
-plotted_cases.register(GeeFit, _GeeCases)
+    def augment_columns(self, residual_type: str | None) -> dict[str, Floats]:
+        """The deletion measures assume independent rows, so only the residuals are given."""
+        return residual_column(self.fit, residual_type)

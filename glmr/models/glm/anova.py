@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -14,25 +15,20 @@ from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit
 from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.records import Refit
+from glmr.fit.requests import Test
 from glmr.inference.covariance.vcov import dispersion_of, reference_df
-from glmr.inference.hypotheses.anova import (
-    SEQUENTIALLY,
-    Test,
-    comparison_table,
-    falls,
-    model_lines,
-    sequential_gains,
-    sequential_table,
-)
+from glmr.inference.hypotheses.anova import SEQUENTIALLY, falls, model_lines, sequential_gains
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
-from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.refits import score_against, scored_refit
+
+if TYPE_CHECKING:
+    from glmr.models.glm.fit import GlmFit
 
 
 def chosen_test(fit: GlmFit, test: Test, dispersion: float | None) -> str:
-    known = not fit.estimates.exact and reference_df(fit, dispersion) == np.inf
+    known = not fit.presentation.sums_of_squares and reference_df(fit, dispersion) == np.inf
     if test is None or test is True:
         return "Chisq" if known else "F"
     chosen = "none" if test is False else choose("test", test, ("Chisq", "LRT", "F", "Rao", "Cp", "none"))
@@ -54,18 +50,19 @@ def _test_columns(
     if dispersion is None:
         warn_if_perfect(largest)
     if test == "Cp":
-        return {"Cp": deviances + 2 * scale * (largest.n_observations - df)}
+        return {"Cp": deviances + 2 * scale * (largest.observations.n_cases - df)}
     if test != "F":
-        scores = {"Rao": statistic} if test == "Rao" and not largest.estimates.exact else {}
+        scores = {"Rao": statistic} if test == "Rao" and not largest.presentation.sums_of_squares else {}
         return scores | {"Pr(>Chi)": chi_square_tail(statistic / scale * np.sign(steps), np.abs(steps))}
     ratio = statistic / np.where(steps == 0, np.nan, steps) / scale
     ratio[ratio < 0] = np.nan
-    df_error = largest.df_residual if largest.estimates.exact else reference_df(largest, dispersion)
+    df_error = (
+        largest.df_residual if largest.presentation.sums_of_squares else reference_df(largest, dispersion)
+    )
     return {"F": ratio, "Pr(>F)": f_tail(ratio, np.abs(steps), df_error)}
 
 
-@sequential_table.register
-def _sequential(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTable:
+def sequential_deviances(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTable:
     check_maximum(fit, "anova")
     test, labels = chosen_test(fit, wanted, dispersion), fit.spec.terms.labels
     if (held := fit.state.variance_parameter) and test != "none":
@@ -88,7 +85,7 @@ def _sequential(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTab
             sizes.append(checked_refit(fit, refit, listing(labels[term:]))[:2])
             bar.update()
     ranks, deviances = np.array([*sizes, (fit.rank, fit.deviance)], dtype=float).T
-    df = fit.n_observations - ranks
+    df = fit.observations.n_cases - ranks
     gains = sequential_gains(fit, ranks, deviances, labels)
     statistic = np.where(falls(df) == 0, 0.0, scores) if test == "Rao" else gains
     table = {"Df": falls(df), "Deviance": gains, "Resid. Df": df, "Resid. Dev": deviances}
@@ -99,7 +96,7 @@ def _sequential(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTab
         "",
         model,
         "",
-        f"Response: {fit.response_text}",
+        f"Response: {fit.model_formula.response_text}",
         "",
         SEQUENTIALLY,
         "",
@@ -110,9 +107,10 @@ def _sequential(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTab
     return without_residuals(result, reference_df(fit, dispersion))
 
 
-@comparison_table.register
-def _between(leader: GlmFit, models: Sequence[Fit], wanted: Test, dispersion: float | None) -> AnovaTable:
-    fits = [fit for fit in models if isinstance(fit, GlmFit)]  # all of them, as any other kind would lead
+def compared_deviances(
+    leader: GlmFit, models: Sequence[Fit], wanted: Test, dispersion: float | None
+) -> AnovaTable:
+    fits = cast("list[GlmFit]", list(models))  # all of them, as any other kind would lead
     for fit in fits:
         check_maximum(fit, "anova")
     check_same_family(fits)

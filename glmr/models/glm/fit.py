@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -11,19 +11,28 @@ import numpy as np
 
 from glmr.arrays import Floats, Mask
 from glmr.diagnostics.irls_steps import history_table
-from glmr.display import Block, Frame, Vector, format_number, shared_index
+from glmr.display import Block, Frame, Matrix, Vector, format_number, shared_index
 from glmr.engine.glm import fitting
 from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.families import Family
-from glmr.fit.draws import glm_simulator
+from glmr.fit import Fit
+from glmr.fit.distribution import ResponseDistribution
 from glmr.fit.glm_state import GlmState, glm_scores
-from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
+from glmr.fit.interface import require
+from glmr.fit.presentation import Presentation
+from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores
+from glmr.fit.requests import SummaryOptions, Test
+from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.selection.loglik_aic import likelihood_statistics
+from glmr.models.common.family_distribution import GlmDistribution
 from glmr.models.common.hints import glm_hints
 from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.glm import printing
+from glmr.models.glm.anova import compared_deviances, sequential_deviances
+from glmr.models.glm.profile import glm_intervals
 from glmr.models.glm.refits import refit
+from glmr.models.glm.selection import GlmCriterion
 from glmr.models.glm.summary import GlmSummary
 
 T = TypeVar("T")
@@ -36,9 +45,11 @@ _PERFECT_IF_LINEAR, _PERFECT = 1e-29, 1e-18
 class GlmFit(GlmLikeFit):
     """A fitted GLM. It cannot be changed; each attribute gives a fresh copy."""
 
-    residual_types = ("deviance", "pearson", "working", "response", "partial")
-    precedence = 0
-    wald_tests: ClassVar[tuple[str, ...]] = ("F", "Chisq")
+    presentation = Presentation(
+        residual_types=("deviance", "pearson", "working", "response", "partial"),
+        wald_tests=("F", "Chisq"),
+        precedence=0,
+    )
     internals = ("comparison_headings", "is_profiled", "null_has_intercept", "summary_lines")
     comparison_headings: ClassVar[tuple[str, ...]] = (
         "Analysis of Deviance Table",
@@ -82,7 +93,7 @@ class GlmFit(GlmLikeFit):
     @property
     def df_null(self) -> int:
         """The degrees of freedom of the null deviance."""
-        return self.n_observations - self.null_has_intercept
+        return self.observations.n_cases - self.null_has_intercept
 
     @property
     def iter(self) -> int:
@@ -152,7 +163,7 @@ class GlmFit(GlmLikeFit):
             | {
                 "deviance": self.deviance,
                 "df_residual": self.df_residual,
-                "nobs": self.n_observations,
+                "nobs": self.observations.n_cases,
             }
         )
 
@@ -163,7 +174,7 @@ class GlmFit(GlmLikeFit):
         return GlmSummary(self, options, self.summary_lines)
 
     def likelihood(self, tool_name: str) -> Likelihood:
-        self.require("likelihood", tool_name)
+        require(self, "likelihood", tool_name)
         extra = self.family.extra_parameters if self.state.variance_parameter is None else 1
         return Likelihood(self._log_likelihood, self.rank + extra)
 
@@ -172,18 +183,15 @@ class GlmFit(GlmLikeFit):
         return fitting.log_likelihood(self.state.source, self.family, self.state.solution)
 
     def refit(self, free: Mask, fixed: Floats | None = None, start: Floats | None = None) -> Refit:
-        self.require("maximum", "Comparing submodels")
+        require(self, "maximum", "Comparing submodels")
         return refit(self.state, np.flatnonzero(free), fixed, start)
 
     def scores(self, tool_name: str) -> Scores:
-        self.require("scores", tool_name)
+        require(self, "scores", tool_name)
         return glm_scores(self.family, self.state.solution, self.state.rows.weighted())
 
     def glm_state(self, tool_name: str) -> GlmState:
         return self.state
-
-    def simulator(self, tool_name: str) -> Simulator:
-        return glm_simulator(self)
 
     def fitted_means(self) -> Floats:
         return self.state.mu
@@ -194,14 +202,10 @@ class GlmFit(GlmLikeFit):
         return self.state.solution.rank
 
     @property
-    def n_observations(self) -> int:
-        return self.state.solution.survey.n_rows
-
-    @property
     def null_has_intercept(self) -> bool:
         return self.spec.terms.intercept
 
-    def running(self, work: Callable[[], T]) -> T:
+    def _running(self, work: Callable[[], T]) -> T:
         return with_one_blas_thread(work, self.state.solution.survey.slim)
 
     def cautions(self) -> list[str]:
@@ -228,3 +232,21 @@ class GlmFit(GlmLikeFit):
     def _dispersion_line(self, dispersion: float) -> str:
         value = format_number(dispersion, na="NaN")
         return f"(Dispersion parameter for {self.family.family} family taken to be {value})"
+
+    @property
+    def response_distribution(self) -> ResponseDistribution:
+        return GlmDistribution(self)
+
+    def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
+        return sequential_deviances(self, test, dispersion)
+
+    def comparison_table(
+        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
+    ) -> Frame:
+        return compared_deviances(self, fits, test, dispersion)
+
+    def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
+        return GlmCriterion(self, tool_name, options)
+
+    def intervals(self, entries: list[int], level: float) -> Matrix:
+        return glm_intervals(self, entries, level)

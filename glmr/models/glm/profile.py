@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from functools import partial
 from math import isfinite, nan
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmr.display import Matrix
 from glmr.distributions import t_quantile
 from glmr.engine.rows import Rows
-from glmr.inference.confint import intervals, profile_intervals, wald_intervals
+from glmr.inference.confint import profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
-from glmr.models.glm.fit import GlmFit
+
+if TYPE_CHECKING:
+    from glmr.models.glm.fit import GlmFit
 
 _NEARLY_STRAIGHT = 0.03  # the signed roots at Wald's limits miss the critical value by less than this share
 
 
-@intervals.register
-def _intervals(fit: GlmFit, entries: list[int], level: float) -> Matrix:
+def glm_intervals(fit: GlmFit, entries: list[int], level: float) -> Matrix:
     if not fit.is_profiled:
         return wald_intervals(fit, entries, level)
     return profile_intervals(fit, entries, level, partial(GlmProfile, fit))
@@ -44,7 +46,7 @@ class GlmProfile(Profile):
         )
 
     def reach(self, probability: float) -> float:
-        df = max(self.fit.n_observations - self._state.solution.n_columns, 1)
+        df = max(self.fit.observations.n_cases - self._state.solution.n_columns, 1)
         return t_quantile(probability, np.inf if self._state.is_classical else df)
 
     def wide_step(self) -> float:

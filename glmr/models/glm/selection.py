@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from glmr.fit import Fit
 from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Refit, Term
+from glmr.fit.selection import Candidates, Change, SelectionOptions
 from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
-from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.criteria import Change, Changes, SelectionCriterion, SelectionOptions, judge_for
-from glmr.models.glm.fit import GlmFit
+from glmr.inference.selection.criteria import Changes, LikelihoodCriterion
 from glmr.models.glm.refits import fit_to, score_against, scored_refit
+
+if TYPE_CHECKING:
+    from glmr.models.glm.fit import GlmFit
 
 
 def _least_part(kernel: Kernel, coefficients: Floats, rows: Rows) -> float:
@@ -37,7 +40,7 @@ def _deviance_is_shifted(state: GlmState) -> bool:
     return bool(kernel.edges) and state.source.reduce(partial(_least_part, kernel, coefficients), min) < -1e-8
 
 
-class GlmCriterion(SelectionCriterion):
+class GlmCriterion(LikelihoodCriterion):
     def __init__(self, fit: GlmFit, tool_name: str, criteria: SelectionOptions) -> None:
         super().__init__(criteria)
         check_maximum(fit, tool_name)
@@ -76,7 +79,7 @@ class GlmCriterion(SelectionCriterion):
         refit, score = scored_refit(fit, np.delete(everything, term.entries), everything)
         return Change(term.label, *checked_refit(fit, refit, term.label)[:2], score)
 
-    def addition(self, fit: Fit, candidates: CandidateModels, term: Term) -> Change:
+    def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
         state, design = fit.glm_state("add1"), candidates.design_with(fit, term.node)
         source: Source
         if design is None:  # a stream is read anew for each model
@@ -95,7 +98,7 @@ class GlmCriterion(SelectionCriterion):
         """Minus twice the log-likelihood, up to a constant."""
         if self._family.family != "gaussian":
             return deviances / (self.scale or fit.estimates.dispersion)
-        n = fit.n_observations
+        n = fit.observations.n_cases
         return deviances / self.scale - n if self.scale else n * np.log(deviances / n)
 
     def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
@@ -130,8 +133,5 @@ class GlmCriterion(SelectionCriterion):
             negative_deviance_note([fit.deviance, *(change.deviance for change in changes)])
         )
         return without_residuals(
-            table, fit.n_observations - max([fit.rank, *(change.rank for change in changes)])
+            table, fit.observations.n_cases - max([fit.rank, *(change.rank for change in changes)])
         )
-
-
-judge_for.register(GlmFit, GlmCriterion)

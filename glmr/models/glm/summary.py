@@ -7,7 +7,7 @@ from collections.abc import Callable
 from glmr.display import Block, vector_blocks, zapsmall
 from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks
-from glmr.fit.records import SummaryOptions
+from glmr.fit.requests import SummaryOptions
 from glmr.reports.summary import Summary, quartile_blocks
 
 # From the dispersion and the digits: the lines under the coefficients, and those after the correlations.

@@ -80,7 +80,7 @@ def _linear_state(fit: Fit) -> GlmState:
         raise GlmrError("An offset is on the scale of the response, which boxcox changes. Make it a term.")
     if (wrong := (rows.y <= 0) & (rows.prior_weights > 0)).any():
         raise GlmrError(
-            f"boxcox needs a positive response, but {fit.response_text} is 0 or less in "
+            f"boxcox needs a positive response, but {fit.model_formula.response_text} is 0 or less in "
             f"{rows_text(rows.frame.index, wrong)}. Add a constant to it, or use a GLM."
         )
     if not fit.df_residual:

@@ -6,25 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmr.display import Block
+from glmr.display import Block, Frame
 from glmr.distributions import f_tail
-from glmr.fit.records import Estimates, SummaryOptions
+from glmr.fit.requests import SummaryOptions, Test
+from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.models.common.hints import LM_HINTS
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.printing import coefficient_lines
 from glmr.models.lm.summary import LinearSummary
+from glmr.models.lm.tables import LmCriterion, variance_table
 
 
 class LmFit(GlmFit):
     """A fitted linear model. It cannot be changed; each attribute gives a fresh copy."""
 
-    residual_types = ("working", "deviance", "pearson", "response", "partial")
+    presentation = replace(
+        GlmFit.presentation,
+        residual_types=("working", "deviance", "pearson", "response", "partial"),
+        term_tests=("F", "LR", "Wald"),
+        coeftest_uses_t=True,
+        cluster_type="HC1",
+        sums_of_squares=True,
+        mean_label="Fitted values",
+        eta_label="Fitted values",
+    )
     hints = LM_HINTS
     comparison_headings = ("Analysis of Variance Table", "Res.Df", "RSS", "Df", "Sum of Sq")
     is_profiled = False
-
-    def _estimates(self) -> Estimates:
-        return replace(super()._estimates(), exact=True)
 
     def report(self, options: SummaryOptions) -> LinearSummary:
         return LinearSummary(self, options)
@@ -37,3 +45,9 @@ class LmFit(GlmFit):
 
     def _blocks(self) -> list[Block]:
         return ["", "Call:", self.call.lines, "", *coefficient_lines(self), ""]
+
+    def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
+        return variance_table(self, test, dispersion)
+
+    def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
+        return LmCriterion(self, tool_name, options)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from glmr.arrays import Floats
@@ -9,17 +11,19 @@ from glmr.display import AnovaTable
 from glmr.distributions import f_tail
 from glmr.errors import warn
 from glmr.fit import Fit
+from glmr.fit.requests import Test
+from glmr.fit.selection import SelectionOptions
 from glmr.inference.covariance.vcov import reference_df
-from glmr.inference.hypotheses.anova import Test, sequential_table
 from glmr.inference.hypotheses.tables import warn_if_perfect, without_residuals
-from glmr.inference.selection.criteria import Changes, SelectionOptions, judge_for
+from glmr.inference.selection.criteria import Changes
 from glmr.models.glm.anova import chosen_test
 from glmr.models.glm.selection import GlmCriterion
-from glmr.models.lm.fit import LmFit
+
+if TYPE_CHECKING:
+    from glmr.models.lm.fit import LmFit
 
 
-@sequential_table.register
-def _variance_table(fit: LmFit, test: Test, dispersion: float | None) -> AnovaTable:
+def variance_table(fit: LmFit, test: Test, dispersion: float | None) -> AnovaTable:
     """Each term's sum of squares is that of its effects, so nothing is refitted."""
     if chosen_test(fit, test, dispersion) != "F" or dispersion is not None:
         warn(
@@ -43,7 +47,7 @@ def _variance_table(fit: LmFit, test: Test, dispersion: float | None) -> AnovaTa
             "Pr(>F)": f_tail(ratio, df, df[-1]),
         },
         index=[*(fit.spec.terms.labels[term - 1] for term in present), "Residuals"],
-        heading=["Analysis of Variance Table", "", f"Response: {fit.response_text}"],
+        heading=["Analysis of Variance Table", "", f"Response: {fit.model_formula.response_text}"],
     )
     return without_residuals(table, reference_df(fit, dispersion))
 
@@ -63,6 +67,3 @@ class LmCriterion(GlmCriterion):
         table[self.criterion_name] = self.misfit(fit, changes.deviances) + self.k * changes.ranks
         tests = self.test_columns(fit, changes, adding)
         return table | {name: values for name, values in tests.items() if name not in ("LRT", "scaled dev.")}
-
-
-judge_for.register(LmFit, LmCriterion)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.errors import choose
 from glmr.fit import Fit
 from glmr.fit.glm_state import GLM_CONVENTIONS
-from glmr.models.mixed.fit import MixedFit
+from glmr.fit.leverage import residual_column
 from glmr.models.mixed.refusals import not_for_mixed_models
-from glmr.plots.rules import plotted_cases
-from glmr.reports.augment import case_columns
+
+if TYPE_CHECKING:
+    from glmr.models.mixed.fit import MixedFit
 
 _LINEAR_CONVENTIONS = GLM_CONVENTIONS._replace(
     standardized_label="Standardized residuals",
@@ -52,18 +53,9 @@ class MixedCases:
     def studentized(self) -> Floats:
         raise not_for_mixed_models('type="rstudent"', self._mixed.problem.linear)
 
-
-plotted_cases.register(MixedFit, MixedCases)
-
-
-@case_columns.register
-def _case_columns(fit: MixedFit, kind: str | None) -> dict[str, Floats]:
-    types, cases = fit.residual_types, MixedCases(fit)
-    influence = np.full((2, fit.frame.n_rows), np.nan)
-    influence[:, cases.rows] = cases.hat, cases.cooks_distance
-    return {
-        "_resid": fit.residual_values(types[0] if kind is None else choose("type_residuals", kind, types)),
-        "_hat": influence[0],
-        "_cooksd": influence[1],
-        "_fixed": fit.rows.eta(fit.estimates.values),
-    }
+    def augment_columns(self, residual_type: str | None) -> dict[str, Floats]:
+        influence = np.full((2, self.fit.frame.n_rows), np.nan)
+        influence[:, self.rows] = self.hat, self.cooks_distance
+        fixed_part = self._mixed.rows.eta(self.fit.estimates.values)
+        columns = {"_hat": influence[0], "_cooksd": influence[1], "_fixed": fixed_part}
+        return residual_column(self.fit, residual_type) | columns

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmr.arrays import Floats
-from glmr.engine.linear.least_squares import invert_triangle
+from glmr.engine.linear.triangles import invert_triangle
 from glmr.models.mixed.blocks import Factored, Products
 from glmr.models.mixed.structure import Structure
 

@@ -2,36 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from glmr.arrays import Floats, Mask
-from glmr.display import Block, Frame
+from glmr.display import Block, Frame, Matrix
 from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.engine.linear.design import Design
 from glmr.engine.rows import Rows
 from glmr.errors import listing
 from glmr.families import Family
-from glmr.fit.draws import drawn, response_simulator
+from glmr.fit import Fit
+from glmr.fit.arguments import Chosen, Data
+from glmr.fit.distribution import ResponseDistribution
 from glmr.fit.glm_state import GlmState
-from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores, Simulator, SummaryOptions
+from glmr.fit.leverage import CaseDiagnostics
+from glmr.fit.model_formula import ModelFormula
+from glmr.fit.presentation import Presentation, WaldAnovaLayout
+from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores
+from glmr.fit.requests import ChosenEffects, SummaryOptions, Test, TidyOptions, Uncertainty
+from glmr.fit.selection import SelectionCriterion, SelectionOptions
+from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.syntax.terms import Formula
 from glmr.inference.prediction.level_values import own_values
+from glmr.inference.selection.criteria import check_by_likelihood
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import OnePredictorFit
 from glmr.models.mixed import printing
 from glmr.models.mixed.bars import fixed_part, revised_with_bars
+from glmr.models.mixed.cases import MixedCases
 from glmr.models.mixed.estimation import Optimum, Problem
+from glmr.models.mixed.intervals import mixed_intervals
+from glmr.models.mixed.prediction import random_part_of_eta
+from glmr.models.mixed.predictive import MixedDistribution
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.refusals import not_for_mixed_models
 from glmr.models.mixed.results import ByGroup
 from glmr.models.mixed.satterthwaite import Satterthwaite
+from glmr.models.mixed.tables import MixedCriterion, compared_mixed_fits, sequential_f_values
+from glmr.models.mixed.tidying import labelled_variances, tidy_mixed
 
 T = TypeVar("T")
 
@@ -47,6 +62,33 @@ _HINTS = HINTS | {
 }
 
 
+_PRESENTATION = Presentation(
+    prediction_types=("link", "response"),
+    term_tests=("Wald", "LR"),
+    wald_anova=WaldAnovaLayout("Wald chisquare tests", ("Chisq", "Df", "Pr(>Chisq)")),
+    wald_tests=("Chisq",),
+    precedence=2,
+    takes_refit=True,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class MixedFormula(ModelFormula):
+    """A formula with random terms. Its `spec` is that of the fixed effects."""
+
+    with_random_terms: Formula
+
+    @property
+    def full(self) -> Formula:
+        return self.with_random_terms
+
+    def revised(self, change: Formula, part: str | None = None) -> Formula:
+        return revised_with_bars(self.full, change)
+
+    def plain_parts(self, formula: Formula) -> list[Formula]:
+        return [fixed_part(formula)]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class MixedFit(OnePredictorFit):
     """A fitted mixed model. It cannot be changed."""
@@ -57,11 +99,17 @@ class MixedFit(OnePredictorFit):
     random: RandomPart
     whole_formula: Formula
 
-    prediction_types = ("link", "response")
-    precedence = 2
-    wald_tests = ("Chisq",)
     hints = _HINTS
-    internals = ("rows", "problem", "optimum", "random", "whole_formula", "eta", "effect_tables")
+    internals = (
+        "rows",
+        "problem",
+        "optimum",
+        "random",
+        "whole_formula",
+        "by_maximum_likelihood",
+        "eta",
+        "effect_tables",
+    )
 
     @property
     def family(self) -> Family:
@@ -109,9 +157,9 @@ class MixedFit(OnePredictorFit):
         return float((self.residual_values("deviance") ** 2).sum())
 
     @property
-    def df_residual(self) -> int:
+    def df_residual(self) -> float:
         """The rows less all the parameters. No test uses it."""
-        return self.n_observations - self.likelihood("df_residual").n_parameters
+        return self.observations.n_cases - self.likelihood("df_residual").n_parameters
 
     # The interface for tools
 
@@ -129,6 +177,7 @@ class MixedFit(OnePredictorFit):
             aliases=Aliases.of(solved.aliases, solved.information),
             infinite=optimum.infinite,
             regular=self.converged and optimum.infinite is None,
+            contrast_df=self._satterthwaite_df if self.problem.linear else None,
         )
 
     def _own_design(self) -> Design:
@@ -159,24 +208,25 @@ class MixedFit(OnePredictorFit):
 
     def statistics(self) -> dict[str, float]:
         criterion = {"REMLcrit" if self.problem.reml else "deviance": self.deviance}
-        first = {"nobs": self.n_observations, "sigma": self.sigma}
+        first = {"nobs": self.observations.n_cases, "sigma": self.sigma}
         return first | likelihood_statistics(self) | criterion | {"df_residual": self.df_residual}
 
     def report(self, options: SummaryOptions) -> printing.MixedSummary:
         return printing.MixedSummary(self, options, self.problem, self.random)
 
     def likelihood(self, tool_name: str) -> Likelihood:
+        problem = self.problem
         return Likelihood(
-            -self.optimum.deviance / 2, self.rank + len(self.problem.free) + self.problem.linear
+            -self.optimum.deviance / 2,
+            n_parameters=self.rank + len(problem.free) + problem.linear,
+            reml_signature=problem.restriction if problem.reml else None,
+            quadrature_nodes=0 if problem.linear else problem.n_nodes,
+            unrestricted=(lambda: self.by_maximum_likelihood) if problem.reml else None,
         )
 
-    @property
-    def restriction(self) -> Floats | None:
-        return self.problem.restriction if self.problem.reml else None
-
-    @property
-    def quadrature_nodes(self) -> int:
-        return 0 if self.problem.linear else self.problem.n_nodes
+    @cached_property
+    def model_formula(self) -> MixedFormula:
+        return MixedFormula(self.spec, self.whole_formula)
 
     @cached_property
     def by_maximum_likelihood(self) -> MixedFit:
@@ -204,33 +254,14 @@ class MixedFit(OnePredictorFit):
     def scores(self, tool_name: str) -> Scores:
         raise not_for_mixed_models(tool_name, self.problem.linear)
 
-    def simulator(self, tool_name: str) -> Simulator:
-        return response_simulator(
-            self, self.family, partial(_drawn, self, self.rows.eta(self.estimates.values))
-        )
-
-    @property
-    def full_formula(self) -> Formula:
-        return self.whole_formula
-
-    def revised(self, change: Formula, part: str | None = None) -> Formula:
-        return revised_with_bars(self.whole_formula, change)
-
-    def plain_parts(self, formula: Formula) -> list[Formula]:
-        return [fixed_part(formula)]
-
-    @property
-    def default_term_test(self) -> str:
-        return "Wald"
-
-    def combination_df(self, lines: Floats) -> Floats | None:
-        return self._satterthwaite(lines) if self.problem.linear else None
+    def _satterthwaite_df(self, L: Floats) -> Floats:
+        return self._satterthwaite(L)
 
     @cached_property
     def _satterthwaite(self) -> Satterthwaite:
         return Satterthwaite(self.problem, self.optimum)
 
-    def running(self, work: Callable[[], T]) -> T:
+    def _running(self, work: Callable[[], T]) -> T:
         return with_one_blas_thread(work, self.problem.structure.rest.size <= FEW_OTHER_EFFECTS)
 
     def cautions(self) -> list[str]:
@@ -245,17 +276,43 @@ class MixedFit(OnePredictorFit):
     def _blocks(self) -> list[Block]:
         return printing.fit_blocks(self, self.problem, self.random)
 
+    @property
+    def response_distribution(self) -> ResponseDistribution:
+        return MixedDistribution(self)
+
+    def case_diagnostics(self, tool_name: str) -> CaseDiagnostics:
+        return MixedCases(self)
+
+    def random_effects_on(
+        self, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
+    ) -> Floats | None:
+        return random_part_of_eta(self, frame, newdata, groups, errors)
+
+    def variance_parameters(self) -> dict[str, float]:
+        return labelled_variances(self)
+
+    def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
+        return sequential_f_values(self, test, dispersion)
+
+    def comparison_table(
+        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
+    ) -> Frame:
+        return compared_mixed_fits(self, fits, test, dispersion, refit)
+
+    def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
+        check_by_likelihood(self, tool_name, options)
+        return MixedCriterion(options)
+
+    def confint_table(self, parm: Chosen | None, level: float, method: str | None) -> Matrix:
+        return mixed_intervals(self, parm, level, method)
+
+    def tidy_table(self, options: TidyOptions) -> Frame:
+        return tidy_mixed(self, options)
+
 
 class LmerFit(MixedFit):
-    residual_types = ("response", "pearson", "deviance", "working")
+    presentation = replace(_PRESENTATION, residual_types=("response", "pearson", "deviance", "working"))
 
 
 class GlmerFit(MixedFit):
-    residual_types = ("deviance", "pearson", "working", "response")
-
-
-def _drawn(fit: MixedFit, fixed: Floats, generator: np.random.Generator) -> Floats:
-    """With new random effects for every group."""
-    eta = fixed + fit.random.on_rows(fit.frame, fit.random.drawn(generator))
-    means = fit.mean([np.clip(eta, *fit.family.kernel.eta_range)])
-    return drawn(fit, fit.family, means, fit.sigma**2, generator, successes=True)
+    presentation = replace(_PRESENTATION, residual_types=("deviance", "pearson", "working", "response"))

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.linear.least_squares import triangle_of
+from glmr.engine.linear.triangles import triangle_of
 from glmr.errors import GlmrError, warn
 from glmr.models.mixed.structure import Structure
 from glmr.models.mixed.terms import RandomTerm, n_covariances, too_many_parameters

@@ -8,17 +8,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 from math import inf, sqrt
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glmr.display import Matrix, progress_bar
 from glmr.errors import choose, listing, warn
 from glmr.fit.arguments import Chosen
-from glmr.inference.confint import chosen_among, labelled_limits, parameter_intervals, wald_intervals
+from glmr.inference.confint import chosen_among, labelled_limits, wald_intervals
 from glmr.inference.covariance.vcov import critical_value, standard_errors
-from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.held import Held, Parameter, variance_parameters
+
+if TYPE_CHECKING:
+    from glmr.models.mixed.fit import MixedFit
 
 _MOST_WIDENINGS = 12  # the search has then gone thousands of first steps from the estimate
 _ROOT_TOLERANCE = 1e-7  # of the first step
@@ -32,8 +34,7 @@ class _Profile(NamedTuple):
     ends: tuple[float, float] = (-inf, inf)
 
 
-@parameter_intervals.register(MixedFit)
-def _parameter_intervals(fit: MixedFit, parm: Chosen | None, level: float, method: str | None) -> Matrix:
+def mixed_intervals(fit: MixedFit, parm: Chosen | None, level: float, method: str | None) -> Matrix:
     method = "profile" if method is None else choose("method", method, ("profile", "Wald"))
     parameters = variance_parameters(fit.random)
     count, names = len(parameters), [*(parameter.name for parameter in parameters), *fit.estimates.names]
@@ -86,7 +87,7 @@ def _of_variance(fit: MixedFit, parameter: Parameter) -> _Profile:
     if len(parameter.effects) == 2:
         return _Profile(held.rise, held.estimate, 0.15, (-1.0, 1.0))
     if parameter.term is None:
-        step = held.estimate / sqrt(2 * fit.n_observations)
+        step = held.estimate / sqrt(2 * fit.observations.n_cases)
         return _Profile(held.rise, held.estimate, step, (1e-6 * held.estimate, inf))
     count = fit.random.terms[parameter.term].groups.n_levels
     step = max(held.estimate, held.typical / 2) / sqrt(2 * count)

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, describe, listing
 from glmr.fit.arguments import Data
+from glmr.fit.requests import ChosenEffects, Uncertainty
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.model_frame import ModelFrame, read_frame
 from glmr.formulas.syntax.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values.types import take
 from glmr.inference.prediction.newdata import new_evaluator
-from glmr.inference.prediction.predict import ChosenEffects, Uncertainty, group_effects
 from glmr.models.mixed.bars import fixed_part, random_terms
-from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.terms import RandomTerm
 
+if TYPE_CHECKING:
+    from glmr.models.mixed.fit import MixedFit
 
-@group_effects.register(MixedFit)
-def _group_effects(
+
+def random_part_of_eta(
     fit: MixedFit, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
 ) -> Floats | None:
     if errors.band == "prediction" or errors.dispersion is not None:

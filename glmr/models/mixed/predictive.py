@@ -15,15 +15,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import EPS, Floats, Ints
-from glmr.diagnostics.qresid import Distribution, Predictive, distribution, predictive
-from glmr.diagnostics.responses import Responses
 from glmr.families import Family
 from glmr.fit.arguments import Data
+from glmr.fit.distribution import Distribution, Predictive, Simulator
+from glmr.fit.draws import drawn, response_simulator
+from glmr.fit.requests import ChosenEffects
+from glmr.fit.responses import Responses
 from glmr.inference.prediction.newdata import main_basis
-from glmr.inference.prediction.predict import ChosenEffects
-from glmr.models.mixed.fit import MixedFit
+from glmr.models.common.family_distribution import FamilyDistribution
 from glmr.models.mixed.posterior import Posterior, posterior_of
 from glmr.models.mixed.prediction import chosen_columns, new_columns
+
+if TYPE_CHECKING:
+    from glmr.models.mixed.fit import MixedFit
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -31,32 +35,49 @@ if TYPE_CHECKING:
 _N_NODES = 20  # of Gauss-Hermite's rule
 
 
-@predictive.register(MixedFit)
-def _predictive(
-    fit: MixedFit,
-    cases: Responses,
-    tool_name: str,
-    dispersion: float | None = None,
-    newdata: Data | None = None,
-    groups: ChosenEffects | None = None,
-) -> Predictive:
-    re_form = None if groups is None else groups.re_form
-    posterior = posterior_of(fit.problem, fit.optimum)
-    if newdata is None and re_form is None:
-        own = posterior.row_variances
-        means, variances = posterior.without_own_row(posterior.row_means, own, own)
-        variances = variances * fit.random.scale**2
-    else:
-        means, variances = _of_chosen_effects(fit, posterior, cases, newdata, re_form)
-    eta = main_basis(fit, cases.frame).eta(fit.estimates.values)[cases.cases] + means
-    predicted = replace(cases, etas=[np.clip(eta, *fit.family.kernel.eta_range)])
-    if fit.problem.linear:
-        residual_variance = fit.sigma**2 if dispersion is None else dispersion
-        total = residual_variance / cases.weights + variances
-        return Predictive(predicted, distribution(fit, replace(predicted, weights=1 / total), tool_name, 1.0))
-    counts = distribution(fit, cases, tool_name, dispersion).y
-    log_tail = partial(_averaged_log_tail, fit.family, eta, np.sqrt(variances), cases.trials)
-    return Predictive(predicted, Distribution(counts, log_tail, True))
+class MixedDistribution(FamilyDistribution):
+    """Its tails are given the random effects, and its predictive distribution integrates over them."""
+
+    fit: MixedFit
+
+    def predictive(
+        self,
+        cases: Responses,
+        tool_name: str,
+        dispersion: float | None = None,
+        newdata: Data | None = None,
+        groups: ChosenEffects | None = None,
+    ) -> Predictive:
+        fit = self.fit
+        re_form = None if groups is None else groups.re_form
+        posterior = posterior_of(fit.problem, fit.optimum)
+        if newdata is None and re_form is None:
+            own = posterior.row_variances
+            means, variances = posterior.without_own_row(posterior.row_means, own, own)
+            variances = variances * fit.random.scale**2
+        else:
+            means, variances = _of_chosen_effects(fit, posterior, cases, newdata, re_form)
+        eta = main_basis(fit, cases.frame).eta(fit.estimates.values)[cases.cases] + means
+        predicted = replace(cases, etas=[np.clip(eta, *fit.family.kernel.eta_range)])
+        if fit.problem.linear:
+            residual_variance = fit.sigma**2 if dispersion is None else dispersion
+            total = residual_variance / cases.weights + variances
+            return Predictive(predicted, self.tails(replace(predicted, weights=1 / total), tool_name, 1.0))
+        counts = self.tails(cases, tool_name, dispersion).y
+        log_tail = partial(_averaged_log_tail, fit.family, eta, np.sqrt(variances), cases.trials)
+        return Predictive(predicted, Distribution(counts, log_tail, True))
+
+    def simulator(self, tool_name: str) -> Simulator:
+        return response_simulator(
+            self.fit, self.fit.family, partial(_drawn, self.fit, self.fit.rows.eta(self.fit.estimates.values))
+        )
+
+
+def _drawn(fit: MixedFit, fixed: Floats, generator: np.random.Generator) -> Floats:
+    """With new random effects for every group."""
+    eta = fixed + fit.random.on_rows(fit.frame, fit.random.drawn(generator))
+    means = fit.mean([np.clip(eta, *fit.family.kernel.eta_range)])
+    return drawn(fit, fit.family, means, fit.sigma**2, generator, successes=True)
 
 
 def _of_chosen_effects(

@@ -19,7 +19,7 @@ from glmr.display import (
 from glmr.display.abbreviations import abbreviated
 from glmr.errors import GlmrError
 from glmr.fit import Fit
-from glmr.fit.records import SummaryOptions
+from glmr.fit.requests import SummaryOptions
 from glmr.formulas.syntax.tree import deparse
 from glmr.models.mixed.estimation import Problem
 from glmr.models.mixed.random_part import RandomPart
@@ -39,7 +39,7 @@ def _heading(fit: Fit, problem: Problem) -> list[Block]:
         title = f"Generalized linear mixed model fit by maximum likelihood ({method}) [glmerMod]"
         lines = textwrap.wrap(title, _WRAPPED, subsequent_indent="  ", break_on_hyphens=False)
         lines.append(f" Family: {problem.family.family}  ( {problem.family.link} )")
-    lines += _filled(["Formula:", *deparse(fit.full_formula.node, 60)])
+    lines += _filled(["Formula:", *deparse(fit.model_formula.full.node, 60)])
     for argument in ("data", "weights", "offset", "subset"):
         if argument in fit.call.arguments:
             lines.append(f"{argument.title():>7}: {fit.call.shown(argument).text}")
@@ -63,7 +63,7 @@ def _criteria(fit: Fit, problem: Problem, decimals: int) -> list[Block]:
         return [f"REML criterion at convergence: {format_number(round(deviance, decimals))}"]
     values = [
         likelihood.criterion(2),
-        likelihood.criterion(log(fit.n_observations)),
+        likelihood.criterion(log(fit.observations.n_cases)),
         likelihood.value,
         deviance,
     ]
@@ -81,7 +81,7 @@ def _random_blocks(fit: Fit, random: RandomPart, digits: int, with_variances: bo
     return [
         "Random effects:",
         *variance_blocks(random.variances(), digits, with_variances),
-        f"Number of obs: {fit.n_observations}, groups:  {counts}",
+        f"Number of obs: {fit.observations.n_cases}, groups:  {counts}",
     ]
 
 

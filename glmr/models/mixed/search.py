@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.linear.least_squares import triangle_of
+from glmr.engine.linear.triangles import triangle_of
 from glmr.engine.newton import minimise
 from glmr.models.mixed.criteria import Criterion
 

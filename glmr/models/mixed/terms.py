@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.linear.least_squares import column_norms, invert_triangle, triangle_of
+from glmr.engine.linear.triangles import column_norms, invert_triangle, triangle_of
 from glmr.errors import GlmrError, listing
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import Specification, shapes_of, specify

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from glmr.display import Frame
 from glmr.errors import choose
+from glmr.fit.requests import TidyOptions
 from glmr.inference.confint import wald_intervals
 from glmr.inference.covariance.vcov import critical_value
-from glmr.models.mixed.accessors import ranef
-from glmr.models.mixed.fit import MixedFit
-from glmr.reports.modelsummary_columns import variance_parameters
-from glmr.reports.tidy import TidyOptions, estimate_rows, tidy_table
+from glmr.models.mixed.results import RandomEffects
+from glmr.reports.tidy import estimate_rows
+
+if TYPE_CHECKING:
+    from glmr.models.mixed.fit import MixedFit
 
 _COLUMNS = "effect group level term estimate std_error statistic p_value conf_low conf_high".split()  # noqa: SIM905
 
@@ -35,7 +39,9 @@ def _parameters(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
 
 def _values(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
     names = {"grpvar": "group", "grp": "level", "condval": "estimate", "condsd": "std_error"}
-    table = ranef(fit).to_frame().rename(columns=names)
+    table = (
+        RandomEffects(fit.effect_tables(), fit.random.level_covariances()).to_frame().rename(columns=names)
+    )
     if options.level is not None:
         half = critical_value(options.level, np.inf) * table["std_error"]
         table = table.assign(conf_low=table["estimate"] - half, conf_high=table["estimate"] + half)
@@ -48,8 +54,7 @@ def _values(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
 _PARTS = {"fixed": _fixed, "ran_pars": _parameters, "ran_vals": _values}
 
 
-@tidy_table.register
-def _tidy_table(fit: MixedFit, options: TidyOptions) -> Frame:
+def tidy_mixed(fit: MixedFit, options: TidyOptions) -> Frame:
     given = ("fixed", "ran_pars") if options.effects is None else options.effects
     listed = [given] if isinstance(given, str) or not np.iterable(given) or not len(given) else given
     wanted = {choose("effects", effect, list(_PARTS)) for effect in listed}
@@ -59,8 +64,7 @@ def _tidy_table(fit: MixedFit, options: TidyOptions) -> Frame:
     return Frame(table[[name for name in _COLUMNS if name in table]].set_axis(range(1, len(table) + 1)))
 
 
-@variance_parameters.register
-def _variance_parameters(fit: MixedFit) -> dict[str, float]:
+def labelled_variances(fit: MixedFit) -> dict[str, float]:
     table = fit.random.variances().fillna({"var1": "", "var2": ""}).replace({"(Intercept)": "Intercept"})
     return {
         f"Cor ({first}~{second} {group})"

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmr.arrays import Floats
 from glmr.families import Family
-from glmr.inference.effects.modes import Mode, log_scale, modes, response_mode
-from glmr.models.multinomial.fit import MultinomFit
+from glmr.fit.emmeans_mode import Mode
+from glmr.inference.effects.modes import log_scale, response_mode
+
+if TYPE_CHECKING:
+    from glmr.models.multinomial.fit import MultinomFit
 
 
 def _centred_logits(etas: Sequence[Floats]) -> Floats:
@@ -19,8 +23,7 @@ def _centred_logits(etas: Sequence[Floats]) -> Floats:
     return logits
 
 
-@modes.register
-def _modes(fit: MultinomFit, family: Family | None) -> dict[str, Mode]:
+def multinom_modes(fit: MultinomFit, family: Family | None) -> dict[str, Mode]:
     """R takes the number of parameters for the degrees of freedom, which has no basis. These use normal quantiles."""
     prob = response_mode(fit, family)
     latent = replace(

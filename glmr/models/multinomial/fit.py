@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from glmr.arrays import Floats, Ints
 from glmr.display import Block, Frame, Matrix, Vector, blocks_of, matrix_blocks
 from glmr.errors import GlmrError
+from glmr.families import Family
 from glmr.families.links import LINKS
-from glmr.fit import Fit
 from glmr.fit.arguments import Chosen
 from glmr.fit.cautions import caution_blocks
-from glmr.fit.records import Basis, SummaryOptions
+from glmr.fit.emmeans_mode import Mode
+from glmr.fit.records import Basis
+from glmr.fit.requests import SummaryOptions, TidyOptions
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import Specification
 from glmr.formulas.values.types import Columns, as_numbers
-from glmr.inference.confint import chosen_among, parameter_intervals
+from glmr.inference.confint import chosen_among
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.categorical import CategoricalFit
 from glmr.models.common.maximised import LikelihoodSummary
-from glmr.reports.tidy import TidyOptions, tidy_table
+from glmr.models.multinomial.emmeans_modes import multinom_modes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +32,7 @@ class MultinomFit(CategoricalFit):
     """A fitted multinomial logit model. It cannot be changed."""
 
     internals = ("is_binary", "by_category")
-    wald_tests = ("Chisq",)
+    presentation = replace(CategoricalFit.presentation, wald_tests=("Chisq",))
     comparison_title = "Multinomial Models"
 
     @property
@@ -52,9 +54,9 @@ class MultinomFit(CategoricalFit):
         return self.by_category(self.estimates.shown)
 
     @property
-    def df_residual(self) -> int:
+    def df_residual(self) -> float:
         """The rows times the logits of each, less the parameters."""
-        return self.n_observations * (len(self.levels) - 1) - self.rank
+        return self.observations.n_cases * (len(self.levels) - 1) - self.rank
 
     def entry_labels(self) -> tuple[Sequence[str], Ints, None]:
         prefixes = [""] if self.is_binary else [f"{level}:" for level in self.levels[1:]]
@@ -81,7 +83,7 @@ class MultinomFit(CategoricalFit):
         return (
             {"edf": self.edf}
             | likelihood_statistics(self)
-            | {"deviance": self.deviance, "nobs": self.sample_size}
+            | {"deviance": self.deviance, "nobs": self.observations.sample_size}
         )
 
     def report(self, options: SummaryOptions) -> MultinomSummary:
@@ -91,6 +93,26 @@ class MultinomFit(CategoricalFit):
         table = ["Coefficients:", *blocks_of(self.coefficients)]
         ending = [*self.deviance_lines(), *caution_blocks(self)]
         return ["Call:", self.call.lines, "", *table, "", *ending]
+
+    def tidy_table(self, options: TidyOptions) -> Frame:
+        table, names = super().tidy_table(options), self.spec.column_names
+        categories = [level for level in self.levels[1:] for _ in names]
+        return Frame(
+            table.assign(y_level=categories, term=names * (len(self.levels) - 1))[["y_level", *table.columns]]
+        )
+
+    def confint_table(self, parm: Chosen | None, level: float, method: str | None) -> Matrix:
+        """As in R, a column of `coef` stands for that coefficient of every category."""
+        names, general = self.spec.column_names, super().confint_table
+        if parm is None or any(item in self.estimates.names for item in np.ravel(np.array(parm, object))):
+            return general(parm, level, method)
+        columns = chosen_among(names, parm, "parm")
+        return general(
+            [k * len(names) + j + 1 for k in range(len(self.levels) - 1) for j in columns], level, method
+        )
+
+    def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
+        return multinom_modes(self, family)
 
 
 class MultinomSummary(LikelihoodSummary):
@@ -132,27 +154,6 @@ class MultinomSummary(LikelihoodSummary):
         return matrix_blocks(
             table.index, table.columns, table, self._digits + 3
         )  # R shows 7 where glm shows 4
-
-
-@tidy_table.register
-def _tidy_table(fit: MultinomFit, options: TidyOptions) -> Frame:
-    table, names = tidy_table.dispatch(Fit)(fit, options), fit.spec.column_names
-    categories = [level for level in fit.levels[1:] for _ in names]
-    return Frame(
-        table.assign(y_level=categories, term=names * (len(fit.levels) - 1))[["y_level", *table.columns]]
-    )
-
-
-@parameter_intervals.register
-def _parameter_intervals(fit: MultinomFit, parm: Chosen | None, level: float, method: str | None) -> Matrix:
-    """As in R, a column of `coef` stands for that coefficient of every category."""
-    names, general = fit.spec.column_names, parameter_intervals.dispatch(Fit)
-    if parm is None or any(item in fit.estimates.names for item in np.ravel(np.array(parm, object))):
-        return general(fit, parm, level, method)
-    columns = chosen_among(names, parm, "parm")
-    return general(
-        fit, [k * len(names) + j + 1 for k in range(len(fit.levels) - 1) for j in columns], level, method
-    )
 
 
 def logits(spec: Specification, frame: ModelFrame, levels: Sequence[str]) -> dict[str, Basis]:

@@ -107,7 +107,7 @@ def _response(frame: ModelFrame, name: str) -> tuple[Observations, tuple[str, ..
             f"{rows_text(frame.index, broken)}. If these are labels write factor({name}); to group them, use cut."
         )
     codes, levels = observed_categories(as_factor(response, name), name, weights)
-    return Observations(frame, codes.astype(float), weights), levels
+    return Observations(frame, codes.astype(float), weights, weights_are_frequencies=True), levels
 
 
 def _table_of_counts(
@@ -125,7 +125,9 @@ def _table_of_counts(
     row_weights = check_some_weight(weights * totals)
     kept = occurring(labels, weights @ counts, name)
     shares = counts[:, kept] / np.where(totals > 0, totals, 1.0)[:, None]
-    return Observations(frame, shares, row_weights), tuple(labels[j] for j in kept)
+    return Observations(frame, shares, row_weights, weights_are_frequencies=True), tuple(
+        labels[j] for j in kept
+    )
 
 
 def _density(shares: Floats, etas: Sequence[Floats]) -> Logs:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -12,14 +12,17 @@ from glmr.display import Block, Frame, format_numbers
 from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, choose
 from glmr.fit import Fit
-from glmr.inference.hypotheses.anova import Test, comparison_grid, comparison_table, refuse_dispersion
+from glmr.fit.requests import Test
+from glmr.fit.selection import SelectionCriterion, SelectionOptions
+from glmr.inference.hypotheses.anova import comparison_grid, refuse_dispersion
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import (
     check_maximum,
 )
+from glmr.inference.selection.criteria import check_by_likelihood
 from glmr.models.glm.fit import GlmFit
-from glmr.reports.modelsummary_columns import variance_parameters
+from glmr.models.negative_binomial.selection import RefittingCriterion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +32,7 @@ class NegativeBinomialFit(GlmFit):
     theta: float
     theta_se: float
 
-    precedence = 1
+    presentation = replace(GlmFit.presentation, precedence=1)
 
     def cautions(self) -> list[str]:
         limit = (
@@ -48,10 +51,19 @@ class NegativeBinomialFit(GlmFit):
             f" 2 x log-likelihood:  {_fixed(2 * self._log_likelihood, 3, places)} ",
         ]
 
+    def variance_parameters(self) -> dict[str, float]:
+        return {"Theta": self.theta}
 
-@variance_parameters.register
-def _variance_parameters(fit: NegativeBinomialFit) -> dict[str, float]:
-    return {"Theta": fit.theta}
+    def comparison_table(
+        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
+    ) -> Frame:
+        return _likelihood_ratios(self, fits, test, dispersion)
+
+    def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
+        if not options.refit_theta:
+            return super().selection_criterion(tool_name, options)
+        check_by_likelihood(self, tool_name, options)
+        return RefittingCriterion(options)
 
 
 def _fixed(value: float, places: int, least: int = 0) -> str:
@@ -66,7 +78,6 @@ class LikelihoodRatioTable(Frame):
         return [*self.attrs.get("heading", ()), *grid, *self.attrs.get("notes", ())]
 
 
-@comparison_table.register
 def _likelihood_ratios(
     leader: NegativeBinomialFit, models: Sequence[Fit], test: Test, dispersion: float | None
 ) -> Frame:
@@ -83,7 +94,7 @@ def _likelihood_ratios(
             )
     check_comparable(models, "anova")
     fits = sorted(models, key=lambda fit: fit.likelihood("anova").n_parameters)
-    values, sizes = np.array([fit.likelihood("anova") for fit in fits]).T
+    values, sizes = np.array([fit.likelihood("anova")[:2] for fit in fits]).T
     has_theta = np.array([isinstance(fit, NegativeBinomialFit) for fit in fits], dtype=float)
     twice, df = 2 * values, np.diff(sizes, prepend=np.nan)
     statistic = successive_ratios(fits)
@@ -106,7 +117,7 @@ def _likelihood_ratios(
         index=range(1, len(fits) + 1),
     )
     title = "Likelihood ratio tests of Negative Binomial Models"
-    table.attrs["heading"] = (title, "", f"Response: {leader.response_text}")
+    table.attrs["heading"] = (title, "", f"Response: {leader.model_formula.response_text}")
     if (freed > 0).any():
         table.attrs["notes"] = ("The test against Poisson allows for theta = Inf being on the boundary.",)
     return table

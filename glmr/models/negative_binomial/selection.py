@@ -5,19 +5,12 @@ from __future__ import annotations
 from glmr.engine.glm.starts import NoValidFit
 from glmr.fit import Fit
 from glmr.fit.records import Term
-from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.criteria import (
-    Change,
-    SelectionCriterion,
-    SelectionOptions,
-    check_by_likelihood,
-    exact_judge_for,
-)
+from glmr.fit.selection import Candidates, Change
+from glmr.inference.selection.criteria import LikelihoodCriterion
 from glmr.inference.submodels import without_terms
-from glmr.models.negative_binomial.fit import NegativeBinomialFit
 
 
-class RefittingCriterion(SelectionCriterion):
+class RefittingCriterion(LikelihoodCriterion):
     def value_of(self, fit: Fit) -> float:
         """As in MASS, θ is not counted."""
         return self.k * fit.rank - 2 * fit.likelihood("AIC").value
@@ -28,7 +21,7 @@ class RefittingCriterion(SelectionCriterion):
         except NoValidFit:  # nor has it one at the present θ, and that refit says so
             return super().deletion(fit, term)
 
-    def addition(self, fit: Fit, candidates: CandidateModels, term: Term) -> Change:
+    def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
         return _change(fit, candidates.moved(fit, "+", term), term)
 
 
@@ -36,11 +29,3 @@ def _change(fit: Fit, other: Fit, term: Term) -> Change:
     """Deviances at different θ do not compare, so the other's is measured from this fit's saturated model."""
     loss = 2 * (fit.likelihood("AIC").value - other.likelihood("AIC").value)
     return Change(term.label, other.rank, fit.deviance + loss)
-
-
-@exact_judge_for.register
-def _exact_judge_for(
-    fit: NegativeBinomialFit, tool_name: str, criteria: SelectionOptions
-) -> SelectionCriterion:
-    check_by_likelihood(fit, tool_name, criteria)
-    return RefittingCriterion(criteria)

@@ -14,6 +14,7 @@ import numpy as np
 from glmr.arrays import Floats, Mask
 from glmr.engine.likelihood.latent import LATENT, Tails
 from glmr.engine.likelihood.problem import Logs
+from glmr.families.links import LINKS, Link
 
 # R's methods name F in P(Y ≤ k) = F(-ηₖ). G is its mirror image, which swaps the two skewed ones.
 LINK_OF = {
@@ -57,3 +58,20 @@ def category_probabilities(method: str, etas: Sequence[Floats]) -> Floats:
     tails = [LATENT[LINK_OF[method]](eta) for eta in etas]
     inner = [_log_between(lower, upper) for lower, upper in itertools.pairwise(tails)]
     return np.exp(np.column_stack([tails[0].above, *inner, tails[-1].below]))
+
+
+_CLOGLOG = LINKS["cloglog"]
+
+
+_LOGLOG = Link(
+    "loglog",
+    lambda mu: -_CLOGLOG.linkfun(1 - mu),
+    lambda eta: 1 - _CLOGLOG.linkinv(-eta),
+    lambda eta: _CLOGLOG.mu_eta(-eta),
+    mean_range=(0, 1),
+)
+
+
+def link_of(method: str) -> Link:
+    """Of the chance of passing a threshold."""
+    return LINKS.get(LINK_OF[method], _LOGLOG)

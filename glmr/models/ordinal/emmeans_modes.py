@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmr.arrays import Floats
 from glmr.families import Family
-from glmr.inference.effects.modes import ODDS_RATIOS, Mode, Scale, modes, response_mode
-from glmr.models.ordinal.fit import PolrFit, link_of
+from glmr.fit.emmeans_mode import Mode, Scale
+from glmr.inference.effects.modes import ODDS_RATIOS, response_mode
+from glmr.models.ordinal.density import link_of
+
+if TYPE_CHECKING:
+    from glmr.models.ordinal.fit import PolrFit
 
 
 def _cumulative(method: str, x: Floats) -> Floats:
@@ -22,8 +27,7 @@ def _density(method: str, x: Floats) -> Floats:
     return np.asarray(link_of(method).mu_eta(-x))
 
 
-@modes.register
-def _modes(fit: PolrFit, family: Family | None) -> dict[str, Mode]:
+def polr_modes(fit: PolrFit, family: Family | None) -> dict[str, Mode]:
     name, ratios = ("logit", ODDS_RATIOS) if fit.method == "logistic" else (fit.method, None)
     scale = Scale(
         name,

@@ -12,28 +12,22 @@ import numpy as np
 from glmr.arrays import Floats, Ints
 from glmr.display import Block, Frame, Matrix, Vector, blocks_of, format_numbers, matrix_blocks, text_grid
 from glmr.engine.linear.design import Block as DesignBlock, Design
-from glmr.families import Link
-from glmr.families.links import LINKS
+from glmr.families import Family
 from glmr.fit.cautions import caution_blocks, missing_blocks
-from glmr.fit.records import Basis, Simulator, SummaryOptions
+from glmr.fit.emmeans_mode import Mode
+from glmr.fit.interface import own_etas
+from glmr.fit.records import Basis
+from glmr.fit.requests import SummaryOptions, TidyOptions
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import Specification
-from glmr.inference.confint import intervals, profile_intervals, wald_intervals
+from glmr.inference.confint import profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.categorical import CategoricalFit
 from glmr.models.common.maximised import LikelihoodSummary
-from glmr.models.ordinal.density import LINK_OF, category_probabilities
-from glmr.reports.tidy import TidyOptions, estimate_rows, tidy_table
-
-_CLOGLOG = LINKS["cloglog"]
-_LOGLOG = Link(
-    "loglog",
-    lambda mu: -_CLOGLOG.linkfun(1 - mu),
-    lambda eta: 1 - _CLOGLOG.linkinv(-eta),
-    lambda eta: _CLOGLOG.mu_eta(-eta),
-    mean_range=(0, 1),
-)
+from glmr.models.ordinal.density import category_probabilities, link_of
+from glmr.models.ordinal.emmeans_modes import polr_modes
+from glmr.reports.tidy import estimate_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +37,7 @@ class PolrFit(CategoricalFit):
     method: str
 
     internals = ("n_slopes",)
+    is_ordered = True
     comparison_title = "ordinal regression models"
 
     @property
@@ -64,12 +59,12 @@ class PolrFit(CategoricalFit):
     @property
     def lp(self) -> Vector:
         """x'β, with the offset."""
-        return Vector(self._own_etas()[0] + self.zeta.iloc[0], index=self.frame.index)
+        return Vector(own_etas(self)[0] + self.zeta.iloc[0], index=self.frame.index)
 
     @property
-    def df_residual(self) -> int:
+    def df_residual(self) -> float:
         """The sum of the weights, less the parameters."""
-        return round(self.sample_size) - self.rank
+        return round(self.observations.sample_size) - self.rank
 
     def entry_labels(self) -> tuple[Sequence[str], Ints, None]:
         return (
@@ -93,11 +88,12 @@ class PolrFit(CategoricalFit):
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
         return category_probabilities(self.method, etas)
 
-    def simulator(self, tool_name: str) -> Simulator:
-        return super().simulator(tool_name)._replace(ordered=True)
-
     def statistics(self) -> dict[str, float]:
-        rest = {"deviance": self.deviance, "df_residual": self.df_residual, "nobs": self.sample_size}
+        rest = {
+            "deviance": self.deviance,
+            "df_residual": self.df_residual,
+            "nobs": self.observations.sample_size,
+        }
         return {"edf": self.edf} | likelihood_statistics(self) | rest
 
     def report(self, options: SummaryOptions) -> PolrSummary:
@@ -108,15 +104,32 @@ class PolrFit(CategoricalFit):
         ending = [*self.deviance_lines(), *_missing_lines(self), *caution_blocks(self)]
         return ["Call:", self.call.lines, "", *slopes, "", "Intercepts:", *blocks_of(self.zeta), "", *ending]
 
+    def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
+        return polr_modes(self, family)
+
+    def intervals(self, entries: list[int], level: float) -> Matrix:
+        """Profiles for the slopes. R gives the thresholds no intervals, and here they get Wald's."""
+        limits, slopes = (
+            wald_intervals(self, entries, level),
+            [i for i, j in enumerate(entries) if j < self.n_slopes],
+        )
+        profiled = profile_intervals(self, [entries[i] for i in slopes], level, partial(_SlopeProfile, self))
+        limits.iloc[slopes] = profiled.to_numpy()
+        return limits
+
+    def tidy_table(self, options: TidyOptions) -> Frame:
+        if options.effects is not None:
+            raise self.refusal("effects", "random effects")
+        terms = self.estimates.terms
+        limits = None if options.level is None else self.intervals(list(range(len(terms))), options.level)
+        return Frame(
+            estimate_rows(self, limits, options).assign(coef_type=np.where(terms > 0, "coefficient", "scale"))
+        )
+
 
 def _missing_lines(fit: PolrFit) -> list[Block]:
     """R does not indent this as it does for a glm."""
     return [str(line).lstrip() for line in missing_blocks(fit)]
-
-
-def link_of(method: str) -> Link:
-    """Of the chance of passing a threshold."""
-    return LINKS.get(LINK_OF[method], _LOGLOG)
 
 
 def entry_names(spec: Specification, levels: Sequence[str]) -> list[str]:
@@ -156,26 +169,3 @@ class _SlopeProfile(Profile):
         """A good part of the estimate, or what moves η by 1."""
         column = self.fit.spec.design(self.fit.frame).select([self.entry + 1]).times(np.ones(1))
         return max(abs(self.estimate) / 2, 1 / float(np.abs(column).max()))
-
-
-@intervals.register
-def _intervals(fit: PolrFit, entries: list[int], level: float) -> Matrix:
-    """Profiles for the slopes. R gives the thresholds no intervals, and here they get Wald's."""
-    limits, slopes = (
-        wald_intervals(fit, entries, level),
-        [i for i, j in enumerate(entries) if j < fit.n_slopes],
-    )
-    profiled = profile_intervals(fit, [entries[i] for i in slopes], level, partial(_SlopeProfile, fit))
-    limits.iloc[slopes] = profiled.to_numpy()
-    return limits
-
-
-@tidy_table.register
-def _tidy_table(fit: PolrFit, options: TidyOptions) -> Frame:
-    if options.effects is not None:
-        raise fit.refusal("effects", "random effects")
-    terms = fit.estimates.terms
-    limits = None if options.level is None else intervals(fit, list(range(len(terms))), options.level)
-    return Frame(
-        estimate_rows(fit, limits, options).assign(coef_type=np.where(terms > 0, "coefficient", "scale"))
-    )

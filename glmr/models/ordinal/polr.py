@@ -23,8 +23,8 @@ from glmr.models.common.maximised import case_weights, optimum_of, search_for
 from glmr.models.common.model import reported
 from glmr.models.common.prepare import run, specified, start_values
 from glmr.models.common.response import response_name
-from glmr.models.ordinal.density import LINK_OF, density
-from glmr.models.ordinal.fit import PolrFit, beside_slopes, entry_names, link_of
+from glmr.models.ordinal.density import LINK_OF, density, link_of
+from glmr.models.ordinal.fit import PolrFit, beside_slopes, entry_names
 
 _SCATTERED_STARTS = 6  # Cauchy's heavy tails can write off different rows as outliers, each choice a peak
 
@@ -101,7 +101,7 @@ def fit_polr(call: ModelCall, caller: Caller | None) -> PolrFit:
             f"The thresholds, which come last in start, must increase; got {listing(thresholds, 12)}."
         )
     observations, optimum = (
-        Observations(frame, codes.astype(float), weights),
+        Observations(frame, codes.astype(float), weights, weights_are_frequencies=True),
         optimum_of(call, problem, search, start),
     )
     return reported(PolrFit(call, spec, observations, problem, search, optimum, levels, method))

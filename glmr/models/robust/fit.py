@@ -12,14 +12,15 @@ from types import MappingProxyType
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, Block, Vector, format_number, vector_blocks
+from glmr.display import AnovaTable, Block, Frame, Vector, format_number, vector_blocks
 from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError, choose, listing
 from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import Estimates
+from glmr.fit.requests import Test
 from glmr.inference.covariance.vcov import wald_statistic
-from glmr.inference.hypotheses.anova import Test, comparison_table, refuse_dispersion
+from glmr.inference.hypotheses.anova import refuse_dispersion
 from glmr.models.common.estimating_equations import unsolved
 from glmr.models.glm.anova import check_same_family
 from glmr.models.glm.fit import GlmFit
@@ -42,8 +43,7 @@ class RobustFit(GlmFit):
     _root: Floats
 
     is_profiled = False
-    precedence = 2
-    wald_tests = ("Chisq",)
+    presentation = replace(GlmFit.presentation, wald_tests=("Chisq",), precedence=2)
     unsupported = MappingProxyType(
         {"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_LIKELIHOOD}
     )
@@ -68,7 +68,7 @@ class RobustFit(GlmFit):
         return super().cautions() if self.converged else unsolved(self.state, "Raise maxit or bound")
 
     def _size_blocks(self) -> list[Block]:
-        return [f"Number of observations: {self.n_observations} ", *missing_blocks(self)]
+        return [f"Number of observations: {self.observations.n_cases} ", *missing_blocks(self)]
 
     def _blocks(self) -> list[Block]:
         return [
@@ -97,7 +97,7 @@ class RobustFit(GlmFit):
 
     def _weight_blocks(self, digits: int) -> list[Block]:
         held = self._robustness < _NEARLY_ONE
-        weights, whole = self._robustness[held], self.n_observations - held.sum()
+        weights, whole = self._robustness[held], self.observations.n_cases - held.sum()
         if not len(weights):
             return [f" All {whole} weights are ~= 1."]
         opening = f" {whole} weight{' is' if whole == 1 else 's are'} ~= 1. The remaining {len(weights)}"
@@ -108,8 +108,12 @@ class RobustFit(GlmFit):
         names = ["Min.", "1st Qu.", "Median", "Mean", "3rd Qu.", "Max."]
         return [f"{opening} ones are summarized as", *vector_blocks(names, spread, digits)]
 
+    def comparison_table(
+        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
+    ) -> Frame:
+        return _wald_table(self, fits, test, dispersion)
 
-@comparison_table.register
+
 def _wald_table(leader: RobustFit, models: Sequence[Fit], test: Test, dispersion: float | None) -> AnovaTable:
     refuse_dispersion(dispersion)
     if test is not None:

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from glmr.arrays import Floats, Ints
 from glmr.display import Block, Vector
-from glmr.errors import choose, listing, warn
+from glmr.errors import listing
+from glmr.families import Family
 from glmr.families.links import LINKS
-from glmr.fit.records import Basis, Simulator, SummaryOptions
-from glmr.formulas.limits import check_memory
+from glmr.fit.distribution import ResponseDistribution
+from glmr.fit.emmeans_mode import Mode
+from glmr.fit.interface import own_etas
+from glmr.fit.model_formula import ModelFormula
+from glmr.fit.presentation import Presentation, WaldAnovaLayout
+from glmr.fit.records import Basis, Estimates
+from glmr.fit.requests import SummaryOptions
 from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.formulas.model_matrix import Specification
 from glmr.formulas.syntax.parts import joined, pooled, split
@@ -25,11 +31,11 @@ from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.maximised import MaximisedFit, separation
 from glmr.models.zeros.counts import LARGEST_LOG
 from glmr.models.zeros.densities import ZeroModel
+from glmr.models.zeros.distribution import ZeroDistribution
+from glmr.models.zeros.emmeans_modes import two_part_modes
 from glmr.models.zeros.printing import Part, ZeroSummary, fit_blocks
-from glmr.reports.modelsummary_columns import variance_parameters
 
 PARTS = ("count", "zero")
-_LARGEST_MEAN = 1e18  # numpy draws no larger counts
 _VANISHED = 1e-6  # a chance of a sure zero that is below this in every row is on its way to 0
 
 _PLAIN = {
@@ -59,6 +65,38 @@ _ONLY_SOME = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class TwoPartFormula(ModelFormula):
+    """A formula such as y ~ x | z, for the count part and the zero part."""
+
+    specs: tuple[Specification, ...]  # just one, if the formula has one part that serves as both
+
+    @property
+    def parts(self) -> Mapping[str, Specification]:
+        return dict(zip(PARTS, self.specs, strict=True)) if self.specs[1:] else super().parts
+
+    @cached_property
+    def frame_terms(self) -> Terms:
+        return pooled([spec.terms for spec in self.specs])
+
+    @property
+    def full(self) -> Formula:
+        return joined([spec.terms.formula for spec in self.specs])
+
+    def revised(self, change: Formula, part: str | None = None) -> Formula:
+        """A change of one part, with a dot, keeps the zero part of a formula that has one written out."""
+        changes, terms = split(change), [spec.terms for spec in self.specs]
+        if len(changes) > 1:
+            return joined([revised(terms[min(i, len(terms) - 1)], own) for i, own in enumerate(changes)])
+        if not change.has_dot:
+            return revised(terms[0], change)
+        chosen = int(part == "zero")
+        return joined([revised(own, change) if i == chosen else own.formula for i, own in enumerate(terms)])
+
+    def plain_parts(self, formula: Formula) -> list[Formula]:
+        return split(formula)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ZeroFit(MaximisedFit):
     """A fitted zero-inflated or hurdle model. It cannot be changed."""
@@ -66,8 +104,13 @@ class ZeroFit(MaximisedFit):
     model: ZeroModel
     specs: tuple[Specification, ...]  # just one, if the formula has one part that serves as both
 
-    prediction_types = ("response", "prob", "count", "zero")
-    residual_types = ("pearson", "response")
+    presentation = Presentation(
+        prediction_types=("response", "prob", "count", "zero"),
+        residual_types=("pearson", "response"),
+        term_tests=("Wald", "LR", "F"),
+        wald_anova=WaldAnovaLayout(first_part_only=True),
+        coeftest_uses_t=True,
+    )
     internals = ("model", "specs", "count_theta", "with_thetas")
 
     @property
@@ -94,9 +137,9 @@ class ZeroFit(MaximisedFit):
         return Vector(values) if values and self.model.truncated else values.get("count")
 
     @property
-    def df_residual(self) -> int:
+    def df_residual(self) -> float:
         """The rows, less the coefficients and any θ."""
-        return self.n_observations - len(self.optimum.kept)
+        return self.observations.n_cases - len(self.optimum.kept)
 
     @cached_property
     def _parts(self) -> list[Part]:
@@ -132,37 +175,18 @@ class ZeroFit(MaximisedFit):
             parts if self.specs[1:] else None,
         )
 
-    @property
-    def parts(self) -> Mapping[str, Specification]:
-        return dict(zip(PARTS, self.specs, strict=True)) if self.specs[1:] else super().parts
-
-    def submodel(self, name: object) -> tuple[Sequence[str], Ints]:
-        chosen = choose("model", name, ("full", *PARTS))
-        if chosen == "full":
-            return self.estimates.names, np.arange(len(self.estimates.names))
-        part = self._parts[PARTS.index(chosen)]
-        return part.columns, part.entries
+    @cached_property
+    def estimates(self) -> Estimates:
+        estimates = super().estimates
+        submodels: dict[str, tuple[Sequence[str], Ints]] = {}
+        submodels["full"] = (estimates.names, np.arange(len(estimates.names)))
+        for part in self._parts:
+            submodels[part.name] = (part.columns, part.entries)
+        return replace(estimates, submodels=submodels)
 
     @cached_property
-    def frame_terms(self) -> Terms:
-        return pooled([spec.terms for spec in self.specs])
-
-    @property
-    def full_formula(self) -> Formula:
-        return joined([spec.terms.formula for spec in self.specs])
-
-    def revised(self, change: Formula, part: str | None = None) -> Formula:
-        """A change of one part, with a dot, keeps the zero part of a formula that has one written out."""
-        changes, terms = split(change), [spec.terms for spec in self.specs]
-        if len(changes) > 1:
-            return joined([revised(terms[min(i, len(terms) - 1)], own) for i, own in enumerate(changes)])
-        if not change.has_dot:
-            return revised(terms[0], change)
-        chosen = int(part == "zero")
-        return joined([revised(own, change) if i == chosen else own.formula for i, own in enumerate(terms)])
-
-    def plain_parts(self, formula: Formula) -> list[Formula]:
-        return split(formula)
+    def model_formula(self) -> TwoPartFormula:
+        return TwoPartFormula(self.spec, self.specs)
 
     def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
         return two_parts(self.spec, self.specs[-1], frame, self.model)
@@ -177,7 +201,7 @@ class ZeroFit(MaximisedFit):
 
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
         if type == "prob":
-            return self.count_probabilities(etas, np.arange(self._largest + 1.0))
+            return self.response_distribution.count_probabilities(etas, np.arange(self._largest + 1.0))
         if type == "zero":
             return self.model.zero_prediction(self.with_thetas(etas))
         if type == "count":
@@ -193,21 +217,12 @@ class ZeroFit(MaximisedFit):
     def outcomes(self, type: str = "response") -> Sequence[str] | None:
         return [str(count) for count in range(self._largest + 1)] if type == "prob" else None
 
-    def count_probabilities(self, etas: Sequence[Floats], counts: Floats) -> Floats:
-        n_rows, whole = len(etas[0]), self.with_thetas(etas)
-        check_memory(
-            3.0 * n_rows * len(counts),
-            f"A table of {len(counts):,} counts' probabilities",
-            "Choose some with at=.",
-        )
-        return np.exp([self.model.density(np.full(n_rows, count), whole).value for count in counts]).T
-
     @property
     def count_theta(self) -> float:
         return self._parts[0].theta or (1.0 if self.dist == "geometric" else inf)
 
     def residual_values(self, type: str) -> Floats:
-        etas = self._own_etas()
+        etas = own_etas(self)
         mean = self.mean(etas)
         gaps = self.observations.y - mean
         if type == "response":
@@ -216,23 +231,11 @@ class ZeroFit(MaximisedFit):
         # The root comes first, since the reciprocal of a vanishing variance overflows.
         return np.where(gaps == 0, 0.0, gaps * np.sqrt(self.observations.prior_weights) / np.sqrt(variance))
 
-    def simulator(self, tool_name: str) -> Simulator:
-        weights, etas = self.observations.prior_weights, self._own_etas()
-        if not np.isin(weights, (0, 1)).all():
-            warn(f"{tool_name} draws one count for each row, whatever its weight.")
-        crossing = np.where(weights > 0, 1 - self.count_probabilities(etas, np.zeros(1))[:, 0], np.nan)
-        return Simulator(partial(_draw, crossing, np.exp(etas[0]), self.count_theta), counts=True)
-
     def statistics(self) -> dict[str, float]:
-        return likelihood_statistics(self) | {"df_residual": self.df_residual, "nobs": self.n_observations}
-
-    @property
-    def default_term_test(self) -> str:
-        return "Wald"
-
-    @property
-    def coeftest_df(self) -> float:
-        return self.df_residual or inf
+        return likelihood_statistics(self) | {
+            "df_residual": self.df_residual,
+            "nobs": self.observations.n_cases,
+        }
 
     def report(self, options: SummaryOptions) -> ZeroSummary:
         return ZeroSummary(self, options, self._parts, self.model.truncated)
@@ -260,7 +263,7 @@ class ZeroFit(MaximisedFit):
         if not names or self.model.truncated:
             return separation(names, " in the zero part")
         with np.errstate(all="ignore"):  # printing is outside the guard
-            chances = self.mean(self._own_etas(), "zero")[self.observations.cases]
+            chances = self.mean(own_etas(self), "zero")[self.observations.cases]
         sure, plain = chances > 1 - _VANISHED, _PLAIN["poisson" if self.count_theta == inf else self.dist]
         if (chances[~sure] > _VANISHED).any():
             return separation(names, " in the zero part")
@@ -270,6 +273,18 @@ class ZeroFit(MaximisedFit):
             *separation(names, " in the zero part"),
             _ONLY_SOME.format(rows_text(self.observations.index, sure), plain),
         ]
+
+    def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
+        return two_part_modes(self, family)
+
+    def variance_parameters(self) -> dict[str, float]:
+        if isinstance(theta := self.theta, Vector):
+            return {"Theta" if part == "count" else f"Theta ({part})": value for part, value in theta.items()}
+        return {} if theta is None else {"Theta": theta}
+
+    @property
+    def response_distribution(self) -> ResponseDistribution:
+        return ZeroDistribution(self)
 
 
 def entry_names(count: Specification, zero: Specification) -> list[str]:
@@ -297,22 +312,3 @@ def two_parts(
             LINKS[model.link],
         ),
     }
-
-
-@variance_parameters.register
-def _variance_parameters(fit: ZeroFit) -> dict[str, float]:
-    if isinstance(theta := fit.theta, Vector):
-        return {"Theta" if part == "count" else f"Theta ({part})": value for part, value in theta.items()}
-    return {} if theta is None else {"Theta": theta}
-
-
-def _draw(crossing: Floats, mu: Floats, theta: float, generator: np.random.Generator) -> Floats:
-    """Zero or not; and if not, a count above 0, as the first event of a Poisson process and those after it."""
-    chance = generator.random(len(mu))
-    if theta == inf:
-        rest = mu + np.log1p(chance * np.expm1(-mu))
-    else:  # given its first event, the process has a gamma rate with one more degree of shape
-        wait = theta * np.expm1(-np.log1p(chance * np.expm1(-theta * np.log1p(mu / theta))) / theta)
-        rest = generator.gamma(theta + 1, np.maximum(mu - wait, 0) / (theta + wait))
-    counts = 1.0 + generator.poisson(np.clip(np.nan_to_num(rest), 0, _LARGEST_MEAN))
-    return np.where(np.isnan(crossing), np.nan, counts * (generator.random(len(mu)) < crossing))

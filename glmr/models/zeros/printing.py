@@ -10,7 +10,7 @@ import numpy as np
 from glmr.arrays import Ints
 from glmr.display import Block, Matrix, coefficient_blocks, format_number, vector_blocks
 from glmr.fit.cautions import caution_blocks
-from glmr.fit.records import SummaryOptions
+from glmr.fit.requests import SummaryOptions
 from glmr.inference.covariance.vcov import wald_table
 from glmr.models.common.maximised import LikelihoodSummary, MaximisedFit
 from glmr.reports.summary import quartile_blocks
