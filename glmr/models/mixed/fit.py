@@ -17,14 +17,14 @@ from glmr.engine.linear.design import Design
 from glmr.engine.rows import Rows
 from glmr.errors import listing
 from glmr.families import Family
-from glmr.fit import Fit
+from glmr.fit import Fit, Unavailable
 from glmr.fit.arguments import Chosen, Data
 from glmr.fit.distribution import ResponseDistribution
-from glmr.fit.glm_state import GlmState
+from glmr.fit.interface import Need
 from glmr.fit.leverage import CaseDiagnostics
 from glmr.fit.model_formula import ModelFormula
 from glmr.fit.presentation import Presentation, WaldAnovaLayout
-from glmr.fit.records import Aliases, Estimates, Likelihood, Refit, Scores
+from glmr.fit.records import Aliases, Estimates, Likelihood, Refit
 from glmr.fit.requests import ChosenEffects, SummaryOptions, Test, TidyOptions, Uncertainty
 from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.formulas.model_frame import ModelFrame
@@ -42,7 +42,7 @@ from glmr.models.mixed.intervals import mixed_intervals
 from glmr.models.mixed.prediction import random_part_of_eta
 from glmr.models.mixed.predictive import MixedDistribution
 from glmr.models.mixed.random_part import RandomPart
-from glmr.models.mixed.refusals import not_for_mixed_models
+from glmr.models.mixed.refusals import advice_on, not_for_mixed_models
 from glmr.models.mixed.results import ByGroup
 from glmr.models.mixed.satterthwaite import Satterthwaite
 from glmr.models.mixed.tables import MixedCriterion, compared_mixed_fits, sequential_f_values
@@ -248,12 +248,6 @@ class MixedFit(OnePredictorFit):
             loss += problem.constant - whole.problem.constant
         return Refit(len(problem.basis), self.deviance + loss, converged=found.converged)
 
-    def glm_state(self, tool_name: str) -> GlmState:
-        raise not_for_mixed_models(tool_name, self.problem.linear)
-
-    def scores(self, tool_name: str) -> Scores:
-        raise not_for_mixed_models(tool_name, self.problem.linear)
-
     def _satterthwaite_df(self, L: Floats) -> Floats:
         return self._satterthwaite(L)
 
@@ -263,6 +257,11 @@ class MixedFit(OnePredictorFit):
 
     def _running(self, work: Callable[[], T]) -> T:
         return with_one_blas_thread(work, self.problem.structure.rest.size <= FEW_OTHER_EFFECTS)
+
+    def refusal(self, tool_name: str, missing: str, need: Need | None = None) -> Unavailable:
+        if advice_on(tool_name, self.problem.linear):
+            return not_for_mixed_models(tool_name, self.problem.linear)
+        return super().refusal(tool_name, missing, need)
 
     def cautions(self) -> list[str]:
         if self.optimum.infinite is not None:
