@@ -12,12 +12,12 @@ from math import isfinite
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.glm.finishing import STILL_MOVING, Ending, finish
 from glmr.engine.glm.irls import DEFAULT_MAXIT, Control, Iteration, Run, irls
 from glmr.engine.glm.passes import Problem, Survey, survey
 from glmr.engine.glm.regression import regress
 from glmr.engine.glm.separation import escapes, infinite_coefficients, vanishing_coefficients
 from glmr.engine.glm.starts import Beginning, NoValidFit, begin, safe_start
+from glmr.engine.glm.verify import STILL_MOVING, Ending, finish
 from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.engine.linear.design import Block, Design
 from glmr.engine.linear.least_squares import Information, Solved, condition_number

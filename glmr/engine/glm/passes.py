@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
+from glmr.engine.linear.accumulate import Tables, assemble, build_system, tabulate
 from glmr.engine.linear.blas import over_slabs
+from glmr.engine.linear.normal_equations import System
 from glmr.engine.linear.products import Slab
-from glmr.engine.linear.summing import Tables, assemble, build_system, tabulate
-from glmr.engine.linear.systems import System
 from glmr.engine.rows import Rows, Source
 from glmr.families.family import Family
 from glmr.families.kernel import Kernel, Working

@@ -15,9 +15,9 @@ from functools import partial
 import numpy as np
 
 from glmr.arrays import Floats, Mask
-from glmr.engine.glm.finishing import STILL_MOVING
+from glmr.engine.glm.linear_program import Constraints, Scaling, broken_rows, minimise, scaling_of
 from glmr.engine.glm.passes import Problem
-from glmr.engine.glm.programme import Constraints, Scaling, broken_rows, minimise, scaling_of
+from glmr.engine.glm.verify import STILL_MOVING
 from glmr.engine.linear.least_squares import Solved, System, build_system, solve_safely
 from glmr.engine.linear.products import Slab, add_each
 from glmr.engine.rows import Rows, Source

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
+from glmr.engine.glm.linear_program import Constraints, Scaling, broken_rows, minimise, scaling_of
 from glmr.engine.glm.passes import Point, Problem
-from glmr.engine.glm.programme import Constraints, Scaling, broken_rows, minimise, scaling_of
 from glmr.engine.glm.regression import Regression, regress
 from glmr.engine.linear.least_squares import Solved, System, build_system, solve
 from glmr.engine.linear.products import Slab

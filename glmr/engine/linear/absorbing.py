@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from glmr.arrays import Floats, Ints
+from glmr.engine.linear.normal_equations import Levels
 from glmr.engine.linear.products import for_centred
-from glmr.engine.linear.solved import Information, Solved
-from glmr.engine.linear.systems import Levels
-from glmr.engine.linear.triangles import (
+from glmr.engine.linear.solution import Information, Solved
+from glmr.engine.linear.triangular import (
     alias_limits,
     back_solve,
     column_norms,

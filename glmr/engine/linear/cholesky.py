@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.linear.systems import System
-from glmr.engine.linear.triangles import back_solve
+from glmr.engine.linear.normal_equations import System
+from glmr.engine.linear.triangular import back_solve
 
 # Cholesky loses about log10 of the cross-product's condition number in digits. Designs with wide
 # factors may lose more, since their QR costs far more and a rare baseline level alone raises the number.

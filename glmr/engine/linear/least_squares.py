@@ -8,13 +8,13 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.engine.linear.absorbing import solve_around
+from glmr.engine.linear.accumulate import build_system
 from glmr.engine.linear.cholesky import safe_triangle
 from glmr.engine.linear.design import Design
+from glmr.engine.linear.normal_equations import System
 from glmr.engine.linear.products import Slab
-from glmr.engine.linear.solved import Information, Solved
-from glmr.engine.linear.summing import build_system
-from glmr.engine.linear.systems import System
-from glmr.engine.linear.triangles import (
+from glmr.engine.linear.solution import Information, Solved
+from glmr.engine.linear.triangular import (
     alias_limits,
     back_solve,
     column_norms,

@@ -3,7 +3,7 @@ import pytest
 from support.design_cases import large_table
 
 from glmr import Gamma, Link, gaussian, glm, model_matrix, poisson, summary
-from glmr.engine.linear import summing
+from glmr.engine.linear import accumulate as summing
 
 # The log link up to a mean of 20, and its tangent beyond: the weights are constant only near the typical mean.
 KNEE = np.log(20)

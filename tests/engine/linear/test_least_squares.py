@@ -6,7 +6,7 @@ import pytest
 from support.design_cases import FORMULAS, design_of, gram_schmidt, large_table
 
 from glmr import Gamma, coef, glm, lm, model_matrix, poisson, vcov
-from glmr.engine.linear import least_squares, summing
+from glmr.engine.linear import accumulate as summing, least_squares
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.least_squares import build_system, solve, weighted_least_squares
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
+from glmr.engine.glm.barrier_newton import Rescue, Rescuer, reach_of
 from glmr.engine.glm.irls import DEFAULT_MAXIT, Control, Iteration, Run
-from glmr.engine.glm.peaks import promising_starts
+from glmr.engine.glm.multistart import promising_starts
 from glmr.engine.glm.regression import DEVIANCE_FLOOR, regress
-from glmr.engine.glm.rescue import Rescue, Rescuer, reach_of
 from glmr.engine.glm.starts import safe_start
 from glmr.engine.linear.products import squared_row_norms
 from glmr.engine.rows import Rows

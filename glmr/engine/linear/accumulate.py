@@ -13,9 +13,9 @@ from glmr.arrays import Floats
 from glmr.engine.linear.blas import dot, over_slabs
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.factors import Factor, pair_to_columns, sums_by
+from glmr.engine.linear.normal_equations import Levels, System
 from glmr.engine.linear.products import Slab, add_each
-from glmr.engine.linear.systems import Levels, System
-from glmr.engine.linear.triangles import triangle_of
+from glmr.engine.linear.triangular import triangle_of
 
 T = TypeVar("T")
 Part = TypeVar("Part")

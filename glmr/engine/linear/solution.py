@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.linear.triangles import column_norms, invert_triangle
+from glmr.engine.linear.triangular import column_norms, invert_triangle
 
 
 class Information:

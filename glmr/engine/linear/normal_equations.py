@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.linear.triangles import stacked
+from glmr.engine.linear.triangular import stacked
 
 
 class Levels(NamedTuple):
