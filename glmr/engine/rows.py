@@ -29,7 +29,7 @@ class Source(Protocol):
 class Rows:
     """Rows in memory: a whole model's, or one chunk of a larger source."""
 
-    design: Design
+    design: Design  # (n, p); each vector below has shape (n,)
     y: Floats
     weights: Floats | None = None  # prior weights, times the trials of a cbind response; None is all 1
     offset: Floats | None = None
@@ -42,52 +42,76 @@ class Rows:
 
     @property
     def prior_weights(self) -> Floats:
-        return np.broadcast_to(1.0, self.y.shape) if self.weights is None else self.weights
+        """The weights, with a read-only vector of ones in place of None."""
+        if self.weights is None:
+            return np.broadcast_to(1.0, self.y.shape)
+        return self.weights
 
     def reduce(self, task: Callable[[Rows], T], combine: Callable[[T, T], T]) -> T:
+        """As a `Source`, these rows are one chunk."""
         return task(self)
 
     def eta(self, coefficients: Floats) -> Floats:
-        """X b + offset."""
-        linear = self.design.times(coefficients)
-        return linear if self.offset is None else linear + self.offset
+        """The linear predictor X b + offset."""
+        eta = self.design.times(coefficients)
+        if self.offset is None:
+            return eta
+        return eta + self.offset
 
     def take(self, rows: Ints | Mask) -> Rows:
-        optional = (self.weights, self.offset, self.trials, self.start_eta)
-        return Rows(self.design.take(rows), self.y[rows], *(None if v is None else v[rows] for v in optional))
+        """The rows with these indices, or where this mask is true."""
+
+        def subset(vector: Floats | None) -> Floats | None:
+            return None if vector is None else vector[rows]
+
+        return Rows(
+            design=self.design.take(rows),
+            y=self.y[rows],
+            weights=subset(self.weights),
+            offset=subset(self.offset),
+            trials=subset(self.trials),
+            start_eta=subset(self.start_eta),
+        )
 
     def weighted(self) -> Rows:
-        """Without the rows of weight zero, which take no part in a fit."""
-        return self if self.weights is None or self.weights.all() else self.take(self.weights > 0)
+        """The rows of positive weight. The others take no part in a fit."""
+        if self.weights is None or self.weights.all():
+            return self
+        return self.take(self.weights > 0)
+
+
+def changed(source: Source, transform: Callable[[Rows], Rows], n_columns: int) -> Source:
+    """The source whose chunks are `transform` of this one's, and have `n_columns` columns."""
+    if isinstance(source, Rows):
+        return transform(source)
+    return _TransformedSource(source, transform, n_columns)
 
 
 @dataclass(frozen=True, eq=False)
-class _Changed:
+class _TransformedSource:
+    """A source that transforms each chunk of another as it is read."""
+
     source: Source
-    change: Callable[[Rows], Rows]
+    transform: Callable[[Rows], Rows]
     n_columns: int
 
     def reduce(self, task: Callable[[Rows], T], combine: Callable[[T, T], T]) -> T:
-        return self.source.reduce(partial(_after, self.change, task), combine)
+        return self.source.reduce(partial(_run_transformed, self.transform, task), combine)
 
 
-def _after(change: Callable[[Rows], Rows], task: Callable[[Rows], T], rows: Rows) -> T:
-    return task(change(rows))
+def _run_transformed(transform: Callable[[Rows], Rows], task: Callable[[Rows], T], rows: Rows) -> T:
+    return task(transform(rows))
 
 
-def changed(source: Source, change: Callable[[Rows], Rows], n_columns: int) -> Source:
-    """The source whose chunks are `change` of this one's."""
-    return change(source) if isinstance(source, Rows) else _Changed(source, change, n_columns)
+def select(source: Source, columns: Sequence[int] | Ints, fixed: Floats | None = None) -> Source:
+    """The model with only these columns. X @ `fixed`, with all p columns, joins the offset, as a profile needs."""
+    return changed(source, partial(_with_columns, np.asarray(columns, dtype=int), fixed), len(columns))
 
 
 def _with_columns(columns: Ints, fixed: Floats | None, rows: Rows) -> Rows:
     offset = rows.offset
     if fixed is not None:
-        moved = np.flatnonzero(fixed)
-        offset = replace(rows, design=rows.design.select(moved)).eta(fixed[moved])
+        nonzero = np.flatnonzero(fixed)
+        fixed_part = replace(rows, design=rows.design.select(nonzero))
+        offset = fixed_part.eta(fixed[nonzero])
     return replace(rows, design=rows.design.select(columns), offset=offset)
-
-
-def select(source: Source, columns: Sequence[int] | Ints, fixed: Floats | None = None) -> Source:
-    """The model with only these columns. X @ `fixed` joins the offset, as a profile needs."""
-    return changed(source, partial(_with_columns, np.asarray(columns, dtype=int), fixed), len(columns))

@@ -1,4 +1,7 @@
-"""Fit a family to a source of rows: run IRLS, check where it ended, and finish the job if need be."""
+"""Fit a family to a source of rows: run IRLS, check where it ended, and finish the job if need be.
+
+The null deviance and the log-likelihood, which a fit computes only on request, are here too.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from math import isfinite
+from math import isfinite, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +19,9 @@ from glmr.arrays import Floats, Ints
 from glmr.engine.glm.irls import DEFAULT_MAXIT, Control, Iteration, Run, irls
 from glmr.engine.glm.passes import Problem, Survey, survey
 from glmr.engine.glm.regression import regress
-from glmr.engine.glm.separation import escapes, infinite_coefficients, vanishing_coefficients
-from glmr.engine.glm.starts import Beginning, NoValidFit, begin, safe_start
-from glmr.engine.glm.verify import STILL_MOVING, Ending, finish
+from glmr.engine.glm.separation import infinite_coefficients, unreachable_edges, vanishing_coefficients
+from glmr.engine.glm.starts import NoValidFit, Start, first_regression, safe_start
+from glmr.engine.glm.verify import STILL_MOVING, Verified, verify
 from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.engine.linear.design import Block, Design
 from glmr.engine.linear.least_squares import Information, Solved, condition_number
@@ -31,13 +35,13 @@ _REFINE_CONDITION = 1e3  # of X'WX; below it the plain solve already has about t
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Where a fit ended. `coefficients` and `information` are those of the `kept` columns."""
+    """Where a fit ended. `coefficients` and `information` are those of the non-aliased columns."""
 
-    n_columns: int
-    kept: Ints
-    aliases: Floats  # X[:, aliased] = X[:, kept] @ aliases
-    coefficients: Floats
-    information: Information  # X'WX, with the weights of the last solve
+    n_columns: int  # p, with the aliased ones
+    kept: Ints  # (rank,): the indices of the non-aliased columns
+    aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, kept] @ aliases
+    coefficients: Floats  # (rank,)
+    information: Information  # X'WX, with the weights of the last regression
     weights_from: Floats | None  # the coefficients behind those weights; None for the starting means
     deviance: float
     pearson: float  # Σ w (z - η)², for the dispersion; may be NaN where the family fixes that
@@ -45,10 +49,10 @@ class Solution:
     history: tuple[Iteration, ...]
     converged: bool
     first_solve: Solved | None = None  # from the starting means; it is the whole fit of a linear model
-    boundary: bool = False
-    infinite: Floats | None = None  # under separation: ±inf or 0 for each kept column
-    start_rejected: bool = False
-    lesser_peak: float | None = None  # the deviance at a local optimum that was left for this one
+    boundary: bool = False  # the maximum lies on the boundary of the valid means
+    infinite: Floats | None = None  # (rank,): under separation, ±inf for an infinite estimate and else 0
+    start_rejected: bool = False  # the start was invalid, and a safe one took its place
+    lesser_peak: float | None = None  # the deviance at a lower local maximum that was left for this one
 
     @property
     def rank(self) -> int:
@@ -60,26 +64,26 @@ class Solution:
 
     @property
     def effects(self) -> Floats | None:
-        """Q'z of the first solve."""
+        """Q'z of the first regression, of shape (rank,); None if the fit began from given coefficients."""
         return None if self.first_solve is None else self.first_solve.effects
 
     @property
     def triangle(self) -> Floats:
-        """R, with R'R = X'WX."""
+        """The upper triangular R with R'R = X'WX."""
         return self.information.triangle
 
     @property
     def inverse_triangle(self) -> Floats:
-        """R⁻¹: times its transpose it is (X'WX)⁻¹."""
+        """R⁻¹, so that (X'WX)⁻¹ = R⁻¹ R⁻ᵀ."""
         return self.information.inverse_triangle
 
     @property
     def beta(self) -> Floats:
-        """A coefficient for every column, with 0 for the aliased ones."""
+        """A coefficient for every column, with 0 for the aliased ones: shape (p,)."""
         return self.spread(self.coefficients, 0.0)
 
     def spread(self, values: Floats, fill: float = np.nan) -> Floats:
-        """Values of the kept columns, with `fill` for the aliased ones."""
+        """A vector of shape (p,), with `values` at the non-aliased columns and `fill` at the others."""
         result = np.full(self.n_columns, fill)
         result[self.kept] = values
         return result
@@ -98,9 +102,14 @@ def fit_source(
     find_separation: bool = True,
     facts: Survey | None = None,
 ) -> Solution:
-    """Maximise the likelihood. Refits that need only a deviance can skip `find_separation`."""
-    facts = facts or survey(source)
-    problem = Problem(source, family, facts, triangular=facts.small)
+    """The maximum likelihood fit, from the coefficients `start` or from the family's starting means.
+
+    `watch` is called with each iteration. Refits that need only a deviance can skip `find_separation`.
+    A caller that has summarised the rows already passes `facts`, which saves a pass.
+    """
+    if facts is None:
+        facts = survey(source)
+    problem = Problem(source, family, facts, by_qr=facts.small)
     return with_one_blas_thread(partial(_fit, problem, control, start, watch, find_separation), facts.slim)
 
 
@@ -112,119 +121,193 @@ def _fit(
     find_separation: bool,
 ) -> Solution:
     with np.errstate(all="ignore"):
-        beginning = begin(problem, start, control.alias_tolerance)
-        run, plain = _score(beginning, control, watch)
-        infinite = _separation(run, plain) if find_separation else None
-        # Under separation scoring runs out of iterations by nature; R's last iterate is kept.
-        hopeless = infinite is not None and plain and not problem.family.kernel.bounded
-        ending = Ending(run) if hopeless else finish(run, plain, control, watch, explore=start is None)
-        if find_separation and infinite is None and not (plain and ending.run is run):
-            infinite = _separation(ending.run, plain=False, symptoms=True)
-        run = ending.run
-        vanishing = _vanishing(run) if find_separation else None
-        coefficients, information, deviance, pearson = _estimates(run)
-    if not isfinite(deviance):
+        # 1. The first regression finds the aliased columns, which take no further part.
+        first = first_regression(problem, start, control.alias_tolerance)
+
+        # 2. Iterate until the deviance settles. The run is regular if no start was replaced and no step halved.
+        run, regular = _fisher_scoring(first, control, watch)
+
+        # 3. If η is still moving, some estimates may be infinite.
+        infinite = None
+        if find_separation and (not run.converged or run.end.totals.max_eta_change > STILL_MOVING):
+            infinite = _check_separation(run, regular)
+
+        # 4. Make sure of the maximum, by Newton's method if there is any doubt.
+        if infinite is not None and regular and not problem.family.kernel.bounded:
+            verified = Verified(run)  # there is no maximum to reach, so R's last iterate is kept
+        else:
+            verified = verify(run, regular, control, watch, multistart=start is None)
+
+        # 5. Whatever gave scoring trouble may have hidden separation too.
+        had_trouble = not regular or verified.run is not run
+        run = verified.run
+        if find_separation and infinite is None and had_trouble:
+            infinite = _check_separation(run, regular=False)
+
+        # 6. Least squares with a link such as log has its own infinite estimates, where means go to 0.
+        converged = run.converged
+        if find_separation:
+            vanishing = _check_vanishing_means(run)
+            if vanishing is not None:
+                infinite = vanishing
+                converged = False
+
+        # 7. Take the estimates, and refine those of an ill-conditioned linear model.
+        estimates = _final_estimates(run)
+    if not isfinite(estimates.deviance):
         raise NoValidFit(
             "The deviance overflows: the data hold values too extreme to compute with. Rescale them."
         )
     return Solution(
         n_columns=problem.source.n_columns,
-        kept=beginning.solved.kept,
-        aliases=beginning.solved.aliases,
-        coefficients=coefficients,
-        information=information,
-        weights_from=run.last.point.coefficients,
-        deviance=deviance,
-        pearson=pearson,
+        kept=first.solved.kept,
+        aliases=first.solved.aliases,
+        coefficients=estimates.coefficients,
+        information=estimates.information,
+        weights_from=run.regression.point.coefficients,
+        deviance=estimates.deviance,
+        pearson=estimates.pearson,
         survey=problem.survey,
         history=run.history if problem.source.n_columns else (),
-        converged=run.converged and vanishing is None,
-        first_solve=beginning.solved if start is None else None,
-        boundary=ending.boundary,
-        infinite=infinite if vanishing is None else vanishing,
-        start_rejected=beginning.rejected,
-        lesser_peak=ending.lesser_peak,
+        converged=converged,
+        first_solve=first.solved if start is None else None,
+        boundary=verified.boundary,
+        infinite=infinite,
+        start_rejected=first.rejected,
+        lesser_peak=verified.lesser_peak,
     )
 
 
-def _score(beginning: Beginning, control: Control, watch: Callable[[Iteration], None]) -> tuple[Run, bool]:
-    """Fisher scoring, and whether it was plain: no start replaced, and no step halved."""
-    run, plain = irls(beginning.regression, control, watch), not beginning.rejected
-    if run.end.coefficients is None:  # the first step was invalid, so the safe start stands in for it
-        safe, plain = safe_start(run.last.problem), False
-        assert safe.coefficients is not None
-        watch(first := Iteration(safe.deviance, safe.coefficients, 0, None))
-        if control.maxit > 1:
-            run = irls(regress(run.last.problem, safe), control._replace(maxit=control.maxit - 1), watch)
-        else:
-            run = run._replace(end=safe)
-        run = run._replace(history=(first, *run.history))
-    stuck = not run.converged and len(run.history) < control.maxit
-    plain = plain and not stuck and not any(step.halvings for step in run.history)
-    return run._replace(end=run.last.compared(run.end)), plain
+def _fisher_scoring(first: Start, control: Control, watch: Callable[[Iteration], None]) -> tuple[Run, bool]:
+    """The run of IRLS, and whether it was regular: no start replaced, no step halved, and no stall."""
+    run = irls(first.regression, control, watch)
+    start_replaced = first.rejected
+    if run.end.coefficients is None:
+        run = _restart_safely(run, control, watch)
+        start_replaced = True
+    stalled = not run.converged and len(run.history) < control.maxit
+    halved = any(iteration.halvings for iteration in run.history)
+    end = run.regression.with_comparison(run.end)
+    return run._replace(end=end), not (start_replaced or stalled or halved)
 
 
-def _separation(run: Run, plain: bool, symptoms: bool = False) -> Floats | None:
-    problem = run.last.problem
-    symptoms = symptoms or not run.converged or run.end.totals.largest_move > STILL_MOVING
-    if not symptoms or not escapes(problem.family):
+def _restart_safely(failed: Run, control: Control, watch: Callable[[Iteration], None]) -> Run:
+    """IRLS again after an invalid first step. The safe start stands in for that step, and counts as one."""
+    problem = failed.regression.problem
+    safe = safe_start(problem)
+    assert safe.coefficients is not None
+    first_iteration = Iteration(safe.deviance, safe.coefficients, halvings=0, origin=None)
+    watch(first_iteration)
+    if control.maxit > 1:
+        run = irls(regress(problem, safe), control._replace(maxit=control.maxit - 1), watch)
+    else:
+        run = failed._replace(end=safe)
+    return run._replace(history=(first_iteration, *run.history))
+
+
+def _check_separation(run: Run, regular: bool) -> Floats | None:
+    """±inf or 0 for each coefficient if the data are separated; else None."""
+    problem = run.regression.problem
+    if not unreachable_edges(problem.family):
         return None
-    before, after = run.last.point.coefficients, run.end.coefficients
-    step = after - before if plain and after is not None and before is not None else None
-    infinite = infinite_coefficients(problem.source, problem.family, problem.survey.centre, step)
+    previous = run.regression.point.coefficients
+    last_step = None
+    if regular and previous is not None and run.end.coefficients is not None:
+        last_step = run.end.coefficients - previous
+    infinite = infinite_coefficients(problem.source, problem.family, problem.survey.centre, last_step)
     return infinite if infinite.any() else None
 
 
-def _vanishing(run: Run) -> Floats | None:
-    problem, coefficients = run.last.problem, run.end.coefficients
+def _check_vanishing_means(run: Run) -> Floats | None:
+    """±inf or 0 for each coefficient if some means of a nonlinear least squares fit tend to 0; else None."""
+    problem = run.regression.problem
+    kernel = problem.family.kernel
+    coefficients = run.end.coefficients
     assert coefficients is not None
-    if problem.family.kernel.linear or not problem.family.kernel.constant_variance or not len(coefficients):
+    if kernel.linear or not kernel.constant_variance or not len(coefficients):
         return None
     infinite = vanishing_coefficients(problem, coefficients)
     return infinite if infinite.any() else None
 
 
-def _estimates(run: Run) -> tuple[Floats, Information, float, float]:
-    """The coefficients, the information, the deviance and Pearson's statistic. A linear model's are polished."""
-    problem, solved, coefficients = run.last.problem, run.last.solved, run.end.coefficients
+class _Estimates(NamedTuple):
+    coefficients: Floats
+    information: Information
+    deviance: float
+    pearson: float
+
+
+def _final_estimates(run: Run) -> _Estimates:
+    """The estimates at the end of the run. A linear model's are refined if they have lost digits."""
+    problem = run.regression.problem
+    solved = run.regression.solved
+    coefficients = run.end.coefficients
     assert coefficients is not None
-    information, deviance, pearson = solved.information, run.end.deviance, run.end.totals.pearson
+    estimates = _Estimates(coefficients, solved.information, run.end.deviance, run.end.totals.pearson)
     if not problem.family.kernel.linear:
-        return coefficients, information, deviance, pearson
-    if _worth_refining(problem.survey, solved) and (refined := refine(problem.source, coefficients, solved)):
-        coefficients, information = refined.coefficients, Information(refined.triangle)
-        deviance = pearson = refined.deviance
-    if len(coefficients) == problem.survey.n_rows:
-        deviance = pearson = 0.0  # what is left is rounding
-    return coefficients, information, deviance, pearson
+        return estimates
+    if _needs_refinement(problem, solved):
+        refined = refine(problem.source, coefficients, solved)
+        if refined is not None:
+            information = Information(refined.R)
+            estimates = _Estimates(refined.coefficients, information, refined.deviance, refined.deviance)
+    if len(coefficients) == problem.survey.n_rows:  # saturated, so any residual is rounding
+        estimates = estimates._replace(deviance=0.0, pearson=0.0)
+    return estimates
 
 
-def _worth_refining(facts: Survey, solved: Solved) -> bool:
-    """For a linear model that is ill-conditioned; a large one, only if centring did not cure that."""
-    if facts.wide:
+def _needs_refinement(problem: Problem, solved: Solved) -> bool:
+    """True for a linear model that is ill-conditioned; for a large one, only if centring did not cure that."""
+    if problem.survey.wide:
         return False
-    return condition_number(solved.triangle if facts.small else solved.centred_triangle) > _REFINE_CONDITION
+    R = solved.triangle if problem.survey.small else solved.R_centred
+    return condition_number(R) > _REFINE_CONDITION
 
 
-def _deviance_at(family: Family, mean: float | None, rows: Rows) -> float:
-    """The deviance of one mean for all rows, or of the offset alone."""
-    with np.errstate(all="ignore"):
-        eta = np.zeros(len(rows.y)) if rows.offset is None else rows.offset
-        if mean is None:
-            mu, _, _, parts = family.kernel.working(rows.y, eta)
-            if family.kernel.bounded and np.isinf(mu).any():  # an inverse link at 0: there is no such model
-                return float("nan")
-        else:
-            mu = np.broadcast_to(mean, rows.y.shape)
-            parts = family.kernel.unit_deviance(rows.y, mu)
-        if family.edges and not np.isfinite(parts).all():
-            parts = np.where(np.isin(mu, family.edges), np.where(rows.y == mu, 0.0, np.inf), parts)
-        return float((parts if rows.weights is None else rows.weights * parts).sum())
+# The null deviance
+
+
+def null_deviance(source: Source, family: Family, control: Control, intercept: bool, facts: Survey) -> float:
+    """The deviance with only the intercept, if there is one, and the offset. It is NaN if no such fit is valid."""
+    if not (intercept and facts.has_offset):  # then there is nothing to iterate
+        mean = facts.response / facts.weight if intercept else None
+        return float(source.reduce(partial(_deviance_at, family, mean), operator.add))
+    control = control._replace(maxit=max(control.maxit, DEFAULT_MAXIT))
+    null_model = changed(source, intercept_only, 1)
+    with suppress(NoValidFit):
+        return fit_source(null_model, family, control, find_separation=False).deviance
+    if family.link == "log" and facts.response > 0:
+        # A wide offset overflows the usual start. Here the means add up to the responses, so none can.
+        start = np.log(facts.response) - source.reduce(_log_total_exposure, np.logaddexp)
+        with suppress(NoValidFit):
+            return fit_source(null_model, family, control, np.array([start]), find_separation=False).deviance
+    return nan  # the offset can be too wide for any one intercept
 
 
 def intercept_only(rows: Rows) -> Rows:
     """The null model on the same rows."""
-    return replace(rows, design=Design([Block(np.zeros(1, dtype=int))], len(rows.y)), start_eta=None)
+    intercept = Block(columns=np.zeros(1, dtype=int))
+    return replace(rows, design=Design([intercept], len(rows.y)), start_eta=None)
+
+
+def _deviance_at(family: Family, mean: float | None, rows: Rows) -> float:
+    """The deviance of one mean for all rows, or of the offset alone if `mean` is None."""
+    with np.errstate(all="ignore"):
+        if mean is None:
+            eta = np.zeros(len(rows.y)) if rows.offset is None else rows.offset
+            mu, _, _, deviances = family.kernel.working(rows.y, eta)
+            if family.kernel.bounded and np.isinf(mu).any():  # an inverse link at 0: there is no such model
+                return nan
+        else:
+            mu = np.broadcast_to(mean, rows.y.shape)
+            deviances = family.kernel.unit_deviance(rows.y, mu)
+        if family.edges and not np.isfinite(deviances).all():
+            # A mean on an edge of its range, such as a probability of 0, allows only that very response.
+            on_edge = np.isin(mu, family.edges)
+            deviances = np.where(on_edge, np.where(rows.y == mu, 0.0, np.inf), deviances)
+        if rows.weights is not None:
+            deviances = rows.weights * deviances
+        return float(deviances.sum())
 
 
 def _log_total_exposure(rows: Rows) -> float:
@@ -233,46 +316,33 @@ def _log_total_exposure(rows: Rows) -> float:
     return float(np.logaddexp.reduce(rows.offset + np.log(rows.prior_weights)))
 
 
-def null_deviance(source: Source, family: Family, control: Control, intercept: bool, facts: Survey) -> float:
-    """The deviance with only the intercept, if there is one, and the offset."""
-    if intercept and facts.has_offset:
-        patient = control._replace(maxit=max(control.maxit, DEFAULT_MAXIT))
-        null_model = changed(source, intercept_only, 1)
-        with suppress(NoValidFit):
-            return fit_source(null_model, family, patient, find_separation=False).deviance
-        if family.link == "log" and facts.response > 0:
-            # A wide offset overflows the usual start. Here the means add up to the responses, so none can.
-            start = np.log(facts.response) - source.reduce(_log_total_exposure, np.logaddexp)
-            with suppress(NoValidFit):
-                return fit_source(
-                    null_model, family, patient, np.array([start]), find_separation=False
-                ).deviance
-        return float("nan")  # the offset can be too wide for any one intercept
-    mean = facts.response / facts.weight if intercept else None
-    return float(source.reduce(partial(_deviance_at, family, mean), operator.add))
+# The log-likelihood
 
 
-def _log_likelihood(family: Family, coefficients: Floats, dispersion: float, rows: Rows) -> float:
+def log_likelihood(source: Source, family: Family, solution: Solution) -> float:
+    """The log-likelihood at the solution, with the dispersion that R's AIC uses. It is NaN for a quasi family."""
+    if family.log_likelihood is None:
+        return nan
+    if family.dispersion:
+        dispersion = family.dispersion
+    elif family.kernel.constant_variance:
+        dispersion = solution.deviance / solution.survey.n_rows
+    else:
+        dispersion = solution.deviance / solution.survey.weight
+    task = partial(_chunk_log_likelihood, family, solution.beta, dispersion)
+    return float(source.reduce(task, operator.add))
+
+
+def _chunk_log_likelihood(family: Family, coefficients: Floats, dispersion: float, rows: Rows) -> float:
     assert family.log_likelihood
     with np.errstate(all="ignore"):
-        mu, hidden = family.kernel.mended_deviance(rows.y, rows.eta(coefficients))
+        # Means too extreme to compute with are rounded, and the deviance that this hides is charged below.
+        mu, hidden_deviance = family.kernel.mended_deviance(rows.y, rows.eta(coefficients))
         weights = rows.prior_weights
         if rows.trials is None:
             total = family.log_likelihood(rows.y, mu, weights, dispersion).sum()
         else:  # the prior weights count repeats of each group of trials
             total = (weights / rows.trials * family.log_likelihood(rows.y, mu, rows.trials, dispersion)).sum()
-        if np.ndim(hidden):
-            total -= (weights * hidden).sum() / (2 * (family.dispersion or dispersion))
+        if np.ndim(hidden_deviance):
+            total -= (weights * hidden_deviance).sum() / (2 * dispersion)
         return float(total)
-
-
-def log_likelihood(source: Source, family: Family, solution: Solution) -> float:
-    """The log-likelihood at the solution, with the dispersion that R's AIC uses. NaN if there is none."""
-    if family.log_likelihood is None:
-        return float("nan")
-    facts = solution.survey
-    dispersion = family.dispersion or solution.deviance / (
-        facts.n_rows if family.kernel.constant_variance else facts.weight
-    )
-    task = partial(_log_likelihood, family, solution.beta, dispersion)
-    return float(source.reduce(task, operator.add))

@@ -1,4 +1,8 @@
-"""Linear programmes with a constraint for every row, solved on only the rows that bind."""
+"""Linear programs with a constraint for every row of the data, solved by constraint generation.
+
+Only about one constraint binds for each variable. So the solver starts with none, and each pass over the rows
+adds a batch of those that the present solution violates.
+"""
 
 from __future__ import annotations
 
@@ -16,124 +20,149 @@ if TYPE_CHECKING:
 
 Bound = tuple[float | None, float | None]
 
-_MOST_ROUNDS = 200  # a few are usual; this only ends a programme that rounding keeps from settling
+_MAX_ROUNDS = 200  # a few are usual; this only ends a program that rounding keeps from settling
 _SOLVER_TOLERANCE = 1e-10  # the least that HiGHS accepts
-_BROKEN = 10 * _SOLVER_TOLERANCE  # so that a constraint which the solver calls met is not added again
-_LEAST_BATCH, _BATCH_PER_VARIABLE = 200, 4  # about one row binds for each variable, and most guesses miss
-_MOST_BATCH_CELLS = 2_000_000  # a batch is written out in full, which here takes 16 MB
+_MIN_VIOLATION = 10 * _SOLVER_TOLERANCE  # so that a constraint which the solver calls met is not added again
+_MIN_BATCH = 200
+_BATCH_PER_VARIABLE = 4  # about one row binds for each variable, and most guesses miss
+_MAX_BATCH_CELLS = 2_000_000  # a batch is written out in full, which here takes 16 MB
 
 
 class Constraints(NamedTuple):
-    """`matrix @ v <= limits`, with how badly the present v breaks each."""
+    """The k constraints `matrix @ v <= limits`, with how far the present v violates each."""
 
-    matrix: Floats
-    limits: Floats
-    excess: Floats
-
-    def worst(self) -> Constraints:
-        order = np.argsort(-self.excess, kind="stable")[: _batch_size(self.matrix.shape[1])]
-        return Constraints(self.matrix[order], self.limits[order], self.excess[order])
+    matrix: Floats  # (k, n_variables)
+    limits: Floats  # (k,)
+    violations: Floats  # (k,)
 
     def merge(self, other: Constraints) -> Constraints:
-        return Constraints(*(np.concatenate(pair) for pair in zip(self, other, strict=True))).worst()
+        """The most violated of both sets, as many as make a batch."""
+        matrix = np.concatenate([self.matrix, other.matrix])
+        limits = np.concatenate([self.limits, other.limits])
+        violations = np.concatenate([self.violations, other.violations])
+        worst = np.argsort(-violations, kind="stable")[: _batch_size(matrix.shape[1])]
+        return Constraints(matrix[worst], limits[worst], violations[worst])
 
 
-def _batch_size(n_variables: int) -> int:
-    return _LEAST_BATCH + min(_BATCH_PER_VARIABLE * n_variables, _MOST_BATCH_CELLS // n_variables)
+class ActiveSet:
+    """The distinct constraints that have been added so far. A later program on the same rows can reuse them."""
+
+    def __init__(self) -> None:
+        # Each is a sparse row of [matrix limits]: the indices of its non-zero entries, above their values.
+        self._rows: dict[bytes, Floats] = {}
+
+    def add(self, constraints: Constraints) -> bool:
+        """Add those that are finite, scaled so that no entry is above 1. True if any of them is new."""
+        n_before = len(self._rows)
+        for row in np.column_stack([constraints.matrix, constraints.limits]):
+            if np.isfinite(row).all():
+                indices = np.flatnonzero(row)
+                scale = max(np.abs(row[:-1]).max(), 1.0)
+                sparse_row = np.array([indices, row[indices] / scale])
+                self._rows[sparse_row.tobytes()] = sparse_row
+        return len(self._rows) > n_before
+
+    def inequalities(self, n_variables: int) -> tuple[csr_array[np.float64, tuple[int, int]], Floats]:
+        """The sparse matrix A and the limits b of the constraints A v <= b."""
+        from scipy.sparse import csr_array
+
+        rows = list(self._rows.values())
+        indices, values = np.hstack([np.empty((2, 0)), *rows])
+        row_starts = np.cumsum([0] + [row.shape[1] for row in rows])
+        both = csr_array((values, indices.astype(int), row_starts), shape=(len(rows), n_variables + 1))
+        return both[:, :-1], both[:, -1:].toarray().ravel()
 
 
-def broken_rows(excess: Floats, n_variables: int) -> Ints:
-    """The worst of the broken rows, and an even spread of the rest, since the worst are often alike."""
-    broken, half = np.flatnonzero(excess > _BROKEN), _batch_size(n_variables) // 2
-    if len(broken) <= 2 * half:
-        return broken
-    worst = broken[np.argpartition(-excess[broken], half)[:half]]
-    return np.union1d(worst, broken[:: len(broken) // half + 1])
-
-
-def minimise(
+def solve_linear_program(
     source: Source,
     costs: Floats,
     bounds: Sequence[Bound],
-    find_broken: Callable[[Floats, Rows], Constraints],
-    known: dict[bytes, Floats],
+    find_violated: Callable[[Floats, Rows], Constraints],
+    active: ActiveSet,
 ) -> Floats | None:
-    """Solve with the constraints known so far, add those that the solution breaks, and repeat.
+    """The v that minimises `costs @ v` subject to every row's constraint, or None if the solver finds none.
 
-    The bounds must keep the programme bounded by themselves. `known` keeps the constraints for a
-    later call, each as the places and the values of its entries, with its limit last.
+    `find_violated(v, rows)` gives a batch of the constraints that v violates, and these are added to `active`.
+    The `bounds` on the variables must keep the program bounded by themselves.
     """
     from scipy.optimize import linprog
 
-    for _ in range(_MOST_ROUNDS):
-        table = _table(list(known.values()), len(costs) + 1)
+    options = {
+        "primal_feasibility_tolerance": _SOLVER_TOLERANCE,
+        "dual_feasibility_tolerance": _SOLVER_TOLERANCE,
+    }
+    for _ in range(_MAX_ROUNDS):
+        A, b = active.inequalities(len(costs))
         result = linprog(  # type: ignore[call-overload]  # its stubs know no sparse matrix
-            costs,
-            table[:, :-1],
-            table[:, -1:].toarray().ravel(),
-            bounds=bounds,
-            method="highs",
-            options={
-                "primal_feasibility_tolerance": _SOLVER_TOLERANCE,
-                "dual_feasibility_tolerance": _SOLVER_TOLERANCE,
-            },
+            costs, A, b, bounds=bounds, method="highs", options=options
         )
         if result.x is None:
             return None
         solution = np.asarray(result.x, dtype=float)
-        broken, before = source.reduce(partial(find_broken, solution), Constraints.merge), len(known)
-        for line in np.column_stack([broken.matrix, broken.limits]):
-            if np.isfinite(line).all():
-                places = np.flatnonzero(line)
-                entries = np.array([places, line[places] / max(np.abs(line[:-1]).max(), 1.0)])
-                known[entries.tobytes()] = entries
-        if len(known) == before:
+        violated = source.reduce(partial(find_violated, solution), Constraints.merge)
+        if not active.add(violated):
             return solution
     return None
 
 
-def _table(lines: list[Floats], width: int) -> csr_array[np.float64, tuple[int, int]]:
-    from scipy.sparse import csr_array
+def violated_rows(violations: Floats, n_variables: int) -> Ints:
+    """The indices of a batch of violated rows: the worst, and an even spread of the rest, as the worst are often alike."""
+    violated = np.flatnonzero(violations > _MIN_VIOLATION)
+    half = _batch_size(n_variables) // 2
+    if len(violated) <= 2 * half:
+        return violated
+    worst = violated[np.argpartition(-violations[violated], half)[:half]]
+    evenly_spread = violated[:: len(violated) // half + 1]
+    return np.union1d(worst, evenly_spread)
 
-    places, values = np.hstack([np.empty((2, 0)), *lines])
-    starts = np.cumsum([0, *(line.shape[1] for line in lines)])
-    return csr_array((values, places.astype(int), starts), shape=(len(lines), width))
+
+def _batch_size(n_variables: int) -> int:
+    return _MIN_BATCH + min(_BATCH_PER_VARIABLE * n_variables, _MAX_BATCH_CELLS // n_variables)
 
 
 class Scaling(NamedTuple):
-    """Coordinates in which a typical entry of every column is about 1: (x - centre) / spread."""
+    """The standardised columns (x - centre) / spread, whose typical entry is about 1, as the solver's tolerances need."""
 
-    centre: Floats
-    spread: Floats
+    centre: Floats  # (p,)
+    spread: Floats  # (p,)
 
-    def rows(self, matrix: Floats) -> Floats:
-        return (matrix - self.centre) / self.spread
+    def standardise(self, X: Floats) -> Floats:
+        return (X - self.centre) / self.spread
 
-    def coefficients(self, scaled: Floats) -> Floats:
-        """The coefficients of X that give the same η."""
-        coefficients = scaled / self.spread
+    def original_coefficients(self, standardised: Floats) -> Floats:
+        """The coefficients of X that give the same η as these do on the standardised columns."""
+        coefficients = standardised / self.spread
         coefficients[0] -= self.centre @ coefficients
         return coefficients
 
 
-def _spreads(centre: Floats, rows: Rows) -> Floats:
-    """The median distance from the centre, among the entries that are not at it."""
-    design, spreads = rows.design, np.ones(rows.n_columns)  # which is right for an absorbed factor
+def scaling_of(source: Source, centre: Floats | None) -> Scaling:
+    """The scaling of the source's columns about this centre, from one pass."""
+    if centre is None:
+        centre = np.zeros(source.n_columns)
+    spread: Floats = source.reduce(partial(_column_spreads, centre), np.maximum)
+    return Scaling(centre, np.where(spread > 0, spread, 1.0))
+
+
+def _column_spreads(centre: Floats, rows: Rows) -> Floats:
+    """Each column's median distance from its centre, among a sample of the entries that are not at it."""
+    design = rows.design
+    spreads = np.ones(rows.n_columns)  # which is right for an absorbed factor
     sample = np.arange(design.n_rows)[design.sampled_rows]
     for block in design.blocks:
         if design.absorbed is not None and block.columns is design.absorbed.columns:
             continue
-        block.write(sample, lines := np.empty((len(block.columns), len(sample))))
-        distances = np.abs(lines - centre[block.columns, None])
-        own = np.array([np.median(line[line > 0]) if line.any() else 0.0 for line in distances])
-        if not own.all():  # the sample can miss every non-zero entry of a sparse column
-            product = block.product(slice(None))
-            own[own == 0] = 1.0 if product is None else np.abs(product - centre[block.columns[0]]).max()
-        spreads[block.columns] = own
+        Xt = np.empty((len(block.columns), len(sample)))
+        block.write(sample, Xt)
+        medians = np.zeros(len(block.columns))
+        for j, distances in enumerate(np.abs(Xt - centre[block.columns, None])):
+            if distances.any():
+                medians[j] = np.median(distances[distances > 0])
+        if not medians.all():  # the sample can miss every non-zero entry of a sparse column
+            values = block.product(slice(None))
+            if values is None:
+                medians[medians == 0] = 1.0
+            else:
+                medians[medians == 0] = np.abs(values - centre[block.columns[0]]).max()
+        spreads[block.columns] = medians
     return spreads
-
-
-def scaling_of(source: Source, centre: Floats | None) -> Scaling:
-    centre = np.zeros(source.n_columns) if centre is None else centre
-    spread: Floats = source.reduce(partial(_spreads, centre), np.maximum)
-    return Scaling(centre, np.where(spread > 0, spread, 1.0))

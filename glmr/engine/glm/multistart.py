@@ -1,8 +1,10 @@
-"""Search a small likelihood that is not concave for its highest peak.
+"""Starts from which to find the global maximum of a small likelihood that is not concave.
 
-Peaks differ in which rows they fit well and which they give up on. So the search sets out from exact
+Local maxima differ in which rows they fit well and which they give up on. So the search sets out from exact
 fits through subsets of the rows, as robust regression does (Rousseeuw and Van Driessen 2006). All the
-candidates climb together, and the lower half drop out after every few steps.
+candidates take steps of Fisher scoring together, and the worse half drop out after every few steps.
+
+With m candidates, n rows and p columns, coefficients have shape (m, p), and η and the weights (m, n).
 """
 
 from __future__ import annotations
@@ -15,120 +17,148 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.glm.passes import starting_eta
+from glmr.engine.glm.passes import Problem, starting_eta
 from glmr.engine.glm.regression import Regression
 from glmr.engine.rows import Rows
 from glmr.families.family import Family
 from glmr.families.kernel import Kernel
 
-_MOST_SUBSETS, _FEWEST_SUBSETS = 1024, 8
-_CELLS = 300_000  # of the design, times the subsets: keeps a search to some tens of milliseconds
-_TILTS = (-4, -2, 0, 2, 4, 8)  # powers of the response, as weights that favour its small or its large values
-_WIDEST_TILT = 1e3  # a response further than this factor from the mean counts as no further
+_MIN_SUBSETS = 8
+_MAX_SUBSETS = 1024
+_MAX_CELLS = 300_000  # of the design, times the subsets: keeps a search to some tens of milliseconds
+_RESPONSE_POWERS = (-4, -2, 0, 2, 4, 8)  # as weights, they favour its small or its large values
+_MAX_RESPONSE_RATIO = 1e3  # a response further than this factor from the mean counts as no further
 _OUTSIDE_WEIGHT = 1e-6  # of the rows outside a subset; they settle whatever the subset leaves open
 _RIDGE = 1e-12  # keeps every candidate's equations solvable
-_INWARD = 0.9  # an invalid candidate goes this share of the way from the safe point to the edge
-_STEPS_PER_ROUND, _FINALISTS = 3, 4
-_SAME_PEAK = 1e-3  # finalists whose deviances differ by less than this share are taken to be on one peak
+_TO_BOUNDARY = 0.9  # a step that would be invalid goes this share of the way to the boundary
+_STEPS_PER_ROUND = 3
+_N_FINALISTS = 4
+_SAME_MAXIMUM = 1e-3  # finalists whose deviances differ by less than this share count as one
 
 
-class _Table(NamedTuple):
-    """All the rows, with orthonormal columns."""
+class _DenseRows(NamedTuple):
+    """All the rows, with the design written out in orthonormal columns."""
 
-    x: Floats
+    X: Floats
     y: Floats
     weights: Floats
     offset: Floats
-    linked: Floats  # the η that would fit each row well
+    start_eta: Floats  # the η that would fit each row well
 
-    def merge(self, other: _Table) -> _Table:
-        return _Table(*map(np.concatenate, zip(self, other, strict=True)))
+    def merge(self, other: _DenseRows) -> _DenseRows:
+        return _DenseRows(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
-def _table(family: Family, basis: Floats, rows: Rows) -> _Table:
+def _dense_rows(family: Family, R_inverse: Floats, rows: Rows) -> _DenseRows:
     offset = np.zeros(len(rows.y)) if rows.offset is None else rows.offset
     with np.errstate(all="ignore"):
-        return _Table(
-            rows.design.dense() @ basis, rows.y, rows.prior_weights, offset, starting_eta(rows, family)
-        )
+        X = rows.design.dense() @ R_inverse
+        return _DenseRows(X, rows.y, rows.prior_weights, offset, starting_eta(rows, family))
 
 
 def promising_starts(safe: Regression) -> list[tuple[float, Floats]]:
-    """A few valid coefficients that lie high on different peaks, each after its deviance, the least first."""
-    problem, basis, kernel = safe.problem, safe.solved.inverse_triangle, safe.problem.family.kernel
+    """A few pairs (deviance, valid coefficients) near different local maxima, the least deviance first.
+
+    `safe` is the regression at a point well inside the valid range.
+    """
+    problem = safe.problem
+    kernel = problem.family.kernel
     low, high = kernel.reachable_means
     if low < 0 < high and not np.isfinite(problem.family.linkfun(0)) and not kernel.exponential:
-        return []  # the other peaks put the link's pole among the data, and are no use as models
+        return []  # the other maxima put the link's pole among the data, and are no use as models
+
+    # The search is in the columns X R⁻¹, whose coefficients are R β.
+    R_inverse = safe.solved.inverse_triangle
+    rows = problem.source.reduce(partial(_dense_rows, problem.family, R_inverse), _DenseRows.merge)
     assert safe.point.coefficients is not None
-    table = problem.source.reduce(partial(_table, problem.family, basis), _Table.merge)
-    size = np.abs(kernel.link.linkinv(table.linked) / problem.typical_mean)
-    tilted = table.weights * np.clip(size, 1 / _WIDEST_TILT, _WIDEST_TILT) ** np.array(_TILTS)[:, None]
-    weights, usable = np.vstack([tilted, _subset_weights(*table.x.shape)]), np.isfinite(table.linked)
+    interior = safe.solved.triangle @ safe.point.coefficients
+    candidates = _made_valid(kernel, rows, _first_candidates(problem, rows), interior)
+    deviances, finalists = _successive_halving(kernel, rows, candidates)
+    distinct = np.diff(deviances, prepend=-np.inf) > _SAME_MAXIMUM * np.abs(deviances)
+    return [(float(deviances[k]), R_inverse @ finalists[k]) for k in np.flatnonzero(distinct)]
+
+
+def _first_candidates(problem: Problem, rows: _DenseRows) -> Floats:
+    """Regressions of the starting η on X: a few weighted by powers of the response, and many on subsets."""
+    ratios = np.abs(problem.family.kernel.link.linkinv(rows.start_eta) / problem.typical_mean)
+    ratios = np.clip(ratios, 1 / _MAX_RESPONSE_RATIO, _MAX_RESPONSE_RATIO)
+    power_weights = rows.weights * ratios ** np.array(_RESPONSE_POWERS)[:, None]
+    weights = np.vstack([power_weights, _subset_weights(*rows.X.shape)])
+    usable = np.isfinite(rows.start_eta)
     weights = np.where(usable, weights, 0)
-    candidates = _solve_each(table.x, weights, weights * np.where(usable, table.linked - table.offset, 0))
-    inside = _made_valid(kernel, table, candidates, safe.solved.triangle @ safe.point.coefficients)
-    deviances, finalists = _climb(kernel, table, inside)
-    distinct = np.diff(deviances, prepend=-np.inf) > _SAME_PEAK * np.abs(deviances)
-    return [(float(deviances[k]), basis @ finalists[k]) for k in np.flatnonzero(distinct)]
+    response = np.where(usable, rows.start_eta - rows.offset, 0)
+    return _solve_each(rows.X, weights, weights * response)
 
 
-def _subset_weights(n_rows: int, size: int) -> Floats:
-    """A line for each subset of `size` rows: all of them if they are few, else always the same sample."""
-    count = min(max(_CELLS // (n_rows * size), _FEWEST_SUBSETS), _MOST_SUBSETS)
+def _subset_weights(n_rows: int, p: int) -> Floats:
+    """A row of weights for each subset of p rows: all the subsets if they are few, else always the same sample."""
+    n_subsets = min(max(_MAX_CELLS // (n_rows * p), _MIN_SUBSETS), _MAX_SUBSETS)
     subsets: Ints
-    if comb(n_rows, size) <= count:
-        subsets = np.array(list(combinations(range(n_rows), size)))
+    if comb(n_rows, p) <= n_subsets:
+        subsets = np.array(list(combinations(range(n_rows), p)))
     else:
-        subsets = np.random.default_rng(0).random((count, n_rows)).argpartition(size, axis=1)[:, :size]
+        uniform = np.random.default_rng(0).random((n_subsets, n_rows))
+        subsets = uniform.argpartition(p, axis=1)[:, :p]
     weights = np.full((len(subsets), n_rows), _OUTSIDE_WEIGHT)
     np.put_along_axis(weights, subsets, 1.0, axis=1)
     return weights
 
 
-def _solve_each(x: Floats, weights: Floats, weighted_response: Floats) -> Floats:
-    """The least squares coefficients for each line of weights; zeros where those are not finite."""
-    cross, right = (x.T * weights[:, None, :]) @ x, weighted_response @ x
-    size = cross.trace(axis1=1, axis2=2)[:, None, None]
-    cross, right = cross / size + _RIDGE * np.eye(x.shape[1]), right[:, :, None] / size
-    unusable = ~np.isfinite(cross.sum(axis=(1, 2)) + right.sum(axis=(1, 2)))
-    cross[unusable], right[unusable] = np.eye(x.shape[1]), 0
-    return np.linalg.solve(cross, right)[:, :, 0]
+def _solve_each(X: Floats, weights: Floats, weighted_response: Floats) -> Floats:
+    """The least squares coefficients for each row of weights, of shape (m, p); zeros where the sums are not finite."""
+    identity = np.eye(X.shape[1])
+    XtWX = (X.T * weights[:, None, :]) @ X  # (m, p, p)
+    XtWz = (weighted_response @ X)[:, :, None]  # (m, p, 1)
+    trace = XtWX.trace(axis1=1, axis2=2)[:, None, None]
+    XtWX = XtWX / trace + _RIDGE * identity
+    XtWz = XtWz / trace
+    unusable = ~np.isfinite(XtWX.sum(axis=(1, 2)) + XtWz.sum(axis=(1, 2)))
+    XtWX[unusable] = identity
+    XtWz[unusable] = 0
+    return np.linalg.solve(XtWX, XtWz)[:, :, 0]
 
 
-def _room(kernel: Kernel, eta: Floats, move: Floats) -> Floats:
-    """For each line of moves, the share of it that takes some η to the edge of its range."""
+def _step_to_boundary(kernel: Kernel, eta: Floats, eta_change: Floats) -> Floats:
+    """For each candidate, the multiple of its step that takes some η to the boundary: shape (m, 1)."""
     low, high = kernel.eta_range
-    return np.asarray(np.abs(np.where(move < 0, low - eta, high - eta) / move).min(axis=1, keepdims=True))
+    distance = np.where(eta_change < 0, low - eta, high - eta)
+    return np.asarray(np.abs(distance / eta_change).min(axis=1, keepdims=True))
 
 
-def _made_valid(kernel: Kernel, table: _Table, candidates: Floats, safe: Floats) -> Floats:
-    room = _room(kernel, table.x @ safe + table.offset, (candidates - safe) @ table.x.T)
-    return safe + np.where(room > 1, 1, _INWARD * room) * (candidates - safe)
+def _made_valid(kernel: Kernel, rows: _DenseRows, candidates: Floats, interior: Floats) -> Floats:
+    """The candidates, with each invalid one drawn towards the `interior` coefficients until it is valid."""
+    steps = candidates - interior
+    limit = _step_to_boundary(kernel, rows.X @ interior + rows.offset, steps @ rows.X.T)
+    return interior + np.where(limit > 1, 1, _TO_BOUNDARY * limit) * steps
 
 
-def _scoring(kernel: Kernel, table: _Table, candidates: Floats) -> tuple[Floats, Floats]:
-    """Each candidate's deviance, and its step of Fisher scoring, cut short of the edge."""
-    eta = candidates @ table.x.T + table.offset
-    working = kernel.working(np.tile(table.y, len(eta)), eta.ravel())
-    weights = working.weight.reshape(eta.shape) * table.weights
-    deviances = working.deviance.reshape(eta.shape) @ table.weights
-    steps = _solve_each(table.x, weights, weights * working.residual.reshape(eta.shape))
+def _scoring_steps(kernel: Kernel, rows: _DenseRows, candidates: Floats) -> tuple[Floats, Floats]:
+    """Each candidate's deviance, and its step of Fisher scoring, cut short of the boundary."""
+    eta = candidates @ rows.X.T + rows.offset
+    working = kernel.working(np.tile(rows.y, len(eta)), eta.ravel())
+    weights = working.weight.reshape(eta.shape) * rows.weights
+    deviances = working.deviance.reshape(eta.shape) @ rows.weights
+    steps = _solve_each(rows.X, weights, weights * working.residual.reshape(eta.shape))
     if kernel.bounded:
-        steps *= np.minimum(_INWARD * _room(kernel, eta, steps @ table.x.T), 1)
+        steps *= np.minimum(_TO_BOUNDARY * _step_to_boundary(kernel, eta, steps @ rows.X.T), 1)
     return np.where(np.isfinite(deviances), deviances, np.inf), steps
 
 
-def _climb(kernel: Kernel, table: _Table, candidates: Floats) -> tuple[Floats, Floats]:
+def _successive_halving(kernel: Kernel, rows: _DenseRows, candidates: Floats) -> tuple[Floats, Floats]:
     """The deviances and the coefficients of the finalists, the least deviance first."""
-    deviances, steps = _scoring(kernel, table, candidates)
+    deviances, steps = _scoring_steps(kernel, rows, candidates)
     while True:
         for _ in range(_STEPS_PER_ROUND):
+            # A candidate that its step does not improve stays where it is, and tries a quarter of the step.
             trials = candidates + steps
-            there, onward = _scoring(kernel, table, trials)
-            better = (there < deviances)[:, None]
-            candidates, steps = np.where(better, trials, candidates), np.where(better, onward, steps / 4)
-            deviances = np.minimum(there, deviances)
-        kept = np.argsort(deviances)[: max(len(deviances) // 2, _FINALISTS)]
-        deviances, candidates, steps = deviances[kept], candidates[kept], steps[kept]
-        if len(kept) <= _FINALISTS:
+            trial_deviances, next_steps = _scoring_steps(kernel, rows, trials)
+            improved = (trial_deviances < deviances)[:, None]
+            candidates = np.where(improved, trials, candidates)
+            steps = np.where(improved, next_steps, steps / 4)
+            deviances = np.minimum(trial_deviances, deviances)
+        best = np.argsort(deviances)[: max(len(deviances) // 2, _N_FINALISTS)]
+        deviances = deviances[best]
+        candidates = candidates[best]
+        steps = steps[best]
+        if len(best) <= _N_FINALISTS:
             return deviances, candidates

@@ -1,4 +1,7 @@
-"""One pass over the rows at given coefficients: η, μ, z and w, summed into what IRLS needs."""
+"""One pass over the rows at given coefficients: η, μ, z and w, summed into what IRLS needs.
+
+The tasks that a source runs on its chunks are functions at module level, so that they can be pickled.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.linear.accumulate import Tables, assemble, build_system, tabulate
+from glmr.engine.linear.accumulate import CrossTables, assemble, build_equations, tabulate
 from glmr.engine.linear.blas import over_slabs
-from glmr.engine.linear.normal_equations import System
+from glmr.engine.linear.normal_equations import NormalEquations
 from glmr.engine.linear.products import Slab
 from glmr.engine.rows import Rows, Source
 from glmr.families.family import Family
@@ -24,21 +27,21 @@ WorkingRule = Callable[[Kernel, Floats, Floats], Working]  # of y and η; it mus
 
 _SMALL_ROWS = 10_000  # small chunks make a small source up to here; beyond it, QR's cost would show
 _SAME_WEIGHT = 1e-14  # weights that are equal in theory differ by a few roundings
-_NEARBY = np.array([1.0, 0.9, 0.6])  # shares of a typical mean, at which to see whether the weight varies
+_TRIAL_MEANS = np.array([1.0, 0.9, 0.6])  # multiples of a typical mean, at which to see if the weight varies
 
 
 class Survey(NamedTuple):
-    """What is known of the rows before any fitting."""
+    """What is known of the rows before any fitting. Here w is the prior weight."""
 
     n_rows: int
     weight: float  # Σ w
     response: float  # Σ w y
-    size: float  # Σ w |y|
+    abs_response: float  # Σ w |y|
     has_offset: bool
-    small: bool
-    centre: Floats | None
+    small: bool  # few enough entries in X to take QR throughout
+    centre: Floats | None  # the first chunk's, which every pass then subtracts from the columns
     wide: bool = False  # some factor is tabulated and not expanded
-    slim: bool = False  # see Design.slim
+    slim: bool = False  # threads do better on slabs than inside BLAS
 
     def merge(self, other: Survey) -> Survey:
         n_rows = self.n_rows + other.n_rows
@@ -46,52 +49,59 @@ class Survey(NamedTuple):
             n_rows=n_rows,
             weight=self.weight + other.weight,
             response=self.response + other.response,
-            size=self.size + other.size,
+            abs_response=self.abs_response + other.abs_response,
             small=self.small and other.small and n_rows < _SMALL_ROWS,
             wide=self.wide or other.wide,
             slim=self.slim or other.slim,
         )
 
 
+def survey(source: Source) -> Survey:
+    """The counts and sums that a fit needs before it starts, from one pass."""
+    return source.reduce(_summarise_chunk, Survey.merge)
+
+
 @quiet
-def _survey_rows(rows: Rows) -> Survey:
-    y, weights, design = rows.y, rows.weights, rows.design
-    weighted = y if weights is None else weights * y
-    total = float(weighted.sum())
-    size = total if weighted.min() >= 0 else float(np.abs(weighted).sum())
-    weight = float(len(y) if weights is None else weights.sum())
+def _summarise_chunk(rows: Rows) -> Survey:
+    if rows.weights is None:
+        weight = float(len(rows.y))
+        weighted_y = rows.y
+    else:
+        weight = float(rows.weights.sum())
+        weighted_y = rows.weights * rows.y
+    response_sum = float(weighted_y.sum())
+    if weighted_y.min() >= 0:
+        abs_response_sum = response_sum
+    else:
+        abs_response_sum = float(np.abs(weighted_y).sum())
     return Survey(
-        len(y),
-        weight,
-        total,
-        size,
-        rows.offset is not None,
-        design.small,
-        design.centre,
-        bool(design.wide),
-        design.slim,
+        n_rows=len(rows.y),
+        weight=weight,
+        response=response_sum,
+        abs_response=abs_response_sum,
+        has_offset=rows.offset is not None,
+        small=rows.design.small,
+        centre=rows.design.centre,
+        wide=bool(rows.design.wide),
+        slim=rows.design.slim,
     )
 
 
-def survey(source: Source) -> Survey:
-    return source.reduce(_survey_rows, Survey.merge)
-
-
 class Totals(NamedTuple):
-    """Sums and extremes over the rows. The last three compare with the iterate before."""
+    """Sums and extremes over the rows. The last three compare with the previous iterate, and use its weights."""
 
     deviance: float
     margin: float  # how far η stays inside its valid range
-    largest_move: float = 0.0  # max |Δη|
-    movement: float = 0.0  # Σ w Δη²
-    pearson: float = 0.0  # Σ w (z - η)², with the earlier weights and the present residuals, as R has it
+    max_eta_change: float = 0.0  # max |Δη|
+    squared_eta_change: float = 0.0  # Σ w Δη²
+    pearson: float = 0.0  # Σ w (z - η)², with the previous weights and the present residuals, as R has it
 
     def merge(self, other: Totals) -> Totals:
         return Totals(
             self.deviance + other.deviance,
             min(self.margin, other.margin),
-            max(self.largest_move, other.largest_move),
-            self.movement + other.movement,
+            max(self.max_eta_change, other.max_eta_change),
+            self.squared_eta_change + other.squared_eta_change,
             self.pearson + other.pearson,
         )
 
@@ -102,11 +112,13 @@ class Point:
 
     coefficients: Floats | None
     totals: Totals
-    system: System | None = None  # its solution is the next step, or from the starting means the next iterate
+    equations: NormalEquations | None = None  # of the next regression, if the pass summed them
 
-    def __add__(self, other: Point) -> Point:
-        system = self.system and other.system and self.system + other.system
-        return Point(self.coefficients, self.totals.merge(other.totals), system)
+    def merge(self, other: Point) -> Point:
+        equations = None
+        if self.equations is not None and other.equations is not None:
+            equations = self.equations + other.equations
+        return Point(self.coefficients, self.totals.merge(other.totals), equations)
 
     @property
     def deviance(self) -> float:
@@ -114,99 +126,20 @@ class Point:
 
     @property
     def valid(self) -> bool:
-        finite = self.system is None or isfinite(sum(self.system.matrix[:, -1].tolist()))
-        return isfinite(self.totals.deviance) and self.totals.margin > 0 and finite
+        """True if every η is inside its range, and the deviance and the working response are finite."""
+        if self.equations is not None:
+            response_column = self.equations.matrix[:, -1]
+            if not isfinite(sum(response_column.tolist())):  # faster than numpy on so few numbers
+                return False
+        return isfinite(self.totals.deviance) and self.totals.margin > 0
 
 
-def starting_eta(rows: Rows, family: Family, span: slice = slice(None)) -> Floats:
-    if rows.start_eta is not None:
-        return rows.start_eta[span]
-    # A cbind response starts from its trials, whatever the prior weights.
-    y, weights = rows.y[span], rows.weights if rows.trials is None else rows.trials
-    means = family.mustart(y, np.ones(len(y)) if weights is None else weights[span])
-    return np.asarray(family.kernel.link.linkfun(means))
+class _ConstantWeights:
+    """What the passes have found so far, where the working weights seem to be constant."""
 
-
-def _eta(rows: Rows, family: Family, slab: Slab, coefficients: Floats | None) -> Floats:
-    if coefficients is None:
-        return starting_eta(rows, family, slab.span)
-    eta = slab.times(coefficients)
-    return eta if rows.offset is None else eta + rows.offset[slab.span]
-
-
-def _total(rows: Rows, span: slice, values: Floats) -> float:
-    return float(np.add.reduce(values if rows.weights is None else rows.weights[span] * values))
-
-
-def _regressors(
-    family: Family,
-    working: WorkingRule,
-    coefficients: Floats | None,
-    steady_weight: float | None,
-    rows: Rows,
-    slab: Slab,
-) -> tuple[Floats, Floats, tuple[Totals, bool]]:
-    """A slab's √w and z, its totals, and whether every row has the steady weight."""
-    span = slab.span
-    eta = _eta(rows, family, slab, coefficients)
-    _, w, z, deviance = working(family.kernel, rows.y[span], eta)
-    steady = steady_weight is not None and _all_near(w, steady_weight)
-    # Once there are coefficients, z - η is regressed instead of z. The solution is then the
-    # step, and each iteration also mends the rounding errors of the one before.
-    if coefficients is None:
-        z = z + (eta if rows.offset is None else eta - rows.offset[span])
-    if rows.weights is not None:
-        w = w * rows.weights[span]
-    return np.sqrt(w), z, (Totals(_total(rows, span, deviance), family.kernel.margin(eta)), steady)
-
-
-def _all_near(weights: Floats, value: float) -> bool:
-    return bool(value * (1 - _SAME_WEIGHT) <= weights.min() and weights.max() <= value * (1 + _SAME_WEIGHT))
-
-
-def _point(coefficients: Floats | None, system: System, findings: list[tuple[Totals, bool]]) -> Point:
-    return Point(coefficients, reduce(Totals.merge, [totals for totals, _ in findings]), system)
-
-
-@quiet
-def _linearise(
-    family: Family,
-    working: WorkingRule,
-    coefficients: Floats | None,
-    centre: Floats | None,
-    triangular: bool,
-    rows: Rows,
-) -> Point:
-    visit = partial(_regressors, family, working, coefficients, None, rows)
-    return _point(coefficients, *build_system(rows.design, centre, triangular, visit))
-
-
-@quiet
-def _compare(
-    family: Family,
-    coefficients: Floats,
-    before: Floats | None,
-    steady_weight: float | None,
-    centre: Floats | None,
-    rows: Rows,
-) -> Point:
-    """`steady_weight` is given if every row is known to have had it at `before`."""
-
-    def visit(span: slice) -> Totals:
-        slab, y = Slab(rows.design, span, centre), rows.y[span]
-        eta, earlier_eta = _eta(rows, family, slab, coefficients), _eta(rows, family, slab, before)
-        working, move = family.kernel.working(y, eta), eta - earlier_eta
-        totals = Totals(
-            _total(rows, span, working.deviance), family.kernel.margin(eta), float(np.abs(move).max())
-        )
-        if before is not None and family.dispersion is not None:
-            return totals._replace(movement=inf, pearson=np.nan)  # neither is needed
-        w = family.kernel.working(y, earlier_eta).weight if steady_weight is None else steady_weight
-        return totals._replace(
-            movement=_total(rows, span, w * move * move), pearson=_total(rows, span, w * working.residual**2)
-        )
-
-    return Point(coefficients, over_slabs(visit, rows.design.spans(), Totals.merge))
+    def __init__(self) -> None:
+        self.tables: CrossTables | None = None  # they hold X'WX for the constant weight
+        self.confirmed_at: list[Floats | None] = []  # the coefficients at which every row had that weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,65 +149,199 @@ class Problem:
     source: Source
     family: Family
     survey: Survey
-    triangular: bool  # QR rather than Cholesky
-    # The tables of constant weights, from the first pass that can tell; and where passes have confirmed them.
-    _steady_tables: list[Tables] = field(default_factory=list, init=False)
-    _steady_at: list[Floats | None] = field(default_factory=list, init=False)
+    by_qr: bool  # rather than by Cholesky
+    _constant: _ConstantWeights = field(default_factory=_ConstantWeights, init=False)
 
     def linearise(self, coefficients: Floats | None, working: WorkingRule = Kernel.working) -> Point:
-        """The deviance here, and the least squares problem for the next step."""
-        if not self.triangular and isinstance(self.source, Rows) and self._steady_weight is not None:
-            return self._linearise_steadily(self.source, coefficients, working)
-        task = partial(_linearise, self.family, working, coefficients, self.survey.centre, self.triangular)
-        return self.source.reduce(task, Point.__add__)
+        """The deviance at these coefficients, and the normal equations of the next regression."""
+        if not self.by_qr and isinstance(self.source, Rows) and self._constant_weight is not None:
+            return self._linearise_with_constant_weights(self.source, coefficients, working)
+        task = partial(_linearise_chunk, self.family, working, coefficients, self.survey.centre, self.by_qr)
+        return self.source.reduce(task, Point.merge)
 
-    @cached_property
-    def _steady_weight(self) -> float | None:
-        """The working weight, if it seems not to depend on the mean, as for Gamma with the log link."""
-        kernel, means = self.family.kernel, self.typical_mean * _NEARBY
-        with np.errstate(all="ignore"):
-            weights = kernel.working(means, kernel.link.linkfun(means)).weight
-        return float(weights[0]) if _all_near(weights, weights[0]) else None
-
-    def _linearise_steadily(self, rows: Rows, coefficients: Floats | None, working: WorkingRule) -> Point:
-        """Form X'WX only once, for as long as every pass confirms that the weights are the same."""
-        visit = partial(_regressors, self.family, working, coefficients, self._steady_weight, rows)
-        centre, known = self.survey.centre, self._steady_tables
-        with np.errstate(all="ignore"):
-            tables, findings = tabulate(rows.design, centre, visit, *known)
-            if all(steady for _, steady in findings):
-                known[:] = [tables]
-                self._steady_at.append(coefficients)
-            elif known:
-                tables, findings = tabulate(rows.design, centre, visit)
-            return _point(coefficients, assemble(rows.design, centre, tables), findings)
-
-    def compare(self, coefficients: Floats, before: Floats | None) -> Point:
-        """The deviance here, and how far the fit has moved. Cheaper, when no further step is expected."""
-        steady = self._steady_weight if any(before is point for point in self._steady_at) else None
-        task = partial(_compare, self.family, coefficients, before, steady, self.survey.centre)
-        return self.source.reduce(task, Point.__add__)
+    def compare(self, coefficients: Floats, previous: Floats | None) -> Point:
+        """The deviance, and how far the fit has moved from `previous`. It is the cheaper pass, for a last step."""
+        constant_weight = None
+        if any(previous is confirmed for confirmed in self._constant.confirmed_at):
+            constant_weight = self._constant_weight
+        task = partial(
+            _compare_chunk, self.family, coefficients, previous, constant_weight, self.survey.centre
+        )
+        return self.source.reduce(task, Point.merge)
 
     def with_qr(self) -> Problem:
-        return replace(self, triangular=True)
+        """The same problem, with every regression by QR."""
+        return replace(self, by_qr=True)
 
     @property
     def typical_mean(self) -> float:
         """A mean well inside the valid range, on the scale of the response."""
-        facts, (low, high) = self.survey, self.family.kernel.reachable_means
-        for mean in (facts.response / facts.weight, facts.size / facts.weight):
+        low, high = self.family.kernel.reachable_means
+        for total in (self.survey.response, self.survey.abs_response):
+            mean = total / self.survey.weight
             if low < mean < high and mean != 0:
                 return mean
-        return (low + high) / 2 if isfinite(low + high) else low + 1 if isfinite(low) else min(high - 1, 1.0)
+        if isfinite(low + high):
+            return (low + high) / 2
+        if isfinite(low):
+            return low + 1
+        return min(high - 1, 1.0)
 
     @property
     def typical_eta(self) -> float:
+        """The link of the typical mean."""
         return float(self.family.kernel.link.linkfun(np.array([self.typical_mean]))[0])
 
     @property
     def deviance_unit(self) -> float:
-        """What a row adds to the deviance when it misses by the size of the response; at most 1."""
+        """About what a row adds to the deviance when it misses by the size of the response: w μ² / V(μ), at most 1."""
         mean = np.float64(self.typical_mean)
         variance = self.family.kernel.variance(np.array([mean]))[0]
         unit = self.survey.weight / self.survey.n_rows * mean / variance * mean
         return float(unit) if 0 < unit < 1 else 1.0
+
+    @cached_property
+    def _constant_weight(self) -> float | None:
+        """The working weight, if it seems not to depend on the mean, as for Gamma with the log link; else None."""
+        kernel = self.family.kernel
+        means = self.typical_mean * _TRIAL_MEANS
+        with np.errstate(all="ignore"):
+            weights = kernel.working(means, kernel.link.linkfun(means)).weight
+        return float(weights[0]) if _all_near(weights, weights[0]) else None
+
+    def _linearise_with_constant_weights(
+        self, rows: Rows, coefficients: Floats | None, working: WorkingRule
+    ) -> Point:
+        """Form X'WX only once, for as long as every pass confirms that the weights are the same."""
+        visit = partial(_working_slab, self.family, working, coefficients, self._constant_weight, rows)
+        centre = self.survey.centre
+        with np.errstate(all="ignore"):
+            tables, results = tabulate(rows.design, centre, visit, self._constant.tables)
+            if all(result.weights_constant for result in results):
+                self._constant.tables = tables
+                self._constant.confirmed_at.append(coefficients)
+            elif self._constant.tables is not None:  # the X'WX that was reused is wrong here
+                tables, results = tabulate(rows.design, centre, visit)
+            return _point_of(coefficients, assemble(rows.design, centre, tables), results)
+
+
+class _SlabResult(NamedTuple):
+    totals: Totals
+    weights_constant: bool
+
+
+def starting_eta(rows: Rows, family: Family, span: slice = slice(None)) -> Floats:
+    """The η that the first iteration starts from: the user's, or the link of the family's starting means."""
+    if rows.start_eta is not None:
+        return rows.start_eta[span]
+    y = rows.y[span]
+    if rows.trials is not None:  # a cbind response starts from its trials, whatever the prior weights
+        weights = rows.trials[span]
+    elif rows.weights is not None:
+        weights = rows.weights[span]
+    else:
+        weights = np.ones(len(y))
+    return np.asarray(family.kernel.link.linkfun(family.mustart(y, weights)))
+
+
+@quiet
+def _linearise_chunk(
+    family: Family,
+    working: WorkingRule,
+    coefficients: Floats | None,
+    centre: Floats | None,
+    by_qr: bool,
+    rows: Rows,
+) -> Point:
+    visit = partial(_working_slab, family, working, coefficients, None, rows)
+    equations, results = build_equations(rows.design, centre, by_qr, visit)
+    return _point_of(coefficients, equations, results)
+
+
+def _working_slab(
+    family: Family,
+    working: WorkingRule,
+    coefficients: Floats | None,
+    constant_weight: float | None,
+    rows: Rows,
+    slab: Slab,
+) -> tuple[Floats, Floats, _SlabResult]:
+    """A slab's √w and the response of its regression, with its totals and whether every w is `constant_weight`."""
+    span = slab.span
+    eta = _slab_eta(rows, family, slab, coefficients)
+    _, w, residual, unit_deviances = working(family.kernel, rows.y[span], eta)
+    weights_constant = constant_weight is not None and _all_near(w, constant_weight)
+    if rows.weights is not None:
+        w = w * rows.weights[span]
+    if coefficients is not None:
+        # Once there are coefficients, z - η is regressed instead of z. The solution is then the
+        # step, and each iteration also corrects the rounding errors of the one before.
+        response = residual
+    elif rows.offset is None:
+        response = residual + eta
+    else:
+        response = residual + (eta - rows.offset[span])
+    totals = Totals(_weighted_sum(rows, span, unit_deviances), family.kernel.margin(eta))
+    return np.sqrt(w), response, _SlabResult(totals, weights_constant)
+
+
+@quiet
+def _compare_chunk(
+    family: Family,
+    coefficients: Floats,
+    previous: Floats | None,
+    constant_weight: float | None,
+    centre: Floats | None,
+    rows: Rows,
+) -> Point:
+    """All the totals for one chunk. `constant_weight` is given if every row is known to have had it at `previous`."""
+
+    def visit(span: slice) -> Totals:
+        slab = Slab(rows.design, span, centre)
+        y = rows.y[span]
+        eta = _slab_eta(rows, family, slab, coefficients)
+        previous_eta = _slab_eta(rows, family, slab, previous)
+        working = family.kernel.working(y, eta)
+        eta_change = eta - previous_eta
+        deviance = _weighted_sum(rows, span, working.deviance)
+        margin = family.kernel.margin(eta)
+        max_eta_change = float(np.abs(eta_change).max())
+        # The other two serve only a step from the starting means, and a dispersion that must be estimated.
+        if previous is not None and family.dispersion is not None:
+            return Totals(deviance, margin, max_eta_change, squared_eta_change=inf, pearson=np.nan)
+        w: Floats | float
+        if constant_weight is None:
+            w = family.kernel.working(y, previous_eta).weight
+        else:
+            w = constant_weight
+        squared_eta_change = _weighted_sum(rows, span, w * eta_change * eta_change)
+        pearson = _weighted_sum(rows, span, w * working.residual**2)
+        return Totals(deviance, margin, max_eta_change, squared_eta_change, pearson)
+
+    return Point(coefficients, over_slabs(visit, rows.design.spans(), Totals.merge))
+
+
+def _slab_eta(rows: Rows, family: Family, slab: Slab, coefficients: Floats | None) -> Floats:
+    """X b + offset for the slab, or its starting η if there are no coefficients yet."""
+    if coefficients is None:
+        return starting_eta(rows, family, slab.span)
+    eta = slab.times(coefficients)
+    if rows.offset is None:
+        return eta
+    return eta + rows.offset[slab.span]
+
+
+def _weighted_sum(rows: Rows, span: slice, values: Floats) -> float:
+    """The sum of a slab's values, each times its prior weight."""
+    if rows.weights is not None:
+        values = rows.weights[span] * values
+    return float(np.add.reduce(values))
+
+
+def _all_near(weights: Floats, value: float) -> bool:
+    return bool(value * (1 - _SAME_WEIGHT) <= weights.min() and weights.max() <= value * (1 + _SAME_WEIGHT))
+
+
+def _point_of(coefficients: Floats | None, equations: NormalEquations, results: list[_SlabResult]) -> Point:
+    totals = reduce(Totals.merge, [result.totals for result in results])
+    return Point(coefficients, totals, equations)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,75 +9,93 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.glm.linear_program import Constraints, Scaling, broken_rows, minimise, scaling_of
+from glmr.engine.glm.linear_program import (
+    ActiveSet,
+    Bound,
+    Constraints,
+    Scaling,
+    scaling_of,
+    solve_linear_program,
+    violated_rows,
+)
 from glmr.engine.glm.passes import Point, Problem
 from glmr.engine.glm.regression import Regression, regress
-from glmr.engine.linear.least_squares import Solved, System, build_system, solve
+from glmr.engine.linear.least_squares import NormalEquations, Solved, build_equations, solve_with_fallback
 from glmr.engine.linear.products import Slab
 from glmr.engine.rows import Rows, select
 from glmr.errors import GlmrError
 
-_ALIASED = 1e-11  # as in the fit itself
-_PRICES = (1e-3, 1e-8)  # of moving, against the margin gained: first small, then negligible
-_LEAST_MARGIN = 1e-9  # below the linear programme's own tolerance a margin proves nothing
+_ALIAS_TOLERANCE = 1e-11  # as in the fit itself
+_PENALTIES = (1e-3, 1e-8)  # for moving, against the margin gained: first small, then negligible
+_MIN_MARGIN = 1e-9  # below the linear program's own tolerance a margin proves nothing
 
 
 class NoValidFit(GlmrError):
     """No coefficients give every row a valid mean."""
 
 
-class Beginning(NamedTuple):
-    regression: Regression  # of the columns that are not aliased
+class Start(NamedTuple):
+    """The first regression of a fit."""
+
+    regression: Regression  # its problem has only the columns that are not aliased
     solved: Solved  # says which those are
     rejected: bool  # the start was invalid, and a safe one took its place
 
 
-def begin(problem: Problem, start: Floats | None, alias_tolerance: float) -> Beginning:
-    """The first regression, from `start` or from the family's starting means. It finds the aliased columns."""
+def first_regression(problem: Problem, start: Floats | None, alias_tolerance: float) -> Start:
+    """The regression at the coefficients `start`, or at the family's starting means. It finds the aliased columns."""
     point = problem.linearise(start)
-    first = regress(problem, point if point.valid else safe_start(problem), alias_tolerance)
-    if start is not None and first.solved.aliases.shape[1]:  # a wild start can make the weights hide columns
+    rejected = not point.valid
+    if rejected:
+        point = safe_start(problem)
+    first = regress(problem, point, alias_tolerance)
+    if start is not None and len(first.solved.kept) < problem.source.n_columns:
+        # A wild start can make the weights so unequal that columns only seem aliased.
         safe = regress(first.problem, safe_start(first.problem), alias_tolerance)
-        first = first if len(safe.solved.kept) == len(first.solved.kept) else safe
-    return Beginning(_without_aliases(first), first.solved, not point.valid)
+        if len(safe.solved.kept) != len(first.solved.kept):
+            first = safe
+    return Start(_without_aliased_columns(first), first.solved, rejected)
 
 
-def _without_aliases(first: Regression) -> Regression:
-    problem, point, solved = first.problem, first.point, first.solved
-    if len(solved.kept) == problem.source.n_columns:
+def _without_aliased_columns(first: Regression) -> Regression:
+    """The same regression, as one of the problem that has only the non-aliased columns."""
+    problem = first.problem
+    columns = first.solved.kept
+    if len(columns) == problem.source.n_columns:
         return first
-    centre = problem.survey.centre
-    facts = problem.survey._replace(centre=None if centre is None else centre[solved.kept])
-    # Cholesky gets another chance, now that the dependent columns are gone.
-    problem = replace(
-        problem, source=select(problem.source, solved.kept), survey=facts, triangular=facts.small
-    )
-    if point.coefficients is not None:
-        same_fit = point.coefficients[solved.kept] + solved.aliases @ np.delete(
-            point.coefficients, solved.kept
-        )
-        point = replace(point, coefficients=same_fit)
-    return Regression(problem, point, solved)
+    summary = problem.survey
+    if summary.centre is not None:
+        summary = summary._replace(centre=summary.centre[columns])
+    # Cholesky is tried again, now that the dependent columns are gone.
+    problem = Problem(select(problem.source, columns), problem.family, summary, by_qr=summary.small)
+    point = first.point
+    if point.coefficients is not None:  # the other columns take over the aliased ones' part of η
+        of_aliased = np.delete(point.coefficients, columns)
+        point = replace(point, coefficients=point.coefficients[columns] + first.solved.aliases @ of_aliased)
+    return Regression(problem, point, first.solved)
 
 
 def safe_start(problem: Problem) -> Point:
-    """The null model if it is valid; else the nearest point with every η well inside its range."""
-    family, centre = problem.family, problem.survey.centre
+    """The point whose η is nearest to a typical constant, if it is valid; else the nearest well inside the range."""
+    family = problem.family
     target = problem.typical_eta
-    system = problem.source.reduce(
-        partial(_constant_system, target, centre, problem.triangular), operator.add
-    )
-    solved = solve(system, _ALIASED) or solve(
-        problem.source.reduce(partial(_constant_system, target, centre, True), operator.add), _ALIASED
-    )
-    assert solved
-    flat = np.zeros(problem.source.n_columns)
-    flat[solved.kept] = solved.coefficients
-    if (point := problem.linearise(flat)).valid:
+
+    def build(by_qr: bool) -> NormalEquations:
+        task = partial(_constant_eta_equations, target, problem.survey.centre, by_qr)
+        return problem.source.reduce(task, NormalEquations.__add__)
+
+    solved = solve_with_fallback(build, _ALIAS_TOLERANCE, problem.by_qr)
+    coefficients = np.zeros(problem.source.n_columns)
+    coefficients[solved.kept] = solved.coefficients
+    point = problem.linearise(coefficients)
+    if point.valid:
         return point
-    if family.kernel.bounded and len(flat) and np.isfinite(flat).all():
-        for inside in _points_inside(problem, flat, target):
-            if (point := problem.linearise(inside)).valid:
+
+    # An offset, or the lack of an intercept, has left some η outside its range.
+    if family.kernel.bounded and len(coefficients) and np.isfinite(coefficients).all():
+        for interior in _interior_points(problem, coefficients, target):
+            point = problem.linearise(interior)
+            if point.valid:
                 return point
     low, high = family.mean_range
     raise NoValidFit(
@@ -88,47 +105,71 @@ def safe_start(problem: Problem) -> Point:
     )
 
 
-def _constant_system(target: float, centre: Floats | None, triangular: bool, rows: Rows) -> System:
+def _constant_eta_equations(target: float, centre: Floats | None, by_qr: bool, rows: Rows) -> NormalEquations:
+    """The normal equations for regressing target - offset on X, with the prior weights."""
+
     def visit(slab: Slab) -> tuple[Floats, Floats, None]:
         weights = rows.prior_weights[slab.span]
         offset = np.zeros(len(weights)) if rows.offset is None else rows.offset[slab.span]
         return np.sqrt(weights), target - offset, None
 
     with np.errstate(all="ignore"):
-        return build_system(rows.design, centre, triangular, visit)[0]
+        equations, _ = build_equations(rows.design, centre, by_qr, visit)
+    return equations
 
 
-def _points_inside(problem: Problem, origin: Floats, target: float) -> list[Floats]:
-    """Maximise the least margin, at a small and then a negligible price for moving from `origin`."""
+def _interior_points(problem: Problem, origin: Floats, target: float) -> list[Floats]:
+    """Up to two sets of coefficients near `origin` that keep every η inside its range.
+
+    Each solves a linear program: maximise margin - penalty × Σ |move|. Its 2p + 1 variables are the positive
+    parts of the moves in the standardised coefficients, their negative parts, and the margin. Their unit is half
+    the distance of the `target` η from the boundary, and a margin of 1 is enough.
+    """
     low, high = problem.family.kernel.eta_range
-    room = min(target - low, high - target) / 2
-    scaling, size = scaling_of(problem.source, problem.survey.centre), len(origin)
-    find = partial(_too_close, origin, scaling, (low, high), room)
-    points, known = [], dict[bytes, Floats]()
-    for price in _PRICES:  # the variables: moves up, moves down and the margin, in units of `room`
-        costs, bounds = np.append(np.full(2 * size, price), -1.0), [(0, None)] * 2 * size + [(None, 1)]
-        solution = minimise(problem.source, costs, bounds, find, known)
-        if solution is not None and solution[-1] > _LEAST_MARGIN:
-            points.append(origin + room * scaling.coefficients(solution[:size] - solution[size:-1]))
+    unit = min(target - low, high - target) / 2
+    p = len(origin)
+    scaling = scaling_of(problem.source, problem.survey.centre)
+    find_violated = partial(_margin_constraints, origin, scaling, (low, high), unit)
+    bounds: list[Bound] = [(0, None)] * (2 * p)
+    bounds.append((None, 1))
+    active = ActiveSet()
+    points = []
+    for penalty in _PENALTIES:
+        costs = np.append(np.full(2 * p, penalty), -1.0)
+        solution = solve_linear_program(problem.source, costs, bounds, find_violated, active)
+        if solution is not None and solution[-1] > _MIN_MARGIN:
+            points.append(origin + unit * _move_of(solution, scaling))
     return points
 
 
-def _too_close(
+def _move_of(solution: Floats, scaling: Scaling) -> Floats:
+    """The move in the original coefficients that a solution of that linear program stands for."""
+    positive_parts, negative_parts = np.split(solution[:-1], 2)
+    return scaling.original_coefficients(positive_parts - negative_parts)
+
+
+def _margin_constraints(
     origin: Floats,
     scaling: Scaling,
     eta_range: tuple[float, float],
-    room: float,
+    unit: float,
     solution: Floats,
     rows: Rows,
 ) -> Constraints:
-    size = len(origin)
-    eta, move = rows.eta(origin), rows.design.times(scaling.coefficients(solution[:size] - solution[size:-1]))
-    above, below = (eta - eta_range[0]) / room, (eta_range[1] - eta) / room
-    sign = np.where(above + move < below - move, 1.0, -1.0)
-    margin = np.where(sign > 0, above, below)
-    excess = solution[-1] - margin - sign * move
-    chosen = broken_rows(excess, len(solution))
-    signed = sign[chosen, None] * scaling.rows(rows.design.dense(chosen))
-    return Constraints(
-        np.column_stack([-signed, signed, np.ones(len(chosen))]), margin[chosen], excess[chosen]
-    )
+    """The constraints of the rows that `solution` leaves nearer to the boundary than the margin that it claims.
+
+    Each is margin - sign × x'move <= the row's distance at `origin` from the end of the range that is now nearer.
+    The sign is 1 for the lower end, and -1 for the upper.
+    """
+    low, high = eta_range
+    eta = rows.eta(origin)
+    eta_change = rows.design.times(_move_of(solution, scaling))
+    above_low = (eta - low) / unit
+    below_high = (high - eta) / unit
+    signs = np.where(above_low + eta_change < below_high - eta_change, 1.0, -1.0)
+    distances = np.where(signs > 0, above_low, below_high)
+    violations = solution[-1] - distances - signs * eta_change
+    chosen = violated_rows(violations, len(solution))
+    signed_X = signs[chosen, None] * scaling.standardise(rows.design.dense(chosen))
+    matrix = np.column_stack([-signed_X, signed_X, np.ones(len(chosen))])
+    return Constraints(matrix, distances[chosen], violations[chosen])

@@ -1,4 +1,4 @@
-"""Decide whether Fisher scoring ended at the optimum, and get there by Newton's method if it did not."""
+"""Decide whether Fisher scoring ended at the maximum, and get there by Newton's method if it did not."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.glm.barrier_newton import Rescue, Rescuer, reach_of
+from glmr.engine.glm.barrier_newton import BarrierNewton, NewtonResult, typical_margin
 from glmr.engine.glm.irls import DEFAULT_MAXIT, Control, Iteration, Run
 from glmr.engine.glm.multistart import promising_starts
 from glmr.engine.glm.regression import DEVIANCE_FLOOR, regress
@@ -21,117 +21,166 @@ from glmr.families.kernel import Kernel
 
 STILL_MOVING = 0.01  # under separation each step moves some η by more than this, whatever the link
 _SLOW_ITERATIONS = 10  # scoring that takes longer gains so little a step that R's rule can stop it early
-_BRISK_ITERATIONS = 4  # scoring is this quick only where the likelihood is near its quadratic model
-_NEAR_EDGE = 1e-6  # of a typical η's distance from it; nearer, the weights can grow until no step moves
-_SWOLLEN = 100  # a deviance this many times Pearson's statistic makes R's rule that much too lenient
-_BENT = 0.2  # of `_bending`; on hard test problems, scoring almost never ended on a lesser peak below 0.5
-_INWARD = 0.01  # a barrier cannot start on the edge, so its start moves this far towards the safe point
-_CLEAR_GAIN = 100  # in epsilons of the deviance; a smaller gain does not justify leaving R's digits
-_OTHER_PEAK = 1e-4  # a share of the deviance that two ends on one peak never differ by
-_WORTH_CLIMBING = 0.02  # a candidate has climbed to within this share of its peak's deviance
+_FAST_ITERATIONS = 4  # scoring is this quick only where the log-likelihood is nearly quadratic
+_NEAR_BOUNDARY = 1e-6  # of a typical η's distance from it; nearer, the weights can grow until no step moves
+_INFLATED_DEVIANCE = 100  # this many times Pearson's statistic makes R's rule that much too lenient
+# On hard test problems, scoring almost never ended at a lower local maximum where this share was below 0.5.
+_MAX_NEGATIVE_CURVATURE = 0.2
+_INWARD = 0.01  # a barrier cannot start on the boundary, so its start moves this far towards the safe point
+_CLEAR_DECREASE = 100  # in epsilons of the deviance; a smaller one does not justify leaving R's digits
+_DISTINCT_MAXIMA = 1e-4  # a share of the deviance that two fits at the same local maximum never differ by
+_CANDIDATE_SLACK = 0.02  # a promising start is within this share of the deviance at its own local maximum
 
 
-class Ending(NamedTuple):
+class Verified(NamedTuple):
+    """The run to report, and what was found out about its maximum."""
+
     run: Run
-    boundary: bool = False
-    lesser_peak: float | None = None  # the deviance at a local optimum that was left for this one
+    boundary: bool = False  # the maximum lies on the boundary of the valid means
+    lesser_peak: float | None = None  # the deviance at a lower local maximum that was left for this one
 
 
-def finish(
-    run: Run, plain: bool, control: Control, watch: Callable[[Iteration], None], explore: bool
-) -> Ending:
-    """The run itself if it is beyond doubt, or as good as Newton's method finds; else that method's end.
+def verify(
+    run: Run, regular: bool, control: Control, watch: Callable[[Iteration], None], multistart: bool
+) -> Verified:
+    """The run itself if it is beyond doubt, or as good as Newton's method finds; else that method's result.
 
-    A `plain` run halved no step and replaced no start. Only if asked to `explore` are other peaks sought.
+    A `regular` run halved no step and replaced no start. Other local maxima are sought only with `multistart`.
     """
-    problem = run.last.problem
-    asked_to_stop = not run.converged and len(run.history) == control.maxit < DEFAULT_MAXIT
-    if problem.family.kernel.linear or not problem.source.n_columns or asked_to_stop:
-        return Ending(run)
-    trusted = plain and run.converged
-    doubtful = not trusted or _may_be_short(run)
-    explore = explore and problem.survey.small and not problem.family.kernel.concave
-    if not (doubtful or (explore and len(run.history) > _BRISK_ITERATIONS and _bending(run) > _BENT)):
-        return Ending(run)
-    return _best_of(run, trusted, _descents(run, trusted, explore, control.epsilon), control.epsilon, watch)
+    problem = run.regression.problem
+    kernel = problem.family.kernel
+    stopped_by_user = (
+        not run.converged and len(run.history) == control.maxit and control.maxit < DEFAULT_MAXIT
+    )
+    if kernel.linear or not problem.source.n_columns or stopped_by_user:
+        return Verified(run)
+
+    trusted = regular and run.converged
+    in_doubt = not trusted or _may_have_stopped_early(run)
+    multistart = multistart and problem.survey.small and not kernel.concave
+    if not in_doubt and multistart and len(run.history) > _FAST_ITERATIONS:
+        in_doubt = _negative_curvature(run) > _MAX_NEGATIVE_CURVATURE
+    if not in_doubt:
+        return Verified(run)
+
+    results = _newton_results(run, trusted, multistart, control.epsilon)
+    return _choose_best(run, trusted, results, control.epsilon, watch)
 
 
-def _best_of(
-    run: Run, trusted: bool, found: list[Rescue], epsilon: float, watch: Callable[[Iteration], None]
-) -> Ending:
-    """The first of `found` set out from the run's own end."""
-    problem, own = run.last.problem, found[0]
-    margin = _CLEAR_GAIN * epsilon  # of ends that are as good as equal, one that converged is best
-    best = min(found, key=lambda end: end.deviance - margin * end.scale * end.converged)
-    noise, gain = run.last.rounding_noise(run.end), run.end.deviance - best.deviance
-    slack = margin * best.scale + noise
-    if trusted and abs(gain) < slack:
-        return Ending(run, best.boundary)
-    end = problem.linearise(best.coefficients)
-    if gain < -slack or not end.valid:
-        verified = run.converged and best.converged and gain < slack
-        on_the_edge = best.boundary and abs(gain) < _OTHER_PEAK * best.scale
-        return Ending(run._replace(converged=verified), on_the_edge)
-    last = regress(problem, end)
-    steps = () if run.converged and abs(gain) <= noise else best.steps  # else rounding would set the count
-    better = Run(last, last.compared(last.point), _joined(run.history, steps, watch), best.converged)
-    left_a_peak = trusted and not _drifting(run) and own.deviance - best.deviance > _OTHER_PEAK * own.scale
-    return Ending(better, best.boundary, run.end.deviance if left_a_peak else None)
-
-
-def _may_be_short(run: Run) -> bool:
-    """Whether a run that met R's rule may have stopped early: slow, jammed at an edge, or on a plateau."""
-    problem, totals = run.last.problem, run.end.totals
-    if len(run.history) > _SLOW_ITERATIONS or totals.deviance > _SWOLLEN * (totals.pearson + DEVIANCE_FLOOR):
+def _may_have_stopped_early(run: Run) -> bool:
+    """True if a run that met R's rule was slow, or is stuck at a boundary, or may be on a plateau."""
+    problem = run.regression.problem
+    totals = run.end.totals
+    if len(run.history) > _SLOW_ITERATIONS:
+        return True
+    if totals.deviance > _INFLATED_DEVIANCE * (totals.pearson + DEVIANCE_FLOOR):
         return True
     if problem.family.kernel.bounded:
-        steady = abs(totals.margin - run.last.point.totals.margin) < STILL_MOVING * totals.margin
-        if not (steady and totals.margin > _NEAR_EDGE * reach_of(problem)):
+        margin_change = abs(totals.margin - run.regression.point.totals.margin)
+        margin_settled = margin_change < STILL_MOVING * totals.margin
+        if not (margin_settled and totals.margin > _NEAR_BOUNDARY * typical_margin(problem)):
             return True
-    return _drifting(run) and not problem.family.kernel.concave
+    return _eta_still_moving(run) and not problem.family.kernel.concave
 
 
-def _drifting(run: Run) -> bool:
-    totals, bounded = run.end.totals, run.last.problem.family.kernel.bounded
-    return totals.largest_move > STILL_MOVING * (totals.margin if bounded else 1.0)
+def _eta_still_moving(run: Run) -> bool:
+    """True if the last step moved some η noticeably. In a bounded range, the margin sets the scale."""
+    totals = run.end.totals
+    scale = totals.margin if run.regression.problem.family.kernel.bounded else 1.0
+    return totals.max_eta_change > STILL_MOVING * scale
 
 
-def _bending(run: Run) -> float:
-    """The share of the information that the rows whose deviance curves downward take away."""
-    problem, root = run.last.problem, run.last.solved.inverse_triangle
+def _negative_curvature(run: Run) -> float:
+    """The share of the information that is taken away by the rows whose observed weight is negative.
+
+    It is trace((X'WX)⁻¹ X'NX), where N holds the sizes of the negative weights.
+    """
+    problem = run.regression.problem
+    R_inverse = run.regression.solved.inverse_triangle
     assert run.end.coefficients is not None
-    task = partial(_lost_information, problem.family.kernel, run.end.coefficients, root)
+    task = partial(_chunk_negative_curvature, problem.family.kernel, run.end.coefficients, R_inverse)
     return float(problem.source.reduce(task, operator.add))
 
 
-def _lost_information(kernel: Kernel, coefficients: Floats, root: Floats, rows: Rows) -> float:
+def _chunk_negative_curvature(kernel: Kernel, coefficients: Floats, R_inverse: Floats, rows: Rows) -> float:
     with np.errstate(all="ignore"):
-        downward = np.maximum(-kernel.observed_weight(rows.y, rows.eta(coefficients)), 0)
-        if not downward.any():
+        negative = np.maximum(-kernel.observed_weight(rows.y, rows.eta(coefficients)), 0)
+        if not negative.any():
             return 0.0
-        return float((rows.prior_weights * downward) @ squared_row_norms(rows.design, root))
+        return float((rows.prior_weights * negative) @ squared_row_norms(rows.design, R_inverse))
 
 
-def _descents(run: Run, trusted: bool, explore: bool, epsilon: float) -> list[Rescue]:
-    """Newton's method from where scoring ended, and then from wherever else it may do better."""
-    problem = run.last.problem
-    kernel, safe = problem.family.kernel, regress(problem, safe_start(problem))
-    rescuer, end, inside = Rescuer(safe, epsilon), run.end.coefficients, safe.point.coefficients
-    assert end is not None and inside is not None
-    found = [rescuer.descend(end + _INWARD * (inside - end) if kernel.bounded else end)]
-    if not (found[0].converged and kernel.concave and trusted):
-        found.append(rescuer.descend(inside))
-    for deviance, start in promising_starts(safe) if explore else ():
-        least = min(descent.deviance for descent in found)
-        if deviance < least + _WORTH_CLIMBING * abs(least):
-            found.append(rescuer.descend(start + _NEAR_EDGE * (inside - start)))  # it may hug the edge
-    return found
+def _newton_results(run: Run, trusted: bool, multistart: bool, epsilon: float) -> list[NewtonResult]:
+    """The results of Newton's method: first from where scoring ended, then from wherever else it may do better."""
+    problem = run.regression.problem
+    kernel = problem.family.kernel
+    safe = regress(problem, safe_start(problem))
+    newton = BarrierNewton(safe, epsilon)
+    interior = safe.point.coefficients
+    start = run.end.coefficients
+    assert start is not None and interior is not None
+
+    if kernel.bounded:
+        start = start + _INWARD * (interior - start)
+    results = [newton.minimise_from(start)]
+    if not (results[0].converged and kernel.concave and trusted):
+        results.append(newton.minimise_from(interior))
+    if multistart:
+        for deviance, candidate in promising_starts(safe):
+            least_deviance = min(result.deviance for result in results)
+            if deviance < least_deviance + _CANDIDATE_SLACK * abs(least_deviance):
+                off_the_boundary = candidate + _NEAR_BOUNDARY * (interior - candidate)
+                results.append(newton.minimise_from(off_the_boundary))
+    return results
 
 
-def _joined(
+def _choose_best(
+    run: Run, trusted: bool, results: list[NewtonResult], epsilon: float, watch: Callable[[Iteration], None]
+) -> Verified:
+    """The run of scoring or the best of Newton's results, of which the first started from the run's end."""
+    problem = run.regression.problem
+    relative_tolerance = _CLEAR_DECREASE * epsilon
+
+    def rank(result: NewtonResult) -> float:
+        """Of results that are as good as equal, one that converged is best."""
+        if result.converged:
+            return result.deviance - relative_tolerance * result.scale
+        return result.deviance
+
+    best = min(results, key=rank)
+    decrease = run.end.deviance - best.deviance
+    rounding = run.regression.rounding_error(run.end)
+    tolerance = relative_tolerance * best.scale + rounding
+
+    # Newton's method confirms scoring, so R's digits stay.
+    if trusted and abs(decrease) < tolerance:
+        return Verified(run, best.boundary)
+
+    # Newton's method did worse, or its result cannot be used.
+    end = problem.linearise(best.coefficients)
+    if decrease < -tolerance or not end.valid:
+        converged = run.converged and best.converged and decrease < tolerance
+        boundary = best.boundary and abs(decrease) < _DISTINCT_MAXIMA * best.scale
+        return Verified(run._replace(converged=converged), boundary)
+
+    # Newton's result is taken. One more regression there gives the standard errors.
+    regression = regress(problem, end)
+    end = regression.with_comparison(regression.point)
+    steps = best.steps
+    if run.converged and abs(decrease) <= rounding:
+        steps = ()  # or else rounding would decide the number of iterations
+    improved = Run(regression, end, _joined_history(run.history, steps, watch), best.converged)
+    nearest = results[0]
+    maxima_differ = nearest.deviance - best.deviance > _DISTINCT_MAXIMA * nearest.scale
+    if trusted and maxima_differ and not _eta_still_moving(run):
+        return Verified(improved, best.boundary, run.end.deviance)
+    return Verified(improved, best.boundary)
+
+
+def _joined_history(
     scoring: tuple[Iteration, ...], newton: tuple[Iteration, ...], watch: Callable[[Iteration], None]
 ) -> tuple[Iteration, ...]:
-    """Newton's method may start afresh, so the history resumes once it has caught up."""
+    """The steps of scoring, then Newton's. That method may start afresh, so its steps count once it has caught up."""
     history = list(scoring)
     for step in newton:
         if not history or step.deviance < history[-1].deviance or step is newton[-1]:

@@ -1,8 +1,14 @@
 """Least squares with a factor of many levels, at a cost that grows only in step with them.
 
-The factor's columns are orthogonal, so they are eliminated first. That leaves a small problem in the other
-columns, and each level's coefficient is then its mean residual (Frisch and Waugh 1933). Which columns are
-aliased is still decided in the model's own order.
+The factor's k columns are orthogonal, so they are eliminated first. That leaves a small problem in the q other
+columns, and each level's coefficient is then its mean residual (Frisch and Waugh 1933). With the levels first,
+the triangular factor of √W X is
+
+    [ D   D M      ]      D (k, k) is diagonal, and holds the square roots of the levels' weights
+    [ 0   R_within ]      M (k, q) holds the means of the other columns in each level
+
+where R_within (q, q) is the factor of the other columns' residuals from the levels.
+Which columns are aliased is still decided in the model's own order.
 """
 
 from __future__ import annotations
@@ -12,145 +18,195 @@ from functools import cached_property
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.linear.normal_equations import Levels
+from glmr.engine.linear.normal_equations import LevelSums
 from glmr.engine.linear.products import for_centred
 from glmr.engine.linear.solution import Information, Solved
 from glmr.engine.linear.triangular import (
     alias_limits,
     back_solve,
     column_norms,
-    independent,
+    independent_columns,
     invert_triangle,
-    stacked,
+    stacked_qr,
     uncentred,
 )
 
-_SWEEP_LEVELS = (
-    48  # each step of a sweep takes this many: fewer mean more calls, and more mean more arithmetic
-)
+_LEVELS_PER_BLOCK = 48  # in reordering R: fewer mean more calls, and more mean more arithmetic
 
 
-class LevelInformation(Information):
-    """X'WX as the levels' weights and means, and the triangle of what they leave of the other, centred, columns."""
+class AbsorbedInformation(Information):
+    """X'WX, held as D, M and R_within. The last two are of the centred columns.
+
+    In the model's order, `n_before` of the other columns come before the factor's.
+    """
 
     def __init__(
-        self, first: int, weights: Floats, means: Floats, rest: Floats, centre: Floats | None
+        self, n_before: int, weights: Floats, means: Floats, R_within: Floats, centre: Floats | None
     ) -> None:
-        self._roots, self._means, self._rest, self._centre = np.sqrt(weights), means, rest, centre
-        self._first, self._size = first, len(weights) + len(rest)
-        self._own = np.arange(first, first + len(weights))
-        self._others = np.delete(np.arange(self._size), self._own)
-
-    def _joined(self, own: Floats, others: Floats) -> Floats:
-        return np.concatenate([others[: self._first], own, others[self._first :]])
+        self._n_before = n_before
+        self._sqrt_weights = np.sqrt(weights)
+        self._means = means
+        self._R_within = R_within
+        self._centre = centre
+        self._rank = len(weights) + len(R_within)
+        self._level_columns = np.arange(n_before, n_before + len(weights))
+        self._other_columns = np.delete(np.arange(self._rank), self._level_columns)
 
     @cached_property
     def triangle(self) -> Floats:
-        centre = None if self._centre is None else self._joined(np.zeros(len(self._own)), self._centre)
-        return uncentred(self._swept(np.zeros(self._size))[:, :-1], centre)
+        centre = None
+        if self._centre is not None:
+            centre = self._in_model_order(np.zeros(len(self._level_columns)), self._centre)
+        R_centred = self._reordered_factor(np.zeros(self._rank))[:, :-1]
+        return uncentred(R_centred, centre)
 
-    def in_order(self, rotated: Floats) -> Floats:
-        return self._swept(rotated)[:, -1].copy()
-
-    def _swept(self, rotated: Floats) -> Floats:
-        """[R Q'z] in the model's order. Going up, each block of levels hands its earlier columns to the top rows."""
-        first, own, others = self._first, self._own, self._others
-        root = np.zeros((self._size, self._size + 1))
-        root[np.ix_(others, others)], root[np.ix_(own, others)] = (
-            self._rest,
-            self._roots[:, None] * self._means,
-        )
-        root[own, own], root[:, -1] = self._roots, rotated
-        step = max(_SWEEP_LEVELS, first)
-        for start in reversed(range(0, len(own) if first else 0, step)):
-            rows = np.r_[:first, own[start : start + step]]
-            part = np.asarray(
-                np.linalg.qr(np.hstack([root[rows, :first], root[rows, own[start] :]]), mode="r")
-            )
-            root[rows, :first], root[rows, own[start] :] = part[:, :first], part[:, first:]
-        return root
-
-    def _others_times(self, combinations: Floats) -> Floats:
-        """A matrix with the cross-product of √W X B, for a B on the other columns. The levels' rows come first."""
-        moved = for_centred(combinations, self._centre)
-        return np.vstack([self._roots[:, None] * (self._means @ moved), self._rest @ moved])
+    def effects_in_model_order(self, effects: Floats) -> Floats:
+        return self._reordered_factor(effects)[:, -1].copy()
 
     @cached_property
     def column_norms(self) -> Floats:
-        return self._joined(self._roots, column_norms(self._others_times(np.eye(len(self._rest)))))
+        of_others = column_norms(self._other_columns_times(np.eye(len(self._R_within))))
+        return self._in_model_order(self._sqrt_weights, of_others)
 
-    def lengths(self, combinations: Floats) -> Floats:
-        rows = self._others_times(combinations[self._others])
-        rows[: len(self._own)] += self._roots[:, None] * combinations[self._own]
-        return column_norms(rows)
+    def lengths(self, B: Floats) -> Floats:
+        product = self._other_columns_times(B[self._other_columns])
+        product[: len(self._level_columns)] += self._sqrt_weights[:, None] * B[self._level_columns]
+        return column_norms(product)
 
     def errors(self) -> Floats:
-        shared = column_norms((self._means @ invert_triangle(self._rest)).T)
-        others = column_norms(invert_triangle(uncentred(self._rest, self._centre)).T)
-        return self._joined(np.hypot(1 / self._roots, shared), others)
+        # A level's coefficient is its mean response less M b, and those two parts are uncorrelated.
+        from_slopes = column_norms((self._means @ invert_triangle(self._R_within)).T)
+        of_levels = np.hypot(1 / self._sqrt_weights, from_slopes)
+        of_others = column_norms(invert_triangle(uncentred(self._R_within, self._centre)).T)
+        return self._in_model_order(of_levels, of_others)
+
+    def _in_model_order(self, of_levels: Floats, of_others: Floats) -> Floats:
+        return np.concatenate([of_others[: self._n_before], of_levels, of_others[self._n_before :]])
+
+    def _other_columns_times(self, B: Floats) -> Floats:
+        """[D M; R_within] B, which has the cross-product of √W X B, for a B on the other columns alone."""
+        B = for_centred(B, self._centre)
+        return np.vstack([self._sqrt_weights[:, None] * (self._means @ B), self._R_within @ B])
+
+    def _reordered_factor(self, effects: Floats) -> Floats:
+        """[R Q'z] for the model's order of the columns, of shape (rank, rank + 1)."""
+        n_before = self._n_before
+        levels = self._level_columns
+        others = self._other_columns
+        R = np.zeros((self._rank, self._rank + 1))
+        R[np.ix_(others, others)] = self._R_within
+        R[np.ix_(levels, others)] = self._sqrt_weights[:, None] * self._means
+        R[levels, levels] = self._sqrt_weights
+        R[:, -1] = effects
+        if not n_before:
+            return R
+        # The levels' rows have entries below the diagonal, in the first `n_before` columns. From the
+        # bottom up, the QR of a block of them together with the top rows moves those entries to the top.
+        block_size = max(_LEVELS_PER_BLOCK, n_before)
+        for start in reversed(range(0, len(levels), block_size)):
+            rows = np.r_[:n_before, levels[start : start + block_size]]
+            first_level = levels[start]  # between `n_before` and this column, these rows are zero
+            block = np.hstack([R[rows, :n_before], R[rows, first_level:]])
+            block = np.asarray(np.linalg.qr(block, mode="r"))
+            R[rows, :n_before] = block[:, :n_before]
+            R[rows, first_level:] = block[:, n_before:]
+        return R
 
 
-def solve_around(levels: Levels, rest: Floats, centre: Floats | None, tolerance: float) -> Solved:
-    """`rest` is the triangle of what the levels' columns leave of the other columns and z."""
-    others, weights, size = levels.others(), levels.weights[:-1], len(rest) - 1
-    centre = None if centre is None or not levels.weights.any() else centre[others]
-    kept, passed = (
-        _aliasing(levels, rest, centre, tolerance) if tolerance else (np.arange(size), np.arange(0))
-    )
-    lost, means = np.delete(np.arange(size), kept), levels.means[:-1]
-    own = np.delete(np.flatnonzero(weights), np.searchsorted(np.flatnonzero(weights), passed))
-    own = own if tolerance else np.arange(len(weights))
-    if len(lost) or len(own) < len(weights):
-        # The aliased columns are regressed on the kept ones beside z, and the rows of their levels join the rest.
-        order = np.r_[kept, lost, size]
-        rows = np.vstack([levels.rows[passed], rest])[:, order]
-        marks = np.eye(len(rows), len(passed)) * np.sqrt(weights[passed])
-        rest = stacked(np.hstack([rows[:, :-1], marks, rows[:, -1:]]))
-        means = np.insert(means[np.ix_(own, order)], [size] * len(passed), 0.0, axis=1)
-    rank, first = len(kept), int(np.searchsorted(others[kept], levels.columns[0]))
-    upper, right = rest[:rank, :rank], rest[:rank, rank:]
-    slopes = back_solve(upper, right)
-    by_level = means[:, rank:] - means[:, :rank] @ slopes
-    if centre is not None:
-        slopes[0] -= centre[kept] @ slopes
-        slopes[0, : len(lost)] += centre[lost]
+def solve_absorbed(levels: LevelSums, R_within: Floats, centre: Floats | None, tolerance: float) -> Solved:
+    """The least squares solution. Here `R_within` has z as its last column, and so shape (q + 1, q + 1)."""
+    other_columns = levels.other_columns()
+    n_others = len(other_columns)
+    weights = levels.weights[:-1]
+    means = levels.means[:-1]
+    if centre is not None and levels.weights.any():
+        centre = centre[other_columns]
+    else:
+        centre = None
 
-    answers = np.concatenate([slopes[:first], by_level, slopes[first:]])
-    columns = np.insert(others[kept], first, levels.columns[own])
-    aliased = np.delete(np.arange(size + len(weights)), columns)
-    aliases = np.zeros((len(columns), len(aliased)))  # a level without weight is a column of zeros
-    aliases[:, np.searchsorted(aliased, np.r_[others[lost], levels.columns[passed]])] = answers[:, :-1]
-    information = LevelInformation(
-        first, weights[own], means[:, :rank], upper, None if centre is None else centre[kept]
-    )
-    rotated = np.insert(right[:, -1], first, np.sqrt(weights[own]) * means[:, -1])
-    return Solved(columns, answers[:, -1], aliases, information, rotated, upper)
+    # Decide which of the other columns and which levels are aliased. So is any level without weight.
+    if tolerance:
+        kept_others, aliased_levels = _find_aliased(levels, R_within, centre, tolerance)
+        with_weight = np.flatnonzero(weights)
+        kept_levels = np.delete(with_weight, np.searchsorted(with_weight, aliased_levels))
+    else:
+        kept_others = np.arange(n_others)
+        aliased_levels = np.arange(0)
+        kept_levels = np.arange(len(weights))
+    aliased_others = np.delete(np.arange(n_others), kept_others)
+
+    # The aliased columns become further responses. So the order is now: the other columns that are kept,
+    # those that are aliased, the aliased levels, and z. An aliased level is not eliminated, so its row returns.
+    if len(aliased_others) or len(kept_levels) < len(weights):
+        order = np.r_[kept_others, aliased_others, n_others]
+        rows = np.vstack([levels.weighted_means[aliased_levels], R_within])[:, order]
+        indicators = np.eye(len(rows), len(aliased_levels)) * np.sqrt(weights[aliased_levels])
+        R_within = stacked_qr(np.hstack([rows[:, :-1], indicators, rows[:, -1:]]))
+        means = np.insert(means[np.ix_(kept_levels, order)], [n_others] * len(aliased_levels), 0.0, axis=1)
+
+    # Regress each response on the other columns within the levels. A level's coefficient is its mean residual.
+    n_kept = len(kept_others)
+    R = R_within[:n_kept, :n_kept]
+    within_effects = R_within[:n_kept, n_kept:]
+    slopes = back_solve(R, within_effects)  # (n_kept, n_responses)
+    level_coefficients = means[:, n_kept:] - means[:, :n_kept] @ slopes
+    kept_centre = None
+    if centre is not None:  # the intercept takes back the centring, of the regressors and of the responses
+        kept_centre = centre[kept_others]
+        slopes[0] -= kept_centre @ slopes
+        slopes[0, : len(aliased_others)] += centre[aliased_others]
+
+    # Put everything in the model's order.
+    n_before = int(np.searchsorted(other_columns[kept_others], levels.columns[0]))
+    coefficients = np.concatenate([slopes[:n_before], level_coefficients, slopes[n_before:]])
+    non_aliased = np.insert(other_columns[kept_others], n_before, levels.columns[kept_levels])
+    aliased = np.delete(np.arange(n_others + len(weights)), non_aliased)
+    regressed = np.r_[other_columns[aliased_others], levels.columns[aliased_levels]]
+    aliases = np.zeros((len(non_aliased), len(aliased)))  # a level without weight is a column of zeros
+    aliases[:, np.searchsorted(aliased, regressed)] = coefficients[:, :-1]
+    information = AbsorbedInformation(n_before, weights[kept_levels], means[:, :n_kept], R, kept_centre)
+    level_effects = np.sqrt(weights[kept_levels]) * means[:, -1]
+    effects = np.insert(within_effects[:, -1], n_before, level_effects)
+    return Solved(non_aliased, coefficients[:, -1], aliases, information, effects, R)
 
 
-def _aliasing(levels: Levels, rest: Floats, centre: Floats | None, tolerance: float) -> tuple[Ints, Ints]:
-    """The other columns that are kept, and the levels that have weight but are aliased."""
-    rows, first = levels.rows[:-1], int(levels.columns[0])
-    without_factor = stacked(rows, rest)
-    limits = alias_limits(without_factor, uncentred(without_factor, centre), tolerance)
-    earlier = independent(without_factor, limits[:first])[0]
-    present = np.flatnonzero(levels.weights[:-1])
-    passed = _passed_over(present, rows[:, earlier], stacked(rest[:, earlier]), tolerance)
-    limits[:first] = np.inf
-    limits[earlier] = 0.0
-    return independent(stacked(rows[passed], rest), limits)[0], passed
+def _find_aliased(
+    levels: LevelSums, R_within: Floats, centre: Floats | None, tolerance: float
+) -> tuple[Ints, Ints]:
+    """The indices of the other columns that are not aliased, and of the levels that have weight but are aliased."""
+    level_rows = levels.weighted_means[:-1]
+    n_before = int(levels.columns[0])
+
+    # The columns before the factor are tested as if it were not in the model.
+    R_without_factor = stacked_qr(level_rows, R_within)
+    limits = alias_limits(R_without_factor, uncentred(R_without_factor, centre), tolerance)
+    kept_before, _ = independent_columns(R_without_factor, limits[:n_before])
+
+    # The levels are tested against those columns.
+    with_weight = np.flatnonzero(levels.weights[:-1])
+    R_before = stacked_qr(R_within[:, kept_before])
+    aliased_levels = _aliased_levels(with_weight, level_rows[:, kept_before], R_before, tolerance)
+
+    # The columns after the factor are tested against both. These limits repeat the earlier decisions.
+    limits[:n_before] = np.inf
+    limits[kept_before] = 0.0
+    kept_others, _ = independent_columns(stacked_qr(level_rows[aliased_levels], R_within), limits)
+    return kept_others, aliased_levels
 
 
-def _passed_over(candidates: Ints, rows: Floats, staying: Floats, tolerance: float) -> Ints:
-    """The levels whose columns the earlier columns explain, found by halving.
+def _aliased_levels(candidates: Ints, level_rows: Floats, R: Floats, tolerance: float) -> Ints:
+    """Those of the candidate levels whose columns the earlier columns explain, found by bisection.
 
-    Keeping a level's column takes its row away from the earlier columns. If R is the triangle of the rows that
-    they still have, the share of the column left unexplained is 1 / √(1 + |R⁻ᵀ row|²). More rows only raise it.
+    Keeping a level's column takes its row away from the columns before the factor. If R is the factor of the
+    rows that they still have, the share of the level's column left unexplained is 1 / √(1 + |R⁻ᵀ row|²).
+    More rows only raise that share, so one test can clear all the candidates.
     """
-    reach = column_norms(back_solve(staying, rows[candidates].T, transposed=True))
-    if (reach * tolerance < 1).all():
+    norms = column_norms(back_solve(R, level_rows[candidates].T, transposed=True))
+    if (norms * tolerance < 1).all():
         return candidates[:0]
     if len(candidates) == 1:
         return candidates
     early, late = np.array_split(candidates, 2)
-    found = _passed_over(early, rows, stacked(rows[late], staying), tolerance)
-    return np.append(found, _passed_over(late, rows, stacked(rows[found], staying), tolerance))
+    aliased_early = _aliased_levels(early, level_rows, stacked_qr(level_rows[late], R), tolerance)
+    aliased_late = _aliased_levels(late, level_rows, stacked_qr(level_rows[aliased_early], R), tolerance)
+    return np.append(aliased_early, aliased_late)

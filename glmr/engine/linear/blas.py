@@ -19,11 +19,13 @@ from glmr.arrays import Floats
 
 T = TypeVar("T")
 
-_MOST_THREADS = 8  # each needs the interpreter between numpy's calls, and a slab of memory
-_SLABS_PER_THREAD = 2  # with fewer, starting the threads costs what they save
+_MAX_THREADS = 8  # each needs the interpreter between numpy's calls, and a slab of memory
+_MIN_SLABS_PER_THREAD = 2  # with fewer, starting the threads costs what they save
 
 
 class _Library(Protocol):
+    """What is used of threadpoolctl's controller for one BLAS library."""
+
     num_threads: int
 
     def set_num_threads(self, count: int) -> None: ...
@@ -37,43 +39,47 @@ def _libraries() -> list[_Library]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+# Fits can overlap in the user's threads. The first to begin limits BLAS, and the last to end restores it.
 _lock = threading.RLock()
-_holders: set[object] = set()
-_user_counts: list[int] = []  # each library's own number of threads, while there are holders
+_active_calls: set[object] = set()
+_saved_thread_counts: list[int] = []  # each library's own number of threads, while any call is active
 
 
-def _hold(holder: object) -> None:
+def _limit_blas(call: object) -> None:
     with _lock:
-        _holders.add(holder)
-        if not _user_counts:
-            _user_counts.extend([library.num_threads for library in _libraries()])
+        _active_calls.add(call)
+        if not _saved_thread_counts:
+            _saved_thread_counts.extend([library.num_threads for library in _libraries()])
             for library in _libraries():
                 library.set_num_threads(1)
 
 
-def _release(holder: object) -> None:
-    """This may be repeated, and finishes whatever an interrupted `_hold` or `_release` left."""
+def _restore_blas(call: object) -> None:
+    """End this call's limit. It is safe to repeat, and finishes whatever an interruption left half done."""
     with _lock:
-        _holders.discard(holder)
-        if _user_counts and not _holders:
-            for library, count in zip(_libraries(), _user_counts, strict=True):
+        _active_calls.discard(call)
+        if _saved_thread_counts and not _active_calls:
+            for library, count in zip(_libraries(), _saved_thread_counts, strict=True):
                 library.set_num_threads(count)
-            _user_counts.clear()
+            _saved_thread_counts.clear()
 
 
 def with_one_blas_thread(work: Callable[[], T], wanted: bool = True) -> T:
-    """Run `work`. This is no context manager, because Ctrl-C can strike before an `__exit__` has begun."""
+    """The result of `work()`, with BLAS held to one thread meanwhile if that is `wanted`.
+
+    This is no context manager, because Ctrl-C can strike before an `__exit__` has begun.
+    """
     if not wanted:
         return work()
-    holder = object()
+    call = object()
     try:
         try:
-            _hold(holder)
+            _limit_blas(call)
             return work()
         finally:
-            _release(holder)
+            _restore_blas(call)
     finally:
-        _release(holder)  # in case Ctrl-C struck during the first
+        _restore_blas(call)  # in case Ctrl-C struck during the first
 
 
 def dot(left: Floats, right: Floats) -> Floats:
@@ -82,28 +88,30 @@ def dot(left: Floats, right: Floats) -> Floats:
 
 
 def over_slabs(visit: Callable[[slice], T], spans: Sequence[slice], merge: Callable[[T, T], T]) -> T:
-    """Visit each span, and merge the results in order, so that the number of threads changes no digit.
+    """The results of `visit` on each span, merged in order, so that the number of threads changes no digit.
 
     The threads are those that BLAS has given up, so the user's limits on BLAS apply to them.
     """
     if len(spans) == 1:
         return visit(spans[0])
-    helpers = min(min(_user_counts, default=1), _MOST_THREADS, len(spans) // _SLABS_PER_THREAD) - 1
-    if helpers < 1:
+    available = min(_saved_thread_counts, default=1)
+    n_threads = min(available, _MAX_THREADS, len(spans) // _MIN_SLABS_PER_THREAD)
+    if n_threads <= 1:
         return reduce(merge, map(visit, spans))
-    job, pool = _Job(visit, spans, merge), ThreadPoolExecutor(helpers, "glmr")
+    job = _SharedPass(visit, spans, merge)
+    executor = ThreadPoolExecutor(n_threads - 1, "glmr")  # the calling thread works too
     try:
-        shares = [pool.submit(copy_context().run, job.work) for _ in range(helpers)]
+        futures = [executor.submit(copy_context().run, job.work) for _ in range(n_threads - 1)]
         job.work()
-        for share in shares:
-            share.result()
+        for future in futures:
+            future.result()
         return job.total
     finally:
         job.stopped = True
-        pool.shutdown()
+        executor.shutdown()
 
 
-class _Job(Generic[T]):
+class _SharedPass(Generic[T]):
     """Each thread takes the next span, and merges whatever results are due. None waits to be handed work."""
 
     total: T
@@ -111,27 +119,37 @@ class _Job(Generic[T]):
     def __init__(
         self, visit: Callable[[slice], T], spans: Sequence[slice], merge: Callable[[T, T], T]
     ) -> None:
-        self._visit, self._merge, self._left = visit, merge, enumerate(spans)
-        self._early, self._due = dict[int, T](), 0
-        self._taking, self._merging = threading.Lock(), threading.Lock()
+        self._visit = visit
+        self._merge = merge
+        self._remaining = enumerate(spans)
+        self._waiting: dict[int, T] = {}  # results that came before their turn, by the index of their span
+        self._n_merged = 0
+        self._take_lock = threading.Lock()
+        self._merge_lock = threading.Lock()
         self.stopped = False
 
     def work(self) -> None:
+        """Visit spans until none is left."""
         try:
             with np.errstate(all="ignore"):
-                while taken := self._take():
-                    self._hand_in(taken[0], self._visit(taken[1]))
+                for index, span in iter(self._next_span, None):
+                    self._merge_in_order(index, self._visit(span))
         finally:
             self.stopped = True  # after an error, the other threads need not go on
 
-    def _take(self) -> tuple[int, slice] | None:
-        with self._taking:
-            return None if self.stopped else next(self._left, None)
+    def _next_span(self) -> tuple[int, slice] | None:
+        with self._take_lock:
+            if self.stopped:
+                return None
+            return next(self._remaining, None)
 
-    def _hand_in(self, number: int, result: T) -> None:
-        with self._merging:
-            self._early[number] = result
-            while self._due in self._early:
-                part = self._early.pop(self._due)
-                self.total = self._merge(self.total, part) if self._due else part
-                self._due += 1
+    def _merge_in_order(self, index: int, result: T) -> None:
+        with self._merge_lock:
+            self._waiting[index] = result
+            while self._n_merged in self._waiting:
+                part = self._waiting.pop(self._n_merged)
+                if self._n_merged == 0:
+                    self.total = part
+                else:
+                    self.total = self._merge(self.total, part)
+                self._n_merged += 1

@@ -1,4 +1,8 @@
-"""Factors with many columns. They are never expanded: their sums are taken by level, and coded afterwards."""
+"""Factors with many columns. They are never expanded: their sums are taken by level, and coded afterwards.
+
+A factor's columns of X are G C, where G (n, n_levels) marks each row's level and C is the coding matrix.
+So X'v = C' (G'v), and G'v is only the sum of v within each level.
+"""
 
 from __future__ import annotations
 
@@ -17,90 +21,101 @@ _SPARSE_SHARE = 0.05  # and so it does if more of the entries than this are not 
 
 
 class Factor:
-    """Some columns of X: each row's line of `coding`, times the product of `values`. Its length counts the levels."""
+    """The k columns of X that are `coding[codes]`, times the product of any numeric `values`."""
 
     def __init__(self, columns: Ints, values: tuple[Floats, ...], codes: Ints, coding: Floats) -> None:
-        self.columns, self.values, self.codes, self.coding = columns, values, codes, coding
-
-    def __len__(self) -> int:
-        return len(self.coding)
+        self.columns = columns  # (k,): where they stand in X
+        self.values = values  # each (n,): the numeric variables of an interaction
+        self.codes = codes  # (n,): each row's level
+        self.coding = coding  # (n_levels, k)
+        self.n_levels = len(coding)
 
     def shares_levels(self, other: Factor) -> bool:
-        return self.codes is other.codes and len(self) == len(other)
+        """True if both have the very same codes, as the terms a and a:x do."""
+        return self.codes is other.codes and self.n_levels == other.n_levels
 
     @cached_property
-    def _entries(self) -> tuple[Ints, Ints] | None:
-        """Where the coding is not zero, unless that is nearly everywhere, as for polynomials."""
-        places = np.flatnonzero(self.coding != 0)
-        if len(places) > max(len(self), _SPARSE_SHARE * self.coding.size):
+    def _nonzero(self) -> tuple[Ints, Ints] | None:
+        """The levels and the columns at which the coding is not zero; None if it is dense, as for polynomials."""
+        flat_indices = np.flatnonzero(self.coding != 0)
+        if len(flat_indices) > max(self.n_levels, _SPARSE_SHARE * self.coding.size):
             return None
-        return np.divmod(places, len(self.columns))
+        return np.divmod(flat_indices, len(self.columns))
 
     @cached_property
-    def marks(self) -> Ints | None:
-        """The level that each column marks, if they are adjacent indicators of different levels; else None."""
-        if self.values or self._entries is None or (np.diff(self.columns) != 1).any():
+    def indicated_levels(self) -> Ints | None:
+        """The level that each column indicates, if they are adjacent indicators of different levels; else None."""
+        adjacent = (np.diff(self.columns) == 1).all()
+        if self.values or self._nonzero is None or not adjacent:
             return None
-        levels, columns = self._entries
+        levels, columns = self._nonzero
         order = np.argsort(columns)
-        one_each = np.array_equal(columns[order], np.arange(len(self.columns))) and np.diff(levels).all()
-        return levels[order] if one_each and (self.coding[levels, columns] == 1).all() else None
+        one_level_per_column = np.array_equal(columns[order], np.arange(len(self.columns)))
+        one_column_per_level = np.diff(levels).all()
+        if one_level_per_column and one_column_per_level and (self.coding[levels, columns] == 1).all():
+            return levels[order]
+        return None
 
     @cached_property
     def groups(self) -> Ints:
-        """For each level, which column marks it. The unmarked levels form one more group, the last."""
-        assert self.marks is not None
-        groups = np.full(len(self), len(self.marks))
-        groups[self.marks] = np.arange(len(self.marks))
+        """For each level, the index of its indicator column. The levels without one form a last group, k."""
+        assert self.indicated_levels is not None
+        groups = np.full(self.n_levels, len(self.columns))
+        groups[self.indicated_levels] = np.arange(len(self.columns))
         return groups
 
     def to_groups(self, table: Floats) -> Floats:
-        """A table with a line for each level, summed into one for each group."""
-        assert self.marks is not None
-        unmarked = table[self.groups == len(self.marks)].sum(axis=0, keepdims=True)
-        return np.concatenate([table[self.marks], unmarked])
+        """A table with a row for each level, summed into one with a row for each of the k + 1 groups."""
+        assert self.indicated_levels is not None
+        last_group = table[self.groups == len(self.columns)].sum(axis=0, keepdims=True)
+        return np.concatenate([table[self.indicated_levels], last_group])
 
     @cached_property
-    def _compact(self) -> Floats | csr_array[np.float64, tuple[int, int]]:
-        if len(self) < _SPARSE_LEVELS or self._entries is None:
+    def _fast_coding(self) -> Floats | csr_array[np.float64, tuple[int, int]]:
+        """The coding matrix, dense or sparse, whichever multiplies faster."""
+        if self.n_levels < _SPARSE_LEVELS or self._nonzero is None:
             return self.coding
         from scipy.sparse import csr_array
 
-        values = np.asarray(self.coding[self._entries], dtype=np.float64)
-        return csr_array((values, self._entries), shape=(len(self), len(self.columns)))
+        entries = np.asarray(self.coding[self._nonzero], dtype=np.float64)
+        return csr_array((entries, self._nonzero), shape=(self.n_levels, len(self.columns)))
 
     def to_columns(self, table: Floats) -> Floats:
-        """A table with a line for each level, as one with a line for each column."""
-        return np.asarray(self._compact.T @ table)
+        """C' times a table of sums with a row for each level. The result has a row for each column."""
+        return np.asarray(self._fast_coding.T @ table)
 
     def to_levels(self, table: Floats) -> Floats:
-        """What each level gets of a table, such as coefficients, that has a line for each column."""
-        return np.asarray(self._compact @ table)
+        """C times a table, such as coefficients, with a row for each column. The result has a row for each level."""
+        return np.asarray(self._fast_coding @ table)
 
-    def scaled(self, rows: slice, vector: Floats) -> Floats:
-        """A vector for these rows, times the values."""
-        for values in self.values:
-            vector = vector * values[rows]
+    def times_values(self, rows: slice, vector: Floats) -> Floats:
+        """A vector that has an entry for each of these rows, times the numeric variables."""
+        for variable in self.values:
+            vector = vector * variable[rows]
         return vector
 
     def times(self, rows: slice, coefficients: Floats) -> Floats:
-        """This factor's part of X[rows] b."""
-        return self.scaled(rows, self.to_levels(coefficients[self.columns]).take(self.codes[rows]))
+        """This factor's part of X[rows] b, where b has a coefficient for every column of X."""
+        level_effects = self.to_levels(coefficients[self.columns])
+        return self.times_values(rows, level_effects.take(self.codes[rows]))
 
 
-def sums_by(codes: Ints, values: Floats, count: int) -> Floats:
-    """The sum of the values for each of `count` codes."""
-    return np.asarray(np.bincount(codes, values, count), dtype=float)
+def sums_by(codes: Ints, values: Floats, n_codes: int) -> Floats:
+    """The sum of the values for each code, of shape (n_codes,)."""
+    return np.asarray(np.bincount(codes, values, n_codes), dtype=float)
 
 
 def crossed(first: Factor, second: Factor) -> Factor:
-    """The columns of two small factors, as those of one factor whose levels are their pairs."""
-    codes = first.codes.astype(np.int16) * len(second) + second.codes
-    parts = np.repeat(first.coding, len(second), axis=0), np.tile(second.coding, (len(first), 1))
-    return Factor(np.concatenate([first.columns, second.columns]), (), codes, np.hstack(parts))
+    """The columns of two small factors, as those of one factor whose levels are the pairs of theirs."""
+    columns = np.concatenate([first.columns, second.columns])
+    codes = first.codes.astype(np.int16) * second.n_levels + second.codes
+    first_coding = np.repeat(first.coding, second.n_levels, axis=0)
+    second_coding = np.tile(second.coding, (first.n_levels, 1))
+    return Factor(columns, (), codes, np.hstack([first_coding, second_coding]))
 
 
 def pair_to_columns(first: Factor, second: Factor, table: Floats) -> Floats:
-    """A table of one factor's levels against another's, as one of their columns. A vector is its diagonal."""
-    square = np.diag(table) if table.ndim == 1 else table
-    return first.to_columns(second.to_columns(square.T).T)
+    """C₁' T C₂, for a two-way table T of the factors' levels. A vector stands for a diagonal table."""
+    if table.ndim == 1:
+        table = np.diag(table)
+    return first.to_columns(second.to_columns(table.T).T)

@@ -1,4 +1,13 @@
-"""Weighted least squares, from a cross-product where that is safe and from QR otherwise."""
+"""Weighted least squares: by Cholesky where that is safe, and by QR otherwise.
+
+A pass over the rows (`accumulate`) reduces them to `NormalEquations`, as a cross-product or as its QR factor.
+Either way `solve` arrives at the triangular factor of √W [X z],
+
+    [ R  Q'z ]
+    [ 0   *  ]
+
+sets aside the aliased columns, and solves R b = Q'z by back substitution.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +16,11 @@ from collections.abc import Callable
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.linear.absorbing import solve_around
-from glmr.engine.linear.accumulate import build_system
-from glmr.engine.linear.cholesky import safe_triangle
+from glmr.engine.linear.absorbing import solve_absorbed
+from glmr.engine.linear.accumulate import build_equations
+from glmr.engine.linear.cholesky import safe_cholesky
 from glmr.engine.linear.design import Design
-from glmr.engine.linear.normal_equations import System
+from glmr.engine.linear.normal_equations import NormalEquations
 from glmr.engine.linear.products import Slab
 from glmr.engine.linear.solution import Information, Solved
 from glmr.engine.linear.triangular import (
@@ -19,9 +28,9 @@ from glmr.engine.linear.triangular import (
     back_solve,
     column_norms,
     condition_number,
-    independent,
+    independent_columns,
     invert_triangle,
-    stacked,
+    stacked_qr,
     triangle_of,
     uncentred,
 )
@@ -30,79 +39,95 @@ from glmr.quiet import quiet
 # The other layers need only this module.
 __all__ = [
     "Information",
+    "NormalEquations",
     "Solved",
-    "System",
-    "build_system",
+    "build_equations",
     "column_norms",
     "condition_number",
     "invert_triangle",
     "solve",
-    "solve_safely",
+    "solve_with_fallback",
     "triangle_of",
     "weighted_least_squares",
 ]
 
-_ALIAS_TOLERANCE = 1e-11  # R's for glm
-
-
-def solve(system: System, tolerance: float) -> Solved | None:
-    """Solve, or return None if a cross-product leaves any doubt and QR is needed.
-
-    Of dependent columns the later one is aliased: it is when the part of it that earlier columns
-    do not explain is below `tolerance` times its own norm. A tolerance of 0 keeps every column.
-    """
-    levels = system.levels
-    if system.triangular:
-        triangle = stacked(levels.rows[-1:], system.matrix) if levels else system.matrix
-    elif (safe := safe_triangle(system)) is not None and (tolerance or safe.diagonal()[:-1].all()):
-        triangle = safe
-    else:
-        return None
-    if levels:
-        return solve_around(levels, triangle, system.centre, tolerance)
-    return _solve_triangle(triangle, system.centre, tolerance)
-
-
-def _solve_triangle(centred: Floats, centre: Floats | None, tolerance: float) -> Solved:
-    size, original = len(centred) - 1, uncentred(centred, centre)
-    if tolerance:
-        limits = alias_limits(centred, original, tolerance)
-        if not (np.abs(centred.diagonal()[:-1]) > limits).all():
-            return _solve_aliased(centred, original[0], limits)
-    upper, effects, no_aliases = original[:size, :size], original[:size, size], np.empty((size, 0))
-    coefficients = back_solve(upper, effects)
-    return Solved(
-        np.arange(size), coefficients, no_aliases, Information(upper), effects, centred[:size, :size]
-    )
-
-
-def _solve_aliased(centred: Floats, first_row: Floats, limits: Floats) -> Solved:
-    kept, rows = independent(centred, limits)
-    centred_triangle = rows[:, kept]
-    if 0 in kept:
-        rows[0] = first_row
-    upper, effects = rows[:, kept], rows[:, -1]
-    aliases = back_solve(upper, np.delete(rows[:, :-1], kept, axis=1))
-    return Solved(kept, back_solve(upper, effects), aliases, Information(upper), effects, centred_triangle)
-
-
-def solve_safely(build: Callable[[bool], System], tolerance: float, triangular: bool = False) -> Solved:
-    """Solve the system that `build(triangular)` makes, with a second pass if it turns out to need QR."""
-    solved = solve(build(triangular), tolerance) or solve(build(True), tolerance)
-    assert solved
-    return solved
+_ALIAS_TOLERANCE = 1e-11  # as in R's glm
 
 
 @quiet
 def weighted_least_squares(
     design: Design, weights: Floats, response: Floats, tolerance: float = _ALIAS_TOLERANCE
 ) -> Solved:
-    """Minimise Σ w (z - x'b)² for rows in memory. Weights may be zero."""
+    """Minimise Σ w (z - x'b)² for rows in memory. Weights may be zero, and `tolerance` is as for `solve`."""
 
     def visit(slab: Slab) -> tuple[Floats, Floats, None]:
         return np.sqrt(weights[slab.span]), response[slab.span], None
 
-    def build(triangular: bool) -> System:
-        return build_system(design, design.centre, triangular, visit)[0]
+    def build(by_qr: bool) -> NormalEquations:
+        equations, _ = build_equations(design, design.centre, by_qr, visit)
+        return equations
 
-    return solve_safely(build, tolerance, triangular=design.small)
+    return solve_with_fallback(build, tolerance, by_qr=design.small)
+
+
+def solve_with_fallback(
+    build: Callable[[bool], NormalEquations], tolerance: float, by_qr: bool = False
+) -> Solved:
+    """Solve the equations that `build(by_qr)` makes, with a second pass if they turn out to need QR."""
+    solved = solve(build(by_qr), tolerance)
+    if solved is None:
+        solved = solve(build(True), tolerance)
+    assert solved is not None
+    return solved
+
+
+def solve(equations: NormalEquations, tolerance: float) -> Solved | None:
+    """The least squares solution, or None if a cross-product leaves any doubt and QR is needed.
+
+    Of dependent columns the later one is aliased: it is when the part of it that earlier columns
+    do not explain is below `tolerance` times its own norm. A tolerance of 0 keeps every column.
+    """
+    levels = equations.levels
+    if equations.by_qr:
+        R = equations.matrix
+        if levels:  # the last group has no column of its own, so its mean is still to be explained
+            R = stacked_qr(levels.weighted_means[-1:], R)
+    else:
+        cholesky = safe_cholesky(equations)
+        if cholesky is None:
+            return None
+        if not tolerance and not cholesky.diagonal()[:-1].all():  # it dropped a column that must be kept
+            return None
+        R = cholesky
+    if levels:
+        return solve_absorbed(levels, R, equations.centre, tolerance)
+    return _solve_factored(R, equations.centre, tolerance)
+
+
+def _solve_factored(R_centred: Floats, centre: Floats | None, tolerance: float) -> Solved:
+    """The solution, from the (p + 1, p + 1) factor of the centred columns and z."""
+    p = len(R_centred) - 1
+    R_original = uncentred(R_centred, centre)
+    if tolerance:
+        # A diagonal entry of R is the norm of its column's residual from the earlier columns.
+        limits = alias_limits(R_centred, R_original, tolerance)
+        if not (np.abs(R_centred.diagonal()[:-1]) > limits).all():
+            return _solve_rank_deficient(R_centred, R_original, limits)
+    R = R_original[:p, :p]
+    effects = R_original[:p, p]
+    no_aliases = np.empty((p, 0))
+    return Solved(
+        np.arange(p), back_solve(R, effects), no_aliases, Information(R), effects, R_centred[:p, :p]
+    )
+
+
+def _solve_rank_deficient(R_centred: Floats, R_original: Floats, limits: Floats) -> Solved:
+    """The solution on the non-aliased columns, with each aliased column regressed on them."""
+    non_aliased, reduced = independent_columns(R_centred, limits)  # reduced is (rank, p + 1)
+    reduced_centred = reduced[:, non_aliased]
+    if 0 in non_aliased:  # undo the centring, which changed only the intercept's row
+        reduced[0] = R_original[0]
+    R = reduced[:, non_aliased]
+    effects = reduced[:, -1]
+    aliases = back_solve(R, np.delete(reduced[:, :-1], non_aliased, axis=1))
+    return Solved(non_aliased, back_solve(R, effects), aliases, Information(R), effects, reduced_centred)

@@ -1,8 +1,8 @@
-"""One more pass, in extended precision, for ill-conditioned linear models.
+"""Iterative refinement of an ill-conditioned linear model: one more pass, in extended precision.
 
-With R from the first solve, X R⁻¹ is nearly orthonormal, so regressing the residuals on it mends
-both the coefficients and R. Forming X R⁻¹ and the residuals is where digits cancel. So each factor
-is split into a short leading part, whose products are exact, and a small rest (Ozaki, Ogita, Oishi
+With R from the first solve, Q = X R⁻¹ is nearly orthonormal, so regressing the residuals on it corrects
+both the coefficients and R. Forming Q and the residuals is where digits cancel. So each matrix in that product
+is split into a short leading part, whose products are exact, and a small remainder (Ozaki, Ogita, Oishi
 and Rump 2012). That gains about seven digits on any machine, at the cost of three matrix products.
 """
 
@@ -22,60 +22,72 @@ from glmr.engine.rows import Rows, Source
 
 
 class Refined(NamedTuple):
-    coefficients: Floats
-    triangle: Floats
+    """A linear model's estimates after refinement."""
+
+    coefficients: Floats  # (p,)
+    R: Floats  # (p, p), with R'R = X'WX
     deviance: float
 
 
-def _power_of_two_above(matrix: Floats) -> Any:
-    """For each line, a power of two that its entries do not reach."""
-    largest = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
-    return np.ldexp(1.0, np.frexp(largest)[1])[:, None]
+def refine(source: Source, coefficients: Floats, solved: Solved) -> Refined | None:
+    """The refined estimates, or None if the numbers are too extreme for the method."""
+    p = len(coefficients)
+    R_inverse = solved.inverse_triangle
+    # [Q r]' = transform @ [X y offset]', where r = y - X b - offset.
+    transform = np.zeros((p + 1, p + 2))
+    transform[:p, :p] = R_inverse.T
+    transform[p, :p] = -coefficients
+    transform[p, p:] = [1, -1]
+    cross = source.reduce(partial(_transformed_cross_product, transform), operator.add)
+
+    # Q'WQ = U'U is nearly the identity, so Cholesky loses nothing. Then X'WX = (UR)'(UR).
+    U, failed = lapack.dpotrf(cross[:p, :p])
+    if failed or not np.isfinite(cross).all():
+        return None
+    effects = lapack.dtrtrs(U, cross[:p, p], trans=1)[0]
+    correction = R_inverse @ lapack.dtrtrs(U, effects)[0]
+    deviance = float(cross[p, p] - effects @ effects)
+    return Refined(coefficients + correction, U @ solved.triangle, max(deviance, 0.0))
 
 
-def _leading_part(matrix: Floats, bound: Any, bits: int) -> Any:
-    shift = bound * 2.0 ** (53 - bits)
-    return (matrix + shift) - shift
-
-
-def _accurate_product(left: Floats, right: Floats) -> Any:
-    bits = (51 - ceil(log2(len(right)))) // 2
-    bound = _power_of_two_above(right)
-    left, right = left * bound.T, right / bound  # exact, and gives the lines of `right` one scale
-    left_high, right_high = (
-        _leading_part(left, _power_of_two_above(left), bits),
-        _leading_part(right, 1.0, bits),
-    )
-    return left_high @ right_high + (left_high @ (right - right_high) + (left - left_high) @ right)
-
-
-def _rotated_cross_product(rotation: Floats, rows: Rows) -> Floats:
-    """[Q r]' W [Q r], where `rotation` turns the lines of X, y and the offset into those of Q and r."""
-    total = np.zeros((len(rotation),) * 2)
+def _transformed_cross_product(transform: Floats, rows: Rows) -> Floats:
+    """[Q r]' W [Q r] for these rows, of shape (p + 1, p + 1)."""
+    total = np.zeros((len(transform), len(transform)))
     with np.errstate(all="ignore"):
         for span in rows.design.spans(expanded=True):
-            lines = rows.design.lines(span)
-            lines[-1] = rows.y[span]
+            variables = rows.design.lines(span)  # becomes [X y]' or [X y offset]'
+            variables[-1] = rows.y[span]
             if rows.offset is not None:
-                lines = np.vstack([lines, rows.offset[span]])
-            rotated = _accurate_product(rotation[:, : len(lines)], lines)
+                variables = np.vstack([variables, rows.offset[span]])
+            transformed = _accurate_product(transform[:, : len(variables)], variables)
             if rows.weights is not None:
-                rotated *= np.sqrt(rows.weights[span])
-            total += rotated @ rotated.T
+                transformed *= np.sqrt(rows.weights[span])
+            total += transformed @ transformed.T
     return total
 
 
-def refine(source: Source, coefficients: Floats, solved: Solved) -> Refined | None:
-    """None if the numbers are too extreme for it."""
-    size, inverse = len(coefficients), solved.inverse_triangle
-    rotation = np.zeros((size + 1, size + 2))
-    rotation[:size, :size], rotation[size] = inverse.T, [*-coefficients, 1, -1]
-    cross = source.reduce(partial(_rotated_cross_product, rotation), operator.add)
-    upper, failed = lapack.dpotrf(cross[:size, :size])
-    if failed or not np.isfinite(cross).all():
-        return None
-    effects = lapack.dtrtrs(upper, cross[:size, size], trans=1)[0]
-    step = inverse @ lapack.dtrtrs(upper, effects)[0]
-    return Refined(
-        coefficients + step, upper @ solved.triangle, max(float(cross[size, size] - effects @ effects), 0.0)
-    )
+def _accurate_product(left: Floats, right: Floats) -> Any:
+    """left @ right, with about seven more correct digits where its terms cancel."""
+    # With this many bits in each leading part, their products and the sums of those fit in a double.
+    bits = (51 - ceil(log2(len(right)))) // 2
+    # Scaling by powers of two is exact. It gives all the rows of `right` one scale.
+    bounds = _row_bounds(right)
+    left = left * bounds.T
+    right = right / bounds
+    left_high = _leading_part(left, _row_bounds(left), bits)
+    right_high = _leading_part(right, 1.0, bits)
+    remainder = left_high @ (right - right_high) + (left - left_high) @ right
+    return left_high @ right_high + remainder
+
+
+def _row_bounds(matrix: Floats) -> Any:
+    """For each row, a power of two above the absolute values of its entries: shape (number of rows, 1)."""
+    largest = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
+    _, exponents = np.frexp(largest)
+    return np.ldexp(1.0, exponents)[:, None]
+
+
+def _leading_part(matrix: Floats, bound: Any, bits: int) -> Any:
+    """The entries rounded to the first `bits` bits below `bound`. Adding a large number rounds off the rest."""
+    shift = bound * 2.0 ** (53 - bits)
+    return (matrix + shift) - shift

@@ -10,63 +10,69 @@ from glmr.engine.linear.triangular import column_norms, invert_triangle
 
 
 class Information:
-    """X'WX, factorised. Ask for no more than is needed: with many levels only the triangles are costly."""
+    """The information matrix X'WX of the non-aliased columns, held as its triangular factor.
 
-    def __init__(self, triangle: Floats) -> None:
-        self._triangle = triangle
+    Ask for no more than is needed. With an absorbed factor, R and R⁻¹ are costly and the rest is cheap.
+    """
+
+    def __init__(self, R: Floats) -> None:
+        self._R = R
 
     @property
     def triangle(self) -> Floats:
-        """R, with R'R = X'WX."""
-        return self._triangle
+        """The upper triangular R with R'R = X'WX, of shape (rank, rank)."""
+        return self._R
 
     @cached_property
     def inverse_triangle(self) -> Floats:
+        """R⁻¹, so that (X'WX)⁻¹ = R⁻¹ R⁻ᵀ."""
         return invert_triangle(self.triangle)
 
     @cached_property
     def column_norms(self) -> Floats:
-        """The length of each column of √W X."""
+        """The norm of each column of √W X, of shape (rank,)."""
         return column_norms(self.triangle)
 
-    def lengths(self, combinations: Floats) -> Floats:
-        """The length of each column of √W X B."""
-        return column_norms(self.triangle @ combinations)
+    def lengths(self, B: Floats) -> Floats:
+        """The norm of each column of √W X B, for B of shape (rank, k)."""
+        return column_norms(self.triangle @ B)
 
     def errors(self) -> Floats:
-        """The roots of the diagonal of (X'WX)⁻¹: the standard errors at a dispersion of 1."""
+        """The standard errors at a dispersion of 1: the square roots of the diagonal of (X'WX)⁻¹."""
         return column_norms(self.inverse_triangle.T)
 
-    def in_order(self, rotated: Floats) -> Floats:
-        """Q'z for `triangle`, from Q'z for the order in which the columns were eliminated."""
-        return rotated
+    def effects_in_model_order(self, effects: Floats) -> Floats:
+        """Q'z for the columns in the model's order, given Q'z for the order in which they were eliminated."""
+        return effects
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """The solution of a System, on the columns that are not aliased."""
+    """The solution of a weighted least squares problem, on the columns that are not aliased."""
 
-    kept: Ints
-    coefficients: Floats
-    aliases: Floats  # X[:, aliased] = X[:, kept] @ aliases
+    kept: Ints  # (rank,): the indices of the non-aliased columns
+    coefficients: Floats  # (rank,)
+    aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, kept] @ aliases
     information: Information
-    rotated: Floats  # Q'z, for the order in which the columns were eliminated
-    centred_triangle: Floats  # of the centred columns, other than those of an absorbed factor
+    elimination_effects: Floats  # (rank,): Q'z, for the order in which the columns were eliminated
+    R_centred: Floats  # the factor of the centred columns, other than those of an absorbed factor
 
     @property
-    def fall(self) -> float:
-        """What the solution takes off the weighted sum of squares."""
-        return float(self.rotated.dot(self.rotated))
+    def explained_sum_of_squares(self) -> float:
+        """|Q'z|², by which the fit reduces the weighted sum of squares of z."""
+        return float(self.elimination_effects.dot(self.elimination_effects))
 
     @cached_property
     def effects(self) -> Floats:
-        """Q'z: the square of each is what its column takes off the sum of squares that the earlier ones left."""
-        return self.information.in_order(self.rotated)
+        """Q'z, of shape (rank,). Their squares are the sequential sums of squares of the columns."""
+        return self.information.effects_in_model_order(self.elimination_effects)
 
     @property
     def triangle(self) -> Floats:
+        """The upper triangular R with R'R = X'WX."""
         return self.information.triangle
 
     @property
     def inverse_triangle(self) -> Floats:
+        """R⁻¹, so that (X'WX)⁻¹ = R⁻¹ R⁻ᵀ."""
         return self.information.inverse_triangle

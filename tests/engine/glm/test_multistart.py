@@ -1,4 +1,4 @@
-"""Likelihoods that are not concave: a plateau or a lesser peak must not pass for the optimum."""
+"""Likelihoods that are not concave: a plateau or a lower local maximum must not pass for the optimum."""
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def test_so_does_the_null_model(fitter, seed):
     assert m.null_deviance == pytest.approx(inverse_gaussian_null(table)[1], rel=1e-7)
 
 
-def test_the_higher_of_two_peaks_is_found():
+def test_the_higher_of_two_local_maxima_is_found():
     x, y = np.arange(8), np.array([71, 3, 6, 1, 8, 40, 39, 13])
     # At each slope the best intercept has a closed form.
     slopes = np.linspace(-4, 4, 8001)
@@ -53,7 +53,7 @@ def test_the_higher_of_two_peaks_is_found():
         m = glm("y ~ x", glmr.gaussian("log"))
     assert m.deviance == pytest.approx(profile.min(), rel=1e-6)
     assert coef(m)["x"] == pytest.approx(best, abs=0.01)
-    # A start that is given chooses the peak.
+    # A start that is given chooses the local maximum.
     assert coef(glm("y ~ x", glmr.gaussian("log"), start=[3.5, lesser]))["x"] == pytest.approx(
         lesser, abs=0.01
     )
@@ -81,7 +81,7 @@ def test_a_start_so_wild_that_every_weight_vanishes_hides_no_column():
 
 
 @pytest.mark.parametrize("number", [48, 80, 296])
-def test_peaks_that_hug_the_edge_or_need_many_subsets(number):
+def test_maxima_near_the_boundary_or_that_need_many_subsets(number):
     problem = several_peaks.make_problem(number)
     m = problem.fit()
     assert m.converged and m.deviance <= several_peaks.least_deviance(problem) * (1 + 1e-5)

@@ -44,10 +44,8 @@ def test_a_strong_model_is_no_alarm(units):
     assert named_infinite("y ~ x", "binomial", {"x": x, "y": [0, 0, 0, 1, 0, 1, 1, 1]}) == []
 
 
-def test_an_ordinary_fit_solves_no_programme(monkeypatch):
-    monkeypatch.setattr(
-        fitting, "infinite_coefficients", lambda *_: pytest.fail("a linear programme was run")
-    )
+def test_an_ordinary_fit_solves_no_linear_program(monkeypatch):
+    monkeypatch.setattr(fitting, "infinite_coefficients", lambda *_: pytest.fail("a linear program was run"))
     assert glm("y ~ g", "poisson", {"g": list("abc"), "y": [3, 9, 1]}).converged
 
 
@@ -72,7 +70,9 @@ def infinite(m):
 
 @pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
 def test_whole_levels_are_settled_by_their_counts(monkeypatch):
-    monkeypatch.setattr(separation, "minimise", lambda *_: pytest.fail("a linear programme was run"))
+    monkeypatch.setattr(
+        separation, "solve_linear_program", lambda *_: pytest.fail("a linear program was run")
+    )
     table = subjects()
     table.loc[table.g == 3, "y"], table.loc[table.g == 7, "y"] = 0, 1
     assert infinite(glm("y ~ x + g + h", binomial, table)) == {"g3": -1, "g7": 1}
@@ -105,7 +105,7 @@ def test_a_level_that_the_model_cannot_move_alone_is_no_separation():
 
 
 @pytest.mark.slow
-def test_agreement_with_one_programme_for_each_coefficient():
+def test_agreement_with_one_linear_program_for_each_coefficient():
     rng = np.random.default_rng(1)
     seen = set()
     for _ in range(150):

@@ -6,15 +6,15 @@ import pytest
 from support.design_cases import FORMULAS, design_of, gram_schmidt, large_table
 
 from glmr import Gamma, coef, glm, lm, model_matrix, poisson, vcov
-from glmr.engine.linear import accumulate as summing, least_squares
+from glmr.engine.linear import accumulate, least_squares
 from glmr.engine.linear.design import Design
-from glmr.engine.linear.least_squares import build_system, solve, weighted_least_squares
+from glmr.engine.linear.least_squares import build_equations, solve, weighted_least_squares
 
 
 @pytest.fixture
 def qr_calls(monkeypatch):
-    calls, triangle_of = [], summing.triangle_of
-    monkeypatch.setattr(summing, "triangle_of", lambda m: calls.append(m.shape[1]) or triangle_of(m))
+    calls, triangle_of = [], accumulate.triangle_of
+    monkeypatch.setattr(accumulate, "triangle_of", lambda m: calls.append(m.shape[1]) or triangle_of(m))
     return calls
 
 
@@ -22,7 +22,7 @@ def qr_calls(monkeypatch):
 def test_cholesky_equals_qr_and_solves_the_score_equations(formula, monkeypatch):
     table = large_table()
     m = glm(formula, poisson, table, weights="w")
-    monkeypatch.setattr(least_squares, "safe_triangle", lambda _: None)
+    monkeypatch.setattr(least_squares, "safe_cholesky", lambda _: None)
     by_qr = glm(formula, poisson, table, weights="w")
     assert m.iter == by_qr.iter
     np.testing.assert_allclose(coef(m), coef(by_qr), rtol=1e-7, atol=1e-10)
@@ -119,10 +119,10 @@ def awkward_problem(seed, n=4000):
 def check_against_qr(seed):
     design, weights, y = awkward_problem(seed)
     fast = weighted_least_squares(design, weights, y)
-    system, _ = build_system(
+    equations, _ = build_equations(
         design, design.centre, True, lambda s: (np.sqrt(weights[s.span]), y[s.span], None)
     )
-    by_qr = solve(system, 1e-11)
+    by_qr = solve(equations, 1e-11)
     assert list(fast.kept) == list(by_qr.kept)
 
     kept, triangle, effects, shares = gram_schmidt(design.dense(), weights, y)
