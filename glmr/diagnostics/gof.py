@@ -74,7 +74,7 @@ def _verdict(state: GlmState) -> tuple[bool, str]:
             "There is no test: with binary responses these statistics are not chi-square, and say nothing of "
             "fit or dispersion. Group the rows that share their predictors, or compare with a larger model."
         )
-    cells = state.solution.survey.n_rows * (2 if state.family.kernel.proportions else 1)
+    cells = state.solution.row_summary.n_rows * (2 if state.family.kernel.proportions else 1)
     if state.family.kernel.counts and sparse > _TOLERATED_SHARE * cells:
         return True, (
             f"The p-values are doubtful: {sparse:,.0f} of the {cells:,} expected counts are below {_FEW}."

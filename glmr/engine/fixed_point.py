@@ -16,7 +16,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.engine.glm.fitting import Solution
 from glmr.engine.glm.irls import Control, Iteration
-from glmr.engine.linear.least_squares import Information, invert_triangle, weighted_least_squares
+from glmr.engine.linear.least_squares import Information, invert_triangular, weighted_least_squares
 from glmr.engine.rows import Rows
 from glmr.families.family import Family
 
@@ -32,22 +32,22 @@ _MAX_REVERSAL = 0.8  # a next step that undoes more than this share of the last 
 _ON_BOUNDARY = 1e-6  # of the typical size of η
 
 
-class Visit(Generic[T]):
+class Iterate(Generic[T]):
     """A position, the plain step from it, and whatever else the caller computed there."""
 
-    def __init__(self, position: Floats, step: Floats, found: T) -> None:
+    def __init__(self, position: Floats, step: Floats, details: T) -> None:
         self.position = position
         self.step = step
-        self.found = found
+        self.details = details
         self.size = float(np.linalg.norm(step))
 
 
 def find_fixed_point(
-    evaluate: Callable[[Floats], Visit[T] | None],
-    start: Visit[T],
+    evaluate: Callable[[Floats], Iterate[T] | None],
+    start: Iterate[T],
     control: Control,
-    watch: Callable[[Visit[T], int], None],
-) -> tuple[Visit[T], bool]:
+    watch: Callable[[Iterate[T], int], None],
+) -> tuple[Iterate[T], bool]:
     """The last iterate, and whether its step is shorter than epsilon.
 
     `evaluate` gives None at an invalid position. `watch` is called with each iterate and its number of halvings.
@@ -72,7 +72,9 @@ def find_fixed_point(
     return current, current.size < control.epsilon
 
 
-def _anderson_step(evaluate: Callable[[Floats], Visit[T] | None], recent: list[Visit[T]]) -> Visit[T] | None:
+def _anderson_step(
+    evaluate: Callable[[Floats], Iterate[T] | None], recent: list[Iterate[T]]
+) -> Iterate[T] | None:
     """The iterate where a linear model of the recent steps has the least step left; None if that is no better.
 
     With positions xᵢ and steps fᵢ, γ minimises |f + Σ γᵢ (fᵢ - f)|. The move is that remaining step plus Σ γᵢ (xᵢ - x).
@@ -97,8 +99,8 @@ def _anderson_step(evaluate: Callable[[Floats], Visit[T] | None], recent: list[V
 
 
 def _damped_step(
-    evaluate: Callable[[Floats], Visit[T] | None], current: Visit[T]
-) -> tuple[Visit[T] | None, int]:
+    evaluate: Callable[[Floats], Iterate[T] | None], current: Iterate[T]
+) -> tuple[Iterate[T] | None, int]:
     """The iterate after the plain step, halved until it is valid and does not overshoot; and the number of halvings."""
     for halvings in range(_MAX_HALVINGS):
         new = evaluate(current.position + _limited(current.step) / 2**halvings)
@@ -112,7 +114,7 @@ def _limited(move: Floats) -> Floats:
     return move * (_MAX_MOVE / max(float(np.linalg.norm(move)), _MAX_MOVE))
 
 
-class Search:
+class FixedPointProblem:
     """What such estimators share. They start from the `first` fit, whose aliased columns take no part.
 
     Positions are coefficients rescaled so that a distance is the root mean square change in η.
@@ -132,9 +134,9 @@ class Search:
         if family.kernel.bounded:  # then η has the response's units, so its own size is the yardstick
             eta_unit = float(weights @ np.abs(self.rows.eta(first.coefficients))) or 1.0
         # |R δ|² = Σ w (x'δ)². Only R is wanted of this regression, so any response will do.
-        R = weighted_least_squares(self.rows.design, weights, weights, tolerance=0.0).triangle
+        R = weighted_least_squares(self.rows.design, weights, weights, tolerance=0.0).r_factor
         self.to_position = R / eta_unit
-        self.to_coefficients = invert_triangle(self.to_position)
+        self.to_coefficients = invert_triangular(self.to_position)
 
     def starting_coefficients(self, start: Floats | None) -> Floats:
         """The coefficients of the non-aliased columns that give the same η as `start`; without one, the first fit's."""
@@ -143,7 +145,7 @@ class Search:
             return first.coefficients
         return start[first.kept] + first.aliases @ np.delete(start, first.kept)
 
-    def near_edge(self, coefficients: Floats, share: float) -> bool:
+    def near_boundary(self, coefficients: Floats, share: float) -> bool:
         """True if some η is within this share of its typical size from the boundary of its valid range."""
         eta = self.rows.eta(coefficients)
         return self.family.kernel.margin(eta) < share * float(np.abs(eta).mean())
@@ -166,7 +168,7 @@ class Search:
             history=tuple(self.history),
             converged=converged,
             first_solve=None,
-            boundary=converged and self.near_edge(coefficients, _ON_BOUNDARY),
+            boundary=converged and self.near_boundary(coefficients, _ON_BOUNDARY),
             infinite=None,
-            lesser_peak=None,
+            other_maximum_deviance=None,
         )

@@ -80,7 +80,7 @@ class Rows:
         return self.take(self.weights > 0)
 
 
-def changed(source: Source, transform: Callable[[Rows], Rows], n_columns: int) -> Source:
+def map_chunks(source: Source, transform: Callable[[Rows], Rows], n_columns: int) -> Source:
     """The source whose chunks are `transform` of this one's, and have `n_columns` columns."""
     if isinstance(source, Rows):
         return transform(source)
@@ -105,7 +105,7 @@ def _run_transformed(transform: Callable[[Rows], Rows], task: Callable[[Rows], T
 
 def select(source: Source, columns: Sequence[int] | Ints, fixed: Floats | None = None) -> Source:
     """The model with only these columns. X @ `fixed`, with all p columns, joins the offset, as a profile needs."""
-    return changed(source, partial(_with_columns, np.asarray(columns, dtype=int), fixed), len(columns))
+    return map_chunks(source, partial(_with_columns, np.asarray(columns, dtype=int), fixed), len(columns))
 
 
 def _with_columns(columns: Ints, fixed: Floats | None, rows: Rows) -> Rows:

@@ -86,7 +86,7 @@ class Cases:
     def _room(self) -> Floats:
         """1 - h for every row of the fit; exactly 0 for a row that is fitted by a parameter of its own."""
         leverages, weights = self.state.leverages, self.state.weights
-        room, root = 1 - leverages, self.state.solution.inverse_triangle
+        room, root = 1 - leverages, self.state.solution.r_inverse
         # Near 1 the subtraction is all rounding. But h(1 - h) is also the sum of squares of the rest
         # of that row of the hat matrix, and there can be only about p such rows.
         for row in np.flatnonzero(leverages > _NEARLY_ONE):
@@ -151,7 +151,7 @@ class Cases:
     def coefficient_changes(self, columns: Sequence[int] | None = None, scaled: bool = False) -> Floats:
         """The estimates minus those without each case, for these of the columns that are not aliased."""
         columns = range(self.fit.rank) if columns is None else columns
-        root, count = self.state.solution.inverse_triangle, len(self.hat)
+        root, count = self.state.solution.r_inverse, len(self.hat)
         check_memory(
             float(count) * len(columns),
             f"A table of {count:,} cases by {len(columns):,} coefficients",

@@ -14,8 +14,8 @@ import numpy as np
 from glmr.arrays import Floats, Ints, Mask
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.products import cross_product
-from glmr.engine.linear.solved import Information
-from glmr.engine.linear.triangles import column_norms
+from glmr.engine.linear.solution import Information
+from glmr.engine.linear.triangular import column_norms
 from glmr.families import Family, Link
 from glmr.formulas.syntax.tree import Node
 
@@ -37,7 +37,7 @@ class Aliases(NamedTuple):
         """None if no column is aliased."""
         if not matrix.shape[1]:
             return None
-        return Aliases(matrix, information.column_norms, information.lengths(matrix))
+        return Aliases(matrix, information.column_norms, information.norms_of(matrix))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +67,13 @@ class Estimates:
     def root(self) -> Floats:
         """B, a line for each kept entry, such that their covariance is dispersion × B B'."""
         source = self.find_root
-        return source.inverse_triangle if isinstance(source, Information) else source()
+        return source.r_inverse if isinstance(source, Information) else source()
 
     @cached_property
     def unscaled_errors(self) -> Floats:
         """The length of each line of `root`: the standard errors at a dispersion of 1."""
         source = self.find_root
-        return source.errors() if isinstance(source, Information) else column_norms(self.root.T)
+        return source.standard_errors() if isinstance(source, Information) else column_norms(self.root.T)
 
     @cached_property
     def kept_names(self) -> list[str]:

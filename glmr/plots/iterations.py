@@ -106,7 +106,7 @@ def _chunk_deviances(family: Family, lines: Floats, moves: Floats, rows: Rows) -
 
 def _surface(state: GlmState, columns: list[int], path: Floats) -> tuple[list[Floats], Floats]:
     """The sides of a grid around the path, and the deviance on it, indexed as the sides are ordered."""
-    root, estimate = state.solution.inverse_triangle, state.solution.coefficients
+    root, estimate = state.solution.r_inverse, state.solution.coefficients
     covariance = root @ root[columns].T
     errors = np.sqrt(np.diag(covariance[columns]))
     directions = (
@@ -114,7 +114,9 @@ def _surface(state: GlmState, columns: list[int], path: Floats) -> tuple[list[Fl
     )
     directions[columns] = np.eye(len(columns))
     low, high = _window(state, path, errors)
-    size = int(np.clip((_ROW_VISITS / state.solution.survey.n_rows) ** (1 / len(columns)), _COARSE, _FINE))
+    size = int(
+        np.clip((_ROW_VISITS / state.solution.row_summary.n_rows) ** (1 / len(columns)), _COARSE, _FINE)
+    )
     sides = list(np.linspace(low, high, size).T)
     grid = np.stack(np.meshgrid(*sides, indexing="ij"), axis=-1)
     values = _deviances(state, estimate, directions, grid.reshape(-1, len(columns)) - estimate[columns])

@@ -64,11 +64,7 @@ class GenmodSummary(Printable):
         self._scale = _scale(state, self._pearson)
         self.dispersion = self._scale.dispersion
         self._log_likelihood = _log_likelihood(fit, state, self.dispersion)
-        root = (
-            state.solution.inverse_triangle
-            if state.solution.boundary
-            else information_root(state, "observed")
-        )
+        root = state.solution.r_inverse if state.solution.boundary else information_root(state, "observed")
         self._errors = np.hypot.reduce(root, axis=1, initial=0.0) * self.dispersion**0.5
 
     @property
@@ -144,7 +140,7 @@ def _parameter_cells(line: Floats) -> list[str]:
 
 
 def _information(fit: Fit, state: GlmState) -> dict[str, str]:
-    family, facts = state.family, state.solution.survey
+    family, facts = state.family, state.solution.row_summary
     lines = {
         "Distribution": _DISTRIBUTIONS.get(family.family, family.family),
         "Link Function": _LINKS.get(family.link, family.link.capitalize()),
@@ -197,7 +193,7 @@ def _parameters(fit: Fit) -> Iterator[tuple[str, int | None]]:
 
 
 def _scale(state: GlmState, pearson: float) -> Scale:
-    name, n = state.family.family, state.solution.survey.n_rows
+    name, n = state.family.family, state.solution.row_summary.n_rows
     if (theta := state.variance_parameter) and np.isfinite(theta.value):
         return Scale(
             1 / theta.value,
@@ -220,7 +216,7 @@ def _scale(state: GlmState, pearson: float) -> Scale:
 
 def _gamma_shape(state: GlmState) -> tuple[float, float]:
     """The ν at which Σ w (log wν - ψ(wν)) is half the deviance, and its error. That sum is nearly linear in 1 / ν."""
-    shape = state.solution.survey.n_rows / state.solution.deviance
+    shape = state.solution.row_summary.n_rows / state.solution.deviance
     for _ in range(50):
         total, information = state.source.reduce(partial(_gamma_sums, shape), operator.add)
         step = (total - state.solution.deviance / 2) / (information * shape)

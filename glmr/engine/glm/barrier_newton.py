@@ -29,7 +29,7 @@ from glmr.engine.linear.design import Design
 from glmr.engine.linear.least_squares import condition_number
 from glmr.engine.linear.products import cross_product
 from glmr.engine.newton import Minimum, minimise
-from glmr.engine.rows import Rows, changed
+from glmr.engine.rows import Rows, map_chunks
 from glmr.families.kernel import Kernel
 
 _STEPS_PER_BASIS = 20  # the Hessian keeps its digits in a basis that is renewed this often
@@ -67,13 +67,13 @@ class BarrierNewton:
     def __init__(self, safe: Regression, epsilon: float) -> None:
         self._safe = safe
         self._epsilon = max(epsilon, _MIN_EPSILON)
-        self._R_inverse = safe.solved.inverse_triangle
+        self._R_inverse = safe.solved.r_inverse
         self._orthonormal_problem = None
         problem = safe.problem
         p = len(self._R_inverse)
-        affordable = problem.survey.n_rows * p <= _ORTHOGONALISE_CELLS and p <= _ORTHOGONALISE_COLUMNS
-        if affordable and condition_number(safe.solved.triangle) > _ORTHOGONALISE_CONDITION:
-            source = changed(problem.source, partial(_in_basis, self._R_inverse), p)
+        affordable = problem.row_summary.n_rows * p <= _ORTHOGONALISE_CELLS and p <= _ORTHOGONALISE_COLUMNS
+        if affordable and condition_number(safe.solved.r_factor) > _ORTHOGONALISE_CONDITION:
+            source = map_chunks(problem.source, partial(_in_basis, self._R_inverse), p)
             self._orthonormal_problem = replace(problem, source=source)
 
     def minimise_from(self, start: Floats) -> NewtonResult:
@@ -82,7 +82,7 @@ class BarrierNewton:
             return _barrier_method(self._safe.problem, start, self._R_inverse, self._epsilon)
 
         # The coefficients of X R⁻¹ are R β. Solve for those, and convert each step back.
-        R = self._safe.solved.triangle
+        R = self._safe.solved.r_factor
         result = _barrier_method(self._orthonormal_problem, R @ start, np.eye(len(start)), self._epsilon)
         steps = []
         coefficients = start
@@ -132,7 +132,7 @@ def _barrier_method(problem: Problem, start: Floats, basis: Floats, epsilon: flo
     path = _CentralPath(problem, start, basis)
     t = 0.0
     if problem.family.kernel.bounded:
-        t = _NEGLIGIBLE * path.scale / problem.survey.n_rows
+        t = _NEGLIGIBLE * path.scale / problem.row_summary.n_rows
     margin_ratio = 1.0
     for _ in range(_MAX_STAGES):
         previous_deviance = path.current.deviance

@@ -17,16 +17,16 @@ import numpy as np
 
 from glmr.arrays import Floats, Ints
 from glmr.engine.glm.irls import DEFAULT_MAXIT, Control, Iteration, Run, irls
-from glmr.engine.glm.passes import Problem, Survey, survey
+from glmr.engine.glm.passes import Problem, RowSummary, summarise_rows
 from glmr.engine.glm.regression import regress
 from glmr.engine.glm.separation import infinite_coefficients, unreachable_edges, vanishing_coefficients
 from glmr.engine.glm.starts import NoValidFit, Start, first_regression, safe_start
 from glmr.engine.glm.verify import STILL_MOVING, Verified, verify
-from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.engine.linear.design import Block, Design
-from glmr.engine.linear.least_squares import Information, Solved, condition_number
+from glmr.engine.linear.least_squares import Information, LeastSquaresFit, condition_number
 from glmr.engine.linear.refine import refine
-from glmr.engine.rows import Rows, Source, changed
+from glmr.engine.linear.threads import with_one_blas_thread
+from glmr.engine.rows import Rows, Source, map_chunks
 from glmr.families.family import Family
 
 _DEFAULTS = Control()
@@ -45,14 +45,18 @@ class Solution:
     weights_from: Floats | None  # the coefficients behind those weights; None for the starting means
     deviance: float
     pearson: float  # Σ w (z - η)², for the dispersion; may be NaN where the family fixes that
-    survey: Survey
+    row_summary: RowSummary
     history: tuple[Iteration, ...]
     converged: bool
-    first_solve: Solved | None = None  # from the starting means; it is the whole fit of a linear model
+    first_solve: LeastSquaresFit | None = (
+        None  # from the starting means; it is the whole fit of a linear model
+    )
     boundary: bool = False  # the maximum lies on the boundary of the valid means
     infinite: Floats | None = None  # (rank,): under separation, ±inf for an infinite estimate and else 0
     start_rejected: bool = False  # the start was invalid, and a safe one took its place
-    lesser_peak: float | None = None  # the deviance at a lower local maximum that was left for this one
+    other_maximum_deviance: float | None = (
+        None  # the deviance at a lower local maximum that was left for this one
+    )
 
     @property
     def rank(self) -> int:
@@ -60,7 +64,7 @@ class Solution:
 
     @property
     def df_residual(self) -> int:
-        return self.survey.n_rows - self.rank
+        return self.row_summary.n_rows - self.rank
 
     @property
     def effects(self) -> Floats | None:
@@ -68,14 +72,14 @@ class Solution:
         return None if self.first_solve is None else self.first_solve.effects
 
     @property
-    def triangle(self) -> Floats:
+    def r_factor(self) -> Floats:
         """The upper triangular R with R'R = X'WX."""
-        return self.information.triangle
+        return self.information.r_factor
 
     @property
-    def inverse_triangle(self) -> Floats:
+    def r_inverse(self) -> Floats:
         """R⁻¹, so that (X'WX)⁻¹ = R⁻¹ R⁻ᵀ."""
-        return self.information.inverse_triangle
+        return self.information.r_inverse
 
     @property
     def beta(self) -> Floats:
@@ -100,17 +104,19 @@ def fit_source(
     start: Floats | None = None,
     watch: Callable[[Iteration], None] = _ignore,
     find_separation: bool = True,
-    facts: Survey | None = None,
+    row_summary: RowSummary | None = None,
 ) -> Solution:
     """The maximum likelihood fit, from the coefficients `start` or from the family's starting means.
 
     `watch` is called with each iteration. Refits that need only a deviance can skip `find_separation`.
-    A caller that has summarised the rows already passes `facts`, which saves a pass.
+    A caller that has summarised the rows already passes `row_summary`, which saves a pass.
     """
-    if facts is None:
-        facts = survey(source)
-    problem = Problem(source, family, facts, by_qr=facts.small)
-    return with_one_blas_thread(partial(_fit, problem, control, start, watch, find_separation), facts.slim)
+    if row_summary is None:
+        row_summary = summarise_rows(source)
+    problem = Problem(source, family, row_summary, by_qr=row_summary.small)
+    return with_one_blas_thread(
+        partial(_fit, problem, control, start, watch, find_separation), row_summary.threads_by_slab
+    )
 
 
 def _fit(
@@ -167,14 +173,14 @@ def _fit(
         weights_from=run.regression.point.coefficients,
         deviance=estimates.deviance,
         pearson=estimates.pearson,
-        survey=problem.survey,
+        row_summary=problem.row_summary,
         history=run.history if problem.source.n_columns else (),
         converged=converged,
         first_solve=first.solved if start is None else None,
         boundary=verified.boundary,
         infinite=infinite,
         start_rejected=first.rejected,
-        lesser_peak=verified.lesser_peak,
+        other_maximum_deviance=verified.other_maximum_deviance,
     )
 
 
@@ -214,7 +220,7 @@ def _check_separation(run: Run, regular: bool) -> Floats | None:
     last_step = None
     if regular and previous is not None and run.end.coefficients is not None:
         last_step = run.end.coefficients - previous
-    infinite = infinite_coefficients(problem.source, problem.family, problem.survey.centre, last_step)
+    infinite = infinite_coefficients(problem.source, problem.family, problem.row_summary.centre, last_step)
     return infinite if infinite.any() else None
 
 
@@ -251,34 +257,36 @@ def _final_estimates(run: Run) -> _Estimates:
         if refined is not None:
             information = Information(refined.R)
             estimates = _Estimates(refined.coefficients, information, refined.deviance, refined.deviance)
-    if len(coefficients) == problem.survey.n_rows:  # saturated, so any residual is rounding
+    if len(coefficients) == problem.row_summary.n_rows:  # saturated, so any residual is rounding
         estimates = estimates._replace(deviance=0.0, pearson=0.0)
     return estimates
 
 
-def _needs_refinement(problem: Problem, solved: Solved) -> bool:
+def _needs_refinement(problem: Problem, solved: LeastSquaresFit) -> bool:
     """True for a linear model that is ill-conditioned; for a large one, only if centring did not cure that."""
-    if problem.survey.wide:
+    if problem.row_summary.wide:
         return False
-    R = solved.triangle if problem.survey.small else solved.R_centred
+    R = solved.r_factor if problem.row_summary.small else solved.R_centred
     return condition_number(R) > _REFINE_CONDITION
 
 
 # The null deviance
 
 
-def null_deviance(source: Source, family: Family, control: Control, intercept: bool, facts: Survey) -> float:
+def null_deviance(
+    source: Source, family: Family, control: Control, intercept: bool, row_summary: RowSummary
+) -> float:
     """The deviance with only the intercept, if there is one, and the offset. It is NaN if no such fit is valid."""
-    if not (intercept and facts.has_offset):  # then there is nothing to iterate
-        mean = facts.response / facts.weight if intercept else None
+    if not (intercept and row_summary.has_offset):  # then there is nothing to iterate
+        mean = row_summary.response / row_summary.weight if intercept else None
         return float(source.reduce(partial(_deviance_at, family, mean), operator.add))
     control = control._replace(maxit=max(control.maxit, DEFAULT_MAXIT))
-    null_model = changed(source, intercept_only, 1)
+    null_model = map_chunks(source, intercept_only, 1)
     with suppress(NoValidFit):
         return fit_source(null_model, family, control, find_separation=False).deviance
-    if family.link == "log" and facts.response > 0:
+    if family.link == "log" and row_summary.response > 0:
         # A wide offset overflows the usual start. Here the means add up to the responses, so none can.
-        start = np.log(facts.response) - source.reduce(_log_total_exposure, np.logaddexp)
+        start = np.log(row_summary.response) - source.reduce(_log_total_exposure, np.logaddexp)
         with suppress(NoValidFit):
             return fit_source(null_model, family, control, np.array([start]), find_separation=False).deviance
     return nan  # the offset can be too wide for any one intercept
@@ -326,9 +334,9 @@ def log_likelihood(source: Source, family: Family, solution: Solution) -> float:
     if family.dispersion:
         dispersion = family.dispersion
     elif family.kernel.constant_variance:
-        dispersion = solution.deviance / solution.survey.n_rows
+        dispersion = solution.deviance / solution.row_summary.n_rows
     else:
-        dispersion = solution.deviance / solution.survey.weight
+        dispersion = solution.deviance / solution.row_summary.weight
     task = partial(_chunk_log_likelihood, family, solution.beta, dispersion)
     return float(source.reduce(task, operator.add))
 

@@ -68,10 +68,10 @@ def promising_starts(safe: Regression) -> list[tuple[float, Floats]]:
         return []  # the other maxima put the link's pole among the data, and are no use as models
 
     # The search is in the columns X R⁻¹, whose coefficients are R β.
-    R_inverse = safe.solved.inverse_triangle
+    R_inverse = safe.solved.r_inverse
     rows = problem.source.reduce(partial(_dense_rows, problem.family, R_inverse), _DenseRows.merge)
     assert safe.point.coefficients is not None
-    interior = safe.solved.triangle @ safe.point.coefficients
+    interior = safe.solved.r_factor @ safe.point.coefficients
     candidates = _made_valid(kernel, rows, _first_candidates(problem, rows), interior)
     deviances, finalists = _successive_halving(kernel, rows, candidates)
     distinct = np.diff(deviances, prepend=-np.inf) > _SAME_MAXIMUM * np.abs(deviances)

@@ -15,9 +15,9 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.engine.linear.accumulate import CrossTables, assemble, build_equations, tabulate
-from glmr.engine.linear.blas import over_slabs
 from glmr.engine.linear.normal_equations import NormalEquations
 from glmr.engine.linear.products import Slab
+from glmr.engine.linear.threads import over_slabs
 from glmr.engine.rows import Rows, Source
 from glmr.families.family import Family
 from glmr.families.kernel import Kernel, Working
@@ -30,7 +30,7 @@ _SAME_WEIGHT = 1e-14  # weights that are equal in theory differ by a few roundin
 _TRIAL_MEANS = np.array([1.0, 0.9, 0.6])  # multiples of a typical mean, at which to see if the weight varies
 
 
-class Survey(NamedTuple):
+class RowSummary(NamedTuple):
     """What is known of the rows before any fitting. Here w is the prior weight."""
 
     n_rows: int
@@ -41,9 +41,9 @@ class Survey(NamedTuple):
     small: bool  # few enough entries in X to take QR throughout
     centre: Floats | None  # the first chunk's, which every pass then subtracts from the columns
     wide: bool = False  # some factor is tabulated and not expanded
-    slim: bool = False  # threads do better on slabs than inside BLAS
+    threads_by_slab: bool = False  # threads do better on slabs than inside BLAS
 
-    def merge(self, other: Survey) -> Survey:
+    def merge(self, other: RowSummary) -> RowSummary:
         n_rows = self.n_rows + other.n_rows
         return self._replace(
             n_rows=n_rows,
@@ -52,17 +52,17 @@ class Survey(NamedTuple):
             abs_response=self.abs_response + other.abs_response,
             small=self.small and other.small and n_rows < _SMALL_ROWS,
             wide=self.wide or other.wide,
-            slim=self.slim or other.slim,
+            threads_by_slab=self.threads_by_slab or other.threads_by_slab,
         )
 
 
-def survey(source: Source) -> Survey:
+def summarise_rows(source: Source) -> RowSummary:
     """The counts and sums that a fit needs before it starts, from one pass."""
-    return source.reduce(_summarise_chunk, Survey.merge)
+    return source.reduce(_summarise_chunk, RowSummary.merge)
 
 
 @quiet
-def _summarise_chunk(rows: Rows) -> Survey:
+def _summarise_chunk(rows: Rows) -> RowSummary:
     if rows.weights is None:
         weight = float(len(rows.y))
         weighted_y = rows.y
@@ -74,7 +74,7 @@ def _summarise_chunk(rows: Rows) -> Survey:
         abs_response_sum = response_sum
     else:
         abs_response_sum = float(np.abs(weighted_y).sum())
-    return Survey(
+    return RowSummary(
         n_rows=len(rows.y),
         weight=weight,
         response=response_sum,
@@ -83,7 +83,7 @@ def _summarise_chunk(rows: Rows) -> Survey:
         small=rows.design.small,
         centre=rows.design.centre,
         wide=bool(rows.design.wide),
-        slim=rows.design.slim,
+        threads_by_slab=rows.design.threads_by_slab,
     )
 
 
@@ -148,7 +148,7 @@ class Problem:
 
     source: Source
     family: Family
-    survey: Survey
+    row_summary: RowSummary
     by_qr: bool  # rather than by Cholesky
     _constant: _ConstantWeights = field(default_factory=_ConstantWeights, init=False)
 
@@ -156,7 +156,9 @@ class Problem:
         """The deviance at these coefficients, and the normal equations of the next regression."""
         if not self.by_qr and isinstance(self.source, Rows) and self._constant_weight is not None:
             return self._linearise_with_constant_weights(self.source, coefficients, working)
-        task = partial(_linearise_chunk, self.family, working, coefficients, self.survey.centre, self.by_qr)
+        task = partial(
+            _linearise_chunk, self.family, working, coefficients, self.row_summary.centre, self.by_qr
+        )
         return self.source.reduce(task, Point.merge)
 
     def compare(self, coefficients: Floats, previous: Floats | None) -> Point:
@@ -165,7 +167,7 @@ class Problem:
         if any(previous is confirmed for confirmed in self._constant.confirmed_at):
             constant_weight = self._constant_weight
         task = partial(
-            _compare_chunk, self.family, coefficients, previous, constant_weight, self.survey.centre
+            _compare_chunk, self.family, coefficients, previous, constant_weight, self.row_summary.centre
         )
         return self.source.reduce(task, Point.merge)
 
@@ -177,8 +179,8 @@ class Problem:
     def typical_mean(self) -> float:
         """A mean well inside the valid range, on the scale of the response."""
         low, high = self.family.kernel.reachable_means
-        for total in (self.survey.response, self.survey.abs_response):
-            mean = total / self.survey.weight
+        for total in (self.row_summary.response, self.row_summary.abs_response):
+            mean = total / self.row_summary.weight
             if low < mean < high and mean != 0:
                 return mean
         if isfinite(low + high):
@@ -197,7 +199,7 @@ class Problem:
         """About what a row adds to the deviance when it misses by the size of the response: w μ² / V(μ), at most 1."""
         mean = np.float64(self.typical_mean)
         variance = self.family.kernel.variance(np.array([mean]))[0]
-        unit = self.survey.weight / self.survey.n_rows * mean / variance * mean
+        unit = self.row_summary.weight / self.row_summary.n_rows * mean / variance * mean
         return float(unit) if 0 < unit < 1 else 1.0
 
     @cached_property
@@ -214,7 +216,7 @@ class Problem:
     ) -> Point:
         """Form X'WX only once, for as long as every pass confirms that the weights are the same."""
         visit = partial(_working_slab, self.family, working, coefficients, self._constant_weight, rows)
-        centre = self.survey.centre
+        centre = self.row_summary.centre
         with np.errstate(all="ignore"):
             tables, results = tabulate(rows.design, centre, visit, self._constant.tables)
             if all(result.weights_constant for result in results):

@@ -8,7 +8,7 @@ import numpy as np
 
 from glmr.arrays import EPS, Floats
 from glmr.engine.glm.passes import Point, Problem, WorkingRule
-from glmr.engine.linear.least_squares import Solved, solve
+from glmr.engine.linear.least_squares import LeastSquaresFit, solve
 
 DEVIANCE_FLOOR = 0.1  # R's rule adds this to the deviance, so that a perfect fit can converge too
 # The decrease that the last step may have predicted, in epsilons of the deviance. Scoring can predict far more
@@ -40,7 +40,7 @@ def regress(problem: Problem, point: Point, alias_tolerance: float = 0.0) -> Reg
 class Regression:
     """The regression at `point`. From coefficients its solution is a step; from the starting means, β itself."""
 
-    def __init__(self, problem: Problem, point: Point, solved: Solved) -> None:
+    def __init__(self, problem: Problem, point: Point, solved: LeastSquaresFit) -> None:
         self.problem = problem
         self.point = point
         self.solved = solved
@@ -104,7 +104,7 @@ class Regression:
         deviance = abs(at.deviance)
         # An error e in √W η changes Σ r² by |e|² + 2 r'e. Its signs are random, so r'e is about |e| times one r.
         eta_error = _ETA_ROUNDING * float(self.solved.information.column_norms @ np.abs(at.coefficients))
-        typical_residual = sqrt(deviance / self.problem.survey.n_rows)
+        typical_residual = sqrt(deviance / self.problem.row_summary.n_rows)
         error = eta_error * (_SAFETY_FACTOR**2 * eta_error + 2 * typical_residual) + _SUM_ROUNDING * deviance
         if error < _MAX_ROUNDING_SHARE * deviance or self.problem.family.kernel.linear:
             return error

@@ -31,7 +31,12 @@ from glmr.engine.glm.linear_program import (
 from glmr.engine.glm.passes import Problem
 from glmr.engine.glm.verify import STILL_MOVING
 from glmr.engine.linear.factors import Factor
-from glmr.engine.linear.least_squares import NormalEquations, Solved, build_equations, solve_with_fallback
+from glmr.engine.linear.least_squares import (
+    LeastSquaresFit,
+    NormalEquations,
+    build_equations,
+    solve_with_fallback,
+)
 from glmr.engine.linear.products import Slab, add_each
 from glmr.engine.rows import Rows, Source
 from glmr.families.family import Family
@@ -251,7 +256,7 @@ def _remaining_rows(separated: Callable[[Rows], Mask], rows: Rows) -> tuple[Floa
 
 def _regress_on_subset(
     source: Source, weights_and_response: Callable[[Rows], tuple[Floats, Floats]], centre: Floats | None
-) -> Solved:
+) -> LeastSquaresFit:
     """Least squares with weights of 0 and 1."""
 
     def build(by_qr: bool) -> NormalEquations:
@@ -288,7 +293,7 @@ def vanishing_coefficients(problem: Problem, coefficients: Floats) -> Floats:
     """
     family = problem.family
     source = problem.source
-    summary = problem.survey
+    summary = problem.row_summary
     if np.isfinite(family.kernel.link.linkfun(np.zeros(1))[0]):
         return np.zeros(len(coefficients))
     typical_response = summary.abs_response / summary.weight

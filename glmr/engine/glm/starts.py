@@ -20,7 +20,12 @@ from glmr.engine.glm.linear_program import (
 )
 from glmr.engine.glm.passes import Point, Problem
 from glmr.engine.glm.regression import Regression, regress
-from glmr.engine.linear.least_squares import NormalEquations, Solved, build_equations, solve_with_fallback
+from glmr.engine.linear.least_squares import (
+    LeastSquaresFit,
+    NormalEquations,
+    build_equations,
+    solve_with_fallback,
+)
 from glmr.engine.linear.products import Slab
 from glmr.engine.rows import Rows, select
 from glmr.errors import GlmrError
@@ -38,7 +43,7 @@ class Start(NamedTuple):
     """The first regression of a fit."""
 
     regression: Regression  # its problem has only the columns that are not aliased
-    solved: Solved  # says which those are
+    solved: LeastSquaresFit  # says which those are
     rejected: bool  # the start was invalid, and a safe one took its place
 
 
@@ -63,7 +68,7 @@ def _without_aliased_columns(first: Regression) -> Regression:
     columns = first.solved.kept
     if len(columns) == problem.source.n_columns:
         return first
-    summary = problem.survey
+    summary = problem.row_summary
     if summary.centre is not None:
         summary = summary._replace(centre=summary.centre[columns])
     # Cholesky is tried again, now that the dependent columns are gone.
@@ -81,7 +86,7 @@ def safe_start(problem: Problem) -> Point:
     target = problem.typical_eta
 
     def build(by_qr: bool) -> NormalEquations:
-        task = partial(_constant_eta_equations, target, problem.survey.centre, by_qr)
+        task = partial(_constant_eta_equations, target, problem.row_summary.centre, by_qr)
         return problem.source.reduce(task, NormalEquations.__add__)
 
     solved = solve_with_fallback(build, _ALIAS_TOLERANCE, problem.by_qr)
@@ -128,7 +133,7 @@ def _interior_points(problem: Problem, origin: Floats, target: float) -> list[Fl
     low, high = problem.family.kernel.eta_range
     unit = min(target - low, high - target) / 2
     p = len(origin)
-    scaling = scaling_of(problem.source, problem.survey.centre)
+    scaling = scaling_of(problem.source, problem.row_summary.centre)
     find_violated = partial(_margin_constraints, origin, scaling, (low, high), unit)
     bounds: list[Bound] = [(0, None)] * (2 * p)
     bounds.append((None, 1))

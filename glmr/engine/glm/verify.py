@@ -37,7 +37,9 @@ class Verified(NamedTuple):
 
     run: Run
     boundary: bool = False  # the maximum lies on the boundary of the valid means
-    lesser_peak: float | None = None  # the deviance at a lower local maximum that was left for this one
+    other_maximum_deviance: float | None = (
+        None  # the deviance at a lower local maximum that was left for this one
+    )
 
 
 def verify(
@@ -57,7 +59,7 @@ def verify(
 
     trusted = regular and run.converged
     in_doubt = not trusted or _may_have_stopped_early(run)
-    multistart = multistart and problem.survey.small and not kernel.concave
+    multistart = multistart and problem.row_summary.small and not kernel.concave
     if not in_doubt and multistart and len(run.history) > _FAST_ITERATIONS:
         in_doubt = _negative_curvature(run) > _MAX_NEGATIVE_CURVATURE
     if not in_doubt:
@@ -96,7 +98,7 @@ def _negative_curvature(run: Run) -> float:
     It is trace((X'WX)⁻¹ X'NX), where N holds the sizes of the negative weights.
     """
     problem = run.regression.problem
-    R_inverse = run.regression.solved.inverse_triangle
+    R_inverse = run.regression.solved.r_inverse
     assert run.end.coefficients is not None
     task = partial(_chunk_negative_curvature, problem.family.kernel, run.end.coefficients, R_inverse)
     return float(problem.source.reduce(task, operator.add))

@@ -12,7 +12,7 @@ import numpy as np
 from glmr.arrays import Floats, Ints, Mask
 from glmr.engine.likelihood.problem import Problem
 from glmr.engine.likelihood.surface import Surface
-from glmr.engine.linear.blas import with_one_blas_thread
+from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.engine.newton import Minimum, Step, minimise
 
 # About the rounding of one row's log density; that of a large count has much larger terms, which cancel.

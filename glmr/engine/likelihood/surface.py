@@ -16,10 +16,10 @@ from glmr.arrays import Floats, Ints, Mask
 from glmr.engine.likelihood.problem import Problem
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.least_squares import (
-    Solved,
+    LeastSquaresFit,
     column_norms,
     condition_number,
-    invert_triangle,
+    invert_triangular,
     weighted_least_squares,
 )
 
@@ -82,7 +82,7 @@ class Surface:
         kept, aliased = order[solved.kept], np.delete(order, solved.kept)
         self.kept, self.sizes = np.sort(kept), column_norms(np.vstack([self._loadings, 0 * self._fixed]))
         self.aliases = solved.aliases[np.argsort(kept)][:, np.argsort(aliased)]
-        self.basis = solved.inverse_triangle[np.argsort(kept)]  # values[kept] = basis @ position
+        self.basis = solved.r_inverse[np.argsort(kept)]  # values[kept] = basis @ position
         self._axes: Floats = self._loadings[:, self.kept] @ self.basis
 
     def values(self, position: Floats) -> Floats:
@@ -166,26 +166,26 @@ def _is_wide(design: Design) -> bool:
     return bool(design.wide) and design.n_columns > _MOST_EXPANDED
 
 
-def _decomposed(design: Design, weights: Floats) -> Solved:
+def _decomposed(design: Design, weights: Floats) -> LeastSquaresFit:
     return weighted_least_squares(design, weights, np.zeros(design.n_rows))
 
 
 def _orthonormal(design: Design, weights: Floats, active: Mask | None, spans: list[slice]) -> _Columns:
     solved = _decomposed(design, (weights if active is None else weights * active) / design.n_rows)
     loadings = np.empty((len(solved.kept), design.n_columns))
-    loadings[:, solved.kept] = solved.triangle
-    loadings[:, np.delete(np.arange(design.n_columns), solved.kept)] = solved.triangle @ solved.aliases
-    if _is_wide(design) and condition_number(solved.triangle) < _SPARSE_CONDITION:
+    loadings[:, solved.kept] = solved.r_factor
+    loadings[:, np.delete(np.arange(design.n_columns), solved.kept)] = solved.r_factor @ solved.aliases
+    if _is_wide(design) and condition_number(solved.r_factor) < _SPARSE_CONDITION:
         lines, coding = _indicators(design, active)
         return _Columns(
-            [lines[:, span] for span in spans], coding[:, solved.kept] @ solved.inverse_triangle, loadings
+            [lines[:, span] for span in spans], coding[:, solved.kept] @ solved.r_inverse, loadings
         )
-    centred = solved.triangle.copy()
+    centred = solved.r_factor.copy()
     if design.centre is not None:
         centred[0] -= centred[0, 0] * design.centre[solved.kept]
-    inverse = _placed(invert_triangle(centred).T, solved.kept, design.n_columns)
+    inverse = _placed(invert_triangular(centred).T, solved.kept, design.n_columns)
     slabs: list[Lines] = [
-        inverse @ design.lines(span, design.centre)[:-1] * (1.0 if active is None else active[span])
+        inverse @ design.transposed(span, design.centre)[:-1] * (1.0 if active is None else active[span])
         for span in spans
     ]
     return _Columns(slabs, np.eye(len(solved.kept)), loadings)

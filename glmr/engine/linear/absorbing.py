@@ -20,13 +20,13 @@ import numpy as np
 from glmr.arrays import Floats, Ints
 from glmr.engine.linear.normal_equations import LevelSums
 from glmr.engine.linear.products import for_centred
-from glmr.engine.linear.solution import Information, Solved
+from glmr.engine.linear.solution import Information, LeastSquaresFit
 from glmr.engine.linear.triangular import (
     alias_limits,
     back_solve,
     column_norms,
     independent_columns,
-    invert_triangle,
+    invert_triangular,
     stacked_qr,
     uncentred,
 )
@@ -53,7 +53,7 @@ class AbsorbedInformation(Information):
         self._other_columns = np.delete(np.arange(self._rank), self._level_columns)
 
     @cached_property
-    def triangle(self) -> Floats:
+    def r_factor(self) -> Floats:
         centre = None
         if self._centre is not None:
             centre = self._in_model_order(np.zeros(len(self._level_columns)), self._centre)
@@ -68,16 +68,16 @@ class AbsorbedInformation(Information):
         of_others = column_norms(self._other_columns_times(np.eye(len(self._R_within))))
         return self._in_model_order(self._sqrt_weights, of_others)
 
-    def lengths(self, B: Floats) -> Floats:
+    def norms_of(self, B: Floats) -> Floats:
         product = self._other_columns_times(B[self._other_columns])
         product[: len(self._level_columns)] += self._sqrt_weights[:, None] * B[self._level_columns]
         return column_norms(product)
 
-    def errors(self) -> Floats:
+    def standard_errors(self) -> Floats:
         # A level's coefficient is its mean response less M b, and those two parts are uncorrelated.
-        from_slopes = column_norms((self._means @ invert_triangle(self._R_within)).T)
+        from_slopes = column_norms((self._means @ invert_triangular(self._R_within)).T)
         of_levels = np.hypot(1 / self._sqrt_weights, from_slopes)
-        of_others = column_norms(invert_triangle(uncentred(self._R_within, self._centre)).T)
+        of_others = column_norms(invert_triangular(uncentred(self._R_within, self._centre)).T)
         return self._in_model_order(of_levels, of_others)
 
     def _in_model_order(self, of_levels: Floats, of_others: Floats) -> Floats:
@@ -113,7 +113,9 @@ class AbsorbedInformation(Information):
         return R
 
 
-def solve_absorbed(levels: LevelSums, R_within: Floats, centre: Floats | None, tolerance: float) -> Solved:
+def solve_absorbed(
+    levels: LevelSums, R_within: Floats, centre: Floats | None, tolerance: float
+) -> LeastSquaresFit:
     """The least squares solution. Here `R_within` has z as its last column, and so shape (q + 1, q + 1)."""
     other_columns = levels.other_columns()
     n_others = len(other_columns)
@@ -167,7 +169,7 @@ def solve_absorbed(levels: LevelSums, R_within: Floats, centre: Floats | None, t
     information = AbsorbedInformation(n_before, weights[kept_levels], means[:, :n_kept], R, kept_centre)
     level_effects = np.sqrt(weights[kept_levels]) * means[:, -1]
     effects = np.insert(within_effects[:, -1], n_before, level_effects)
-    return Solved(non_aliased, coefficients[:, -1], aliases, information, effects, R)
+    return LeastSquaresFit(non_aliased, coefficients[:, -1], aliases, information, effects, R)
 
 
 def _find_aliased(

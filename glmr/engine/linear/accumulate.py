@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.linear.blas import dot, over_slabs
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.factors import Factor, pair_to_columns, sums_by
 from glmr.engine.linear.normal_equations import LevelSums, NormalEquations
 from glmr.engine.linear.products import Slab, add_each
-from glmr.engine.linear.triangular import triangle_of
+from glmr.engine.linear.threads import dot, over_slabs
+from glmr.engine.linear.triangular import qr_r_factor
 
 Extra = TypeVar("Extra")
 Part = TypeVar("Part")
@@ -102,7 +102,7 @@ def _slab_qr(design: Design, slab: Slab, sqrt_weights: Floats, response: Floats)
     if design.absorbed is not None:
         levels = _subtract_group_means(slab, design.absorbed, sqrt_weights**2, design.intercept)
     slab.Xt *= sqrt_weights
-    return NormalEquations(triangle_of(slab.Xt.T), True, slab.centre, levels)
+    return NormalEquations(qr_r_factor(slab.Xt.T), True, slab.centre, levels)
 
 
 def _subtract_group_means(slab: Slab, factor: Factor, weights: Floats, intercept: bool) -> LevelSums:

@@ -175,15 +175,15 @@ class Design:
     def dense(self, rows: Ints | None = None) -> Floats:
         """X, or some of its rows, as an ordinary matrix."""
         if rows is None:
-            return self.lines(slice(None))[:-1].T
+            return self.transposed(slice(None))[:-1].T
         return self._expand(rows, len(rows))[:-1].T
 
     def slabs(self) -> Iterator[tuple[slice, Floats]]:
         """Each slab's range of rows with X[range], for work that needs them written out."""
         for span in self.spans(expanded=True):
-            yield span, self.lines(span)[:-1].T
+            yield span, self.transposed(span)[:-1].T
 
-    def lines(self, span: slice, centre: Floats | None = None) -> Floats:
+    def transposed(self, span: slice, centre: Floats | None = None) -> Floats:
         """A new array (X[span] - centre)', with a spare last row for a response: shape (p + 1, number of rows)."""
         if self.small and centre is not None and centre is self.centre:
             return self._cached_centred_Xt[:, span].copy()
@@ -337,6 +337,6 @@ class Design:
         return [slice(self.n_rows * i // n_slabs, self.n_rows * (i + 1) // n_slabs) for i in range(n_slabs)]
 
     @property
-    def slim(self) -> bool:
+    def threads_by_slab(self) -> bool:
         """True if the rows are many and the columns few, so that threads do better on slabs than inside BLAS."""
         return not self.small and len(self.unabsorbed_columns) < _BLAS_THREAD_COLUMNS

@@ -22,16 +22,16 @@ from glmr.engine.linear.cholesky import safe_cholesky
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.normal_equations import NormalEquations
 from glmr.engine.linear.products import Slab
-from glmr.engine.linear.solution import Information, Solved
+from glmr.engine.linear.solution import Information, LeastSquaresFit
 from glmr.engine.linear.triangular import (
     alias_limits,
     back_solve,
     column_norms,
     condition_number,
     independent_columns,
-    invert_triangle,
+    invert_triangular,
+    qr_r_factor,
     stacked_qr,
-    triangle_of,
     uncentred,
 )
 from glmr.quiet import quiet
@@ -39,15 +39,15 @@ from glmr.quiet import quiet
 # The other layers need only this module.
 __all__ = [
     "Information",
+    "LeastSquaresFit",
     "NormalEquations",
-    "Solved",
     "build_equations",
     "column_norms",
     "condition_number",
-    "invert_triangle",
+    "invert_triangular",
+    "qr_r_factor",
     "solve",
     "solve_with_fallback",
-    "triangle_of",
     "weighted_least_squares",
 ]
 
@@ -57,7 +57,7 @@ _ALIAS_TOLERANCE = 1e-11  # as in R's glm
 @quiet
 def weighted_least_squares(
     design: Design, weights: Floats, response: Floats, tolerance: float = _ALIAS_TOLERANCE
-) -> Solved:
+) -> LeastSquaresFit:
     """Minimise Σ w (z - x'b)² for rows in memory. Weights may be zero, and `tolerance` is as for `solve`."""
 
     def visit(slab: Slab) -> tuple[Floats, Floats, None]:
@@ -72,7 +72,7 @@ def weighted_least_squares(
 
 def solve_with_fallback(
     build: Callable[[bool], NormalEquations], tolerance: float, by_qr: bool = False
-) -> Solved:
+) -> LeastSquaresFit:
     """Solve the equations that `build(by_qr)` makes, with a second pass if they turn out to need QR."""
     solved = solve(build(by_qr), tolerance)
     if solved is None:
@@ -81,7 +81,7 @@ def solve_with_fallback(
     return solved
 
 
-def solve(equations: NormalEquations, tolerance: float) -> Solved | None:
+def solve(equations: NormalEquations, tolerance: float) -> LeastSquaresFit | None:
     """The least squares solution, or None if a cross-product leaves any doubt and QR is needed.
 
     Of dependent columns the later one is aliased: it is when the part of it that earlier columns
@@ -104,7 +104,7 @@ def solve(equations: NormalEquations, tolerance: float) -> Solved | None:
     return _solve_factored(R, equations.centre, tolerance)
 
 
-def _solve_factored(R_centred: Floats, centre: Floats | None, tolerance: float) -> Solved:
+def _solve_factored(R_centred: Floats, centre: Floats | None, tolerance: float) -> LeastSquaresFit:
     """The solution, from the (p + 1, p + 1) factor of the centred columns and z."""
     p = len(R_centred) - 1
     R_original = uncentred(R_centred, centre)
@@ -116,12 +116,12 @@ def _solve_factored(R_centred: Floats, centre: Floats | None, tolerance: float) 
     R = R_original[:p, :p]
     effects = R_original[:p, p]
     no_aliases = np.empty((p, 0))
-    return Solved(
+    return LeastSquaresFit(
         np.arange(p), back_solve(R, effects), no_aliases, Information(R), effects, R_centred[:p, :p]
     )
 
 
-def _solve_rank_deficient(R_centred: Floats, R_original: Floats, limits: Floats) -> Solved:
+def _solve_rank_deficient(R_centred: Floats, R_original: Floats, limits: Floats) -> LeastSquaresFit:
     """The solution on the non-aliased columns, with each aliased column regressed on them."""
     non_aliased, reduced = independent_columns(R_centred, limits)  # reduced is (rank, p + 1)
     reduced_centred = reduced[:, non_aliased]
@@ -130,4 +130,6 @@ def _solve_rank_deficient(R_centred: Floats, R_original: Floats, limits: Floats)
     R = reduced[:, non_aliased]
     effects = reduced[:, -1]
     aliases = back_solve(R, np.delete(reduced[:, :-1], non_aliased, axis=1))
-    return Solved(non_aliased, back_solve(R, effects), aliases, Information(R), effects, reduced_centred)
+    return LeastSquaresFit(
+        non_aliased, back_solve(R, effects), aliases, Information(R), effects, reduced_centred
+    )

@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.linear.blas import dot, over_slabs
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.factors import Factor, pair_to_columns, sums_by
+from glmr.engine.linear.threads import dot, over_slabs
 
 
 class Slab:
@@ -32,13 +32,13 @@ class Slab:
         if design.small:
             self.columns = slice(None)
             self.wide = []
-            self.Xt = design.lines(span, centre)
+            self.Xt = design.transposed(span, centre)
         elif expanded:
             self.columns = design.unabsorbed_columns
             self.wide = [] if design.absorbed is None else [design.absorbed]
             if centre is not None:
                 centre = centre[self.columns]
-            self.Xt = design.unabsorbed.lines(span, centre)
+            self.Xt = design.unabsorbed.transposed(span, centre)
         else:
             self.columns = design.narrow_columns
             self.wide = design.wide
@@ -165,7 +165,7 @@ def cross_product(design: Design, weights: Floats, basis: Floats) -> Floats:
         return basis.T @ cross_product_between(design, design, weights, centred=True) @ basis
 
     def visit(span: slice) -> Floats:
-        XBt = basis.T @ design.lines(span)[:-1]
+        XBt = basis.T @ design.transposed(span)[:-1]
         return dot(XBt * weights[span], XBt.T)
 
     return over_slabs(visit, design.spans(expanded=True), operator.add)

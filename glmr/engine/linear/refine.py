@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmr.arrays import Floats
-from glmr.engine.linear.least_squares import Solved
+from glmr.engine.linear.least_squares import LeastSquaresFit
 from glmr.engine.rows import Rows, Source
 
 
@@ -29,10 +29,10 @@ class Refined(NamedTuple):
     deviance: float
 
 
-def refine(source: Source, coefficients: Floats, solved: Solved) -> Refined | None:
+def refine(source: Source, coefficients: Floats, solved: LeastSquaresFit) -> Refined | None:
     """The refined estimates, or None if the numbers are too extreme for the method."""
     p = len(coefficients)
-    R_inverse = solved.inverse_triangle
+    R_inverse = solved.r_inverse
     # [Q r]' = transform @ [X y offset]', where r = y - X b - offset.
     transform = np.zeros((p + 1, p + 2))
     transform[:p, :p] = R_inverse.T
@@ -47,7 +47,7 @@ def refine(source: Source, coefficients: Floats, solved: Solved) -> Refined | No
     effects = lapack.dtrtrs(U, cross[:p, p], trans=1)[0]
     correction = R_inverse @ lapack.dtrtrs(U, effects)[0]
     deviance = float(cross[p, p] - effects @ effects)
-    return Refined(coefficients + correction, U @ solved.triangle, max(deviance, 0.0))
+    return Refined(coefficients + correction, U @ solved.r_factor, max(deviance, 0.0))
 
 
 def _transformed_cross_product(transform: Floats, rows: Rows) -> Floats:
@@ -55,7 +55,7 @@ def _transformed_cross_product(transform: Floats, rows: Rows) -> Floats:
     total = np.zeros((len(transform), len(transform)))
     with np.errstate(all="ignore"):
         for span in rows.design.spans(expanded=True):
-            variables = rows.design.lines(span)  # becomes [X y]' or [X y offset]'
+            variables = rows.design.transposed(span)  # becomes [X y]' or [X y offset]'
             variables[-1] = rows.y[span]
             if rows.offset is not None:
                 variables = np.vstack([variables, rows.offset[span]])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.linear.triangular import column_norms, invert_triangle
+from glmr.engine.linear.triangular import column_norms, invert_triangular
 
 
 class Information:
@@ -19,27 +19,27 @@ class Information:
         self._R = R
 
     @property
-    def triangle(self) -> Floats:
+    def r_factor(self) -> Floats:
         """The upper triangular R with R'R = X'WX, of shape (rank, rank)."""
         return self._R
 
     @cached_property
-    def inverse_triangle(self) -> Floats:
+    def r_inverse(self) -> Floats:
         """R⁻¹, so that (X'WX)⁻¹ = R⁻¹ R⁻ᵀ."""
-        return invert_triangle(self.triangle)
+        return invert_triangular(self.r_factor)
 
     @cached_property
     def column_norms(self) -> Floats:
         """The norm of each column of √W X, of shape (rank,)."""
-        return column_norms(self.triangle)
+        return column_norms(self.r_factor)
 
-    def lengths(self, B: Floats) -> Floats:
+    def norms_of(self, B: Floats) -> Floats:
         """The norm of each column of √W X B, for B of shape (rank, k)."""
-        return column_norms(self.triangle @ B)
+        return column_norms(self.r_factor @ B)
 
-    def errors(self) -> Floats:
+    def standard_errors(self) -> Floats:
         """The standard errors at a dispersion of 1: the square roots of the diagonal of (X'WX)⁻¹."""
-        return column_norms(self.inverse_triangle.T)
+        return column_norms(self.r_inverse.T)
 
     def effects_in_model_order(self, effects: Floats) -> Floats:
         """Q'z for the columns in the model's order, given Q'z for the order in which they were eliminated."""
@@ -47,7 +47,7 @@ class Information:
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class LeastSquaresFit:
     """The solution of a weighted least squares problem, on the columns that are not aliased."""
 
     kept: Ints  # (rank,): the indices of the non-aliased columns
@@ -68,11 +68,11 @@ class Solved:
         return self.information.effects_in_model_order(self.elimination_effects)
 
     @property
-    def triangle(self) -> Floats:
+    def r_factor(self) -> Floats:
         """The upper triangular R with R'R = X'WX."""
-        return self.information.triangle
+        return self.information.r_factor
 
     @property
-    def inverse_triangle(self) -> Floats:
+    def r_inverse(self) -> Floats:
         """R⁻¹, so that (X'WX)⁻¹ = R⁻¹ R⁻ᵀ."""
-        return self.information.inverse_triangle
+        return self.information.r_inverse

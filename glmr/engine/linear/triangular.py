@@ -16,7 +16,7 @@ _TINY = 1e-300  # keeps a column of zeros from dividing by zero
 _CENTRING_ERROR = 1e-13  # of a column of zeros, centring leaves rounding errors up to this share
 
 
-def triangle_of(matrix: Floats) -> Floats:
+def qr_r_factor(matrix: Floats) -> Floats:
     """The (p, p) factor R of the QR decomposition of an (n, p) matrix, which is overwritten."""
     n_rows, n_columns = matrix.shape
     if not matrix.size:
@@ -39,7 +39,7 @@ def _upper_mask(size: int) -> Mask:
 
 def stacked_qr(*parts: Floats) -> Floats:
     """The factor R of the parts stacked one above another, so that R'R is the sum of their cross-products."""
-    return triangle_of(np.asfortranarray(np.vstack(parts)))
+    return qr_r_factor(np.asfortranarray(np.vstack(parts)))
 
 
 def back_solve(R: Floats, right: Floats, transposed: bool = False) -> Floats:
@@ -50,7 +50,7 @@ def back_solve(R: Floats, right: Floats, transposed: bool = False) -> Floats:
     return np.full(right.shape, np.nan) if singular else solution
 
 
-def invert_triangle(R: Floats) -> Floats:
+def invert_triangular(R: Floats) -> Floats:
     """R⁻¹, so that (X'WX)⁻¹ = R⁻¹ R⁻ᵀ. It is all NaN if R is singular."""
     if not len(R):
         return R

@@ -17,7 +17,7 @@ from glmr.fit.glm_state import GlmState
 
 def information_root(state: GlmState, kind: str) -> Floats:
     """B such that B B' inverts the "observed" or "opg" information at dispersion 1."""
-    basis = state.solution.inverse_triangle  # in which the expected information is the identity
+    basis = state.solution.r_inverse  # in which the expected information is the identity
     task = partial(_information, state.family, kind, state.solution.coefficients, basis)
     matrix = select(state.source, state.solution.kept).reduce(task, operator.add)
     if np.isfinite(matrix).all():

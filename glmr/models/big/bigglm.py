@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from glmr.engine.glm.fitting import fit_source, null_deviance
 from glmr.engine.glm.irls import Control
-from glmr.engine.glm.passes import Survey
+from glmr.engine.glm.passes import RowSummary
 from glmr.engine.glm.starts import NoValidFit
 from glmr.engine.rows import Source
 from glmr.errors import GlmrError, check_count, check_flag, describe
@@ -152,12 +152,12 @@ def _fit_in_chunks(call: ModelCall, caller: Caller | None) -> BigFit:
         feed = _open_feed(call)
         source, n_missing = _prepare(call, caller, feed, family)
         spec, start = source.recipe.spec, start_values(call, source.recipe.spec.column_names)
-        facts, means, sample = source.survey(offset_needs_checking(call, spec.terms, family))
+        row_summary, means, sample = source.row_summary(offset_needs_checking(call, spec.terms, family))
         check_sampled_offset(call, spec.terms, sample, family)
-        null_model = partial(_null_deviance, family, control, spec.terms.intercept, facts)
+        null_model = partial(_null_deviance, family, control, spec.terms.intercept, row_summary)
         with SharedSource(source, null_model) as shared:
             with watching(trace) as watch:
-                solution = fit_source(shared, family, control, start, watch, facts=facts)
+                solution = fit_source(shared, family, control, start, watch, row_summary=row_summary)
             sums = last_pass(shared, family, solution, sandwich)
             null = shared.passenger_result()
     call = _without_rows(replace(call, loose=source.recipe.known.plan.loose))
@@ -209,9 +209,11 @@ def _prepare(
     return ChunkSource(reader, recipe), tally.n_chosen - tally.n_complete
 
 
-def _null_deviance(family: Family, control: Control, intercept: bool, facts: Survey, source: Source) -> float:
+def _null_deviance(
+    family: Family, control: Control, intercept: bool, row_summary: RowSummary, source: Source
+) -> float:
     try:
-        return null_deviance(source, family, control, intercept, facts)
+        return null_deviance(source, family, control, intercept, row_summary)
     except NoValidFit:
         return float("nan")
 

@@ -65,7 +65,7 @@ class _SummedScores(Scores):
     """Only the plain meat is known. Without sandwich=True even that takes a pass over the data."""
 
     def __init__(self, state: GlmState, meat: Floats | None) -> None:
-        self.root = state.solution.inverse_triangle
+        self.root = state.solution.r_inverse
         self._state = state
         self._meat = meat
 

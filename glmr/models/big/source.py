@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.glm.passes import Survey, survey
+from glmr.engine.glm.passes import RowSummary, summarise_rows
 from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, collected_warnings, warn
 from glmr.families.family import Family
@@ -64,7 +64,7 @@ class Recipe:
 class Overview(NamedTuple):
     """The engine's survey, with what else the same pass can give."""
 
-    facts: Survey
+    facts: RowSummary
     column_sums: Floats
     centres: tuple[tuple[int, Floats], ...]  # some chunks' centres, each with the rows that it stands for
     cautions: Cautions
@@ -91,7 +91,7 @@ def _overview(recipe: Recipe, sampling: bool, chunk: Chunk) -> Overview | None:
     messages: list[str] = []
     if (rows := recipe.rows(chunk, messages.append)) is None:
         return None
-    facts, sums = survey(rows), rows.design.transpose_times(np.ones(len(rows.y)))
+    facts, sums = summarise_rows(rows), rows.design.transpose_times(np.ones(len(rows.y)))
     centres = () if facts.centre is None else ((facts.n_rows, facts.centre),)
     sample = offset_sample(rows) if sampling else None
     return Overview(facts, sums, centres, cautions_of(messages, chunk.label), sample)
@@ -111,7 +111,7 @@ class ChunkSource:
         assert result is not None  # the survey found rows, and the reader checks that they stay the same
         return result
 
-    def survey(self, sampling: bool) -> tuple[Survey, Floats, Rows | None]:
+    def row_summary(self, sampling: bool) -> tuple[RowSummary, Floats, Rows | None]:
         """The facts for the engine, the columns' means and, if `sampling`, an `offset_sample`.
 
         This pass also checks the response.

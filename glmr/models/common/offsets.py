@@ -220,7 +220,7 @@ def _logarithm_fits_better(values: Floats, rows: Rows, family: Family) -> bool |
 
 def _may_be_proportional(estimated: Solution, dispersion: float) -> bool:
     """Whether the last coefficient may be 1."""
-    standard_error = dispersion**0.5 * float(np.linalg.norm(estimated.inverse_triangle[-1]))
+    standard_error = dispersion**0.5 * float(np.linalg.norm(estimated.r_inverse[-1]))
     return bool(abs(estimated.coefficients[-1] - 1) <= max(_NEAR_ONE, 3 * standard_error))
 
 

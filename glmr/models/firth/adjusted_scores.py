@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.fixed_point import Search, Visit, find_fixed_point
+from glmr.engine.fixed_point import FixedPointProblem, Iterate, find_fixed_point
 from glmr.engine.glm.fitting import Solution, fit_source
 from glmr.engine.glm.irls import Control, Iteration
-from glmr.engine.glm.passes import survey
+from glmr.engine.glm.passes import summarise_rows
 from glmr.engine.glm.starts import NoValidFit
 from glmr.engine.linear.least_squares import weighted_least_squares
 from glmr.engine.linear.products import squared_row_norms
@@ -27,7 +27,7 @@ from glmr.families.family import Family
 class _Estimate(NamedTuple):
     coefficients: Floats
     deviance: float
-    triangle: Floats
+    r_factor: Floats
 
 
 def _bend(family: Family, eta: Floats) -> Floats:
@@ -36,7 +36,7 @@ def _bend(family: Family, eta: Floats) -> Floats:
     return np.asarray(np.log(mu_eta(eta + step) / mu_eta(eta - step)) / (2 * step))
 
 
-def _visit(search: Search, position: Floats) -> Visit[_Estimate] | None:
+def _visit(search: FixedPointProblem, position: Floats) -> Iterate[_Estimate] | None:
     rows, family, coefficients = search.rows, search.family, search.to_coefficients @ position
     eta = rows.eta(coefficients)
     working = family.kernel.working(rows.y, eta)
@@ -44,12 +44,12 @@ def _visit(search: Search, position: Floats) -> Visit[_Estimate] | None:
     if not (family.kernel.margin(eta) > 0 and np.isfinite(deviance + weights.sum())):
         return None
     solved = weighted_least_squares(rows.design, weights, working.residual, 0.0)
-    root = solved.inverse_triangle
+    root = solved.r_inverse
     shift = squared_row_norms(rows.design, root) * _bend(family, eta) / 2
     step = solved.coefficients + root @ (root.T @ rows.design.transpose_times(weights * shift))
     if not np.isfinite(step).all():
         return None
-    return Visit(position, search.to_position @ step, _Estimate(coefficients, deviance, solved.triangle))
+    return Iterate(position, search.to_position @ step, _Estimate(coefficients, deviance, solved.r_factor))
 
 
 def _off_the_edges(rows: Rows, family: Family) -> Rows:
@@ -73,7 +73,7 @@ def reduce_bias(
         return fit_source(rows, family, control, start, watch)
     first = fit_source(_off_the_edges(rows, family), family, Control(), find_separation=False)
     with np.errstate(all="ignore"):
-        search = Search(rows, family, first, watch)
+        search = FixedPointProblem(rows, family, first, watch)
         visit = partial(_visit, search)
         given = None if start is None else visit(search.to_position @ search.starting_coefficients(start))
         here = given or visit(search.to_position @ first.coefficients)
@@ -82,7 +82,9 @@ def reduce_bias(
                 f"Bias reduction has no valid start with the {family.link} link. Try another link, or fewer terms."
             )
         here, converged = find_fixed_point(
-            visit, here, control, lambda at, n: search.record(*at.found[:2], n)
+            visit, here, control, lambda at, n: search.record(*at.details[:2], n)
         )
     rejected = first.start_rejected or (start is not None and given is None)
-    return replace(search.solution(*here.found, converged), survey=survey(rows), start_rejected=rejected)
+    return replace(
+        search.solution(*here.details, converged), row_summary=summarise_rows(rows), start_rejected=rejected
+    )

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import EPS, Floats, Ints
-from glmr.engine.fixed_point import Visit, find_fixed_point
+from glmr.engine.fixed_point import Iterate, find_fixed_point
 from glmr.engine.glm.fitting import Solution, fit_source
 from glmr.engine.glm.irls import Control, Iteration
-from glmr.engine.linear.blas import with_one_blas_thread
+from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, listing
 from glmr.families import Family
@@ -93,7 +93,7 @@ class Equations:
         self.fixed_scale = float(np.mean(residuals**2)) if problem.scale_fix else None  # as in geepack
         if problem.scale_value is not None:
             self.fixed_scale = problem.scale_value / rows.prior_weights.mean()
-        self.to_coefficients = first.inverse_triangle * np.sqrt(first_scale * rows.prior_weights.sum())
+        self.to_coefficients = first.r_inverse * np.sqrt(first_scale * rows.prior_weights.sum())
         self.lines = self.to_coefficients.T @ rows.design.select(first.kept).dense(order).T
         self._alpha: Floats | None = None
 
@@ -119,12 +119,12 @@ class Equations:
         information, scores = solved @ derivatives.T, correlation.clusters.sums(solved * (roots * residuals))
         return Point(eta, residuals, scale, alpha, usable is alpha, information, scores)
 
-    def visit(self, position: Floats) -> Visit[Point] | None:
+    def visit(self, position: Floats) -> Iterate[Point] | None:
         if (point := self.at(self.origin + position @ self.lines)) is None:
             return None
         try:
             np.linalg.cholesky(point.information)
-            return Visit(position, np.linalg.solve(point.information, point.scores.sum(axis=1)), point)
+            return Iterate(position, np.linalg.solve(point.information, point.scores.sum(axis=1)), point)
         except np.linalg.LinAlgError:
             return None
 
@@ -144,14 +144,16 @@ def solve(
         y = problem.rows.y
         inner = replace(problem.rows, y=y + _INWARD * (y.mean() - y))
         first = fit_source(inner, problem.family, Control(), find_separation=False)
-    return with_one_blas_thread(lambda: _solve(Equations(problem, first), watch), first.survey.slim)
+    return with_one_blas_thread(
+        lambda: _solve(Equations(problem, first), watch), first.row_summary.threads_by_slab
+    )
 
 
 def _solve(equations: Equations, watch: Callable[[Iteration], None]) -> Solved:
     problem, first, steps = equations.problem, equations.first, list[Iteration]()
 
-    def record(visit: Visit[Point], halvings: int) -> None:
-        deviances = equations.kernel.working(equations.y, visit.found.eta).deviance
+    def record(visit: Iterate[Point], halvings: int) -> None:
+        deviances = equations.kernel.working(equations.y, visit.details.eta).deviance
         deviance = float(equations.weights @ deviances * problem.rows.prior_weights.mean())
         origin = steps[-1].coefficients if steps else first.coefficients
         steps.append(Iteration(deviance, equations.coefficients(visit.position), halvings, origin))
@@ -161,7 +163,7 @@ def _solve(equations: Equations, watch: Callable[[Iteration], None]) -> Solved:
     if (here := equations.visit(np.zeros(first.rank))) is None:
         raise _unsolved(problem, 0, on_edge=True)
     here, converged = find_fixed_point(equations.visit, here, control, record)
-    point = here.found
+    point = here.details
     # Steps towards the edge of the valid means dwindle too, but each uses up much of the room that is left.
     margin = equations.kernel.margin
     on_edge = margin(point.eta + here.step @ equations.lines) < margin(point.eta) / 2

@@ -13,7 +13,7 @@ from glmr.arrays import Floats, Mask
 from glmr.diagnostics.irls_steps import history_table
 from glmr.display import Block, Frame, Matrix, Vector, format_number, shared_index
 from glmr.engine.glm import fitting
-from glmr.engine.linear.blas import with_one_blas_thread
+from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.families import Family
 from glmr.fit import Fit
 from glmr.fit.distribution import ResponseDistribution
@@ -78,7 +78,7 @@ class GlmFit(GlmLikeFit):
         """The deviance with only the intercept, if there is one, and the offset."""
         state = self.state
         deviance = fitting.null_deviance(
-            state.source, self.family, state.control, self.null_has_intercept, state.solution.survey
+            state.source, self.family, state.control, self.null_has_intercept, state.solution.row_summary
         )
         is_submodel = self.spec.terms.intercept or not self.null_has_intercept
         if is_submodel and self.converged and "maximum" not in self.unsupported:
@@ -138,7 +138,7 @@ class GlmFit(GlmLikeFit):
     def _estimates(self) -> Estimates:
         state, solution, perfect = self.state, self.state.solution, False
         if not state.dispersion_is_known and solution.df_residual and solution.infinite is None:
-            size = float(solution.information.lengths(solution.coefficients[:, None])[0] ** 2)
+            size = float(solution.information.norms_of(solution.coefficients[:, None])[0] ** 2)
             perfect = solution.pearson <= size * (
                 _PERFECT_IF_LINEAR if self.family.kernel.linear else _PERFECT
             )
@@ -206,7 +206,7 @@ class GlmFit(GlmLikeFit):
         return self.spec.terms.intercept
 
     def _running(self, work: Callable[[], T]) -> T:
-        return with_one_blas_thread(work, self.state.solution.survey.slim)
+        return with_one_blas_thread(work, self.state.solution.row_summary.threads_by_slab)
 
     def cautions(self) -> list[str]:
         return printing.cautions(self, self.state)

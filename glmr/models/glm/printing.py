@@ -40,10 +40,11 @@ def cautions(fit: Fit, state: GlmState) -> list[str]:
             else "The likelihood may have no maximum; try another link or fewer terms."
         )
         found.append(not_converged(count, advice))
-    if solution.lesser_peak is not None:
+    if solution.other_maximum_deviance is not None:
         found.append(
             "The likelihood has more than one peak, and this is the highest found. Fisher scoring alone, as in R, stops "
-            f"at another, with deviance {_short(solution.lesser_peak)}. A few rows may decide between them: check the residuals."
+            f"at another, with deviance {_short(solution.other_maximum_deviance)}. "
+            "A few rows may decide between them: check the residuals."
         )
     if solution.boundary and (solution.converged or names):
         found.append(

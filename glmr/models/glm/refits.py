@@ -11,7 +11,7 @@ import numpy as np
 from glmr.arrays import Floats, Ints
 from glmr.engine.glm.fitting import Solution, fit_source
 from glmr.engine.glm.starts import NoValidFit
-from glmr.engine.rows import Rows, Source, changed, select
+from glmr.engine.rows import Rows, Source, map_chunks, select
 from glmr.errors import GlmrError
 from glmr.families import Family, gaussian
 from glmr.fit import Fit
@@ -25,7 +25,7 @@ def _without_trials(rows: Rows) -> Rows:
 
 def fit_to(state: GlmState, source: Source, start: Floats | None = None) -> Solution:
     """The same estimator on another design. As in R, the starting means count prior weights as trials."""
-    return state.solve(changed(source, _without_trials, source.n_columns), start)
+    return state.solve(map_chunks(source, _without_trials, source.n_columns), start)
 
 
 def solve_with(state: GlmState, columns: Ints, start: Floats | None = None) -> Solution:
@@ -60,7 +60,7 @@ def _restricted(solution: Solution, columns: Ints) -> tuple[Floats, float]:
     """The estimates with the other columns held at 0, and the rise in deviance, if that is quadratic."""
     from scipy.linalg import solve_triangular
 
-    root, beta = solution.inverse_triangle, solution.coefficients
+    root, beta = solution.r_inverse, solution.coefficients
     dropped = np.setdiff1d(np.arange(len(beta)), columns)
     basis, triangle = np.linalg.qr(root[dropped].T)
     distance = solve_triangular(triangle, beta[dropped], trans="T", check_finite=False)
@@ -87,7 +87,7 @@ def scored_refit(fit: Fit, smaller: Ints, larger: Ints) -> tuple[Refit, float]:
         found = solve_with(state, smaller)
     except NoValidFit:
         return refit(state, smaller, None, None), nan
-    working = changed(
+    working = map_chunks(
         state.source, partial(_working_rows, state.family, smaller, found), state.source.n_columns
     )
     score = _explained(state, select(working, larger), fit.spec.terms.intercept)

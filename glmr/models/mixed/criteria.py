@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmr.arrays import Floats
-from glmr.engine.linear.triangles import invert_triangle
+from glmr.engine.linear.triangular import invert_triangular
 from glmr.models.mixed.blocks import Factored, Products
 from glmr.models.mixed.structure import Structure
 
@@ -94,7 +94,7 @@ class LinearCriterion:
         upper, failed = lapack.dpotrf(reduced)
         if failed or not np.isfinite(upper).all():
             return None
-        fixed_root = invert_triangle(upper[:-1, :-1])
+        fixed_root = invert_triangular(upper[:-1, :-1])
         fixed = fixed_root @ upper[:-1, -1]
         sigma = upper[-1, -1] / sqrt(self._df)
         own_modes = modes @ np.append(-fixed, 1)

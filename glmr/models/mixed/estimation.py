@@ -13,7 +13,7 @@ import numpy as np
 from glmr.arrays import Floats, Ints, Mask
 from glmr.display import progress_bar
 from glmr.engine.glm import fitting
-from glmr.engine.linear.least_squares import Solved, invert_triangle, weighted_least_squares
+from glmr.engine.linear.least_squares import LeastSquaresFit, invert_triangular, weighted_least_squares
 from glmr.engine.rows import Rows
 from glmr.errors import GlmrError
 from glmr.families import Family
@@ -88,14 +88,14 @@ class Problem:
         return np.asarray(self.rows.prior_weights / self.rows.prior_weights.mean())
 
     @cached_property
-    def least_squares(self) -> Solved:
+    def least_squares(self) -> LeastSquaresFit:
         response = self.rows.y if self.rows.offset is None else self.rows.y - self.rows.offset
         return weighted_least_squares(self.rows.design, self.weights, response, _ALIASED)
 
     @cached_property
     def basis(self) -> Floats:
         """From the coefficients of `x` to the model's."""
-        return self.least_squares.inverse_triangle * sqrt(len(self.weights)) * self.unit
+        return self.least_squares.r_inverse * sqrt(len(self.weights)) * self.unit
 
     @cached_property
     def kept_rows(self) -> Rows:
@@ -230,7 +230,7 @@ class Problem:
             )
         here = criterion.conditional(found.position)
         theta, coefficients = found.position[: self.n_theta], self.basis @ here.fixed * self.effect_unit
-        root = self.basis @ invert_triangle(np.linalg.cholesky(self._information(found, here)).T)
+        root = self.basis @ invert_triangular(np.linalg.cholesky(self._information(found, here)).T)
         return Optimum(
             found,
             found.value + self.constant,

@@ -12,8 +12,8 @@ import pandas as pd
 
 from glmr.arrays import Floats, Mask
 from glmr.display import Block, Frame, Matrix
-from glmr.engine.linear.blas import with_one_blas_thread
 from glmr.engine.linear.design import Design
+from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.engine.rows import Rows
 from glmr.errors import listing
 from glmr.families import Family

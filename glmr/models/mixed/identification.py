@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.linear.triangles import triangle_of
+from glmr.engine.linear.triangular import qr_r_factor
 from glmr.errors import GlmrError, warn
 from glmr.models.mixed.structure import Structure
 from glmr.models.mixed.terms import RandomTerm, n_covariances, too_many_parameters
@@ -63,7 +63,7 @@ def undetermined(
             owners.append(term.bar.text)
     size = np.linalg.norm(probe) * np.abs(structure.first.columns).max() ** 2
     sizes = np.maximum(np.linalg.norm(patterns, axis=1), size * _DEPENDENT**0.5)
-    left = np.abs(triangle_of(beyond_fixed(np.array(patterns)).T).diagonal())
+    left = np.abs(qr_r_factor(beyond_fixed(np.array(patterns)).T).diagonal())
     return list(
         dict.fromkeys(o for o, lost in zip(owners, left < _DEPENDENT * sizes, strict=True) if lost and o)
     )

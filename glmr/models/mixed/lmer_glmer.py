@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from glmr.arrays import Floats
-from glmr.engine.linear.blas import with_one_blas_thread
+from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.errors import GlmrError, check_count, check_flag, listing
 from glmr.families import Family, gaussian
 from glmr.fit import ModelCall

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.linear.triangles import triangle_of
+from glmr.engine.linear.triangular import qr_r_factor
 from glmr.engine.newton import minimise
 from glmr.models.mixed.criteria import Criterion
 
@@ -112,7 +112,7 @@ def rescaled(criterion: Criterion, position: Floats, diagonal: Ints) -> Floats:
 
 def triangular(square: Floats) -> Floats:
     """The lower triangle L with LL' = square square', and no negative diagonal."""
-    lower: Floats = triangle_of(square.copy().T).T
+    lower: Floats = qr_r_factor(square.copy().T).T
     return lower * np.where(lower.diagonal() < 0, -1, 1)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.linear.triangles import column_norms, invert_triangle, triangle_of
+from glmr.engine.linear.triangular import column_norms, invert_triangular, qr_r_factor
 from glmr.errors import GlmrError, listing
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import Specification, shapes_of, specify
@@ -114,13 +114,13 @@ def with_variables(terms: Terms, bars: Sequence[Bar]) -> Terms:
 
 
 def _orthonormalising(columns: Floats, bar: Bar, names: Sequence[str]) -> Floats:
-    triangle = triangle_of(np.array(columns, order="F"))
+    triangle = qr_r_factor(np.array(columns, order="F"))
     if (dependent := ~(np.abs(triangle.diagonal()) > _DEPENDENT * column_norms(triangle))).any():
         raise GlmrError(
             f"In {bar.text} the column {names[int(dependent.argmax())]} is zero or follows from those before it, "
             "so it can have no random effect of its own. Leave it out of that term."
         )
-    return invert_triangle(triangle * np.sign(triangle.diagonal())[:, None] / sqrt(len(columns)))
+    return invert_triangular(triangle * np.sign(triangle.diagonal())[:, None] / sqrt(len(columns)))
 
 
 def random_part(

@@ -13,7 +13,7 @@ import numpy as np
 from glmr.arrays import EPS, Floats
 from glmr.engine.glm.fitting import Solution, fit_source, log_likelihood
 from glmr.engine.glm.irls import Control
-from glmr.engine.glm.passes import survey
+from glmr.engine.glm.passes import summarise_rows
 from glmr.engine.rows import Rows
 from glmr.families.family import Family
 
@@ -111,7 +111,11 @@ class _Alternation:
         watch: Callable[[float, float], None],
     ) -> None:
         self.rows, self.family_at, self.control, self.watch = rows, family_at, control, watch
-        self.likelihood, self.link, self.facts = _Likelihood(rows), family_at(inf).kernel.link, survey(rows)
+        self.likelihood, self.link, self.facts = (
+            _Likelihood(rows),
+            family_at(inf).kernel.link,
+            summarise_rows(rows),
+        )
 
     def means(self, solution: Solution) -> Floats:
         return self.link.linkinv(self.rows.eta(solution.beta))
@@ -126,7 +130,7 @@ class _Alternation:
     def refit(self, theta: float, earlier: Solution | None, control: Control) -> Solution:
         start = earlier.beta if earlier else None
         return fit_source(
-            self.rows, self.family_at(theta), control, start, find_separation=False, facts=self.facts
+            self.rows, self.family_at(theta), control, start, find_separation=False, row_summary=self.facts
         )
 
     def as_in_mass(self, solution: Solution) -> ThetaFit | None:

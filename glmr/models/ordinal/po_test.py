@@ -81,7 +81,7 @@ def _at_each_threshold(fit: PolrFit, kept: Ints) -> tuple[Floats, Floats]:
             f"There is separation in the logistic regression for a response above {listing(separated)}, so some of its "
             "slopes are infinite, and their Wald tests cannot find a difference. Merge the rare categories."
         )
-    basis = weighted_least_squares(rows.design, rows.prior_weights, rows.y, tolerance=0).inverse_triangle
+    basis = weighted_least_squares(rows.design, rows.prior_weights, rows.y, tolerance=0).r_inverse
 
     def product(j: int, k: int) -> Floats:
         return cross_product(rows.design, rows.prior_weights * chances[k] * (1 - chances[j]), basis)

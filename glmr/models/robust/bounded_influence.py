@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.fixed_point import Search, Visit, find_fixed_point
+from glmr.engine.fixed_point import FixedPointProblem, Iterate, find_fixed_point
 from glmr.engine.glm.fitting import Solution
 from glmr.engine.glm.irls import Control, Iteration
-from glmr.engine.linear.least_squares import Solved, weighted_least_squares
+from glmr.engine.linear.least_squares import LeastSquaresFit, weighted_least_squares
 from glmr.engine.linear.products import cross_product, squared_row_norms
 from glmr.engine.rows import Rows
 from glmr.families.family import Family
@@ -65,7 +65,7 @@ class _State(NamedTuple):
     steepness: Floats  # how fast ψ falls with η while it is not clipped, over the gain
 
 
-class _Equations(Search):
+class _Equations(FixedPointProblem):
     """For CUBIF a position also holds the logs of the limits, which are found with the coefficients."""
 
     def __init__(
@@ -83,12 +83,12 @@ class _Equations(Search):
         self.observed = rows.y if trials is None else rows.y * trials
         self.bound, self.cubif, self.root_n = bound, cubif, len(rows.y) ** 0.5
 
-    def _solve(self, weights: Floats, response: Floats) -> Solved:
+    def _solve(self, weights: Floats, response: Floats) -> LeastSquaresFit:
         return weighted_least_squares(self.rows.design, self.repeats * weights, response, 0.0)
 
     def _log_limits(self, square: Floats, gain: Floats) -> Floats:
         """The limits that these values of E ψ² call for, as part of a position."""
-        root = self._solve(square * gain * gain / self.repeats.sum(), square).inverse_triangle
+        root = self._solve(square * gain * gain / self.repeats.sum(), square).r_inverse
         limit = self.bound / np.abs(gain) / np.sqrt(squared_row_norms(self.rows.design, root))
         return np.asarray(np.log(np.minimum(limit, _NO_LIMIT)) / self.root_n)
 
@@ -128,7 +128,7 @@ class _Equations(Search):
         slope = state.steepness * np.where(state.robustness < 1, clipped_share * state.robustness, 1)
         return self._solve(slope * state.gain**2, state.psi / slope / state.gain).coefficients
 
-    def visit(self, position: Floats, exact: bool = False) -> Visit[_State] | None:
+    def visit(self, position: Floats, exact: bool = False) -> Iterate[_State] | None:
         """If `exact`, the coefficients are first solved for in full at the limits that the position holds."""
         rank = self.first.rank
         limit = np.exp(position[rank:] * self.root_n) if self.cubif else None
@@ -141,7 +141,7 @@ class _Equations(Search):
         step = self.to_position @ self._step(state)
         if self.cubif:
             step = np.append(step, self._log_limits(state.moments.square, state.gain) - position[rank:])
-        return Visit(position, step, state) if np.isfinite(step).all() else None
+        return Iterate(position, step, state) if np.isfinite(step).all() else None
 
     def _newton(self, state: _State) -> _State:
         """At fixed limits the equations are the gradient of a function, which line searches can climb."""
@@ -173,22 +173,22 @@ class _Equations(Search):
         """The covariance is M⁻¹ Q M⁻¹, with Q the variance of the estimating function."""
         moments, design, squared_gain = state.moments, self.rows.design, state.gain**2
         bread = self._solve(moments.slope * squared_gain, moments.slope)
-        root = bread.inverse_triangle
+        root = bread.r_inverse
         meat = cross_product(design, self.repeats * moments.square * squared_gain, root)
         if not self.cubif:  # centred on the mean over all the rows, as Cantoni and Ronchetti have it
             total = root.T @ design.transpose_times(self.repeats * moments.mean * state.gain)
             meat -= np.outer(total, total) / self.repeats.sum()
         sizes, axes = np.linalg.eigh(np.nan_to_num(meat))
         return RobustSolution(
-            self.solution(state.coefficients, state.deviance, bread.triangle, converged),
+            self.solution(state.coefficients, state.deviance, bread.r_factor, converged),
             root @ (axes * np.sqrt(np.maximum(sizes, 0))),
             self.repeats * moments.slope * squared_gain,
             state.robustness,
         )
 
 
-def _collapsing(at: Visit[_State], floor: Floats) -> bool:
-    state, rank = at.found, len(at.found.coefficients)
+def _collapsing(at: Iterate[_State], floor: Floats) -> bool:
+    state, rank = at.details, len(at.details.coefficients)
     # Below half a count the equations are free of scale: if every limit is falling, they always will.
     free_fall = state.limit.max() < 0.5 and at.step[rank:].max() < 0
     settled = np.linalg.norm(at.step[:rank]) < _SETTLED * at.size
@@ -211,10 +211,10 @@ def fit_robust(
         here = equations.visit(equations.origin(equations.starting_coefficients(start)))
         if here is None:
             return None
-        floor = _COLLAPSE * np.minimum(here.found.limit / here.found.deviation, 1)
+        floor = _COLLAPSE * np.minimum(here.details.limit / here.details.deviation, 1)
 
-        def record(at: Visit[_State], halvings: int) -> None:
-            equations.record(at.found.coefficients, at.found.deviance, halvings)
+        def record(at: Iterate[_State], halvings: int) -> None:
+            equations.record(at.details.coefficients, at.details.deviance, halvings)
             if cubif and _collapsing(at, floor):
                 raise Collapse
 
@@ -225,8 +225,8 @@ def fit_robust(
         if (
             not converged
             and len(equations.history) == quick < control.maxit
-            and not equations.near_edge(here.found.coefficients, _JAMMED)
+            and not equations.near_boundary(here.details.coefficients, _JAMMED)
         ):
             rest = control._replace(maxit=control.maxit - quick)
             here, converged = find_fixed_point(careful, careful(here.position) or here, rest, record)
-        return equations.result(here.found, converged)
+        return equations.result(here.details, converged)

@@ -55,7 +55,7 @@ def test_of_dependent_columns_the_later_goes(terms, aliased):
     np.testing.assert_allclose(x @ solved.aliases, whole[:, missing], atol=1e-7)
     np.testing.assert_allclose(solved.information.column_norms, np.linalg.norm(x, axis=0), rtol=1e-9)
     lengths = np.linalg.norm(whole[:, missing], axis=0)
-    np.testing.assert_allclose(solved.information.lengths(solved.aliases), lengths, rtol=1e-8)
+    np.testing.assert_allclose(solved.information.norms_of(solved.aliases), lengths, rtol=1e-8)
 
 
 @pytest.mark.parametrize("terms", ["x + town", "size + town + x"])

@@ -13,8 +13,8 @@ from glmr.engine.linear.least_squares import build_equations, solve, weighted_le
 
 @pytest.fixture
 def qr_calls(monkeypatch):
-    calls, triangle_of = [], accumulate.triangle_of
-    monkeypatch.setattr(accumulate, "triangle_of", lambda m: calls.append(m.shape[1]) or triangle_of(m))
+    calls, qr_r_factor = [], accumulate.qr_r_factor
+    monkeypatch.setattr(accumulate, "qr_r_factor", lambda m: calls.append(m.shape[1]) or qr_r_factor(m))
     return calls
 
 
@@ -134,8 +134,8 @@ def check_against_qr(seed):
     assert list(fast.kept) == kept
     accuracy, errors = 1e-8 + 1e-12 / least, np.linalg.norm(np.linalg.inv(triangle), axis=1)
     for solved in (fast, by_qr):
-        np.testing.assert_allclose(solved.information.errors(), errors, rtol=accuracy)
-        np.testing.assert_allclose(np.abs(solved.triangle.diagonal()), triangle.diagonal(), rtol=accuracy)
+        np.testing.assert_allclose(solved.information.standard_errors(), errors, rtol=accuracy)
+        np.testing.assert_allclose(np.abs(solved.r_factor.diagonal()), triangle.diagonal(), rtol=accuracy)
         np.testing.assert_allclose(np.abs(solved.effects), np.abs(effects), atol=100 * accuracy)
         assert (
             np.abs(solved.coefficients - np.linalg.solve(triangle, effects)) < 100 * accuracy * errors

@@ -10,7 +10,7 @@ from support.design_cases import large_table
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from glmr import coef, deviance, glm, lm, poisson, vcov
-from glmr.engine.linear.blas import over_slabs, with_one_blas_thread
+from glmr.engine.linear.threads import over_slabs, with_one_blas_thread
 
 SPANS = [slice(i, i + 1) for i in range(20)]
 
