@@ -72,7 +72,9 @@ def cooks_distance(m: Fit) -> Vector:
 
 
 def _changes(cases: Cases, scaled: bool = False) -> Matrix:
-    return cases.matrix(cases.coefficient_changes(scaled=scaled), cases.fit.estimates.kept_names, fill=0.0)
+    return cases.matrix(
+        cases.coefficient_changes(scaled=scaled), cases.fit.estimates.non_aliased_names, fill=0.0
+    )
 
 
 def dfbeta(m: Fit) -> Matrix:

@@ -102,11 +102,11 @@ class Step(Printable):
         return []
 
     def _is_the_regression(self) -> bool:
-        design, w = self._state.rows.design.select(self._state.solution.kept), self._columns["w"]
+        design, w = self._state.rows.design.select(self._state.solution.non_aliased), self._columns["w"]
         with np.errstate(all="ignore"):
             z = np.where(w > 0, self._columns["z"], 0.0)
             solved = weighted_least_squares(design, w, z)
-            gap = design.select(solved.kept).times(solved.coefficients) - design.times(
+            gap = design.select(solved.non_aliased).times(solved.coefficients) - design.times(
                 self._record.coefficients
             )
             return not w @ gap**2 > 1e-10 * (w @ z**2)

@@ -37,6 +37,6 @@ class Separation(Printable):
 
 def find_separation(source: Source, family: Family, solution: Solution, names: Sequence[str]) -> Separation:
     """The estimates play no part: `solution` only says which columns are aliased."""
-    kept, centre = solution.kept, solution.row_summary.centre
+    kept, centre = solution.non_aliased, solution.row_summary.centre
     infinite = infinite_coefficients(select(source, kept), family, None if centre is None else centre[kept])
     return Separation(Vector(solution.spread(infinite), index=list(names)))

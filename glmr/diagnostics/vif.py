@@ -31,7 +31,7 @@ def vif(m: Fit, type: str = "terms") -> Vector | Frame:
         )
     groups, words = _predictors(fit) if by_predictor else ({term.label: [term] for term in terms}, {})
     factors = np.array([_inflation(fit, group) for group in groups.values()])
-    df = np.array([sum(len(term.entries) for term in group) for group in groups.values()], dtype=float)
+    df = np.array([sum(len(term.indices) for term in group) for group in groups.values()], dtype=float)
     if (df == 1).all():
         return Vector(factors, index=list(groups))
     table = {"GVIF": factors, "Df": df, "GVIF^(1/(2*Df))": factors ** (0.5 / df)}
@@ -47,7 +47,7 @@ def _check(fit: Fit) -> None:
         )
     if max(len(spec.terms.labels) for spec in fit.model_formula.parts.values()) < 2:
         raise GlmrError("vif compares each term with the others, so the model needs at least two terms.")
-    if not np.isfinite(estimates.root).all():
+    if not np.isfinite(estimates.cov_factor).all():
         raise GlmrError(
             "vif needs the covariance of the estimates, which this fit does not have. See its summary."
         )
@@ -67,8 +67,8 @@ def _log_volume(fit: Fit, terms: Sequence[Term]) -> float:
     """The log determinant of their estimates' correlation, from its root, which keeps twice the digits."""
     if not terms:
         return 0.0
-    entries = np.concatenate([term.entries for term in terms])
-    root: Floats = fit.estimates.root[entries] / fit.estimates.unscaled_errors[entries, None]
+    indices = np.concatenate([term.indices for term in terms])
+    root: Floats = fit.estimates.cov_factor[indices] / fit.estimates.unscaled_standard_errors[indices, None]
     return 2 * float(np.log(np.abs(np.diagonal(np.linalg.qr(root.T, mode="r")))).sum())
 
 

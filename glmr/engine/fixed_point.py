@@ -124,7 +124,7 @@ class FixedPointProblem:
     def __init__(
         self, rows: Rows, family: Family, first: Solution, watch: Callable[[Iteration], None]
     ) -> None:
-        self.rows = replace(rows, design=rows.design.select(first.kept))
+        self.rows = replace(rows, design=rows.design.select(first.non_aliased))
         self.family = family
         self.first = first
         self.history: list[Iteration] = []
@@ -143,7 +143,7 @@ class FixedPointProblem:
         first = self.first
         if start is None:
             return first.coefficients
-        return start[first.kept] + first.aliases @ np.delete(start, first.kept)
+        return start[first.non_aliased] + first.aliases @ np.delete(start, first.non_aliased)
 
     def near_boundary(self, coefficients: Floats, share: float) -> bool:
         """True if some η is within this share of its typical size from the boundary of its valid range."""

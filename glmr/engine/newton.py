@@ -52,7 +52,7 @@ class Minimum:
     value: float  # inf if the start was invalid
     gradient: Floats
     hessian: Floats
-    root: (
+    cov_factor: (
         Floats  # times its transpose, the inverse of the Hessian; of the modified one if it is not `definite`
     )
     definite: bool
@@ -62,7 +62,7 @@ class Minimum:
     @property
     def next_step(self) -> Floats:
         """The Newton step from here. It is negligible at a true minimum, but long if that lies at infinity."""
-        return -self.root @ (self.gradient @ self.root)
+        return -self.cov_factor @ (self.gradient @ self.cov_factor)
 
 
 def minimise(

@@ -151,7 +151,7 @@ class GlmState:
     @cached_property
     @quiet
     def leverages(self) -> Floats:
-        norms = squared_row_norms(self.rows.design.select(self.solution.kept), self.solution.r_inverse)
+        norms = squared_row_norms(self.rows.design.select(self.solution.non_aliased), self.solution.r_inverse)
         return np.where(self.weights > 0, self.weights * norms, 0.0)
 
     @quiet
@@ -188,7 +188,7 @@ def glm_scores(family: Family, solution: Solution, rows: Rows) -> RowScores:
     with np.errstate(all="ignore"):
         weights, residuals = last_working(family, solution, rows)
     multipliers = rows.prior_weights * weights * residuals
-    return RowScores(rows.design.select(solution.kept), multipliers, solution.r_inverse)
+    return RowScores(rows.design.select(solution.non_aliased), multipliers, solution.r_inverse)
 
 
 def _pearson(family: Family, coefficients: Floats, rows: Rows) -> float:

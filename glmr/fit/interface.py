@@ -152,7 +152,7 @@ class Fit(Printable, ABC):
     @property
     def rank(self) -> int:
         """The number of estimates that are not aliased."""
-        return len(self.estimates.kept)
+        return len(self.estimates.non_aliased)
 
     @property
     def deviance(self) -> float:
@@ -197,7 +197,7 @@ class Fit(Printable, ABC):
         """How `drop1`, `add1` and `step` weigh models of this kind."""
 
     @abstractmethod
-    def intervals(self, entries: list[int], level: float) -> Matrix:
+    def intervals(self, indices: list[int], level: float) -> Matrix:
         """Confidence limits of these estimates, with shape (estimates, 2): profiles where the kind has them."""
 
     @abstractmethod

@@ -69,7 +69,7 @@ class Cases:
 
     @cached_property
     def _design(self) -> Design:
-        return self.state.rows.design.select(self.state.solution.kept)
+        return self.state.rows.design.select(self.state.solution.non_aliased)
 
     @property
     def conventions(self) -> Conventions:

@@ -56,6 +56,6 @@ class ModelFormula:
             in_part = True if estimates.parts is None else np.array(estimates.parts) == part
             terms = spec.terms
             for i, label in enumerate(terms.labels):
-                entries = np.flatnonzero(in_part & (estimates.terms == i + 1))
-                found.append(Term(prefix + label, terms.nodes[i], part, terms.keys[i], entries))
+                indices = np.flatnonzero(in_part & (estimates.terms == i + 1))
+                found.append(Term(prefix + label, terms.nodes[i], part, terms.keys[i], indices))
         return found

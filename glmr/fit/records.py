@@ -46,8 +46,10 @@ class Estimates:
 
     names: Sequence[str]
     values: Floats  # 0 where aliased
-    kept: Ints  # the entries that are not aliased
-    find_root: Callable[[], Floats] | Information  # see `root`, which can cost more than the fit, so it waits
+    non_aliased: Ints  # the entries that are not aliased
+    find_cov_factor: (
+        Callable[[], Floats] | Information
+    )  # see `cov_factor`, which can cost more than the fit, so it waits
     terms: Ints  # each entry's term in its part, from 1; 0 for an intercept; -1 for none, as a threshold
     parts: Sequence[str] | None = None  # each entry's part of the formula, if there are several
     dispersion: float = 1.0
@@ -64,39 +66,45 @@ class Estimates:
     submodels: Mapping[str, tuple[Sequence[str], Ints]] = field(default_factory=dict)
 
     @cached_property
-    def root(self) -> Floats:
+    def cov_factor(self) -> Floats:
         """B, a line for each kept entry, such that their covariance is dispersion × B B'."""
-        source = self.find_root
+        source = self.find_cov_factor
         return source.r_inverse if isinstance(source, Information) else source()
 
     @cached_property
-    def unscaled_errors(self) -> Floats:
-        """The length of each line of `root`: the standard errors at a dispersion of 1."""
-        source = self.find_root
-        return source.standard_errors() if isinstance(source, Information) else column_norms(self.root.T)
+    def unscaled_standard_errors(self) -> Floats:
+        """The length of each line of `cov_factor`: the standard errors at a dispersion of 1."""
+        source = self.find_cov_factor
+        return (
+            source.standard_errors() if isinstance(source, Information) else column_norms(self.cov_factor.T)
+        )
 
     @cached_property
-    def kept_names(self) -> list[str]:
-        return list(self.names) if len(self.kept) == len(self.names) else [self.names[j] for j in self.kept]
+    def non_aliased_names(self) -> list[str]:
+        return (
+            list(self.names)
+            if len(self.non_aliased) == len(self.names)
+            else [self.names[j] for j in self.non_aliased]
+        )
 
     @property
     def model_df(self) -> float:
         """The degrees of freedom that the coefficients use up: their rank, unless they are penalised."""
-        return len(self.kept) if self.effective_df is None else self.effective_df
+        return len(self.non_aliased) if self.effective_df is None else self.effective_df
 
     @property
     def aliased(self) -> Ints:
-        return np.setdiff1d(np.arange(len(self.names)), self.kept)
+        return np.setdiff1d(np.arange(len(self.names)), self.non_aliased)
 
     @property
     def shown(self) -> Floats:
         """The values as users see them: NaN where aliased."""
-        return self.spread(self.values[self.kept])
+        return self.spread(self.values[self.non_aliased])
 
     def spread(self, values: Floats) -> Floats:
         """Values, or lines, of the kept entries, with NaN for the aliased ones."""
         result = np.full((len(self.names), *values.shape[1:]), np.nan)
-        result[self.kept] = values
+        result[self.non_aliased] = values
         return result
 
     def estimable(self, combinations: Floats) -> Mask:
@@ -104,7 +112,7 @@ class Estimates:
         if self.aliases is None:
             return np.ones(len(combinations), dtype=bool)
         matrix, kept_sizes, aliased_sizes = self.aliases
-        kept, own = combinations[:, self.kept], combinations[:, self.aliased]
+        kept, own = combinations[:, self.non_aliased], combinations[:, self.aliased]
         rounding = np.outer(np.abs(kept) @ (1 / kept_sizes), aliased_sizes) + np.abs(own)
         return ~np.asarray((np.abs(own - kept @ matrix) > _ESTIMABLE * rounding).any(axis=1))
 
@@ -113,13 +121,13 @@ class Basis(NamedTuple):
     """One linear predictor on some rows: η = design @ values[entries] + offset."""
 
     design: Design
-    entries: Ints  # where the design's columns stand among the estimates
+    indices: Ints  # where the design's columns stand among the estimates
     offset: Floats | None
     link: Link
     family: Family | None = None  # given if the response's mean is the inverse link of this predictor alone
 
     def eta(self, values: Floats) -> Floats:
-        linear = self.design.times(values[self.entries])
+        linear = self.design.times(values[self.indices])
         return linear if self.offset is None else linear + self.offset
 
 
@@ -130,7 +138,7 @@ class Term(NamedTuple):
     node: Node
     part: str
     variables: frozenset[str]
-    entries: Ints
+    indices: Ints
 
     def is_margin_of(self, other: Term) -> bool:
         return self.part == other.part and self.variables < other.variables
@@ -161,9 +169,9 @@ class Refit(NamedTuple):
 
 
 class Scores(ABC):
-    """The ingredients of a sandwich covariance. The bread is `root` root'."""
+    """The ingredients of a sandwich covariance. The bread is `cov_factor` root'."""
 
-    root: Floats
+    cov_factor: Floats
 
     @abstractmethod
     def meat(self) -> Floats:
@@ -180,13 +188,13 @@ class RowScores(Scores):
 
     design: Design  # a column for each kept entry
     multipliers: Floats
-    root: Floats
+    cov_factor: Floats
 
     def meat(self, squares: Floats | None = None) -> Floats:
         """`squares` replaces the squared multipliers."""
         if squares is None:
             squares = self.multipliers**2
-        return cross_product(self.design, squares, self.root)
+        return cross_product(self.design, squares, self.cov_factor)
 
     def by_row(self, tool_name: str) -> RowScores:
         return self

@@ -88,16 +88,16 @@ def estimate_intervals(fit: Fit, parm: Chosen | None, level: float, method: str 
 
 
 def profile_intervals(
-    fit: Fit, entries: list[int], level: float, profile: Callable[[int], Profile]
+    fit: Fit, indices: list[int], level: float, profile: Callable[[int], Profile]
 ) -> Matrix:
     """`profile` makes the profile of an entry."""
-    limits = np.full((len(entries), 2), np.nan)
-    with progress_bar(len(entries), "Profiling", "coefficient") as bar:
-        for line, entry in zip(limits, entries, strict=True):
-            if entry in fit.estimates.kept:
+    limits = np.full((len(indices), 2), np.nan)
+    with progress_bar(len(indices), "Profiling", "coefficient") as bar:
+        for line, entry in zip(limits, indices, strict=True):
+            if entry in fit.estimates.non_aliased:
                 line[:] = profile(entry).limits(level)
             bar.update()
-    return labelled_limits([fit.estimates.names[j] for j in entries], level, limits)
+    return labelled_limits([fit.estimates.names[j] for j in indices], level, limits)
 
 
 def confint_default(
@@ -121,12 +121,12 @@ def confint_default(
 
 def wald_intervals(
     fit: Fit,
-    entries: list[int],
+    indices: list[int],
     level: float,
     covariance: Floats | None = None,
     df: float | Floats | None = None,
 ) -> Matrix:
-    """Estimate ± t × standard error, with a row for each of `entries`.
+    """Estimate ± t × standard error, with a row for each of `indices`.
 
     `df` is one number, or one for each non-aliased coefficient. By default it is that of `summary`'s tests.
     """
@@ -137,19 +137,19 @@ def wald_intervals(
     quantiles = np.array([critical_value(level, each) for each in distinct_df.tolist()])[which]
     half_widths = estimates.spread(quantiles * standard_errors(fit, covariance))
     limits = estimates.shown[:, None] + np.outer(half_widths, [-1, 1])
-    return labelled_limits([estimates.names[j] for j in entries], level, limits[entries])
+    return labelled_limits([estimates.names[j] for j in indices], level, limits[indices])
 
 
 def intervals_beside_tests(
-    fit: Fit, entries: list[int], level: float, covariance: Floats | None, df: float | Floats
+    fit: Fit, indices: list[int], level: float, covariance: Floats | None, df: float | Floats
 ) -> Matrix:
     """The intervals for a table whose Wald tests have this covariance and these degrees of freedom.
 
     They are profiles where the kind has them and the covariance is its own. Otherwise they invert the tests.
     """
     if covariance is None and not _is_linear_model(fit):
-        return fit.intervals(entries, level)
-    return wald_intervals(fit, entries, level, covariance, df)
+        return fit.intervals(indices, level)
+    return wald_intervals(fit, indices, level, covariance, df)
 
 
 def _is_linear_model(fit: Fit) -> bool:
@@ -198,11 +198,11 @@ def coeftest(m: Fit, vcov: Covariance | None = None, df: float | None = None) ->
     """
     fit = check_fit(m, "coeftest")
     df = _chosen_df(fit, df)
-    covariance, entries = _covariance_and_entries(fit, vcov)
+    covariance, indices = _covariance_and_entries(fit, vcov)
     estimates = fit.estimates
     errors = estimates.spread(standard_errors(fit, covariance))
-    values, headings = wald_table(estimates.shown[entries], errors[entries], df)
-    names = [estimates.names[j] for j in entries]
+    values, headings = wald_table(estimates.shown[indices], errors[indices], df)
+    names = [estimates.names[j] for j in indices]
     table = CoefficientTable(
         values, names, headings, heading=["", f"{headings[2][0]} test of coefficients:", ""]
     )
@@ -229,11 +229,11 @@ def coefci(
     fit = check_fit(m, "coefci")
     level = check_number("level", level, 0, 1)
     df = _chosen_df(fit, df)
-    entries = chosen_columns(fit, parm, "parm")
+    indices = chosen_columns(fit, parm, "parm")
     covariance, tested = _covariance_and_entries(fit, vcov)
     if parm is None:
-        entries = np.intersect1d(entries, tested).astype(int).tolist()
-    return wald_intervals(fit, entries, level, covariance, df)
+        indices = np.intersect1d(indices, tested).astype(int).tolist()
+    return wald_intervals(fit, indices, level, covariance, df)
 
 
 def _chosen_df(fit: Fit, df: float | None) -> float:
@@ -254,4 +254,4 @@ def _covariance_and_entries(fit: Fit, vcov: Covariance | None) -> tuple[Floats |
     covariance = given_covariance(fit, matrix)
     if np.size(matrix) > covariance.size:
         return covariance, every_entry
-    return covariance, fit.estimates.kept.tolist()
+    return covariance, fit.estimates.non_aliased.tolist()

@@ -28,11 +28,11 @@ class Profile:
     def __init__(self, fit: Fit, entry: int) -> None:
         self.fit, self.entry, estimates = fit, entry, fit.estimates
         self.name, self.estimate = estimates.names[entry], float(estimates.values[entry])
-        position, root = int(np.searchsorted(estimates.kept, entry)), estimates.root
+        position, root = int(np.searchsorted(estimates.non_aliased, entry)), estimates.cov_factor
         self.infinite = 0.0 if estimates.infinite is None else float(estimates.infinite[position])
         length = float(np.hypot.reduce(root[position]))
         self.error = length * estimates.dispersion**0.5
-        others = np.delete(estimates.kept, position)
+        others = np.delete(estimates.non_aliased, position)
         self._free = np.isin(np.arange(len(estimates.names)), others)
         self._drift: Floats = np.delete(
             root @ (root[position] / length) / length, position

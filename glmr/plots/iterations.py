@@ -44,12 +44,12 @@ def irls_plot(m: Fit, coef: Sequence[str] | None = None, *, axes: Panels | None 
     fit = check_fit(m, "irls_plot")
     state = fit.glm_state("irls_plot")
     require(fit, "maximum", "irls_plot")
-    names = fit.estimates.kept_names[:2] if coef is None else canvas.several(coef)
+    names = fit.estimates.non_aliased_names[:2] if coef is None else canvas.several(coef)
     columns = [coefficient_number(fit, name) for name in names]
     if not 0 < len(columns) == len(set(columns)) == min(fit.rank, 2):
         raise GlmrError(
             f"coef must name two different coefficients; got {listing(names) or 'none'}. "
-            f"The coefficients are {listing(fit.estimates.kept_names, 12) or 'none'}."
+            f"The coefficients are {listing(fit.estimates.non_aliased_names, 12) or 'none'}."
         )
     numbers, path, deviances = _history(state)
     (left, right), result = canvas.panels(2, axes=axes)
@@ -59,7 +59,7 @@ def irls_plot(m: Fit, coef: Sequence[str] | None = None, *, axes: Panels | None 
     left.ticklabel_format(axis="y", useOffset=False)
     canvas.name_axes(left, "Iteration", "Deviance", "Deviance by iteration")
     draw = _draw_contours if len(columns) == 2 else _draw_curve
-    x, y = draw(right, state, fit.estimates.kept_names, columns, path[:, columns])
+    x, y = draw(right, state, fit.estimates.non_aliased_names, columns, path[:, columns])
     canvas.curve(right, x, y, "path", marker="o", markersize=5)
     right.locator_params(nbins=5)
     _number_steps(right, x, y, numbers)

@@ -176,7 +176,7 @@ def dfbeta_plot(
     if not 0 < len(columns) <= (_MOST_PANELS if coef is None else np.inf):
         raise GlmrError(
             f"There are {len(columns)} coefficients to draw. Name from 1 to {_MOST_PANELS} of them with coef=; "
-            f"the model has {listing(m.estimates.kept_names, 12) or 'none'}."
+            f"the model has {listing(m.estimates.non_aliased_names, 12) or 'none'}."
         )
     changes = cases.coefficient_changes(columns, check_flag("scaled", scaled))
     targets, result = canvas.panels(len(columns), ax, axes)
@@ -184,7 +184,7 @@ def dfbeta_plot(
         x = canvas.spikes(target, y)
         canvas.zero_line(target)
         target.margins(y=0.1)
-        name = f"{'Standardized change' if scaled else 'Change'} in {m.estimates.kept_names[column]}"
+        name = f"{'Standardized change' if scaled else 'Change'} in {m.estimates.non_aliased_names[column]}"
         canvas.name_axes(target, "Obs. number", name)
         label_extremes(target, x, y, np.abs(y), cases.index, count)
     return result
@@ -200,6 +200,6 @@ def coefficient_number(fit: Fit, name: object) -> int:
             f"The coefficients are {listing(names, 12) or 'none'}."
         )
     found = str(name) if name in alike else alike[0]
-    if found not in fit.estimates.kept_names:
+    if found not in fit.estimates.non_aliased_names:
         raise GlmrError(f"{found} is aliased with other columns, so it has no estimate to plot.")
-    return fit.estimates.kept_names.index(found)
+    return fit.estimates.non_aliased_names.index(found)

@@ -52,8 +52,8 @@ def coef(
         return m.coefficients
     values = check_fit(m, "coef").coefficients
     if model != "full":
-        names, entries = submodel(m, model)
-        values = Vector(m.estimates.shown[entries], index=list(names))
+        names, indices = submodel(m, model)
+        values = Vector(m.estimates.shown[indices], index=list(names))
     if check_flag("complete", complete):
         return values
     if isinstance(values, Mapping):

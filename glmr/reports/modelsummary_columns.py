@@ -82,7 +82,7 @@ def column(fit: Fit, style: Style, ratios: bool, vcov: Covariance | None) -> Col
     if len(set(estimates.names)) < len(estimates.names):
         raise GlmrError("Two coefficients have the same name. Rename a variable or a level.")
     cells = {name: {"estimate": "NA"} for name in estimates.names}
-    cells |= zip(estimates.kept_names, _cells(fit, style, ratios, covariance), strict=True)
+    cells |= zip(estimates.non_aliased_names, _cells(fit, style, ratios, covariance), strict=True)
     others = {name: {"estimate": style.number(value)} for name, value in fit.variance_parameters().items()}
     figures = {
         label: f"{found[name]:.{places}f}"
@@ -107,11 +107,13 @@ def _covariance(fit: Fit, given: Covariance | None) -> tuple[Floats | None, str]
 
 def _cells(fit: Fit, style: Style, ratios: bool, covariance: Floats | None) -> list[dict[str, str]]:
     estimates = fit.estimates
-    values, errors = estimates.values[estimates.kept], standard_errors(fit, covariance)
+    values, errors = estimates.values[estimates.non_aliased], standard_errors(fit, covariance)
     df = coefficient_df(fit, covariance)
     limits = np.full((len(values), 2), np.nan)
     if "conf.int" in style.statistics:
-        limits = intervals_beside_tests(fit, estimates.kept.tolist(), style.level, covariance, df).to_numpy()
+        limits = intervals_beside_tests(
+            fit, estimates.non_aliased.tolist(), style.level, covariance, df
+        ).to_numpy()
     cells = []
     for j, (value, error) in enumerate(zip(values, errors, strict=True)):
         ((*_, ratio, p),), headings = wald_table(values[[j]], errors[[j]], df[j])

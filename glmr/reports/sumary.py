@@ -17,7 +17,7 @@ class BriefSummary(Summary):
 
     def _blocks(self) -> list[Block]:
         estimates = self._fit.estimates
-        table = pd.DataFrame(self._table, index=estimates.kept_names, columns=self._headings)
+        table = pd.DataFrame(self._table, index=estimates.non_aliased_names, columns=self._headings)
         if self._fit.estimates.contrast_df is not None:  # as in lme4, no p-values
             table = table.iloc[:, :3].set_axis(["Estimate", "Std. Error", "t value"], axis=1)
         blocks = coefficient_blocks(table, 5, stars=False) if len(table) else ["No Coefficients"]

@@ -152,7 +152,7 @@ class Tabulated(Printable, ABC):
         if options.dispersion is None:
             warn_if_perfect(fit)
         errors = standard_errors(fit, options.covariance, options.dispersion)
-        values = fit.estimates.values[fit.estimates.kept]
+        values = fit.estimates.values[fit.estimates.non_aliased]
         self._table, self._headings = wald_table(values, errors, reference_df(fit, options.dispersion))
 
     @property
@@ -169,7 +169,7 @@ class Tabulated(Printable, ABC):
 
     @property
     def cov_unscaled(self) -> Matrix:
-        root = self._fit.estimates.root
+        root = self._fit.estimates.cov_factor
         return labelled_covariance(self._fit, root @ root.T)
 
     @property
@@ -194,7 +194,7 @@ class Tabulated(Printable, ABC):
         )
 
     def _correlation_blocks(self) -> list[Block]:
-        names = self._fit.estimates.kept_names
+        names = self._fit.estimates.non_aliased_names
         if not self._options.correlation or len(names) < 2:
             return []
         cells = format_numbers(np.round(self.correlation.to_numpy(), 2).ravel(), self._digits, nsmall=2)
@@ -209,7 +209,7 @@ class Summary(Tabulated):
         """Estimate, error, statistic and p-value, for the coefficients that are not aliased."""
         return Matrix(
             self._table.copy(),
-            index=shared_index(self._fit.estimates.kept_names),
+            index=shared_index(self._fit.estimates.non_aliased_names),
             columns=shared_index(self._headings),
             copy=False,
         )

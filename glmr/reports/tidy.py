@@ -117,8 +117,8 @@ def tidy_estimates(fit: Fit, options: TidyOptions) -> Frame:
         raise fit.refusal("effects", "random effects")
     limits = None
     if options.level is not None and options.covariance is None:
-        entries = list(range(len(fit.estimates.names)))
-        limits = intervals_beside_tests(fit, entries, options.level, None, fit.estimates.df)
+        indices = list(range(len(fit.estimates.names)))
+        limits = intervals_beside_tests(fit, indices, options.level, None, fit.estimates.df)
     return estimate_rows(fit, limits, options)
 
 

@@ -22,7 +22,7 @@ def test_a_curved_valley_is_followed_downhill_to_its_end(start):
     found = minimise(rosenbrock, np.array(start), value=optimize.rosen, maxit=300)
     assert found.converged and found.definite
     np.testing.assert_allclose(found.position, 1, atol=1e-6)
-    np.testing.assert_allclose(found.root @ found.root.T, np.linalg.inv(found.hessian), rtol=1e-9)
+    np.testing.assert_allclose(found.cov_factor @ found.cov_factor.T, np.linalg.inv(found.hessian), rtol=1e-9)
     assert (np.diff([step.value for step in found.steps]) < 1e-10).all()
 
 

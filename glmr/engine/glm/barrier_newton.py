@@ -288,7 +288,7 @@ class _CentralPath:
             self._move_to(origin + basis @ step.position, evaluations[step.position.tobytes()], step.halvings)
         if isfinite(minimum.value):
             last = evaluations[minimum.position.tobytes()]
-            change_of_basis = minimum.root * (2 / scale) ** 0.5
+            change_of_basis = minimum.cov_factor * (2 / scale) ** 0.5
             self.basis = basis @ change_of_basis
             self.current = last._replace(gradients=last.gradients @ change_of_basis)
         return minimum

@@ -38,7 +38,7 @@ class Solution:
     """Where a fit ended. `coefficients` and `information` are those of the non-aliased columns."""
 
     n_columns: int  # p, with the aliased ones
-    kept: Ints  # (rank,): the indices of the non-aliased columns
+    non_aliased: Ints  # (rank,): the indices of the non-aliased columns
     aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, kept] @ aliases
     coefficients: Floats  # (rank,)
     information: Information  # X'WX, with the weights of the last regression
@@ -60,7 +60,7 @@ class Solution:
 
     @property
     def rank(self) -> int:
-        return len(self.kept)
+        return len(self.non_aliased)
 
     @property
     def df_residual(self) -> int:
@@ -89,7 +89,7 @@ class Solution:
     def spread(self, values: Floats, fill: float = np.nan) -> Floats:
         """A vector of shape (p,), with `values` at the non-aliased columns and `fill` at the others."""
         result = np.full(self.n_columns, fill)
-        result[self.kept] = values
+        result[self.non_aliased] = values
         return result
 
 
@@ -166,7 +166,7 @@ def _fit(
         )
     return Solution(
         n_columns=problem.source.n_columns,
-        kept=first.solved.kept,
+        non_aliased=first.solved.non_aliased,
         aliases=first.solved.aliases,
         coefficients=estimates.coefficients,
         information=estimates.information,

@@ -127,7 +127,7 @@ def _direction_from_counts(source: Source, family: Family, centre: Floats | None
         # Look for coefficients that move just these levels, each by its sign.
         solved = _regress_on_subset(source, partial(_level_sign_response, level_signs), centre)
         addition = np.zeros(len(direction))
-        addition[solved.kept] = solved.coefficients
+        addition[solved.non_aliased] = solved.coefficients
         if source.reduce(partial(_misses_level_signs, level_signs, addition), operator.or_):
             break
         # The addition moves a row by at most 1 for each factor, so the rows already separated stay so.
@@ -242,9 +242,11 @@ def _unidentified(
     """
     solved = _regress_on_subset(source, partial(_remaining_rows, separated), centre)
     sizes = np.hypot(scaling.centre, scaling.spread)
-    relative_aliases = np.abs(solved.aliases) * sizes[solved.kept, None] / np.delete(sizes, solved.kept)
+    relative_aliases = (
+        np.abs(solved.aliases) * sizes[solved.non_aliased, None] / np.delete(sizes, solved.non_aliased)
+    )
     unidentified = np.ones(len(signs), dtype=bool)
-    unidentified[solved.kept] = (relative_aliases > _ALIAS_TOLERANCE).any(axis=1)
+    unidentified[solved.non_aliased] = (relative_aliases > _ALIAS_TOLERANCE).any(axis=1)
     return np.where(unidentified, np.where(signs < 0, -np.inf, np.inf), 0.0)
 
 

@@ -54,10 +54,10 @@ def first_regression(problem: Problem, start: Floats | None, alias_tolerance: fl
     if rejected:
         point = safe_start(problem)
     first = regress(problem, point, alias_tolerance)
-    if start is not None and len(first.solved.kept) < problem.source.n_columns:
+    if start is not None and len(first.solved.non_aliased) < problem.source.n_columns:
         # A wild start can make the weights so unequal that columns only seem aliased.
         safe = regress(first.problem, safe_start(first.problem), alias_tolerance)
-        if len(safe.solved.kept) != len(first.solved.kept):
+        if len(safe.solved.non_aliased) != len(first.solved.non_aliased):
             first = safe
     return Start(_without_aliased_columns(first), first.solved, rejected)
 
@@ -65,7 +65,7 @@ def first_regression(problem: Problem, start: Floats | None, alias_tolerance: fl
 def _without_aliased_columns(first: Regression) -> Regression:
     """The same regression, as one of the problem that has only the non-aliased columns."""
     problem = first.problem
-    columns = first.solved.kept
+    columns = first.solved.non_aliased
     if len(columns) == problem.source.n_columns:
         return first
     summary = problem.row_summary
@@ -91,7 +91,7 @@ def safe_start(problem: Problem) -> Point:
 
     solved = solve_with_fallback(build, _ALIAS_TOLERANCE, problem.by_qr)
     coefficients = np.zeros(problem.source.n_columns)
-    coefficients[solved.kept] = solved.coefficients
+    coefficients[solved.non_aliased] = solved.coefficients
     point = problem.linearise(coefficients)
     if point.valid:
         return point

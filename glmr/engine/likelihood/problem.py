@@ -29,12 +29,12 @@ class Predictor(NamedTuple):
     """η = design @ values[entries] + offset. Predictors may share entries, and a design."""
 
     design: Design
-    entries: Ints
+    indices: Ints
     offset: Floats | None = None
     active: Mask | None = None  # the rows whose density depends on it; None for all
 
     def eta(self, values: Floats) -> Floats:
-        linear = self.design.times(values[self.entries])
+        linear = self.design.times(values[self.indices])
         return linear if self.offset is None else linear + self.offset
 
 
@@ -49,18 +49,18 @@ class Problem:
 
     @property
     def size(self) -> int:
-        return 1 + max(int(predictor.entries.max(initial=-1)) for predictor in self.predictors)
+        return 1 + max(int(predictor.indices.max(initial=-1)) for predictor in self.predictors)
 
     def take(self, rows: Ints) -> Problem:
         designs = {design: design.take(rows) for design in {p.design for p in self.predictors}}
         predictors = [
             Predictor(
                 designs[design],
-                entries,
+                indices,
                 None if offset is None else offset[rows],
                 None if active is None else active[rows],
             )
-            for design, entries, offset, active in self.predictors
+            for design, indices, offset, active in self.predictors
         ]
         return Problem(self.density, self.y[rows], self.weights[rows], predictors)
 
@@ -74,16 +74,16 @@ class Problem:
     def scores(self, values: Floats) -> Design:
         """Each row's gradient at weight 1, with a column for each entry."""
         pairs = list(zip(self.predictors, self.logs(values).first, strict=True))
-        if sum(len(predictor.entries) for predictor in self.predictors) == self.size:
+        if sum(len(predictor.indices) for predictor in self.predictors) == self.size:
             blocks = [
-                block._replace(columns=predictor.entries[block.columns], values=(*block.values, slope))
+                block._replace(columns=predictor.indices[block.columns], values=(*block.values, slope))
                 for predictor, slope in pairs
                 for block in predictor.design.blocks
             ]
             return Design(blocks, len(self.y))
         lines = np.zeros((self.size, len(self.y)))  # an entry that predictors share has a sum of gradients
         for predictor, slope in pairs:
-            lines[predictor.entries] += predictor.design.dense().T * slope
+            lines[predictor.indices] += predictor.design.dense().T * slope
         return Design([Block(np.array([j]), (line,)) for j, line in enumerate(lines)], len(self.y))
 
 

@@ -43,10 +43,10 @@ class Search(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Optimum:
     values: Floats  # of every entry; 0 where aliased
-    kept: Ints
+    non_aliased: Ints
     aliases: Floats  # the columns of the aliased entries, in terms of the kept ones
     sizes: Floats  # of each entry's column
-    root: Floats  # root @ root.T is the covariance of the kept entries
+    cov_factor: Floats  # root @ root.T is the covariance of the kept entries
     log_likelihood: float  # -inf if no start was valid
     infinite: Mask  # the entries with no finite estimate
     converged: bool
@@ -100,7 +100,7 @@ def _from_a_sample(surface: Surface, search: Search, free: Mask, fixed: Floats) 
     rivals = any(
         _OTHER_PEAK < (pilot.log_likelihood - peak) / surface.scale < _RIVAL for peak in pilot.other_peaks
     )
-    trusted = pilot.regular and not rivals and len(pilot.kept) == len(surface.kept)
+    trusted = pilot.regular and not rivals and len(pilot.non_aliased) == len(surface.non_aliased)
     return surface.position(pilot.values) if trusted else None
 
 
@@ -136,10 +136,10 @@ def _climb(
         surface.values(
             end.position + end.next_step if end.converged and not infinite.any() else end.position
         ),
-        surface.kept,
+        surface.non_aliased,
         surface.aliases,
         surface.sizes,
-        surface.basis @ end.root / surface.scale**0.5,
+        surface.basis @ end.cov_factor / surface.scale**0.5,
         -surface.scale * end.value,
         infinite,
         end.converged,
@@ -158,14 +158,14 @@ def _infinite_entries(surface: Surface, end: Minimum) -> Mask:
     """Those that owe their variance to directions in which the likelihood has levelled off."""
     infinite = np.zeros(surface.problem.size, dtype=bool)
     least_error = _UNKNOWN_ETA / len(surface.problem.y) ** 0.5  # a unit move takes no row much beyond √n
-    if not isfinite(end.value) or np.linalg.norm(end.root) < least_error:
+    if not isfinite(end.value) or np.linalg.norm(end.cov_factor) < least_error:
         return infinite
-    directions, errors, _ = np.linalg.svd(end.root)
+    directions, errors, _ = np.linalg.svd(end.cov_factor)
     flat = (errors > least_error) & (np.abs(end.position @ directions) < _NO_EVIDENCE * errors)
     for i in np.flatnonzero(flat):
         flat[i] = errors[i] * surface.reach(directions[:, i]) > _UNKNOWN_ETA
     spreads = np.abs(surface.basis @ directions * errors)
-    infinite[surface.kept] = spreads[:, flat].max(axis=1, initial=0) > spreads[:, ~flat].max(
+    infinite[surface.non_aliased] = spreads[:, flat].max(axis=1, initial=0) > spreads[:, ~flat].max(
         axis=1, initial=0
     )
     return infinite

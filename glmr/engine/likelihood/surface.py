@@ -57,7 +57,7 @@ class Surface:
         self._places = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self._loadings = np.vstack(
             [
-                _placed(own.loadings, p.entries, problem.size)
+                _placed(own.loadings, p.indices, problem.size)
                 for own, p in zip(columns, problem.predictors, strict=True)
             ]
         )
@@ -75,19 +75,22 @@ class Surface:
 
     def _choose_axes(self, free: Mask) -> None:
         """An orthonormal basis of what the free entries can reach, and which of them are aliased."""
-        mentioned = np.concatenate([predictor.entries for predictor in self.problem.predictors]).tolist()
+        mentioned = np.concatenate([predictor.indices for predictor in self.problem.predictors]).tolist()
         order = np.array([entry for entry in dict.fromkeys(mentioned) if free[entry]], dtype=int)
         matrix = self._loadings[:, order]
         solved = _decomposed(Design.from_matrix(matrix), np.ones(len(matrix)))
-        kept, aliased = order[solved.kept], np.delete(order, solved.kept)
-        self.kept, self.sizes = np.sort(kept), column_norms(np.vstack([self._loadings, 0 * self._fixed]))
+        kept, aliased = order[solved.non_aliased], np.delete(order, solved.non_aliased)
+        self.non_aliased, self.sizes = (
+            np.sort(kept),
+            column_norms(np.vstack([self._loadings, 0 * self._fixed])),
+        )
         self.aliases = solved.aliases[np.argsort(kept)][:, np.argsort(aliased)]
         self.basis = solved.r_inverse[np.argsort(kept)]  # values[kept] = basis @ position
-        self._axes: Floats = self._loadings[:, self.kept] @ self.basis
+        self._axes: Floats = self._loadings[:, self.non_aliased] @ self.basis
 
     def values(self, position: Floats) -> Floats:
         values = self._fixed.copy()
-        values[self.kept] = self.basis @ position
+        values[self.non_aliased] = self.basis @ position
         return values
 
     def position(self, values: Floats) -> Floats:
@@ -156,9 +159,9 @@ def _between(slab: Sequence[Lines], factors: Floats, places: Sequence[slice]) ->
     return table
 
 
-def _placed(loadings: Floats, entries: Ints, size: int) -> Floats:
+def _placed(loadings: Floats, indices: Ints, size: int) -> Floats:
     placed = np.zeros((len(loadings), size))
-    placed[:, entries] = loadings
+    placed[:, indices] = loadings
     return placed
 
 
@@ -172,23 +175,23 @@ def _decomposed(design: Design, weights: Floats) -> LeastSquaresFit:
 
 def _orthonormal(design: Design, weights: Floats, active: Mask | None, spans: list[slice]) -> _Columns:
     solved = _decomposed(design, (weights if active is None else weights * active) / design.n_rows)
-    loadings = np.empty((len(solved.kept), design.n_columns))
-    loadings[:, solved.kept] = solved.r_factor
-    loadings[:, np.delete(np.arange(design.n_columns), solved.kept)] = solved.r_factor @ solved.aliases
+    loadings = np.empty((len(solved.non_aliased), design.n_columns))
+    loadings[:, solved.non_aliased] = solved.r_factor
+    loadings[:, np.delete(np.arange(design.n_columns), solved.non_aliased)] = solved.r_factor @ solved.aliases
     if _is_wide(design) and condition_number(solved.r_factor) < _SPARSE_CONDITION:
         lines, coding = _indicators(design, active)
         return _Columns(
-            [lines[:, span] for span in spans], coding[:, solved.kept] @ solved.r_inverse, loadings
+            [lines[:, span] for span in spans], coding[:, solved.non_aliased] @ solved.r_inverse, loadings
         )
     centred = solved.r_factor.copy()
     if design.centre is not None:
-        centred[0] -= centred[0, 0] * design.centre[solved.kept]
-    inverse = _placed(invert_triangular(centred).T, solved.kept, design.n_columns)
+        centred[0] -= centred[0, 0] * design.centre[solved.non_aliased]
+    inverse = _placed(invert_triangular(centred).T, solved.non_aliased, design.n_columns)
     slabs: list[Lines] = [
         inverse @ design.transposed(span, design.centre)[:-1] * (1.0 if active is None else active[span])
         for span in spans
     ]
-    return _Columns(slabs, np.eye(len(solved.kept)), loadings)
+    return _Columns(slabs, np.eye(len(solved.non_aliased)), loadings)
 
 
 def _indicators(design: Design, active: Mask | None) -> tuple[csr_array, Floats]:
@@ -198,10 +201,10 @@ def _indicators(design: Design, active: Mask | None) -> tuple[csr_array, Floats]
     rows, parts, codings = np.arange(design.n_rows), [], []
     for block in design.blocks:
         product, codes = block.product(slice(None)), 0 * rows if block.codes is None else block.codes
-        entries = (
+        indices = (
             np.ones(len(rows)) * (1.0 if product is None else product) * (1.0 if active is None else active)
         )
-        parts.append(csr_array((entries, (codes, rows)), (block.n_codes(), len(rows))))
+        parts.append(csr_array((indices, (codes, rows)), (block.n_codes(), len(rows))))
         codings.append(
             _placed(
                 np.ones((1, 1)) if block.coding is None else block.coding, block.columns, design.n_columns

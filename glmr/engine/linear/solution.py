@@ -50,7 +50,7 @@ class Information:
 class LeastSquaresFit:
     """The solution of a weighted least squares problem, on the columns that are not aliased."""
 
-    kept: Ints  # (rank,): the indices of the non-aliased columns
+    non_aliased: Ints  # (rank,): the indices of the non-aliased columns
     coefficients: Floats  # (rank,)
     aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, kept] @ aliases
     information: Information

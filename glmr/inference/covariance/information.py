@@ -19,7 +19,7 @@ def information_root(state: GlmState, kind: str) -> Floats:
     """B such that B B' inverts the "observed" or "opg" information at dispersion 1."""
     basis = state.solution.r_inverse  # in which the expected information is the identity
     task = partial(_information, state.family, kind, state.solution.coefficients, basis)
-    matrix = select(state.source, state.solution.kept).reduce(task, operator.add)
+    matrix = select(state.source, state.solution.non_aliased).reduce(task, operator.add)
     if np.isfinite(matrix).all():
         sizes, directions = np.linalg.eigh(matrix)
         if (sizes > 1e-12 * sizes.max(initial=0)).all() and (kind != "opg" or state.solution.df_residual):

@@ -62,27 +62,27 @@ def vcovHC(m: Fit, type: str = "HC3") -> Matrix:
     if kind in ("HC", "HC0", "HC1"):
         factor = fit.observations.n_cases / df if kind == "HC1" else 1.0
         summed = fit.scores("vcovHC")
-        return labelled_covariance(fit, factor * between_bread(summed.root, summed.meat()))
+        return labelled_covariance(fit, factor * between_bread(summed.cov_factor, summed.meat()))
     scores = fit.scores(kind).by_row(kind)
     if kind in _POWERS:
         return labelled_covariance(fit, _allowing_for_leverage(fit, scores, kind))
     fit.glm_state('type="const"')
     pooled = np.full(len(scores.multipliers), (scores.multipliers**2).sum() / df)
-    return labelled_covariance(fit, between_bread(scores.root, scores.meat(pooled)))
+    return labelled_covariance(fit, between_bread(scores.cov_factor, scores.meat(pooled)))
 
 
 def _allowing_for_leverage(fit: Fit, scores: RowScores, kind: str) -> Floats:
     cases = Cases(fit, f'{kind}, unlike type="HC0" and "HC1",')
     alone = np.isnan(cases.inflation)
     squares = scores.multipliers**2 * cases.inflation ** _POWERS[kind](cases.hat * len(alone) / fit.rank)
-    covariance = between_bread(scores.root, scores.meat(np.where(alone, 0.0, squares)))
+    covariance = between_bread(scores.cov_factor, scores.meat(np.where(alone, 0.0, squares)))
     if alone.any():  # such a row's variance is 0 / 0, and so is that of whatever depends on it
         weights = np.where(alone, cases.state.weights[cases.rows], 0.0)
-        share = between_bread(scores.root, scores.meat(weights)).diagonal()
-        unknown = share > 1e-9 * (scores.root**2).sum(axis=1)
+        share = between_bread(scores.cov_factor, scores.meat(weights)).diagonal()
+        unknown = share > 1e-9 * (scores.cov_factor**2).sum(axis=1)
         covariance[unknown] = covariance[:, unknown] = np.nan
         warn(
             f"The leverage is 1 in {rows_text(cases.index, alone)}, so {kind} is not defined (NaN) for "
-            f'{listing(np.array(fit.estimates.kept_names)[unknown])}. Merge rare levels, or use type="HC1".'
+            f'{listing(np.array(fit.estimates.non_aliased_names)[unknown])}. Merge rare levels, or use type="HC1".'
         )
     return covariance

@@ -49,7 +49,7 @@ def vcov(
     conc        -0.06582336  0.03291168
     """
     fit = check_fit(m, "vcov")
-    scale, root = dispersion_of(fit, dispersion), fit.estimates.root
+    scale, root = dispersion_of(fit, dispersion), fit.estimates.cov_factor
     if information is not None:
         kind = choose("information", information, ("expected", "observed", "opg"))
         state = fit.glm_state(tool_name := f'vcov(information="{kind}")')
@@ -59,20 +59,20 @@ def vcov(
     covariance, complete = scale * (root @ root.T), check_flag("complete", complete)
     if model == "full":
         return labelled_covariance(fit, covariance, complete)
-    names, entries = submodel(fit, model)
-    shown = complete | np.isin(entries, fit.estimates.kept)
-    labels, own = pd.Index(names)[shown], np.ix_(entries[shown], entries[shown])
+    names, indices = submodel(fit, model)
+    shown = complete | np.isin(indices, fit.estimates.non_aliased)
+    labels, own = pd.Index(names)[shown], np.ix_(indices[shown], indices[shown])
     return Matrix(labelled_covariance(fit, covariance, True).to_numpy()[own], index=labels, columns=labels)
 
 
 def standard_errors(fit: Fit, covariance: Floats | None = None, dispersion: float | None = None) -> Floats:
     """Of the kept columns: from this covariance, or else from the model's."""
     if covariance is None:
-        return fit.estimates.unscaled_errors * sqrt(dispersion_of(fit, dispersion))
+        return fit.estimates.unscaled_standard_errors * sqrt(dispersion_of(fit, dispersion))
     if (negative := covariance.diagonal() < 0).any():
         warn(
-            f"vcov gives {listing(np.array(fit.estimates.kept_names)[negative])} a negative variance, so no standard error. "
-            "If it came from vcovCL, pass fix=True there."
+            f"vcov gives {listing(np.array(fit.estimates.non_aliased_names)[negative])} a negative variance, "
+            "so no standard error. If it came from vcovCL, pass fix=True there."
         )
     return np.sqrt(np.where(negative, np.nan, covariance.diagonal()))
 
@@ -89,9 +89,9 @@ def wald_statistic(
     if not len(hypothesis):
         return 0.0
     estimates = fit.estimates
-    gaps = of(estimates.values[estimates.kept]) - null
+    gaps = of(estimates.values[estimates.non_aliased]) - null
     if covariance is None:
-        triangle = np.asarray(np.linalg.qr(of(estimates.root).T, mode="r"))
+        triangle = np.asarray(np.linalg.qr(of(estimates.cov_factor).T, mode="r"))
         if len(triangle) < len(gaps) or not triangle.diagonal().all():
             return float("nan")
         distance = solve_triangular(triangle, gaps, trans="T", check_finite=False)
@@ -107,8 +107,10 @@ def wald_statistic(
 def labelled_covariance(fit: Fit, covariance: Floats, complete: bool = False) -> Matrix:
     """Label the covariance of the kept columns."""
     if not complete:
-        return Matrix(covariance, index=fit.estimates.kept_names, columns=fit.estimates.kept_names)
-    names, kept = list(fit.estimates.names), fit.estimates.kept
+        return Matrix(
+            covariance, index=fit.estimates.non_aliased_names, columns=fit.estimates.non_aliased_names
+        )
+    names, kept = list(fit.estimates.names), fit.estimates.non_aliased
     whole = np.full((len(names), len(names)), np.nan)
     whole[np.ix_(kept, kept)] = covariance
     return Matrix(whole, index=names, columns=names)
@@ -117,7 +119,7 @@ def labelled_covariance(fit: Fit, covariance: Floats, complete: bool = False) ->
 def given_covariance(fit: Fit, given: Covariance) -> Floats:
     """A `vcov=` argument, as the covariance of the kept columns."""
     given = _named_covariance(fit, given) if isinstance(given, str) else given
-    matrix, names = given(fit) if callable(given) else given, fit.estimates.kept_names
+    matrix, names = given(fit) if callable(given) else given, fit.estimates.non_aliased_names
     if (
         isinstance(matrix, pd.DataFrame)
         and matrix.columns.dtype.kind not in "iu"
@@ -137,7 +139,7 @@ def given_covariance(fit: Fit, given: Covariance) -> Floats:
             f'vcov must be a matrix, a function such as vcovHC, a type such as "HC3", or "~ cluster"; got {describe(given)}.'
         ) from None
     if values.shape == (len(fit.estimates.names),) * 2:
-        values = values[np.ix_(fit.estimates.kept, fit.estimates.kept)]
+        values = values[np.ix_(fit.estimates.non_aliased, fit.estimates.non_aliased)]
     if values.shape != (len(names), len(names)):
         raise GlmrError(
             f"vcov must be {len(names)} by {len(names)}, like the coefficients; its shape is {values.shape}."

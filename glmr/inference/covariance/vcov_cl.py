@@ -71,7 +71,7 @@ def vcovCL(
     scores = fit.scores("vcovCL").by_row("vcovCL")
     named_ways = cluster_codes(fit, cluster, env)
     ways = _checked(named_ways)
-    meat = np.zeros((len(scores.root),) * 2)
+    meat = np.zeros((len(scores.cov_factor),) * 2)
     for count in range(1, len(ways) + 1):
         for chosen in combinations(ways, count):
             if multi0 and count == len(ways) > 1:
@@ -80,13 +80,13 @@ def vcovCL(
                 part = _one_way_meat(fit, scores, crossed(chosen), kind, cadjust)
                 part *= (fit.observations.n_cases - 1) / df if kind == "HC1" else 1
             meat += part if count % 2 else -part
-    covariance = between_bread(scores.root, meat)
+    covariance = between_bread(scores.cov_factor, meat)
     if fix and np.isfinite(covariance).all():
         sizes, directions = np.linalg.eigh(covariance)
         covariance = directions * np.maximum(sizes, 0) @ directions.T if (sizes < 0).any() else covariance
     cancelled = np.abs(covariance.diagonal()) < 1e-9 * standard_errors(fit) ** 2
     if cancelled.any():
-        names = np.array(fit.estimates.kept_names)[cancelled]
+        names = np.array(fit.estimates.non_aliased_names)[cancelled]
         warn(
             f"The scores of {listing(names)} cancel within the clusters, as when the clusters are also "
             "a factor of the model. Their clustered errors are rounding noise, and cannot be used for tests."
@@ -123,11 +123,11 @@ def _one_way_meat(fit: Fit, scores: RowScores, codes: Ints, kind: str, cadjust: 
     if kind in ("HC2", "HC3"):
         scores = replace(scores, multipliers=_corrected(fit, scores, codes, 0.5 if kind == "HC2" else 1.0))
         factor = (count - 1) / count
-    single, meat = (sizes == 1)[codes], np.zeros((len(scores.root),) * 2)
+    single, meat = (sizes == 1)[codes], np.zeros((len(scores.cov_factor),) * 2)
     if single.any():
         meat += scores.meat(np.where(single, scores.multipliers**2, 0.0))
     for design, multipliers, own in _in_batches(scores, codes, sizes):
-        sums = group_sums(design, multipliers, own, int(own.max()) + 1) @ scores.root
+        sums = group_sums(design, multipliers, own, int(own.max()) + 1) @ scores.cov_factor
         meat += sums.T @ sums
     return meat * factor * (count / (count - 1) if cadjust else 1)
 
@@ -184,7 +184,7 @@ def _gains(leverages: Floats, power: float) -> Floats:
 
 def _by_rows(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
     """Many small clusters of one size at once: a line of `rows` for each."""
-    rotated = (scores.design.dense(rows.ravel()) @ scores.root).reshape(*rows.shape, -1)
+    rotated = (scores.design.dense(rows.ravel()) @ scores.cov_factor).reshape(*rows.shape, -1)
     inner, roots, own = rotated @ rotated.transpose(0, 2, 1), np.sqrt(weights[rows]), scores.multipliers[rows]
     leverages, directions = np.linalg.eigh(inner * roots[:, :, None] * roots[:, None, :])
     parts = np.einsum("gij,gi->gj", directions, roots * own) * _gains(leverages, power)
@@ -199,7 +199,7 @@ def _by_series(scores: RowScores, weights: Floats, rows: Ints, power: float) -> 
     design, weights, term = scores.design.take(rows[0]), weights[rows[0]], scores.multipliers[rows[0]]
     total = term
     for order in range(60):
-        step = scores.root @ (design.transpose_times(weights * term) @ scores.root)
+        step = scores.cov_factor @ (design.transpose_times(weights * term) @ scores.cov_factor)
         term = design.times(step) * ((power + order) / (order + 1))
         total = total + term
         if np.abs(term).max() <= 1e-13 * np.abs(total).max():
@@ -210,8 +210,8 @@ def _by_series(scores: RowScores, weights: Floats, rows: Ints, power: float) -> 
 def _by_columns(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
     """One large cluster, through the p × p matrix that has the same eigenvalues as its H."""
     design, weights, own = scores.design.take(rows[0]), weights[rows[0]], scores.multipliers[rows[0]]
-    leverages, directions = np.linalg.eigh(cross_product(design, weights, scores.root))
-    basis = scores.root @ directions
+    leverages, directions = np.linalg.eigh(cross_product(design, weights, scores.cov_factor))
+    basis = scores.cov_factor @ directions
     parts = design.transpose_times(weights * own) @ basis * _gains(leverages, power)
     corrected: Floats = own + design.times(basis @ parts)
     return corrected

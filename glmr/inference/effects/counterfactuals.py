@@ -59,9 +59,9 @@ class _Reach:
                 f"The slope in {scenario.name} leaves out the jumps of {listing(jumping)}. avg_comparisons counts them."
             )
             self.keys = [key for key in self.keys if key not in jumping]
-        self.entries: Mask = np.zeros(len(sample.fit.estimates.names), dtype=bool)
+        self.indices: Mask = np.zeros(len(sample.fit.estimates.names), dtype=bool)
         for term in sample.fit.model_terms:
-            self.entries[term.entries] |= not term.variables.isdisjoint(self.keys)
+            self.indices[term.indices] |= not term.variables.isdisjoint(self.keys)
 
     @cached_property
     def extent(self) -> tuple[float, float]:
@@ -102,7 +102,7 @@ class _Slab:
 
     def _shares(self, bases: Sequence[Basis], reach: _Reach) -> tuple[list[Basis], Floats]:
         """The changing terms of each predictor, and their sum."""
-        own = [restricted(basis, reach.entries) for basis in bases]
+        own = [restricted(basis, reach.indices) for basis in bases]
         return own, np.array([basis.eta(self.coefficients) for basis in own])
 
     def add_means(self, lines: Floats, reach: _Reach, given: Mapping[str, Value]) -> None:

@@ -39,14 +39,14 @@ class Quantities:
     def of(fit: Fit, lines: Floats, vcov: Covariance | None = None) -> Quantities:
         estimates = fit.estimates
         if estimates.infinite is not None:
-            touched = (estimates.infinite != 0) & (lines[:, 1 + estimates.kept] != 0).any(axis=0)
+            touched = (estimates.infinite != 0) & (lines[:, 1 + estimates.non_aliased] != 0).any(axis=0)
             if touched.any():
                 warn(
-                    f"The results depend on {listing(np.array(estimates.kept_names)[touched])}, which separation "
+                    f"The results depend on {listing(np.array(estimates.non_aliased_names)[touched])}, which separation "
                     'sends to infinity, so their errors mean little. In a glm, method="brglmFit" stays finite.'
                 )
         # With its root at hand, the record no longer holds on to the fit, and it pickles.
-        alone = replace(estimates, find_root=partial(np.asarray, estimates.root))
+        alone = replace(estimates, find_cov_factor=partial(np.asarray, estimates.cov_factor))
         return Quantities(lines, alone, None if vcov is None else given_covariance(fit, vcov))
 
     def with_lines(self, lines: Floats) -> Quantities:
@@ -67,10 +67,10 @@ class Quantities:
 
     def _halves(self) -> tuple[Floats, Floats]:
         """A and B such that the covariance is A B'."""
-        gradients = self.lines[:, 1 + self.estimates.kept]
+        gradients = self.lines[:, 1 + self.estimates.non_aliased]
         if self.given is not None:
             return gradients @ self.given, gradients
-        half = gradients @ self.estimates.root * np.sqrt(self.estimates.dispersion)
+        half = gradients @ self.estimates.cov_factor * np.sqrt(self.estimates.dispersion)
         return half, half
 
     def covariance(self) -> Floats:
@@ -122,10 +122,10 @@ def each_warning_once() -> Iterator[None]:
         warn(message)
 
 
-def restricted(basis: Basis, entries: Mask) -> Basis:
+def restricted(basis: Basis, indices: Mask) -> Basis:
     """The share of a linear predictor that comes from some of the estimates, and its offset."""
-    own = np.flatnonzero(entries[basis.entries])
-    return basis._replace(design=basis.design.select(own), entries=basis.entries[own])
+    own = np.flatnonzero(indices[basis.indices])
+    return basis._replace(design=basis.design.select(own), indices=basis.indices[own])
 
 
 class Tally(NamedTuple):
@@ -151,7 +151,7 @@ class Tally(NamedTuple):
         """The chain rule: `multipliers` are derivatives in each predictor, by rows and outcomes."""
         for basis, own in zip(bases, multipliers, strict=True):
             for outcome, column in enumerate(own.T):
-                lines[:, outcome, 1 + basis.entries] += self.of_design(basis.design, column)
+                lines[:, outcome, 1 + basis.indices] += self.of_design(basis.design, column)
 
     def add_values(self, lines: Floats, values: Floats) -> None:
         for outcome, column in enumerate(values.T):

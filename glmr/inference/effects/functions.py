@@ -104,7 +104,7 @@ class CoefficientCode:
             )
         # R code reads (Intercept) as a name in brackets, and `a b` as the name without its backticks.
         plain = {name.strip("()" if name == "(Intercept)" else "`"): j for j, name in enumerate(self.names)}
-        self.entries = plain | {name: j for j, name in enumerate(self.names)}
+        self.indices = plain | {name: j for j, name in enumerate(self.names)}
 
     def line(self, node: Node) -> Floats:
         """The value at the estimates, then the gradient."""
@@ -141,7 +141,7 @@ class CoefficientCode:
                 )
         names = [name for name in node.variable_names() if name not in self.constants]
         for name in names:
-            if name not in self.entries and name != "pi":
+            if name not in self.indices and name != "pi":
                 near = did_you_mean(name, self.names) or next(
                     (f" A name such as {own} needs backticks." for own in self.names if name in own), ""
                 )
@@ -149,9 +149,9 @@ class CoefficientCode:
                     f"{name} is not a coefficient.{near} In R code the coefficients are "
                     f"{listing(map(name_text, self.names), 12) or 'none'}."
                 )
-            if name in self.entries and self.entries[name] not in self.fit.estimates.kept:
+            if name in self.indices and self.indices[name] not in self.fit.estimates.non_aliased:
                 raise GlmrError(f"{name} is aliased, so it has no estimate. Leave it out of {node.text}.")
-        return {name: self.entries[name] for name in names if name in self.entries}
+        return {name: self.indices[name] for name in names if name in self.indices}
 
 
 def dose_p(
@@ -184,7 +184,7 @@ def dose_p(
             "For probabilities write p=."
         )
     columns = chosen_columns(fit, cf, "cf")
-    if columns[0] == columns[1] or not np.isin(columns, estimates.kept).all():
+    if columns[0] == columns[1] or not np.isin(columns, estimates.non_aliased).all():
         names = [estimates.names[j] for j in columns]
         raise GlmrError(
             f"cf must give two different coefficients that are not aliased; got {listing(names)}."

@@ -78,9 +78,9 @@ class Grid:
         # Each term is averaged over its own variables alone.
         tied = {name for axis in axes if len(axis.codes) > 1 for name in axis.codes if name in kept}
         lines = np.zeros(shape)
-        for names, (entries, with_offset) in self._terms().items():
+        for names, (indices, with_offset) in self._terms().items():
             margins = [axis.margin(names | tied) for axis in axes if axis.codes.keys() & (names | tied)]
-            lines += self._averages(mode, kept, margins, entries, with_offset)
+            lines += self._averages(mode, kept, margins, indices, with_offset)
         return lines
 
     def _terms(self) -> dict[frozenset[str], tuple[Mask, bool]]:
@@ -93,7 +93,7 @@ class Grid:
         owners = [frozenset[str]()] * len(fit.estimates.names)
         for term in fit.model_terms:
             names = varying(term.variables)
-            for entry in term.entries:
+            for entry in term.indices:
                 owners[entry] = names
         offset = varying([key for key in self.sample.offsets if key not in self.offsets])
         numbers = {names: i for i, names in enumerate(dict.fromkeys([*owners, offset]))}
@@ -101,7 +101,7 @@ class Grid:
         return {names: (owner == i, names == offset) for names, i in numbers.items()}
 
     def _averages(
-        self, mode: Mode, kept: Sequence[str], axes: Sequence[Axis], entries: Mask | None, with_offset: bool
+        self, mode: Mode, kept: Sequence[str], axes: Sequence[Axis], indices: Mask | None, with_offset: bool
     ) -> Floats:
         """A kept variable that is on none of the axes gets a dimension of length 1."""
         values = self.sample.fit.estimates.values
@@ -115,7 +115,7 @@ class Grid:
             for name, multipliers in self.multipliers.items():
                 weights = weights * multipliers[codes.get(name, 0)]
             bases = self.bases(codes, len(weights))
-            bases = bases if entries is None else [restricted(basis, entries) for basis in bases]
+            bases = bases if indices is None else [restricted(basis, indices) for basis in bases]
             bases = bases if with_offset else [basis._replace(offset=None) for basis in bases]
             Tally(weights, groups, len(totals)).add(
                 lines, mode, bases, [basis.eta(values) for basis in bases]

@@ -152,7 +152,7 @@ class Marginal:
     def _df(self) -> Floats | float:
         if not callable(self.df):
             return self.df
-        found = self.df(np.nan_to_num(self.quantities.lines[:, 1 + self.quantities.estimates.kept]))
+        found = self.df(np.nan_to_num(self.quantities.lines[:, 1 + self.quantities.estimates.non_aliased]))
         assert found is not None
         return found
 

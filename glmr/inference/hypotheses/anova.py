@@ -68,12 +68,12 @@ def sequential_likelihood_ratios(fit: Fit, test: Test, dispersion: float | None)
     tested, terms = chi_square_wanted(test, dispersion), fit.model_terms
     refits = [
         refit_without(
-            fit, np.concatenate([term.entries for term in terms[i:]]), listing(t.label for t in terms[i:])
+            fit, np.concatenate([term.indices for term in terms[i:]]), listing(t.label for t in terms[i:])
         )
         for i in range(len(terms))
     ]
     ranks, deviances = np.array([*(refit[:2] for refit in refits), (fit.rank, fit.deviance)], dtype=float).T
-    df = -falls(ranks)
+    df = -deviance_change(ranks)
     gains = sequential_gains(fit, ranks, deviances, [term.label for term in terms])
     table = {
         "Df": df,
@@ -100,7 +100,7 @@ def likelihood_ratio_table(fits: Sequence[Fit], test: Test, dispersion: float | 
         check_maximum(fit, "anova")
     check_comparable(fits, "anova")
     values, sizes = np.array([fit.likelihood("anova")[:2] for fit in fits], dtype=float).T
-    df = -falls(sizes)
+    df = -deviance_change(sizes)
     statistic = np.where(df == 0, 0.0, successive_ratios(fits))
     table = {"#Df": sizes, "LogLik": values, "Df": df, "Chisq": statistic}
     table |= {"Pr(>Chisq)": chi_square_tail(statistic, np.abs(df))} if tested else {}
@@ -121,7 +121,7 @@ def refuse_dispersion(dispersion: float | None) -> None:
         raise GlmrError("These fits are not compared by their deviances, so dispersion does not apply.")
 
 
-def falls(values: Floats) -> Floats:
+def deviance_change(values: Floats) -> Floats:
     """From each line of a table to the next."""
     return np.append(np.nan, values[:-1] - values[1:])
 

@@ -74,7 +74,7 @@ def _other_operand(fit: Fit, text: str) -> str:
         pass
     hint = did_you_mean(text, names)
     if term := next((term for term in fit.model_terms if term.label == text), None):
-        hint = f" It is a term, with {listing(names[j] for j in term.entries)}; waldtest(m, {text!r}) tests them all."
+        hint = f" It is a term, with {listing(names[j] for j in term.indices)}; waldtest(m, {text!r}) tests them all."
     elif reordered := [name for name in names if factors_of(name) == factors_of(text)]:
         hint = f" Did you mean '{reordered[0]}'?"
     elif text.startswith(","):
@@ -91,13 +91,13 @@ def _other_operand(fit: Fit, text: str) -> str:
 def _linear(code: CoefficientCode, node: Node) -> Floats:
     estimates = code.fit.estimates
     line: Floats = np.zeros(1 + len(estimates.values))
-    if not any(name in code.entries for name in node.variable_names()):
+    if not any(name in code.indices for name in node.variable_names()):
         line[0] = code.value(node, estimates.values)
         return line
     match node:
         case Name(name):
             code.value(node, estimates.values)  # refuses what is aliased
-            line[1 + code.entries[name]] = 1
+            line[1 + code.indices[name]] = 1
             return line
         case Group(inner) | Unary("+", inner):
             return _linear(code, inner)

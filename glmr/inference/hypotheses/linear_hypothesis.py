@@ -72,7 +72,9 @@ def linearHypothesis(
         raise GlmrError('error_df applies only to test="F".')
     df_error = fit.df_residual if error_df is None else check_number("error_df", error_df, above=0)
     lines, null = _restrictions(fit, hypothesis_matrix, rhs)
-    stated = [_in_words(line, value, estimates.kept_names) for line, value in zip(lines, null, strict=True)]
+    stated = [
+        _in_words(line, value, estimates.non_aliased_names) for line, value in zip(lines, null, strict=True)
+    ]
     _check_independent(lines, stated)
     statistic = np.array([np.nan, checked_wald(fit, lines, vcov, null)])
     df, table = np.array([np.nan, len(lines)]), dict[str, Floats]()
@@ -95,7 +97,7 @@ def _restrictions(fit: Fit, given: object, rhs: ArrayLike | None) -> tuple[Float
         if rhs is not None and any("=" in text for text in items):
             raise GlmrError("Give the right side in the equations or as rhs, not both.")
         both = np.array([equation(fit, text) for text in items])
-        lines, null = both[:, 1:][:, fit.estimates.kept], -both[:, 0]
+        lines, null = both[:, 1:][:, fit.estimates.non_aliased], -both[:, 0]
     else:
         lines = _matrix(fit, given)
         null = np.zeros(len(lines))
@@ -108,7 +110,7 @@ def _restrictions(fit: Fit, given: object, rhs: ArrayLike | None) -> tuple[Float
 
 
 def _matrix(fit: Fit, given: object) -> Floats:
-    estimates, names = fit.estimates, fit.estimates.kept_names
+    estimates, names = fit.estimates, fit.estimates.non_aliased_names
     labelled = given.to_frame().T if isinstance(given, pd.Series) else given
     if isinstance(labelled, pd.DataFrame) and labelled.columns.dtype.kind not in "iu":
         if unknown := [str(name) for name in labelled.columns if name not in names]:
@@ -118,7 +120,7 @@ def _matrix(fit: Fit, given: object) -> Floats:
             )
         given = labelled.reindex(columns=names, fill_value=0)
     values = np.atleast_2d(_numbers("hypothesis_matrix", given, 'equations such as "x = 1", or a matrix'))
-    in_terms = estimates.terms[estimates.kept] >= 0  # as in car, thresholds need no columns
+    in_terms = estimates.terms[estimates.non_aliased] >= 0  # as in car, thresholds need no columns
     if values.ndim != 2 or values.shape[1] not in (len(names), in_terms.sum()):
         raise GlmrError(
             f"hypothesis_matrix needs {len(names)} columns, for {listing(names, 12)}; its shape is {values.shape}."

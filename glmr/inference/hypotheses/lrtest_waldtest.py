@@ -138,11 +138,12 @@ def _table(title: str, fits: Sequence[Fit], columns: dict[str, Floats]) -> Anova
 
 def _further_entries(smaller: Fit, larger: Fit, which: str) -> Ints:
     """Where, among the larger fit's kept entries, those stand that the smaller one lacks."""
-    names = larger.estimates.kept_names
+    names = larger.estimates.non_aliased_names
     places = {factors_of(name): j for j, name in enumerate(names)}
     places |= {(name,): j for j, name in enumerate(names)}
     shared = {
-        name: places.get((name,), places.get(factors_of(name))) for name in smaller.estimates.kept_names
+        name: places.get((name,), places.get(factors_of(name)))
+        for name in smaller.estimates.non_aliased_names
     }
     problem = None
     if foreign := [name for name, j in shared.items() if j is None]:

@@ -55,10 +55,10 @@ def warn_if_perfect(fit: Fit) -> None:
         warn("The fit is essentially perfect, so its errors and tests are only rounding noise.")
 
 
-def refit_without(fit: Fit, entries: Ints, label: str) -> Refit:
+def refit_without(fit: Fit, indices: Ints, label: str) -> Refit:
     """The model with these entries at 0."""
     free = np.ones(len(fit.estimates.names), dtype=bool)
-    free[entries] = False
+    free[indices] = False
     return checked_refit(fit, fit.refit(free), label)
 
 

@@ -86,8 +86,8 @@ def Anova(
     if by_wald:
         table = _wald_columns(fit, terms, hypotheses, vcov, test)
     elif test == "LR":
-        df, falls = _comparisons(fit, hypotheses)
-        statistic = falls / fit.estimates.dispersion
+        df, deviance_change = _comparisons(fit, hypotheses)
+        statistic = deviance_change / fit.estimates.dispersion
         table = {"LR Chisq": statistic, "Df": df, "Pr(>Chisq)": chi_square_tail(statistic, df)}
     else:
         error, basis = _error_sum_of_squares(fit, error_estimate)
@@ -119,7 +119,7 @@ def _first_part_terms(fit: Fit) -> list[Term]:
     """The terms of a two-part model's count part, under their labels in its formula."""
     n_columns = len(fit.spec.assign)
     return [
-        term._replace(label=label, entries=term.entries[term.entries < n_columns])
+        term._replace(label=label, indices=term.indices[term.indices < n_columns])
         for label, term in zip(fit.spec.terms.labels, fit.model_terms, strict=False)
     ]
 
@@ -151,7 +151,7 @@ def _label(terms: Sequence[Term], term: int) -> str:
 
 
 def _entries(fit: Fit, terms: Sequence[Term], chosen: frozenset[int]) -> Ints:
-    each = [terms[term - 1].entries if term else np.flatnonzero(fit.estimates.terms == 0) for term in chosen]
+    each = [terms[term - 1].indices if term else np.flatnonzero(fit.estimates.terms == 0) for term in chosen]
     return np.sort(np.concatenate([np.empty(0, int), *each]))
 
 
@@ -190,10 +190,15 @@ def _comparisons(fit: Fit, hypotheses: list[Hypothesis]) -> tuple[Floats, Floats
 def _f_columns(fit: Fit, hypotheses: list[Hypothesis], error: float, name: str) -> dict[str, Floats]:
     if not fit.df_residual:
         raise GlmrError("An F test needs residual degrees of freedom, and this model has none. Drop a term.")
-    df, falls = _comparisons(fit, hypotheses)
-    ratio = np.append(falls / df / (error / fit.df_residual), np.nan)
+    df, deviance_change = _comparisons(fit, hypotheses)
+    ratio = np.append(deviance_change / df / (error / fit.df_residual), np.nan)
     df = np.append(df, fit.df_residual)
-    return {"Sum Sq": np.append(falls, error), "Df": df, name: ratio, "Pr(>F)": f_tail(ratio, df, df[-1])}
+    return {
+        "Sum Sq": np.append(deviance_change, error),
+        "Df": df,
+        name: ratio,
+        "Pr(>F)": f_tail(ratio, df, df[-1]),
+    }
 
 
 def _error_sum_of_squares(fit: Fit, estimate: str | None) -> tuple[float, str]:
@@ -208,18 +213,18 @@ def _error_sum_of_squares(fit: Fit, estimate: str | None) -> tuple[float, str]:
     return state.pearson_chi_square(), "Pearson residuals"
 
 
-def _restrictions_of_dropping(fit: Fit, entries: Ints) -> Ints | Floats:
+def _restrictions_of_dropping(fit: Fit, indices: Ints) -> Ints | Floats:
     """The hypothesis that the model needs none of these columns, as restrictions on the non-aliased coefficients.
 
     It is the positions of those that are zero, or else a contrast matrix L with Lβ = 0. The matrix is needed where
     an aliased column stays in the model and can stand in for dropped ones, as when a factor is nested in another.
     """
     estimates = fit.estimates
-    dropped = np.flatnonzero(np.isin(estimates.kept, entries))
+    dropped = np.flatnonzero(np.isin(estimates.non_aliased, indices))
     if estimates.aliases is None or not len(dropped):
         return dropped
     matrix, kept_sizes, aliased_sizes = estimates.aliases
-    staying = ~np.isin(estimates.aliased, entries) & (aliased_sizes > 0)
+    staying = ~np.isin(estimates.aliased, indices) & (aliased_sizes > 0)
     # Each aliased column that stays, in terms of the dropped ones, with all columns scaled to length 1.
     shares = matrix[np.ix_(dropped, staying)] * kept_sizes[dropped, None] / aliased_sizes[staying]
     directions, singular_values, _ = np.linalg.svd(shares)

@@ -113,7 +113,7 @@ def warn_if_not_estimable(fit: Fit, bases: Sequence[Basis], frame: ModelFrame) -
     for basis in bases:
         for span, rows in basis.design.slabs():
             combinations = np.zeros((len(rows), len(estimates.names)))
-            combinations[:, basis.entries] = rows
+            combinations[:, basis.indices] = rows
             doubtful[span] |= ~estimates.estimable(combinations)
     if doubtful.any():
         warn(

@@ -158,7 +158,7 @@ def _by_term(
     labels = [fit.spec.terms.labels[term] for term in chosen]
     tables = {name: row_matrix(fit, values, labels, frame) for name, values in parts.items()}
     result = pd.concat(tables, axis=1) if errors.wanted else tables["fit"]
-    result.attrs["constant"] = float(centres(fit, basis) @ fit.estimates.values[basis.entries])
+    result.attrs["constant"] = float(centres(fit, basis) @ fit.estimates.values[basis.indices])
     return result
 
 
@@ -190,9 +190,10 @@ def _with_errors(
 
 def linear_variance(basis: Basis, estimates: Estimates) -> Floats:
     """Of each row's η, at dispersion 1."""
-    own = np.flatnonzero(np.isin(basis.entries, estimates.kept))
+    own = np.flatnonzero(np.isin(basis.indices, estimates.non_aliased))
     return squared_row_norms(
-        basis.design.select(own), estimates.root[np.searchsorted(estimates.kept, basis.entries[own])]
+        basis.design.select(own),
+        estimates.cov_factor[np.searchsorted(estimates.non_aliased, basis.indices[own])],
     )
 
 

@@ -40,7 +40,7 @@ def centres(fit: Fit, basis: Basis) -> Floats:
 def term_contributions(fit: Fit, basis: Basis, chosen: Sequence[int] | None = None) -> Floats:
     """A column for each term: its centred part of η."""
     chosen = range(len(fit.spec.terms.terms)) if chosen is None else chosen
-    means, beta = centres(fit, basis), fit.estimates.values[basis.entries]
+    means, beta = centres(fit, basis), fit.estimates.values[basis.indices]
     result = np.empty((len(chosen), basis.design.n_rows))
     for line, term in zip(result, chosen, strict=True):
         columns = fit.spec.columns_of(term)
@@ -50,11 +50,11 @@ def term_contributions(fit: Fit, basis: Basis, chosen: Sequence[int] | None = No
 
 def term_variances(fit: Fit, basis: Basis, chosen: Sequence[int]) -> Floats:
     """The variance of each of those contributions, at dispersion 1."""
-    means, kept = centres(fit, basis), fit.estimates.kept
+    means, kept = centres(fit, basis), fit.estimates.non_aliased
     result = np.empty((len(chosen), basis.design.n_rows))
     for line, term in zip(result, chosen, strict=True):
-        columns = np.flatnonzero((fit.spec.assign == term + 1) & np.isin(basis.entries, kept))
-        root = fit.estimates.root[np.searchsorted(kept, basis.entries[columns])]
+        columns = np.flatnonzero((fit.spec.assign == term + 1) & np.isin(basis.indices, kept))
+        root = fit.estimates.cov_factor[np.searchsorted(kept, basis.indices[columns])]
         if fit.spec.terms.intercept:  # centring is one more column: the constant, times minus the means
             columns, root = np.append(0, columns), np.vstack([-means[columns] @ root, root])
         line[:] = squared_row_norms(basis.design.select(columns), root)

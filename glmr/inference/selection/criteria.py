@@ -27,7 +27,7 @@ class Changes(NamedTuple):
     scores: Floats
     df: Floats
     direction: Floats  # 1 for an addition and -1 for a deletion
-    falls: Floats  # in deviance, from the smaller model to the larger
+    deviance_change: Floats  # in deviance, from the smaller model to the larger
 
 
 class LikelihoodCriterion:
@@ -56,7 +56,7 @@ class LikelihoodCriterion:
         return _each_change(partial(self.addition, fit, candidates), terms, "Adding terms")
 
     def deletion(self, fit: Fit, term: Term) -> Change:
-        return Change(term.label, *refit_without(fit, term.entries, term.label)[:2])
+        return Change(term.label, *refit_without(fit, term.indices, term.label)[:2])
 
     def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
         larger = candidates.moved(fit, "+", term)
@@ -64,7 +64,10 @@ class LikelihoodCriterion:
 
     def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
         values = self.value_of(fit) + changes.deviances - fit.deviance + self.k * (changes.ranks - fit.rank)
-        tests = {"LRT": changes.falls, "Pr(>Chi)": chi_square_tail(changes.falls, changes.df)}
+        tests = {
+            "LRT": changes.deviance_change,
+            "Pr(>Chi)": chi_square_tail(changes.deviance_change, changes.df),
+        }
         return {"Df": changes.df, "AIC": values} | ({} if self.test == "none" else tests)
 
     def table(self, fit: Fit, changes: Sequence[Change], adding: bool) -> AnovaTable:
@@ -75,14 +78,14 @@ class LikelihoodCriterion:
         deviances[df == 0] = fit.deviance  # the same model, whatever the rounding
         if adding:
             submodels = [f"the model before adding {row.label}" for row in rows]
-            falls = likelihood_ratio(fit, fit.deviance, deviances, submodels)
+            deviance_change = likelihood_ratio(fit, fit.deviance, deviances, submodels)
         else:
             submodels = [f"the model without {row.label}" for row in rows]
-            falls = likelihood_ratio(fit, deviances, fit.deviance, submodels)
-        falls[0] = np.nan  # the fit itself
+            deviance_change = likelihood_ratio(fit, deviances, fit.deviance, submodels)
+        deviance_change[0] = np.nan  # the fit itself
         heading = [f"Single term {'additions' if adding else 'deletions'}", "", "Model:", formula_lines(fit)]
         heading += ["", f"scale:  {format_number(self.scale)} ", ""] if self.scale else []
-        columns = self.columns(fit, Changes(ranks, deviances, scores, df, direction, falls), adding)
+        columns = self.columns(fit, Changes(ranks, deviances, scores, df, direction, deviance_change), adding)
         return AnovaTable(columns, index=[row.label for row in rows], heading=heading)
 
 

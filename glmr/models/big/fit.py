@@ -44,8 +44,12 @@ class BigFit(GlmFit):
         plain, meat = super()._estimates(), self._sums.meat
         if meat is None:
             return plain
-        root = plain.root @ _root_of(meat) / plain.dispersion**0.5 if plain.dispersion > 0 else plain.root
-        return replace(plain, find_root=lambda: root, model_based=False)
+        root = (
+            plain.cov_factor @ _root_of(meat) / plain.dispersion**0.5
+            if plain.dispersion > 0
+            else plain.cov_factor
+        )
+        return replace(plain, find_cov_factor=lambda: root, model_based=False)
 
     def cautions(self) -> list[str]:
         return [text.replace("use method=", "use glm with method=") for text in super().cautions()]
@@ -65,7 +69,7 @@ class _SummedScores(Scores):
     """Only the plain meat is known. Without sandwich=True even that takes a pass over the data."""
 
     def __init__(self, state: GlmState, meat: Floats | None) -> None:
-        self.root = state.solution.r_inverse
+        self.cov_factor = state.solution.r_inverse
         self._state = state
         self._meat = meat
 

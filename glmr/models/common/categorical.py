@@ -20,7 +20,7 @@ from glmr.fit.presentation import Presentation
 from glmr.fit.requests import Test
 from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import Factor
-from glmr.inference.hypotheses.anova import chi_square_wanted, comparison_grid, falls
+from glmr.inference.hypotheses.anova import chi_square_wanted, comparison_grid, deviance_change
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.models.common.hints import HINTS
@@ -149,10 +149,12 @@ def _comparison_table(
         "Resid. df": residual_df,
         "Resid. Dev": deviances,
         "Test": ["", *(f"{i} vs {i + 1}" for i in range(1, len(fits)))],
-        "Df": np.round(falls(residual_df)),
+        "Df": np.round(deviance_change(residual_df)),
         "LR stat.": statistics,
     }
-    table |= {"Pr(Chi)": chi_square_tail(statistics, np.round(falls(residual_df)))} if tested else {}
+    table |= (
+        {"Pr(Chi)": chi_square_tail(statistics, np.round(deviance_change(residual_df)))} if tested else {}
+    )
     heading = (
         f"Likelihood ratio tests of {leader.comparison_title}",
         "",

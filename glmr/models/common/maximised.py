@@ -47,8 +47,8 @@ class MaximisedFit(Model):
     @cached_property
     def estimates(self) -> Estimates:
         (names, terms, parts), optimum = self.entry_labels(), self.optimum
-        kept = optimum.kept[optimum.kept < len(names)]
-        aliases, root = None, optimum.root[: len(kept)]
+        kept = optimum.non_aliased[optimum.non_aliased < len(names)]
+        aliases, root = None, optimum.cov_factor[: len(kept)]
         if len(kept) < len(names):
             matrix = optimum.aliases[: len(kept), : len(names) - len(kept)]
             aliases = Aliases(matrix, optimum.sizes[kept], np.delete(optimum.sizes[: len(names)], kept))
@@ -57,7 +57,7 @@ class MaximisedFit(Model):
             names,
             optimum.values[: len(names)],
             kept,
-            lambda: root if len(root) == len(optimum.root) else np.linalg.qr(root.T)[1].T,
+            lambda: root if len(root) == len(optimum.cov_factor) else np.linalg.qr(root.T)[1].T,
             terms,
             parts,
             aliases=aliases,
@@ -90,7 +90,7 @@ class MaximisedFit(Model):
         return self.likelihood("aic").criterion(2)
 
     def likelihood(self, tool_name: str) -> Likelihood:
-        return Likelihood(self.optimum.log_likelihood, len(self.optimum.kept))
+        return Likelihood(self.optimum.log_likelihood, len(self.optimum.non_aliased))
 
     def refit(self, free: Mask, fixed: Floats | None = None, start: Floats | None = None) -> Refit:
         size, values = len(free), self.optimum.values.copy()
@@ -100,12 +100,12 @@ class MaximisedFit(Model):
             values[varied & (np.arange(len(values)) < size)], values[~varied] = start, held[~varied]
         search = self.search._replace(starts=partial(starting_at, values, self.search.starts))
         found = maximise(self.problem, search, varied, held)
-        rank = int((found.kept < size).sum())
+        rank = int((found.non_aliased < size).sum())
         return Refit(rank, -2 * found.log_likelihood, found.values[:size][free], found.converged)
 
     def scores(self, tool_name: str) -> Scores:
-        design = self.problem.scores(self.optimum.values).select(self.estimates.kept)
-        return RowScores(design, self.problem.weights, self.estimates.root)
+        design = self.problem.scores(self.optimum.values).select(self.estimates.non_aliased)
+        return RowScores(design, self.problem.weights, self.estimates.cov_factor)
 
     def infinite_names(self, among: Ints | slice = slice(None)) -> list[str]:
         names = np.array(self.estimates.names, dtype=object)

@@ -112,8 +112,8 @@ class Model(Fit, FitInCode):
         check_by_likelihood(self, tool_name, options)
         return LikelihoodCriterion(options)
 
-    def intervals(self, entries: list[int], level: float) -> Matrix:
-        return wald_intervals(self, entries, level)
+    def intervals(self, indices: list[int], level: float) -> Matrix:
+        return wald_intervals(self, indices, level)
 
     def confint_table(self, parm: Chosen | None, level: float, method: str | None) -> Matrix:
         return estimate_intervals(self, parm, level, method)

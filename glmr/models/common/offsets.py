@@ -204,7 +204,7 @@ def _logarithm_fits_better(values: Floats, rows: Rows, family: Family) -> bool |
     try:
         with np.errstate(all="ignore"):
             estimated = fit_source(free, family, find_separation=False)
-            if given.n_columns not in estimated.kept:
+            if given.n_columns not in estimated.non_aliased:
                 return None
             dispersion = _dispersion(estimated, free, family, exposure)
             if not _may_be_proportional(estimated, dispersion):

@@ -32,8 +32,8 @@ class OnePredictorFit(Model):
 
     def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
         design = self._own_design() if self.observations.owns(frame) else self.spec.design(frame)
-        entries, offset = np.arange(design.n_columns), frame.offset(self.spec.terms)
-        return {"": Basis(design, entries, offset, self.family.kernel.link, self.family)}
+        indices, offset = np.arange(design.n_columns), frame.offset(self.spec.terms)
+        return {"": Basis(design, indices, offset, self.family.kernel.link, self.family)}
 
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
         return etas[0] if type == "link" else self.family.kernel.link.linkinv(etas[0])

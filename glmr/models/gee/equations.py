@@ -94,7 +94,7 @@ class Equations:
         if problem.scale_value is not None:
             self.fixed_scale = problem.scale_value / rows.prior_weights.mean()
         self.to_coefficients = first.r_inverse * np.sqrt(first_scale * rows.prior_weights.sum())
-        self.lines = self.to_coefficients.T @ rows.design.select(first.kept).dense(order).T
+        self.lines = self.to_coefficients.T @ rows.design.select(first.non_aliased).dense(order).T
         self._alpha: Floats | None = None
 
     def standardized(self, eta: Floats, y: Floats | float) -> tuple[Floats, Floats]:
@@ -185,7 +185,7 @@ def _check_first(problem: Problem, first: Solution) -> None:
     if not first.rank:
         raise GlmrError("The model has no coefficients, so geeglm has nothing to estimate. Add a term.")
     if first.infinite is not None:
-        names = [problem.names[j] for j in first.kept[first.infinite != 0]]
+        names = [problem.names[j] for j in first.non_aliased[first.infinite != 0]]
         raise GlmrError(
             f"There is separation, so the equations have no solution: the estimate is infinite for "
             f"{listing(names, 20)}. Drop that term, or merge the levels whose responses never vary."

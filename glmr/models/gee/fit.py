@@ -110,7 +110,7 @@ class GeeFit(GlmLikeFit):
         return Estimates(
             self.spec.column_names,
             self.state.beta,
-            first.kept,
+            first.non_aliased,
             lambda: self.solved.robust_root / dispersion**0.5,
             self.spec.assign,
             dispersion=dispersion,

@@ -79,7 +79,7 @@ def sequential_wald_tests(fit: GeeFit, test: Test, dispersion: float | None) -> 
 
 
 def _last_term(fit: GeeFit, number: int) -> tuple[int, float]:
-    kept, terms = fit.estimates.kept, fit.estimates.terms
+    kept, terms = fit.estimates.non_aliased, fit.estimates.terms
     columns = kept[terms[kept] <= number]
     if number not in terms[columns]:
         return 0, nan
@@ -107,8 +107,8 @@ def _between(larger: GeeFit, smaller: GeeFit) -> tuple[int, float]:
     """Test that the larger fit's η lies in the smaller one's model, however the columns of each are coded."""
     _check_alike(larger, smaller)
     big, small = larger.problem.rows, smaller.problem.rows
-    basis, triangle = np.linalg.qr(big.design.select(larger.estimates.kept).dense())
-    columns = np.linalg.qr(small.design.select(smaller.estimates.kept).dense())[0]
+    basis, triangle = np.linalg.qr(big.design.select(larger.estimates.non_aliased).dense())
+    columns = np.linalg.qr(small.design.select(smaller.estimates.non_aliased).dense())[0]
     shift = small.eta(np.zeros(small.n_columns)) - big.eta(np.zeros(big.n_columns))
     wanted = np.column_stack([columns, shift])
     within = basis.T @ wanted
@@ -144,7 +144,7 @@ class GeeCases(Cases):
 
     def __init__(self, fit: GeeFit, tool_name: str) -> None:
         state = fit.state
-        design = state.rows.design.select(fit.estimates.kept)
+        design = state.rows.design.select(fit.estimates.non_aliased)
         information = weighted_least_squares(design, state.weights, state.weights, 0.0).information
         super().__init__(
             fit, tool_name, replace(state, solution=replace(state.solution, information=information))

@@ -17,7 +17,7 @@ from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.records import Refit
 from glmr.fit.requests import Test
 from glmr.inference.covariance.vcov import dispersion_of, reference_df
-from glmr.inference.hypotheses.anova import SEQUENTIALLY, falls, model_lines, sequential_gains
+from glmr.inference.hypotheses.anova import SEQUENTIALLY, deviance_change, model_lines, sequential_gains
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
@@ -44,7 +44,7 @@ def _test_columns(
     test: str, largest: Fit, dispersion: float | None, df: Floats, deviances: Floats, statistic: Floats
 ) -> dict[str, Floats]:
     """The columns of a test. `df` and `deviances` are each model's residual ones."""
-    scale, steps = dispersion_of(largest, dispersion), falls(df)
+    scale, steps = dispersion_of(largest, dispersion), deviance_change(df)
     if test == "none":
         return {}
     if dispersion is None:
@@ -87,8 +87,8 @@ def sequential_deviances(fit: GlmFit, wanted: Test, dispersion: float | None) ->
     ranks, deviances = np.array([*sizes, (fit.rank, fit.deviance)], dtype=float).T
     df = fit.observations.n_cases - ranks
     gains = sequential_gains(fit, ranks, deviances, labels)
-    statistic = np.where(falls(df) == 0, 0.0, scores) if test == "Rao" else gains
-    table = {"Df": falls(df), "Deviance": gains, "Resid. Df": df, "Resid. Dev": deviances}
+    statistic = np.where(deviance_change(df) == 0, 0.0, scores) if test == "Rao" else gains
+    table = {"Df": deviance_change(df), "Deviance": gains, "Resid. Df": df, "Resid. Dev": deviances}
     table |= _test_columns(test, fit, dispersion, df, deviances, statistic)
     model = f"Model: {fit.family.family}, link: {fit.family.link}"
     heading = [
@@ -117,15 +117,15 @@ def compared_deviances(
     largest = min(fits, key=lambda fit: fit.df_residual)
     test = chosen_test(largest, wanted, dispersion)
     df, deviances = np.array([(fit.df_residual, fit.deviance) for fit in fits], dtype=float).T
-    statistic = falls(deviances)
+    statistic = deviance_change(deviances)
     if test not in ("none", "Cp"):
         _warn_if_links_differ(fits)
         # As in R, the sign is reversed where the larger model comes first.
-        statistic = successive_ratios(fits, deviances) * np.where(falls(df) < 0, -1, 1)
+        statistic = successive_ratios(fits, deviances) * np.where(deviance_change(df) < 0, -1, 1)
     if test == "Rao":
         statistic = np.array([np.nan, *(_signed_score(*pair) for pair in pairwise(fits))])
     title, *names = leader.comparison_headings
-    table = dict(zip(names, (df, deviances, falls(df), falls(deviances)), strict=True))
+    table = dict(zip(names, (df, deviances, deviance_change(df), deviance_change(deviances)), strict=True))
     result = AnovaTable(
         table | _test_columns(test, largest, dispersion, df, deviances, statistic),
         index=range(1, len(fits) + 1),

@@ -145,7 +145,7 @@ class GlmFit(GlmLikeFit):
         return Estimates(
             self.spec.column_names,
             state.beta,
-            solution.kept,
+            solution.non_aliased,
             solution.information,
             self.spec.assign,
             dispersion=state.dispersion,
@@ -248,5 +248,5 @@ class GlmFit(GlmLikeFit):
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         return GlmCriterion(self, tool_name, options)
 
-    def intervals(self, entries: list[int], level: float) -> Matrix:
-        return glm_intervals(self, entries, level)
+    def intervals(self, indices: list[int], level: float) -> Matrix:
+        return glm_intervals(self, indices, level)

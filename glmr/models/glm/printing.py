@@ -19,7 +19,7 @@ def cautions(fit: Fit, state: GlmState) -> list[str]:
     names = (
         []
         if solution.infinite is None
-        else [fit.estimates.kept_names[j] for j in np.flatnonzero(solution.infinite)]
+        else [fit.estimates.non_aliased_names[j] for j in np.flatnonzero(solution.infinite)]
     )
     if names and not family.edges:
         found.append(

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 _NEARLY_STRAIGHT = 0.03  # the signed roots at Wald's limits miss the critical value by less than this share
 
 
-def glm_intervals(fit: GlmFit, entries: list[int], level: float) -> Matrix:
+def glm_intervals(fit: GlmFit, indices: list[int], level: float) -> Matrix:
     if not fit.is_profiled:
-        return wald_intervals(fit, entries, level)
-    return profile_intervals(fit, entries, level, partial(GlmProfile, fit))
+        return wald_intervals(fit, indices, level)
+    return profile_intervals(fit, indices, level, partial(GlmProfile, fit))
 
 
 class GlmProfile(Profile):

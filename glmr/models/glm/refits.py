@@ -52,7 +52,7 @@ def refit(state: GlmState, columns: Ints, fixed: Floats | None, start: Floats | 
         else:
             found = state.solve(select(state.source, columns, fixed), start)
     except NoValidFit:
-        return Refit(int(np.isin(columns, own.kept).sum()), inf)
+        return Refit(int(np.isin(columns, own.non_aliased).sum()), inf)
     return Refit(found.rank, found.deviance, found.beta, found.converged)
 
 

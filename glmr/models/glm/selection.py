@@ -76,7 +76,7 @@ class GlmCriterion(LikelihoodCriterion):
         if self.test != "Rao":
             return super().deletion(fit, term)
         everything = np.arange(len(fit.estimates.names))
-        refit, score = scored_refit(fit, np.delete(everything, term.entries), everything)
+        refit, score = scored_refit(fit, np.delete(everything, term.indices), everything)
         return Change(term.label, *checked_refit(fit, refit, term.label)[:2], score)
 
     def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
@@ -94,7 +94,7 @@ class GlmCriterion(LikelihoodCriterion):
         score = score_against(fit, source) if self.test == "Rao" else np.nan
         return Change(term.label, solution.rank, solution.deviance, score)
 
-    def misfit(self, fit: Fit, deviances: Floats) -> Floats:
+    def minus_2_loglik(self, fit: Fit, deviances: Floats) -> Floats:
         """Minus twice the log-likelihood, up to a constant."""
         if self._family.family != "gaussian":
             return deviances / (self.scale or fit.estimates.dispersion)
@@ -102,9 +102,16 @@ class GlmCriterion(LikelihoodCriterion):
         return deviances / self.scale - n if self.scale else n * np.log(deviances / n)
 
     def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
-        table, misfit = {"Df": changes.df, "Deviance": changes.deviances}, self.misfit(fit, changes.deviances)
+        table, minus_2_loglik = (
+            {"Df": changes.df, "Deviance": changes.deviances},
+            self.minus_2_loglik(fit, changes.deviances),
+        )
         if not np.isnan(own := self.value_of(fit)):
-            table["AIC"] = own + np.append(0.0, misfit[1:] - misfit[0]) + self.k * (changes.ranks - fit.rank)
+            table["AIC"] = (
+                own
+                + np.append(0.0, minus_2_loglik[1:] - minus_2_loglik[0])
+                + self.k * (changes.ranks - fit.rank)
+            )
         return table | self.test_columns(fit, changes, adding)
 
     def test_columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
@@ -117,14 +124,19 @@ class GlmCriterion(LikelihoodCriterion):
             if _deviance_is_shifted(fit.glm_state("The F test")):
                 warn("At zero responses this deviance has no fixed origin, so F uses Pearson's dispersion.")
                 error = np.full(len(df), dispersion)
-            ratio = changes.falls / np.where(df > 0, df, np.nan) / error
+            ratio = changes.deviance_change / np.where(df > 0, df, np.nan) / error
             return {"F value": ratio, "Pr(>F)": f_tail(ratio, df, df_error)}
         if self.test == "Rao":
             name = "Rao score" if dispersion == 1 else "scaled Rao sc."
             statistic = np.where(df == 0, 0.0, changes.scores / dispersion)
         else:
-            name, misfit = "LRT" if dispersion == 1 else "scaled dev.", self.misfit(fit, changes.deviances)
-            statistic = np.where(changes.falls == 0, 0.0, (misfit[0] - misfit) * changes.direction)
+            name, minus_2_loglik = (
+                "LRT" if dispersion == 1 else "scaled dev.",
+                self.minus_2_loglik(fit, changes.deviances),
+            )
+            statistic = np.where(
+                changes.deviance_change == 0, 0.0, (minus_2_loglik[0] - minus_2_loglik) * changes.direction
+            )
         return {name: statistic, "Pr(>Chi)": chi_square_tail(statistic, df)}
 
     def table(self, fit: Fit, changes: Sequence[Change], adding: bool) -> AnovaTable:

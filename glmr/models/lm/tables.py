@@ -31,7 +31,7 @@ def variance_table(fit: LmFit, test: Test, dispersion: float | None) -> AnovaTab
             "For another test or dispersion, compare two models or fit with glm."
         )
     warn_if_perfect(fit)
-    effects, terms = fit.state.solution.effects, fit.spec.assign[fit.state.solution.kept]
+    effects, terms = fit.state.solution.effects, fit.spec.assign[fit.state.solution.non_aliased]
     assert effects is not None
     present = np.unique(terms[terms > 0])
     df = np.append(np.bincount(terms)[present], fit.df_residual).astype(float)
@@ -60,10 +60,10 @@ class LmCriterion(GlmCriterion):
         self.criterion_name = "Cp" if self.scale else "AIC"
 
     def value_of(self, fit: Fit) -> float:
-        return float(self.misfit(fit, np.array(fit.deviance))) + self.k * fit.rank
+        return float(self.minus_2_loglik(fit, np.array(fit.deviance))) + self.k * fit.rank
 
     def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
-        table = {"Df": changes.df, "Sum of Sq": changes.falls, "RSS": changes.deviances}
-        table[self.criterion_name] = self.misfit(fit, changes.deviances) + self.k * changes.ranks
+        table = {"Df": changes.df, "Sum of Sq": changes.deviance_change, "RSS": changes.deviances}
+        table[self.criterion_name] = self.minus_2_loglik(fit, changes.deviances) + self.k * changes.ranks
         tests = self.test_columns(fit, changes, adding)
         return table | {name: values for name, values in tests.items() if name not in ("LRT", "scaled dev.")}

@@ -49,7 +49,7 @@ class Optimum(NamedTuple):
     found: Found
     deviance: float  # minus twice the log-likelihood, or the REML criterion
     coefficients: Floats  # of the columns that are not aliased
-    root: Floats  # their covariance is root root'
+    cov_factor: Floats  # their covariance is root root'
     sigma: float
     theta: Floats
     effects: Floats  # b, for the terms' orthonormal columns
@@ -99,7 +99,7 @@ class Problem:
 
     @cached_property
     def kept_rows(self) -> Rows:
-        return replace(self.rows, design=self.rows.design.select(self.least_squares.kept))
+        return replace(self.rows, design=self.rows.design.select(self.least_squares.non_aliased))
 
     @cached_property
     def x(self) -> Floats:

@@ -167,12 +167,12 @@ class MixedFit(OnePredictorFit):
     def estimates(self) -> Estimates:
         solved, optimum = self.problem.least_squares, self.optimum
         values = np.zeros(len(self.spec.column_names))
-        values[solved.kept] = optimum.coefficients
+        values[solved.non_aliased] = optimum.coefficients
         return Estimates(
             self.spec.column_names,
             values,
-            solved.kept,
-            lambda: optimum.root,
+            solved.non_aliased,
+            lambda: optimum.cov_factor,
             self.spec.assign,
             aliases=Aliases.of(solved.aliases, solved.information),
             infinite=optimum.infinite,
@@ -265,7 +265,7 @@ class MixedFit(OnePredictorFit):
 
     def cautions(self) -> list[str]:
         if self.optimum.infinite is not None:
-            names = [self.estimates.kept_names[j] for j in np.flatnonzero(self.optimum.infinite)]
+            names = [self.estimates.non_aliased_names[j] for j in np.flatnonzero(self.optimum.infinite)]
             return [
                 f"There is separation: the estimate is infinite for {listing(names, 20)}. The values shown are only "
                 "where the iterations stopped, and Wald tests do not apply. Merge the levels concerned, or drop the term."

@@ -61,7 +61,7 @@ class Held:
             self._turn[:, : len(signs)] *= signs
             self._directions = self._directions[: len(signs)] * signs[:, None]
             start[term.place] = triangular(self._turn.T @ start[term.place])
-            own = Component("", term.names, random.root(term))
+            own = Component("", term.names, random.cov_factor(term))
             self.typical = self._directions[0, 0] * random.scale
             if len(self._effects) == 1:
                 self.estimate = float(own.deviations[self._effects])

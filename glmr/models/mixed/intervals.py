@@ -45,7 +45,7 @@ def mixed_intervals(fit: MixedFit, parm: Chosen | None, level: float, method: st
         limits[count:] = wald_intervals(fit, list(range(len(names) - count)), level)
         return labelled_limits([names[j] for j in chosen], level, limits[chosen])
     whole, reach = fit.by_maximum_likelihood, critical_value(level, inf)
-    wanted = [j for j in chosen if j < count or j - count in fit.estimates.kept]
+    wanted = [j for j in chosen if j < count or j - count in fit.estimates.non_aliased]
     with progress_bar(len(wanted), "Profiling", "parameter") as bar:
         for j in wanted:
             if j < count and _is_open(whole, parameters[j], reach):
@@ -70,14 +70,14 @@ def _is_open(fit: MixedFit, parameter: Parameter, reach: float) -> bool:
 
 def _of_fixed(fit: MixedFit, entry: int) -> _Profile:
     estimates = fit.estimates
-    free = np.isin(np.arange(len(estimates.names)), estimates.kept[estimates.kept != entry])
+    free = np.isin(np.arange(len(estimates.names)), estimates.non_aliased[estimates.non_aliased != entry])
 
     def rise(value: float) -> float:
         refit = fit.refit(free, np.where(np.arange(len(free)) == entry, value, 0.0))
         return refit.deviance - fit.deviance if refit.converged or estimates.infinite is not None else np.nan
 
     # Under separation the error is huge, so no step moves η by more than its typical size.
-    largest = np.abs(fit.problem.basis[np.searchsorted(estimates.kept, entry)]).sum()
+    largest = np.abs(fit.problem.basis[np.searchsorted(estimates.non_aliased, entry)]).sum()
     error = estimates.spread(standard_errors(fit))[entry]
     return _Profile(rise, estimates.values[entry], error if fit.problem.linear else min(error, largest))
 

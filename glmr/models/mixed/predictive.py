@@ -99,7 +99,7 @@ def _of_chosen_effects(
         columns = columns[cases.cases]
         codes = codes[cases.cases]
         known = columns * chosen * (codes >= 0)[:, None]
-        unknown_variances += (((columns - known) @ random.root(term)) ** 2).sum(axis=1)
+        unknown_variances += (((columns - known) @ random.cov_factor(term)) ** 2).sum(axis=1)
         known_parts.append((known, np.maximum(codes, 0)))
     z = _random_design(fit, known_parts)
     means: Floats = z @ posterior.effects
@@ -121,8 +121,8 @@ def _random_design(fit: MixedFit, parts: list[tuple[Floats, Ints]]) -> csr_array
         values.append(np.nan_to_num(columns) @ term.transform)
         places.append(layout.spans[term.factor].start + first_places + codes[:, None])
     n_rows, per_row = np.hstack(places).shape
-    entries = (np.hstack(values).ravel(), np.hstack(places).ravel(), np.arange(n_rows + 1) * per_row)
-    return csr_array(entries, (n_rows, layout.size))
+    indices = (np.hstack(values).ravel(), np.hstack(places).ravel(), np.arange(n_rows + 1) * per_row)
+    return csr_array(indices, (n_rows, layout.size))
 
 
 def _averaged_log_tail(

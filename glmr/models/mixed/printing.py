@@ -151,7 +151,7 @@ class MixedSummary(Summary):
         return ["", str(heading).replace("Coefficients", "Fixed effects"), *table]
 
     def _correlation_blocks(self) -> list[Block]:
-        names = self._fit.estimates.kept_names
+        names = self._fit.estimates.non_aliased_names
         if (size := len(names)) < 2:
             return []
         if size > _MOST_CORRELATIONS and not self._options.correlation:

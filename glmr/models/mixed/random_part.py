@@ -38,7 +38,7 @@ class RandomPart:
         """From θ to standard deviations."""
         return self.optimum.sigma / self.problem.sigma_unit * self.problem.effect_unit
 
-    def root(self, term: RandomTerm) -> Floats:
+    def cov_factor(self, term: RandomTerm) -> Floats:
         """Times its transpose, the covariance of the term's effects."""
         return term.transform @ self.optimum.theta[term.place] * self.scale
 
@@ -49,7 +49,9 @@ class RandomPart:
         return [term.transform @ parts[term.factor][term.lines] for term in self.terms]
 
     def drawn(self, generator: np.random.Generator) -> list[Floats]:
-        return [self.root(t) @ generator.normal(size=(len(t.names), t.groups.n_levels)) for t in self.terms]
+        return [
+            self.cov_factor(t) @ generator.normal(size=(len(t.names), t.groups.n_levels)) for t in self.terms
+        ]
 
     def on_rows(self, frame: ModelFrame, effects: Sequence[Floats]) -> Floats:
         """Zb on the fit's own frame."""
@@ -108,7 +110,7 @@ class RandomPart:
     def components(self) -> list[Component]:
         found, seen = [], Counter[str]()
         for term in self.terms:
-            name, root = term.groups.name, self.root(term)
+            name, root = term.groups.name, self.cov_factor(term)
             found.append(Component(f"{name}.{seen[name]}" if seen[name] else name, term.names, root))
             seen[name] += 1
         residual = Component("Residual", [None], np.array([[self.optimum.sigma]]))
@@ -188,7 +190,7 @@ class RandomPart:
         ]
 
     def _why_singular(self, term: RandomTerm) -> str:
-        root = self.root(term)
+        root = self.cov_factor(term)
         if not root.any():
             return f"{term.bar.text} has a variance of zero"
         correlations = Component("", term.names, root).correlations

@@ -22,16 +22,16 @@ class Component(NamedTuple):
 
     group: str
     names: Sequence[str | None]
-    root: Floats  # times its transpose, the covariance
+    cov_factor: Floats  # times its transpose, the covariance
 
     @property
     def deviations(self) -> Floats:
-        return np.asarray(np.hypot.reduce(self.root, axis=1, initial=0.0))
+        return np.asarray(np.hypot.reduce(self.cov_factor, axis=1, initial=0.0))
 
     @property
     def correlations(self) -> Floats:
         """NaN beside a variance of zero."""
-        directions = self.root / np.where(self.deviations > 0, self.deviations, np.nan)[:, None]
+        directions = self.cov_factor / np.where(self.deviations > 0, self.deviations, np.nan)[:, None]
         return np.clip(directions @ directions.T, -1, 1)
 
 

@@ -17,7 +17,7 @@ from glmr.fit.interface import by_maximum_likelihood
 from glmr.fit.records import Term
 from glmr.fit.requests import Test
 from glmr.fit.selection import Candidates, Change
-from glmr.inference.hypotheses.anova import chi_square_wanted, falls, refuse_dispersion
+from glmr.inference.hypotheses.anova import chi_square_wanted, deviance_change, refuse_dispersion
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, names_of_fits
@@ -40,10 +40,10 @@ def sequential_f_values(fit: MixedFit, test: Test, dispersion: float | None) -> 
         )
     estimates = fit.estimates
     squares = fit.random.sequential_effects() ** 2
-    own = {term.label: np.isin(estimates.kept, term.entries) for term in fit.model_terms}
-    own = {label: entries for label, entries in own.items() if entries.any()}
-    df = np.array([entries.sum() for entries in own.values()], dtype=float)
-    sums = np.array([squares[entries].sum() for entries in own.values()])
+    own = {term.label: np.isin(estimates.non_aliased, term.indices) for term in fit.model_terms}
+    own = {label: indices for label, indices in own.items() if indices.any()}
+    df = np.array([indices.sum() for indices in own.values()], dtype=float)
+    sums = np.array([squares[indices].sum() for indices in own.values()])
     table = {"npar": df, "Sum Sq": sums, "Mean Sq": sums / df, "F value": sums / df / fit.sigma**2}
     return AnovaTable(table, index=list(own), heading=["Analysis of Variance Table"])
 
@@ -56,7 +56,7 @@ def compared_mixed_fits(
     _check_likelihoods(leader, refitted)
     order = sorted(range(len(fits)), key=lambda i: refitted[i].likelihood("anova").n_parameters)
     values, sizes = np.array([refitted[i].likelihood("anova")[:2] for i in order], dtype=float).T
-    df = -falls(sizes) + 0.0
+    df = -deviance_change(sizes) + 0.0
     statistic = successive_ratios([refitted[i] for i in order])
     # Between equally many parameters there is no test, and lme4 shows only a gain.
     statistic[(df == 0) & (statistic < 0)] = 0.0

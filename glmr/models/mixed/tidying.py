@@ -22,8 +22,8 @@ _COLUMNS = "effect group level term estimate std_error statistic p_value conf_lo
 
 
 def _fixed(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
-    entries = list(range(len(fit.estimates.names)))
-    limits = None if options.level is None else wald_intervals(fit, entries, options.level)
+    indices = list(range(len(fit.estimates.names)))
+    limits = None if options.level is None else wald_intervals(fit, indices, options.level)
     return estimate_rows(fit, limits, options).drop(columns=["p_value"] * fit.problem.linear)
 
 

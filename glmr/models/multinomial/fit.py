@@ -159,10 +159,10 @@ class MultinomSummary(LikelihoodSummary):
 def logits(spec: Specification, frame: ModelFrame, levels: Sequence[str]) -> dict[str, Basis]:
     """The log odds of each category but the first, against the first."""
     design, offsets = spec.design(frame), _offsets(spec, frame, len(levels))
-    entries = np.arange((len(levels) - 1) * design.n_columns).reshape(len(levels) - 1, design.n_columns)
+    indices = np.arange((len(levels) - 1) * design.n_columns).reshape(len(levels) - 1, design.n_columns)
     return {
         level: Basis(
-            design, entries[j], None if offsets is None else offsets[:, j + 1] - offsets[:, 0], LINKS["log"]
+            design, indices[j], None if offsets is None else offsets[:, j + 1] - offsets[:, 0], LINKS["log"]
         )
         for j, level in enumerate(levels[1:])
     }

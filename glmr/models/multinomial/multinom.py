@@ -139,4 +139,4 @@ def _density(shares: Floats, etas: Sequence[Floats]) -> Logs:
 
 def _starts(surface: Surface) -> list[Floats]:
     totals = surface.problem.weights @ surface.problem.y
-    return [surface.nearest(np.log(totals[1:] / totals[0]).tolist()), np.zeros(len(surface.kept))]
+    return [surface.nearest(np.log(totals[1:] / totals[0]).tolist()), np.zeros(len(surface.non_aliased))]

@@ -107,13 +107,13 @@ class PolrFit(CategoricalFit):
     def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
         return polr_modes(self, family)
 
-    def intervals(self, entries: list[int], level: float) -> Matrix:
+    def intervals(self, indices: list[int], level: float) -> Matrix:
         """Profiles for the slopes. R gives the thresholds no intervals, and here they get Wald's."""
         limits, slopes = (
-            wald_intervals(self, entries, level),
-            [i for i, j in enumerate(entries) if j < self.n_slopes],
+            wald_intervals(self, indices, level),
+            [i for i, j in enumerate(indices) if j < self.n_slopes],
         )
-        profiled = profile_intervals(self, [entries[i] for i in slopes], level, partial(_SlopeProfile, self))
+        profiled = profile_intervals(self, [indices[i] for i in slopes], level, partial(_SlopeProfile, self))
         limits.iloc[slopes] = profiled.to_numpy()
         return limits
 
@@ -150,7 +150,7 @@ class PolrSummary(LikelihoodSummary):
     def coefficients(self) -> Matrix:
         """The slopes that are not aliased, and then the thresholds."""
         columns = ["Value", "Std. Error", "t value"]
-        return Matrix(self._table[:, :3].copy(), index=self._fit.estimates.kept_names, columns=columns)
+        return Matrix(self._table[:, :3].copy(), index=self._fit.estimates.non_aliased_names, columns=columns)
 
     def _blocks(self) -> list[Block]:
         fit, digits, columns = self._fit, self._digits, self.coefficients.columns

@@ -44,7 +44,7 @@ def poTest(m: Fit) -> Frame:
         raise GlmrError(
             f'poTest is a test of odds, so it needs method="logistic"; this fit has "{fit.method}".'
         )
-    kept = fit.estimates.kept[fit.estimates.kept < fit.n_slopes]
+    kept = fit.estimates.non_aliased[fit.estimates.non_aliased < fit.n_slopes]
     if not len(kept):
         raise GlmrError("poTest compares slopes, and this model has none. Add a term to the formula.")
     slopes, covariance = _at_each_threshold(fit, kept)
@@ -57,7 +57,7 @@ def poTest(m: Fit) -> Frame:
         for name, line in zip(names, [fit.estimates.values[kept], *slopes], strict=True)
     }
     table |= {"Chisquare": statistics, "df": df, "Pr(>Chisq)": chi_square_tail(statistics, df)}
-    result = ParallelTable(table, index=["Overall", *fit.estimates.kept_names[: len(kept)]])
+    result = ParallelTable(table, index=["Overall", *fit.estimates.non_aliased_names[: len(kept)]])
     result.attrs["heading"] = ("", "Tests for Proportional Odds", fit.call.lines, "")
     return result
 

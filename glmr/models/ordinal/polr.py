@@ -148,10 +148,10 @@ def _problem(
     """Two predictors: η at the threshold below each row's category, and at the one above."""
     design, offset, last = spec.design(frame), frame.offset(spec.terms), n_levels - 1
     # With the thresholds mentioned first, it is a constant predictor that is aliased.
-    entries = np.roll(np.arange(design.n_columns - 1 + last), last)
+    indices = np.roll(np.arange(design.n_columns - 1 + last), last)
     predictors = [
-        Predictor(beside_slopes(design, codes, -np.eye(n_levels, last, -1)), entries, offset, codes > 0),
-        Predictor(beside_slopes(design, codes, -np.eye(n_levels, last)), entries, offset, codes < last),
+        Predictor(beside_slopes(design, codes, -np.eye(n_levels, last, -1)), indices, offset, codes > 0),
+        Predictor(beside_slopes(design, codes, -np.eye(n_levels, last)), indices, offset, codes < last),
     ]
     return Problem(partial(density, method, last), codes.astype(float), weights, predictors).weighted()
 

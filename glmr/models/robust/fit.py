@@ -59,7 +59,7 @@ class RobustFit(GlmFit):
         return nan
 
     def _estimates(self) -> Estimates:
-        return replace(super()._estimates(), find_root=lambda: self._root)
+        return replace(super()._estimates(), find_cov_factor=lambda: self._root)
 
     def row_weights(self) -> Mapping[str, Floats]:
         return {**super().row_weights(), "robustness": self._robustness}
@@ -147,15 +147,17 @@ def _wald_table(leader: RobustFit, models: Sequence[Fit], test: Test, dispersion
 def _wald_statistic(one: RobustFit, other: RobustFit) -> float:
     """Test that the coefficients which only the larger fit has are zero."""
     smaller, larger = sorted((one, other), key=lambda fit: fit.rank)
-    if extra := [name for name in smaller.estimates.kept_names if name not in larger.estimates.kept_names]:
+    if extra := [
+        name for name in smaller.estimates.non_aliased_names if name not in larger.estimates.non_aliased_names
+    ]:
         raise GlmrError(
             f"anova needs nested robust fits, but only the smaller has {listing(extra)}. "
             "Write the larger model as the smaller plus more terms."
         )
-    tested = ~np.isin(larger.estimates.kept_names, smaller.estimates.kept_names)
+    tested = ~np.isin(larger.estimates.non_aliased_names, smaller.estimates.non_aliased_names)
     # The smaller fit, written in the larger one's columns, must give the same η.
     embedded = np.zeros(larger.state.solution.n_columns)
-    places = [larger.spec.column_names.index(name) for name in smaller.estimates.kept_names]
+    places = [larger.spec.column_names.index(name) for name in smaller.estimates.non_aliased_names]
     embedded[places] = smaller.state.solution.coefficients
     etas = larger.state.rows.weighted().eta(embedded), smaller.state.rows.weighted().eta(smaller.state.beta)
     if one.family.link != other.family.link or not np.allclose(*etas):

@@ -137,7 +137,7 @@ def _first_fit(model: Prepared, family: Family) -> Solution:
     if not first.rank:
         raise GlmrError("The model has no coefficients, so glmRob has nothing to estimate. Use glm.")
     if first.infinite is not None:
-        names = [model.spec.column_names[j] for j in first.kept[first.infinite != 0]]
+        names = [model.spec.column_names[j] for j in first.non_aliased[first.infinite != 0]]
         raise GlmrError(
             f"There is separation, so there is no solution: the estimate is infinite for {listing(names, 20)}. "
             'For finite estimates use glm(..., method="brglmFit").'

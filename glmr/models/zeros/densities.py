@@ -124,7 +124,7 @@ class Inflated(ZeroModel):
         problem = surface.problem
         own = problem.predictors[0]
         values = surface.values(self._start(surface, count, 1.0, 0.0))
-        eta = own.design.times(values[own.entries]) + (0.0 if own.offset is None else own.offset)
+        eta = own.design.times(values[own.indices]) + (0.0 if own.offset is None else own.offset)
         gains = problem.weights * np.logaddexp(0, eta)  # -log P(0) of a geometric count
         corners = corner_predictors(problem.predictors[-1].design, problem.y == 0, gains)
         return [self._start(surface, count, 1.0, zero) for zero in corners]

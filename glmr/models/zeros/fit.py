@@ -139,7 +139,7 @@ class ZeroFit(MaximisedFit):
     @property
     def df_residual(self) -> float:
         """The rows, less the coefficients and any θ."""
-        return self.observations.n_cases - len(self.optimum.kept)
+        return self.observations.n_cases - len(self.optimum.non_aliased)
 
     @cached_property
     def _parts(self) -> list[Part]:
@@ -155,13 +155,16 @@ class ZeroFit(MaximisedFit):
         ):
             theta = log_theta = None
             if len(predictors) > 1:
-                entry = int(predictors[1].entries[0])
-                value, line = float(optimum.values[entry]), optimum.root[np.searchsorted(optimum.kept, entry)]
+                entry = int(predictors[1].indices[0])
+                value, line = (
+                    float(optimum.values[entry]),
+                    optimum.cov_factor[np.searchsorted(optimum.non_aliased, entry)],
+                )
                 log_theta = (value, float(np.linalg.norm(line)))
                 if optimum.infinite[entry] and value > 0 and name == "count":
                     log_theta = (inf, float("nan"))
                 theta = float(np.exp(log_theta[0]))
-            found.append(Part(name, heading, spec.column_names, predictors[0].entries, theta, log_theta))
+            found.append(Part(name, heading, spec.column_names, predictors[0].indices, theta, log_theta))
         return found
 
     # The interface for tools
@@ -181,7 +184,7 @@ class ZeroFit(MaximisedFit):
         submodels: dict[str, tuple[Sequence[str], Ints]] = {}
         submodels["full"] = (estimates.names, np.arange(len(estimates.names)))
         for part in self._parts:
-            submodels[part.name] = (part.columns, part.entries)
+            submodels[part.name] = (part.columns, part.indices)
         return replace(estimates, submodels=submodels)
 
     @cached_property
@@ -196,7 +199,7 @@ class ZeroFit(MaximisedFit):
         found = list(etas)
         for i, predictor in enumerate(self.problem.predictors):
             if i not in (0, self.model.n_count):
-                found.insert(i, np.full(len(etas[0]), self.optimum.values[predictor.entries[0]]))
+                found.insert(i, np.full(len(etas[0]), self.optimum.values[predictor.indices[0]]))
         return found
 
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
@@ -248,7 +251,7 @@ class ZeroFit(MaximisedFit):
 
     def _count_cautions(self) -> list[str]:
         count = self._parts[0]
-        names = self.infinite_names(count.entries)
+        names = self.infinite_names(count.indices)
         if count.theta == inf:
             return [*separation(names, " in the count part"), _POISSON_LIMIT]
         if count.theta is not None and self.optimum.infinite[len(self.estimates.names)]:
@@ -257,7 +260,7 @@ class ZeroFit(MaximisedFit):
 
     def _zero_cautions(self) -> list[str]:
         zero = self._parts[1]
-        names = self.infinite_names(zero.entries)
+        names = self.infinite_names(zero.indices)
         if zero.theta is not None and self.optimum.infinite[-1]:
             return [_OPEN_THETA]
         if not names or self.model.truncated:
@@ -302,12 +305,12 @@ def two_parts(
     design = count.design(frame)
     zero_design = design if zero is count else zero.design(frame)
     offsets = [as_numbers(frame.values[node.text], node.text) for node in zero.terms.offsets]
-    entries = np.arange(design.n_columns + zero_design.n_columns)
+    indices = np.arange(design.n_columns + zero_design.n_columns)
     return {
-        "count": Basis(design, entries[: design.n_columns], frame.offset(count.terms), LINKS["log"]),
+        "count": Basis(design, indices[: design.n_columns], frame.offset(count.terms), LINKS["log"]),
         "zero": Basis(
             zero_design,
-            entries[design.n_columns :],
+            indices[design.n_columns :],
             np.sum(offsets, axis=0) if offsets else None,
             LINKS[model.link],
         ),

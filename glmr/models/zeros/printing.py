@@ -20,7 +20,7 @@ class Part(NamedTuple):
     name: str
     heading: str
     columns: Sequence[str]
-    entries: Ints
+    indices: Ints
     theta: float | None
     log_theta: tuple[float, float] | None  # with its standard error
 
@@ -34,7 +34,7 @@ def fit_blocks(fit: MaximisedFit, parts: Sequence[Part]) -> list[Block]:
     for part in parts:
         blocks += [
             part.heading,
-            *vector_blocks(part.columns, fit.estimates.shown[part.entries], digits=4, gap=2),
+            *vector_blocks(part.columns, fit.estimates.shown[part.indices], digits=4, gap=2),
         ]
         blocks += [""] if part.theta is None else [f"Theta = {_rounded(part.theta)} ", ""]
     return [*blocks, *caution_blocks(fit)]
@@ -56,7 +56,7 @@ class ZeroSummary(LikelihoodSummary):
         return {part.name: self._part_table(part) for part in self._parts}
 
     def _part_table(self, part: Part) -> Matrix:
-        table, names = self._fit.estimates.spread(self._table)[part.entries], list(part.columns)
+        table, names = self._fit.estimates.spread(self._table)[part.indices], list(part.columns)
         if part.log_theta:
             value, error = np.array(part.log_theta)[:, None]
             own = wald_table(value, error, np.inf)[0]

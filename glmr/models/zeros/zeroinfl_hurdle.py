@@ -167,7 +167,7 @@ def _fit(call: ModelCall, caller: Caller | None, model: ZeroModel) -> ZeroFit:
     y = _counts(frame, response_name(count), weights, call.name)
     bases, predictors = two_parts(count, zero, frame, model), []
     _check_offsets(call, specs, Observations(frame, y, weights), bases, model)
-    size = sum(len(basis.entries) for basis in bases.values())
+    size = sum(len(basis.indices) for basis in bases.values())
     for basis, dist, active in zip(
         bases.values(), (model.dist, model.zero_dist), (y > 0 if model.truncated else None, None), strict=True
     ):

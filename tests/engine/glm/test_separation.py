@@ -65,7 +65,7 @@ def subjects(count=60, n=3000):
 
 def infinite(m):
     signs = np.sign(m.estimates.infinite)
-    return {name: sign for name, sign in zip(m.estimates.kept_names, signs, strict=True) if sign}
+    return {name: sign for name, sign in zip(m.estimates.non_aliased_names, signs, strict=True) if sign}
 
 
 @pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")

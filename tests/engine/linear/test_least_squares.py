@@ -123,15 +123,19 @@ def check_against_qr(seed):
         design, design.centre, True, lambda s: (np.sqrt(weights[s.span]), y[s.span], None)
     )
     by_qr = solve(equations, 1e-11)
-    assert list(fast.kept) == list(by_qr.kept)
+    assert list(fast.non_aliased) == list(by_qr.non_aliased)
 
     kept, triangle, effects, shares = gram_schmidt(design.dense(), weights, y)
     least = shares[kept].min()
     # Rounding decides in any QR near the tolerance, and where a light column is the difference of heavy ones.
     written_out = weighted_least_squares(Design.from_matrix(design.dense()), weights, y)
-    if least < 1e-9 or np.delete(shares, kept).max(initial=0) > 1e-13 or list(written_out.kept) != kept:
+    if (
+        least < 1e-9
+        or np.delete(shares, kept).max(initial=0) > 1e-13
+        or list(written_out.non_aliased) != kept
+    ):
         return False
-    assert list(fast.kept) == kept
+    assert list(fast.non_aliased) == kept
     accuracy, errors = 1e-8 + 1e-12 / least, np.linalg.norm(np.linalg.inv(triangle), axis=1)
     for solved in (fast, by_qr):
         np.testing.assert_allclose(solved.information.standard_errors(), errors, rtol=accuracy)
