@@ -2,7 +2,7 @@
 
 from glmr.families.family import Family
 from glmr.families.links import Link, ilogit, logit, power
-from glmr.families.overdispersed import negative_binomial, tweedie
+from glmr.families.negbin_tweedie import negative_binomial, tweedie
 from glmr.families.quasi_likelihood import quasi
 from glmr.families.standard import (
     Gamma,

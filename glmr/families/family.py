@@ -14,8 +14,8 @@ from glmr.arrays import Floats, labelled_like
 from glmr.errors import GlmrError, check_count, check_number
 from glmr.families.kernel import Kernel, UnitDeviance
 from glmr.families.links import Numbers, as_link
-from glmr.families.supplied import Curve, Supplied, check_deviance, checked, checked_range
 from glmr.families.tails import Tails
+from glmr.families.user_functions import Curve, Supplied, check_deviance, checked, checked_range
 from glmr.quiet import quiet
 
 LogLikelihood = Callable[[Floats, Floats, Floats, float], Floats]

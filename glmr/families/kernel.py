@@ -11,7 +11,7 @@ import numpy as np
 
 from glmr.arrays import EPS, Floats, Ints
 from glmr.families.links import LOG_FLOOR, Link
-from glmr.families.supplied import Curve
+from glmr.families.user_functions import Curve
 
 UnitDeviance = Callable[[Floats, Floats], Floats]
 

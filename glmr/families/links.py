@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from glmr.arrays import EPS, Floats, labelled_like
 from glmr.errors import GlmrError, check_number, choose, describe, warn
-from glmr.families.supplied import Curve, Supplied, check_link, checked, checked_range
+from glmr.families.user_functions import Curve, Supplied, check_link, checked, checked_range
 
 # A result has the type of its argument.
 Numbers = TypeVar("Numbers", float, Floats, "pd.Series[float]", pd.DataFrame)

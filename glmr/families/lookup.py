@@ -9,7 +9,7 @@ from glmr.errors import GlmrError, describe, did_you_mean
 from glmr.families import standard
 from glmr.families.family import Family
 from glmr.families.links import LINKS, Link
-from glmr.families.overdispersed import negative_binomial, tweedie
+from glmr.families.negbin_tweedie import negative_binomial, tweedie
 from glmr.families.quasi_likelihood import quasi
 
 CONSTRUCTORS: dict[str, Callable[..., Family]] = {

@@ -12,9 +12,9 @@ from glmr.arrays import Floats
 from glmr.errors import GlmrError, choose
 from glmr.families.family import Family
 from glmr.families.links import LINKS, Link, as_link
-from glmr.families.overdispersed import start_off_zero
+from glmr.families.negbin_tweedie import start_off_zero
 from glmr.families.standard import PARTS
-from glmr.families.supplied import Curve, checked
+from glmr.families.user_functions import Curve, checked
 
 _NODES = 48  # enough for six digits while y and μ are within a factor of 1e12
 _LAST_STRETCH = 2.0**-30  # this near a zero V is a plain power; 1 minus it is exact

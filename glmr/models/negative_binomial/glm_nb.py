@@ -13,7 +13,7 @@ from glmr.display import format_number, progress_bar
 from glmr.errors import check_number
 from glmr.families import Family, Link, poisson
 from glmr.families.links import as_link
-from glmr.families.overdispersed import negative_binomial_family
+from glmr.families.negbin_tweedie import negative_binomial_family
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow, Settings
 from glmr.fit.glm_state import GlmState, VarianceParameter
