@@ -1,4 +1,4 @@
-"""The record of functions that makes a family, and what follows from them for each row."""
+"""The `Family` class: a response distribution and a link, given as a record of functions."""
 
 from __future__ import annotations
 
@@ -15,10 +15,12 @@ from glmr.errors import GlmrError, check_count, check_number
 from glmr.families.kernel import Kernel, UnitDeviance
 from glmr.families.links import Numbers, as_link
 from glmr.families.tails import Tails
-from glmr.families.user_functions import Curve, Supplied, check_deviance, checked, checked_range
+from glmr.families.user_functions import Curve, UserFunction, check_deviance, checked_function, checked_range
 from glmr.quiet import quiet
 
+# (y, mu, weights, dispersion) -> the weighted log-likelihood of each row
 LogLikelihood = Callable[[Floats, Floats, Floats, float], Floats]
+# (generator, mu, weights, dispersion) -> a simulated response for each row
 Sampler = Callable[[np.random.Generator, Floats, Floats, float], Floats]
 
 
@@ -79,29 +81,41 @@ class Family:
         _tails: Tails | None = None,
     ) -> None:
         link = as_link(link)
-        self.family, self.link = str(family), link.name
+        self.family = str(family)
+        self.link = link.name
         owner = f"The {self.family} family's"
-        variance = checked(f"{owner} variance", variance)
-        unit_deviance = checked(f"{owner} unit_deviance", unit_deviance)
-        self.mustart: Callable[[Floats, Floats], Floats] = checked(f"{owner} mustart", mustart)
-        self.log_likelihood: LogLikelihood | None = checked(f"{owner} log_likelihood", log_likelihood, True)
-        self.sample: Sampler | None = checked(f"{owner} sample", sample, True)
-        self._canonical_parameter = checked(f"{owner} canonical_parameter", canonical_parameter, True)
-        self._cumulant = checked(f"{owner} cumulant", cumulant, True)
-        self.mean_range = mean_range = checked_range(mean_range)
+        variance = checked_function(f"{owner} variance", variance)
+        unit_deviance = checked_function(f"{owner} unit_deviance", unit_deviance)
+        self.mustart: Callable[[Floats, Floats], Floats] = checked_function(f"{owner} mustart", mustart)
+        self.log_likelihood: LogLikelihood | None = checked_function(
+            f"{owner} log_likelihood", log_likelihood, optional=True
+        )
+        self.sample: Sampler | None = checked_function(f"{owner} sample", sample, optional=True)
+        self._canonical_parameter = checked_function(
+            f"{owner} canonical_parameter", canonical_parameter, optional=True
+        )
+        self._cumulant = checked_function(f"{owner} cumulant", cumulant, optional=True)
+
+        mean_range = checked_range(mean_range)
+        self.mean_range = mean_range
         if np.ndim(edges) != 1 or not set(edges) <= set(mean_range):
             raise GlmrError(f"edges must list ends of mean_range {mean_range}, such as (0,); got {edges!r}.")
         self.edges = tuple(sorted(edges))
-        if isinstance(unit_deviance, Supplied):
+        if isinstance(unit_deviance, UserFunction):
             check_deviance(self.family, variance, unit_deviance, mean_range)
-        self.dispersion = None if dispersion is None else check_number("dispersion", dispersion, above=0)
-        extra = int(dispersion is None) if extra_parameters is None else extra_parameters
-        self.extra_parameters = check_count("extra_parameters", extra, 0)
+
+        if dispersion is not None:
+            dispersion = check_number("dispersion", dispersion, above=0)
+        self.dispersion = dispersion
+        if extra_parameters is None:
+            extra_parameters = 1 if dispersion is None else 0
+        self.extra_parameters = check_count("extra_parameters", extra_parameters, 0)
         self.call_text = _call or self.family  # as the Call line shows it
         self.tails = _tails
         self.kernel = Kernel(
             link, variance, unit_deviance, mean_range, self.edges, _counts, _constant_variance
         )
+        # The built-in families are cached and shared between fits, so none may change.
         self._sealed = True
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -117,34 +131,35 @@ class Family:
         return f"\nFamily: {self.family} \nLink function: {self.link} \n"
 
     def linkfun(self, mu: Numbers) -> Numbers:
-        """η = g(μ)."""
-        return _call_quietly(self.kernel.link.linkfun, mu)
+        """Return the linear predictor η = g(μ) for each mean."""
+        return _call_on_numbers(self.kernel.link.linkfun, mu)
 
     def linkinv(self, eta: Numbers) -> Numbers:
-        """μ = g⁻¹(η)."""
-        return _call_quietly(self.kernel.link.linkinv, eta)
+        """Return the mean μ = g⁻¹(η) for each value of the linear predictor."""
+        return _call_on_numbers(self.kernel.link.linkinv, eta)
 
     def mu_eta(self, eta: Numbers) -> Numbers:
-        """dμ/dη."""
-        return _call_quietly(self.kernel.link.mu_eta, eta)
+        """Return the derivative dμ/dη for each value of the linear predictor."""
+        return _call_on_numbers(self.kernel.link.mu_eta, eta)
 
     def variance(self, mu: Numbers) -> Numbers:
-        """V(μ)."""
-        return _call_quietly(self.kernel.variance, mu)
+        """Return the variance function V(μ) for each mean."""
+        return _call_on_numbers(self.kernel.variance, mu)
 
     def dev_resids(self, y: Numbers, mu: ArrayLike, wt: ArrayLike = 1.0) -> Numbers:
-        """Each row's part of the deviance: the squared deviance residuals, as in R."""
-        return _call_quietly(lambda y, mu, wt: wt * self.kernel.unit_deviance(y, mu), y, mu, wt)
+        """Return each row's part of the deviance, with prior weights `wt`: the squared deviance residuals, as in R."""
+        return _call_on_numbers(lambda y, mu, wt: wt * self.kernel.unit_deviance(y, mu), y, mu, wt)
 
     def canonical_parameter(self, mu: Numbers) -> Numbers:
-        """θ(μ)."""
-        return _call_quietly(self._exponential_part(self._canonical_parameter), mu)
+        """Return the canonical parameter θ(μ) for each mean."""
+        return _call_on_numbers(self._exponential_part(self._canonical_parameter), mu)
 
     def cumulant(self, theta: Numbers) -> Numbers:
-        """b(θ), whose first derivative is the mean and whose second is the variance function."""
-        return _call_quietly(self._exponential_part(self._cumulant), theta)
+        """Return b(θ), whose first derivative is the mean and whose second is the variance function."""
+        return _call_on_numbers(self._exponential_part(self._cumulant), theta)
 
     def _exponential_part(self, part: Curve | None) -> Curve:
+        """Return θ(μ) or b(θ) as the family was given it, or raise an error if it was not."""
         if part is None:
             raise GlmrError(
                 f"The {self.family} family has no canonical parameter or cumulant: "
@@ -153,20 +168,21 @@ class Family:
         return part
 
 
-def _in_one_order(arguments: tuple[ArrayLike, ...]) -> list[ArrayLike]:
-    """Series are paired by label, in the order of the first."""
-    series = [a for a in arguments if isinstance(a, pd.Series)]
-    if all(a.index.equals(series[0].index) for a in series):
+def _aligned_by_label(arguments: tuple[ArrayLike, ...]) -> list[ArrayLike]:
+    """Return the arguments with every Series put in the order of the first Series' labels."""
+    indexes = [a.index for a in arguments if isinstance(a, pd.Series)]
+    if all(index.equals(indexes[0]) for index in indexes):
         return list(arguments)
-    if not all(a.index.is_unique and a.index.symmetric_difference(series[0].index).empty for a in series):
+    if not all(index.is_unique and index.symmetric_difference(indexes[0]).empty for index in indexes):
         raise GlmrError("A family's functions pair Series by label, but the labels differ. Use .to_numpy().")
-    return [a.reindex(series[0].index) if isinstance(a, pd.Series) else a for a in arguments]
+    return [a.reindex(indexes[0]) if isinstance(a, pd.Series) else a for a in arguments]
 
 
 @quiet
-def _call_quietly(function: Callable[..., Floats], first: Numbers, *others: ArrayLike) -> Numbers:
+def _call_on_numbers(function: Callable[..., Floats], first: Numbers, *others: ArrayLike) -> Numbers:
+    """Call a function of arrays on a user's numbers, and label the result like the first pandas argument that fits."""
     arguments: tuple[ArrayLike, ...] = (first, *others)
-    ordered = _in_one_order(arguments)
+    ordered = _aligned_by_label(arguments)
     try:
         arrays = [np.asarray(a, dtype=float) for a in ordered]
         np.broadcast_shapes(*(a.shape for a in arrays))

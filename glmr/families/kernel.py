@@ -1,4 +1,7 @@
-"""What the fitting code needs of a family: its arithmetic on bare arrays, and the traits that follow."""
+"""A family's arithmetic on bare arrays, which is all that the fitting code needs of it.
+
+The arrays y, η and μ have one value for each row. Nothing here checks its input or applies prior weights.
+"""
 
 from __future__ import annotations
 
@@ -21,15 +24,17 @@ _CONCAVITY_SLACK = 1e-3  # a smaller negative share of the expected weight is an
 
 
 class Working(NamedTuple):
-    """One step of IRLS for each row, before prior weights."""
+    """The working values of one IRLS step, each of shape (n,), before prior weights."""
 
     mu: Floats
     weight: Floats  # (dμ/dη)² / V(μ)
-    residual: Floats  # z - η = (y - μ) / (dμ/dη)
-    deviance: Floats
+    residual: Floats  # z - η = (y - μ) / (dμ/dη), where z is the working response
+    deviance: Floats  # the unit deviance d(y, μ)
 
 
 class Kernel:
+    """A link, a variance function and a unit deviance, with the properties that follow from them."""
+
     def __init__(
         self,
         link: Link,
@@ -40,125 +45,179 @@ class Kernel:
         counts: bool,
         constant_variance: bool,
     ) -> None:
-        self.link, self.variance, self.unit_deviance, self.edges = link, variance, unit_deviance, edges
+        self.link = link
+        self.variance = variance
+        self.unit_deviance = unit_deviance
+        self.edges = edges  # the ends of the range of the mean that a response may equal
         self.counts = counts  # the likelihood is defined for whole numbers only
         self.constant_variance = constant_variance
         self.proportions = edges == (0, 1)
         self.linear = constant_variance and link.name == "identity"
-        self._slope_from_mean, tails, self.exponential = link.aids
-        self._tails = tails if self.proportions else None
+
+        traits = link.traits
+        self.exponential = traits.exponential  # μ = exp(η)
+        self._slope_from_mean = traits.slope_from_mean
+        self._tails = traits.tails if self.proportions else None
         self.canonical = self._slope_from_mean is variance  # dμ/dη is V(μ), and so is the weight
-        reach = link.mean_range
-        self.reachable_means = max(mean_range[0], reach[0]), min(mean_range[1], reach[1])
+
+        # The means that are valid for the family and that the link can give.
+        lowest_mean = max(mean_range[0], link.mean_range[0])
+        highest_mean = min(mean_range[1], link.mean_range[1])
+        self.reachable_means = (lowest_mean, highest_mean)
         self.eta_range = _range_of_eta(link, self.reachable_means)
         self.bounded = self.eta_range != (-inf, inf)
 
     def mean_and_slope(self, eta: Floats) -> tuple[Floats, Floats]:
-        """μ and dμ/dη."""
-        mu, shortcut = self.link.linkinv(eta), self._slope_from_mean
-        return mu, shortcut(mu) if shortcut else self.link.mu_eta(eta)
+        """Return μ and dμ/dη."""
+        mu = self.link.linkinv(eta)
+        if self._slope_from_mean:
+            return mu, self._slope_from_mean(mu)
+        return mu, self.link.mu_eta(eta)
 
     def working(self, y: Floats, eta: Floats) -> Working:
-        """μ, the working weight and residual, and the deviance. Callers silence numpy's warnings."""
+        """Return the working values at η. The caller silences numpy's warnings."""
         mu, slope = self.mean_and_slope(eta)
         weight = slope if self.canonical else slope / self.variance(mu) * slope
         return self.with_deviance(y, eta, mu, weight, (y - mu) / slope)
 
     def with_deviance(self, y: Floats, eta: Floats, mu: Floats, weight: Floats, residual: Floats) -> Working:
-        """Complete the working values."""
+        """Return these working values with the unit deviance. Rows with an extreme η are corrected in place."""
         working = Working(mu, weight, residual, self.unit_deviance(y, mu))
-        if self._tails and _strays(eta, *self._tails.safe):
-            self._mend_tails(working, y, eta)
-        elif self.exponential and _strays(eta, LOG_FLOOR, _LOG_CEILING):
-            self._extend(working, y, eta)
+        if self._tails and _any_outside(eta, *self._tails.accurate_range):
+            self._correct_extreme_probabilities(working, y, eta)
+        elif self.exponential and _any_outside(eta, LOG_FLOOR, _LOG_CEILING):
+            self._extrapolate_extreme_means(working, y, eta)
         return working
 
     def mended_deviance(self, y: Floats, eta: Floats) -> tuple[Floats, Floats | float]:
-        """Means that a log-likelihood can be computed at, and the deviance that rounding them hides."""
-        mu = self.link.linkinv(np.minimum(eta, _LOG_CEILING) if self.exponential else eta)
-        safe = self._tails.safe if self._tails else (LOG_FLOOR, _LOG_CEILING) if self.exponential else None
-        if not (safe and _strays(eta, *safe)):
+        """Return means at which a log-likelihood can be computed, and the deviance that clipping them hides.
+
+        The second is each row's true unit deviance less d(y, μ), or a plain 0 if no η is extreme.
+        """
+        if self.exponential:
+            mu = self.link.linkinv(np.minimum(eta, _LOG_CEILING))
+        else:
+            mu = self.link.linkinv(eta)
+
+        if self._tails:
+            extreme = _any_outside(eta, *self._tails.accurate_range)
+        else:
+            extreme = self.exponential and _any_outside(eta, LOG_FLOOR, _LOG_CEILING)
+        if not extreme:
             return mu, 0.0
         return mu, self.working(y, eta).deviance - self.unit_deviance(y, mu)
 
-    def _extend(self, working: Working, y: Floats, eta: Floats) -> None:
-        """Under the log link, continue the deviance in a straight line past the means that can be computed with.
+    def _extrapolate_extreme_means(self, working: Working, y: Floats, eta: Floats) -> None:
+        """Under the log link, continue the deviance linearly in η past the means that can be computed with.
 
-        Out there it is straight to the last digit, or else so large that no optimum lies near.
+        Out there it is linear to the last digit, or else so large that no optimum lies near.
         """
-        rows = np.flatnonzero((eta < LOG_FLOOR) | (eta > (inf if self.canonical else _LOG_CEILING)))
-        end = np.clip(eta[rows], LOG_FLOOR, _LOG_CEILING)
-        _, weight, residual, deviance = self.working(y[rows], end)
-        working.weight[rows], working.residual[rows] = weight, residual
-        working.deviance[rows] = deviance - 2 * weight * residual * (eta[rows] - end)
+        ceiling = inf if self.canonical else _LOG_CEILING
+        rows = np.flatnonzero((eta < LOG_FLOOR) | (eta > ceiling))
+        clipped_eta = np.clip(eta[rows], LOG_FLOOR, _LOG_CEILING)
+        _, weight, residual, deviance = self.working(y[rows], clipped_eta)
+        working.weight[rows] = weight
+        working.residual[rows] = residual
+        # The derivative of the unit deviance in η is -2 × weight × residual.
+        working.deviance[rows] = deviance - 2 * weight * residual * (eta[rows] - clipped_eta)
 
-    def _mend_tails(self, working: Working, y: Floats, eta: Floats) -> None:
-        """Give the true deviance and score to rows that a probability near 0 or 1 contradicts.
+    def _correct_extreme_probabilities(self, working: Working, y: Floats, eta: Floats) -> None:
+        """Give the true deviance and score to rows whose response contradicts a probability near 0 or 1.
 
         Rounding μ would cap their deviance, and so invent optima far from the real one.
         """
         assert self._tails
-        low, high = self._tails.safe
+        low, high = self._tails.accurate_range
         rows: Ints = np.flatnonzero(((eta < low) & (y > 0)) | ((eta > high) & (y < 1)))
-        log_mu, log_rest, log_slope = self._tails.logs(eta[rows])
-        deviance, score = np.zeros(len(rows)), np.zeros(len(rows))
-        for share, log_chance, sign in ((y[rows], log_mu, 1), (1 - y[rows], log_rest, -1)):
-            deviance += np.where(share > 0, 2 * share * (np.log(share) - log_chance), 0)
-            score += np.where(share > 0, sign * share * np.exp(log_slope - log_chance), 0)
+        log_mu, log_one_minus_mu, log_slope = self._tails.logs(eta[rows])
+        # d = 2 y log(y / μ) + 2 (1 - y) log((1 - y) / (1 - μ)), and the score is (y / μ - (1 - y) / (1 - μ)) dμ/dη.
+        deviance = np.zeros(len(rows))
+        score = np.zeros(len(rows))
+        successes = (y[rows], log_mu, 1)
+        failures = (1 - y[rows], log_one_minus_mu, -1)
+        for proportion, log_probability, sign in (successes, failures):
+            deviance += np.where(proportion > 0, 2 * proportion * (np.log(proportion) - log_probability), 0)
+            score += np.where(proportion > 0, sign * proportion * np.exp(log_slope - log_probability), 0)
         working.deviance[rows] = deviance
         working.residual[rows] = score / working.weight[rows]
 
     def margin(self, eta: Floats) -> float:
-        """How far inside its valid range η stays; not positive if it is invalid."""
+        """Return the least distance from η to an end of its valid range. It is positive only if every η is valid."""
         if self.link.valideta and not np.all(self.link.valideta(eta)):
             return 0.0
         if not self.bounded or not len(eta):
             return inf
         low, high = self.eta_range
-        return float(min(eta.min() - low if low > -inf else inf, high - eta.max() if high < inf else inf))
+        above_low = eta.min() - low if low > -inf else inf
+        below_high = high - eta.max() if high < inf else inf
+        return float(min(above_low, below_high))
 
     def difference_step(self, eta: Floats) -> Floats:
-        """For a central difference in η that stays within the valid range."""
+        """Return each row's step for a central difference in η that stays within the valid range."""
         low, high = self.eta_range
-        room = np.minimum(eta - low, high - eta)
-        return np.asarray(DIFFERENCE_STEP * np.minimum(np.maximum(np.abs(eta), 1), room))
+        distance_to_end = np.minimum(eta - low, high - eta)
+        return np.asarray(DIFFERENCE_STEP * np.minimum(np.maximum(np.abs(eta), 1), distance_to_end))
 
-    def observed_weight(self, y: Floats, eta: Floats, here: Working | None = None) -> Floats:
-        """Minus the second derivative of each row's log-likelihood in η, at weight and dispersion 1."""
-        here = here or self.working(y, eta)
+    def observed_weight(self, y: Floats, eta: Floats, working: Working | None = None) -> Floats:
+        """Return minus the second derivative in η of each row's log-likelihood, at weight and dispersion 1.
+
+        Pass the `working` values at η if they are at hand.
+        """
+        working = working or self.working(y, eta)
         if self.linear or self.canonical:
-            return here.weight
-        # Differences serve every link, a user's too; the step follows the scale of η.
+            return working.weight  # the observed information equals the expected
+
+        # A central difference of the score, weight × residual, serves every link, a user's too.
+        # The step follows the scale of η.
         low, high = self.eta_range
-        scale = np.fmin(np.abs(here.mu / self.link.mu_eta(eta)), np.maximum(np.abs(eta), 1))
-        step = DIFFERENCE_STEP * np.minimum(scale, np.minimum(eta - low, high - eta))
+        scale = np.fmin(np.abs(working.mu / self.link.mu_eta(eta)), np.maximum(np.abs(eta), 1))
+        distance_to_end = np.minimum(eta - low, high - eta)
+        step = DIFFERENCE_STEP * np.minimum(scale, distance_to_end)
         step = np.maximum(step, EPS * np.abs(eta) + 1e-300)
-        left, right = self.working(y, eta - step), self.working(y, eta + step)
-        change = left.weight * left.residual - right.weight * right.residual
-        observed = change / ((eta + step) - (eta - step))
-        return np.where(np.isfinite(observed), observed, here.weight)
+        left = self.working(y, eta - step)
+        right = self.working(y, eta + step)
+        score_decrease = left.weight * left.residual - right.weight * right.residual
+        observed = score_decrease / ((eta + step) - (eta - step))  # 2 × step, as it was rounded
+        return np.where(np.isfinite(observed), observed, working.weight)
 
     @cached_property
     def concave(self) -> bool:
-        """Whether the log-likelihood is concave in η, and so has one peak. A grid decides, to serve any family."""
-        low, high = self.reachable_means
-        odds = np.logspace(-2, 2, 9)
-        if isfinite(low + high):
-            means = low + (high - low) * odds / (1 + odds)
-        else:
-            means = low + odds if isfinite(low) else high - odds if isfinite(high) else odds
-        y, mu = (values.ravel() for values in np.meshgrid(np.append(means, self.edges), means))
+        """True if the log-likelihood is concave in η, so that a local maximum is the global one.
+
+        It is tested on a grid of responses and means, which serves any family.
+        """
+        means = _grid_of_means(*self.reachable_means)
+        responses = np.append(means, self.edges)
+        y, mu = (values.ravel() for values in np.meshgrid(responses, means))
         with np.errstate(all="ignore"):
             eta = self.link.linkfun(mu)
-            return not np.any(self.observed_weight(y, eta) < -_CONCAVITY_SLACK * self.working(y, eta).weight)
+            observed = self.observed_weight(y, eta)
+            expected = self.working(y, eta).weight
+            return not np.any(observed < -_CONCAVITY_SLACK * expected)
 
 
-def _strays(eta: Floats, low: float, high: float) -> bool:
+def _grid_of_means(low: float, high: float) -> Floats:
+    """Return nine means between `low` and `high`, spread over four orders of magnitude."""
+    spread = np.logspace(-2, 2, 9)
+    if isfinite(low + high):
+        return low + (high - low) * spread / (1 + spread)
+    if isfinite(low):
+        return low + spread
+    if isfinite(high):
+        return high - spread
+    return spread
+
+
+def _any_outside(eta: Floats, low: float, high: float) -> bool:
     # On short vectors, argmin costs a third of what min does.
     return len(eta) > 0 and bool(eta[eta.argmin()] < low or eta[eta.argmax()] > high)
 
 
-def _range_of_eta(link: Link, means: tuple[float, float]) -> tuple[float, float]:
+def _range_of_eta(link: Link, mean_range: tuple[float, float]) -> tuple[float, float]:
+    """Return the interval of η that gives these means, or the whole line if the link maps them to no interval."""
     with np.errstate(all="ignore"):
-        low, high = sorted(float(end) + 0.0 for end in link.linkfun(np.array(means, float)))
-    return (low, high) if low < high else (-inf, inf)
+        ends = link.linkfun(np.array(mean_range, float))
+    low, high = sorted(float(end) + 0.0 for end in ends)  # adding 0.0 turns -0.0 into 0.0
+    if low < high:
+        return low, high
+    return -inf, inf

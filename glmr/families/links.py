@@ -1,4 +1,7 @@
-"""Link functions: η = g(μ), the inverse, and its slope."""
+"""Link functions: η = g(μ), the inverse μ = g⁻¹(η), and its slope dμ/dη.
+
+The functions are defined at the top level, or are partials of such, so that a fit can be pickled.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from glmr.arrays import EPS, Floats, labelled_like
 from glmr.errors import GlmrError, check_number, choose, describe, warn
-from glmr.families.user_functions import Curve, Supplied, check_link, checked, checked_range
+from glmr.families.user_functions import Curve, UserFunction, check_link, checked_function, checked_range
 
 # A result has the type of its argument.
 Numbers = TypeVar("Numbers", float, Floats, "pd.Series[float]", pd.DataFrame)
@@ -28,27 +31,28 @@ _LOG_ROOT_2PI = 0.5 * log(2 * pi)
 
 
 @dataclass(frozen=True)
-class Tails:
-    """Logs of μ, 1 - μ and dμ/dη, for the η outside `safe` where μ itself has too few digits."""
+class LinkTails:
+    """What a link for probabilities offers where μ is so near 0 or 1 that it has too few digits."""
 
-    safe: tuple[float, float]
-    logs: Callable[[Floats], tuple[Floats, Floats, Floats]]
+    accurate_range: tuple[float, float]  # the η at which μ itself will do
+    logs: Callable[[Floats], tuple[Floats, Floats, Floats]]  # η -> log μ, log(1 - μ), log dμ/dη
 
 
-class Aids(NamedTuple):
+class LinkTraits(NamedTuple):
     """What is known of a built-in link beyond its three functions."""
 
     slope_from_mean: Curve | None  # dμ/dη as a function of μ, which is cheaper
-    tails: Tails | None
-    exponential: bool
+    tails: LinkTails | None
+    exponential: bool  # μ = exp(η)
 
 
 @dataclass(frozen=True, repr=False)
 class Link:
     """A link function of your own. R counterpart: a list of class "link-glm", as from `make.link`.
 
-    Each function takes and returns an array. `valideta` says whether a whole linear predictor is
-    allowed, and `mean_range` is the open interval of means that the link can reach.
+    `name` is what printouts show. `linkfun` is η = g(μ), `linkinv` is its inverse, and `mu_eta` is
+    dμ/dη as a function of η; each takes and returns an array. `valideta` says whether a whole linear
+    predictor is allowed, and `mean_range` is the open interval of means that the link can reach.
 
     >>> loglog = Link(
     ...     "loglog",
@@ -68,31 +72,35 @@ class Link:
     _: KW_ONLY
     mean_range: tuple[float, float] = (-inf, inf)
     _slope_from_mean: Curve | None = field(default=None, compare=False)
-    _tails: Tails | None = field(default=None, compare=False)
+    _tails: LinkTails | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise GlmrError(f"A link's name must be text; got {describe(self.name)}.")
-        for part in ("linkfun", "linkinv", "mu_eta", "valideta"):
-            label, test = f"The {self.name} link's {part}", part == "valideta"
-            object.__setattr__(self, part, checked(label, getattr(self, part), test, per_row=not test))
+        # The class is frozen, so its fields are set through object.__setattr__.
+        owner = f"The {self.name} link's"
+        for part in ("linkfun", "linkinv", "mu_eta"):
+            object.__setattr__(self, part, checked_function(f"{owner} {part}", getattr(self, part)))
+        valideta = checked_function(f"{owner} valideta", self.valideta, optional=True, per_row=False)
+        object.__setattr__(self, "valideta", valideta)
         object.__setattr__(self, "mean_range", checked_range(self.mean_range))
-        if isinstance(self.mu_eta, Supplied | np.ufunc) or isinstance(self.linkinv, Supplied):
+        if isinstance(self.mu_eta, UserFunction | np.ufunc) or isinstance(self.linkinv, UserFunction):
             check_link(self.name, self.linkfun, self.linkinv, self.mu_eta, self.mean_range)
 
     def __repr__(self) -> str:
         return f"Link function: {self.name}"
 
     def __dir__(self) -> list[str]:
-        return [name for name in super().__dir__() if name != "aids"]
+        return [name for name in super().__dir__() if name != "traits"]
 
     @property
-    def aids(self) -> Aids:
-        """For the kernel; no part of the public interface."""
-        return Aids(self._slope_from_mean, self._tails, self.linkinv is _exp)
+    def traits(self) -> LinkTraits:
+        """The shortcuts that the kernel can take with this link. They are no part of the public interface."""
+        return LinkTraits(self._slope_from_mean, self._tails, self.linkinv is _exp)
 
 
 def _on_numbers(name: str, curve: Curve, x: Numbers) -> Numbers:
+    """Apply `logit` or `ilogit` to a user's numbers, keeping their labels and warning of any new NaN."""
     try:
         values = np.asarray(x, dtype=float)
     except (TypeError, ValueError):
@@ -137,12 +145,17 @@ def _clip(x: Floats, low: float, high: float) -> Floats:
     return np.minimum(np.maximum(x, low), high)
 
 
-def _probability(mu: Floats) -> Floats:
+def _clip_probability(mu: Floats) -> Floats:
     return _clip(mu, EPS, 1 - EPS)
 
 
 def _exp(eta: Floats) -> Floats:
     return np.exp(np.maximum(eta, LOG_FLOOR))
+
+
+# The inverse of each link for probabilities is a distribution function, and its slope is the density:
+# logistic for logit, normal for probit, Gumbel (of minima) for cloglog, and Cauchy for cauchit.
+# Each `_logs` function returns log μ, log(1 - μ) and log dμ/dη, without forming μ.
 
 
 def log_odds(mu: Floats) -> Floats:
@@ -159,12 +172,14 @@ def bernoulli_variance(mu: Floats) -> Floats:
 
 
 def _logistic_slope(eta: Floats) -> Floats:
+    # The density is symmetric, and μ(1 - μ) keeps its digits on the side where μ is small.
     return bernoulli_variance(_logistic(-np.abs(eta)))
 
 
 def _logistic_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
-    below, above = -np.logaddexp(0, -eta), -np.logaddexp(0, eta)
-    return below, above, below + above
+    log_mu = -np.logaddexp(0, -eta)
+    log_one_minus_mu = -np.logaddexp(0, eta)
+    return log_mu, log_one_minus_mu, log_mu + log_one_minus_mu
 
 
 def _normal_quantile(mu: Floats) -> Floats:
@@ -176,7 +191,7 @@ def _normal_quantile(mu: Floats) -> Floats:
 def _normal_cdf(eta: Floats) -> Floats:
     from scipy.special import ndtr
 
-    return _probability(ndtr(eta))
+    return _clip_probability(ndtr(eta))
 
 
 def _normal_density(eta: Floats) -> Floats:
@@ -194,7 +209,7 @@ def _cloglog(mu: Floats) -> Floats:
 
 
 def _gumbel_cdf(eta: Floats) -> Floats:
-    return _probability(-np.expm1(-np.exp(np.minimum(eta, _LARGEST_EXPONENT))))
+    return _clip_probability(-np.expm1(-np.exp(np.minimum(eta, _LARGEST_EXPONENT))))
 
 
 def _gumbel_density(eta: Floats) -> Floats:
@@ -204,15 +219,18 @@ def _gumbel_density(eta: Floats) -> Floats:
 
 def _gumbel_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
     hazard = np.exp(eta)
-    return np.where(eta < -_LOGIT_LIMIT, eta, np.log(-np.expm1(-hazard))), -hazard, eta - hazard
+    # μ = 1 - exp(-exp η), which far to the left is exp η to the last digit.
+    log_mu = np.where(eta < -_LOGIT_LIMIT, eta, np.log(-np.expm1(-hazard)))
+    return log_mu, -hazard, eta - hazard
 
 
 def _cauchy_quantile(mu: Floats) -> Floats:
+    # tan(π(μ - 1/2)), with the cosine written as a sine that keeps its digits near 0 and 1.
     return np.sin(pi * (mu - 0.5)) / np.sin(pi * np.minimum(mu, 1 - mu))
 
 
 def _cauchy_cdf(eta: Floats) -> Floats:
-    return _probability(np.arctan2(1, -eta) / pi)
+    return _clip_probability(np.arctan2(1, -eta) / pi)
 
 
 def _cauchy_density(eta: Floats) -> Floats:
@@ -220,7 +238,10 @@ def _cauchy_density(eta: Floats) -> Floats:
 
 
 def _cauchy_logs(eta: Floats) -> tuple[Floats, Floats, Floats]:
-    return np.log(np.arctan2(1, -eta) / pi), np.log(np.arctan2(1, eta) / pi), -np.log(pi * (1 + eta * eta))
+    log_mu = np.log(np.arctan2(1, -eta) / pi)
+    log_one_minus_mu = np.log(np.arctan2(1, eta) / pi)
+    log_slope = -np.log(pi * (1 + eta * eta))
+    return log_mu, log_one_minus_mu, log_slope
 
 
 def scaled_power(exponent: float, factor: float, x: Floats) -> Floats:
@@ -228,12 +249,12 @@ def scaled_power(exponent: float, factor: float, x: Floats) -> Floats:
 
 
 def power_link(exponent: float, name: str) -> Link:
-    """η = μ ** exponent, for any exponent but 0."""
+    """Return the link η = μ ** exponent, for any exponent but 0."""
     return Link(
         name,
-        partial(scaled_power, exponent, 1.0),
-        partial(scaled_power, 1 / exponent, 1.0),
-        partial(scaled_power, 1 / exponent - 1, 1 / exponent),
+        linkfun=partial(scaled_power, exponent, 1.0),
+        linkinv=partial(scaled_power, 1 / exponent, 1.0),
+        mu_eta=partial(scaled_power, 1 / exponent - 1, 1 / exponent),
         mean_range=(0, inf),
     )
 
@@ -246,18 +267,20 @@ def _reciprocal(x: Floats) -> Floats:
     return np.divide(1.0, x)
 
 
-# Each safe range ends where 1 - μ falls to about 1e-6 and so has ten digits left, or just before μ or
+# Each accurate range ends where 1 - μ falls to about 1e-6 and so has ten digits left, or just before μ or
 # dμ/dη reaches its floor.
-_LOGIT_TAILS, _PROBIT_TAILS = Tails((-30, 14), _logistic_logs), Tails((-8, 4.8), _normal_logs)
-_CLOGLOG_TAILS, _CAUCHIT_TAILS = Tails((-30, 2.6), _gumbel_logs), Tails((-3e7, 3e5), _cauchy_logs)
+_LOGIT_TAILS = LinkTails((-30, 14), _logistic_logs)
+_PROBIT_TAILS = LinkTails((-8, 4.8), _normal_logs)
+_CLOGLOG_TAILS = LinkTails((-30, 2.6), _gumbel_logs)
+_CAUCHIT_TAILS = LinkTails((-3e7, 3e5), _cauchy_logs)
 
-_unit_link = partial(Link, mean_range=(0.0, 1.0))
+_probability_link = partial(Link, mean_range=(0.0, 1.0))
 LINKS = {
     link.name: link
     for link in (
         Link("identity", unchanged, unchanged, ones),
         Link("log", np.log, _exp, _exp, mean_range=(0, inf), _slope_from_mean=unchanged),
-        _unit_link(
+        _probability_link(
             "logit",
             log_odds,
             _logistic,
@@ -265,9 +288,9 @@ LINKS = {
             _slope_from_mean=bernoulli_variance,
             _tails=_LOGIT_TAILS,
         ),
-        _unit_link("probit", _normal_quantile, _normal_cdf, _normal_density, _tails=_PROBIT_TAILS),
-        _unit_link("cloglog", _cloglog, _gumbel_cdf, _gumbel_density, _tails=_CLOGLOG_TAILS),
-        _unit_link("cauchit", _cauchy_quantile, _cauchy_cdf, _cauchy_density, _tails=_CAUCHIT_TAILS),
+        _probability_link("probit", _normal_quantile, _normal_cdf, _normal_density, _tails=_PROBIT_TAILS),
+        _probability_link("cloglog", _cloglog, _gumbel_cdf, _gumbel_density, _tails=_CLOGLOG_TAILS),
+        _probability_link("cauchit", _cauchy_quantile, _cauchy_cdf, _cauchy_density, _tails=_CAUCHIT_TAILS),
         Link(
             "inverse",
             _reciprocal,
@@ -290,13 +313,15 @@ def power(lambda_: float = 1) -> Link:
     Link function: mu^0.333
     """
     exponent = check_number("The power", lambda_)
-    if exponent in (0, 1):
-        return LINKS["identity" if exponent else "log"]
+    if exponent == 0:
+        return LINKS["log"]
+    if exponent == 1:
+        return LINKS["identity"]
     return power_link(exponent, f"mu^{round(exponent, 3):g}")
 
 
 def as_link(link: object) -> Link:
-    """The link that a name, a Link, or a function such as `logit` or `np.log` stands for."""
+    """Return the Link that a name, a Link, or a function such as `logit` or `np.log` stands for."""
     if isinstance(link, Link):
         return link
     for function, name in ((logit, "logit"), (np.log, "log"), (np.sqrt, "sqrt")):

@@ -1,4 +1,4 @@
-"""From whatever was passed as `family=` to a Family."""
+"""Turn whatever was passed as `family=` into a Family, or explain why it is not one."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ CONSTRUCTORS: dict[str, Callable[..., Family]] = {
     "negative_binomial": negative_binomial,
     "tweedie": tweedie,
 }
-_OTHER_NAMES = {
+_OTHER_NAMES = {  # for hints only: they are not accepted
     "normal": "gaussian",
     "logistic": "binomial",
     "logit": "binomial",
@@ -42,12 +42,15 @@ _USUAL_FAMILY = {  # of each link that is not for probabilities
 
 
 def constructor_named(name: str) -> Callable[..., Family]:
-    """The constructor for a family's name, in any letter case and with dots or underscores."""
+    """Return the constructor for a family's name, given in any letter case and with dots or underscores."""
     key = name.strip().lower().replace(".", "_").replace(" ", "_")
     for known, constructor in CONSTRUCTORS.items():
         if known.lower() == key:
             return constructor
-    hint = f" Did you mean '{_OTHER_NAMES[key]}'?" if key in _OTHER_NAMES else did_you_mean(key, CONSTRUCTORS)
+    if key in _OTHER_NAMES:
+        hint = f" Did you mean '{_OTHER_NAMES[key]}'?"
+    else:
+        hint = did_you_mean(key, CONSTRUCTORS)
     if key in LINKS:
         hint += f" {_how_to_give_link(key)}"
     if "(" in name:
@@ -61,26 +64,26 @@ def _how_to_give_link(name: str) -> str:
 
 
 def _refuse_link(given: object) -> None:
-    """For a Link, or a function with a link's name such as `logit` or `np.log`."""
+    """Raise an error if `given` is a built-in Link, or a function with a link's name such as `logit` or `np.log`."""
     name = given.name if isinstance(given, Link) else getattr(given, "__name__", None)
     if isinstance(name, str) and name in LINKS:
         raise GlmrError(f"{name} is a link, and family needs a distribution. {_how_to_give_link(name)}")
 
 
 def as_family(family: object) -> Family:
-    """The Family that a name, a constructor or an instance stands for."""
-    made = constructor_named(family) if isinstance(family, str) else family
-    _refuse_link(made)
-    if inspect.isfunction(made):
+    """Return the Family that a name, a constructor or an instance stands for."""
+    candidate = constructor_named(family) if isinstance(family, str) else family
+    _refuse_link(candidate)
+    if inspect.isfunction(candidate):
         try:
-            made = made()
+            candidate = candidate()
         except TypeError as error:
             raise GlmrError(
                 f"family is a function that could not be called as it stands: {str(error).rstrip('.')}."
             ) from None
-    if not isinstance(made, Family):
+    if not isinstance(candidate, Family):
         raise GlmrError(
             'family must be a name such as "poisson", a constructor such as binomial, or a call such as '
             f'binomial(link="probit"); got {describe(family)}.'
         )
-    return made
+    return candidate

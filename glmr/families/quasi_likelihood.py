@@ -13,16 +13,16 @@ from glmr.errors import GlmrError, choose
 from glmr.families.family import Family
 from glmr.families.links import LINKS, Link, as_link
 from glmr.families.negbin_tweedie import start_off_zero
-from glmr.families.standard import PARTS
-from glmr.families.user_functions import Curve, checked
+from glmr.families.standard import FAMILY_ARGUMENTS
+from glmr.families.user_functions import Curve, checked_function
 
-_NODES = 48  # enough for six digits while y and μ are within a factor of 1e12
-_LAST_STRETCH = 2.0**-30  # this near a zero V is a plain power; 1 minus it is exact
+_N_NODES = 48  # enough for six digits while y and μ are within a factor of 1e12
+_NEAR_ZERO = 2.0**-30  # this close to one of its zeros V is a plain power; 1 minus this is exact
 _ORDER_SLACK = 0.01  # an order this near 2 is 2, at which the integral just diverges
-_DIVERGENT_GAP = 1e-3
+_DIVERGENT_GAP = 1e-3  # how far short of a zero of V a divergent integral stops
 
 
-def _start_inside_unit(y: Floats, weights: Floats) -> Floats:
+def _start_between_0_and_1(y: Floats, weights: Floats) -> Floats:
     return np.clip(y, 0.001, 0.999)  # as in R
 
 
@@ -32,92 +32,130 @@ def _squared_variance_deviance(y: Floats, mu: Floats) -> Floats:
     return 2 * ((y / mu - 1) - np.log(np.where(y == 0, 1.0, y) / mu))
 
 
-def _like(name: str, **changes: Any) -> dict[str, Any]:
+def _variance_arguments_of(family: str, **changes: Any) -> dict[str, Any]:
+    """Return those of a classical family's arguments to `Family` that follow from its variance function."""
     shared = ("variance", "unit_deviance", "mean_range", "edges", "_constant_variance")
-    return {part: value for part, value in PARTS[name].items() if part in shared} | changes
+    arguments = {name: value for name, value in FAMILY_ARGUMENTS[family].items() if name in shared}
+    return arguments | changes
 
 
 _POSITIVE_START = partial(start_off_zero, 0.1)
 _VARIANCES = {
-    "constant": _like("gaussian"),
-    "mu(1-mu)": _like("binomial", mustart=_start_inside_unit),
-    "mu": _like("poisson", mustart=_POSITIVE_START),
-    "mu^2": _like("Gamma", mustart=_POSITIVE_START, edges=(0.0,), unit_deviance=_squared_variance_deviance),
-    "mu^3": _like("inverse.gaussian"),
+    "constant": _variance_arguments_of("gaussian"),
+    "mu(1-mu)": _variance_arguments_of("binomial", mustart=_start_between_0_and_1),
+    "mu": _variance_arguments_of("poisson", mustart=_POSITIVE_START),
+    "mu^2": _variance_arguments_of(
+        "Gamma", mustart=_POSITIVE_START, edges=(0.0,), unit_deviance=_squared_variance_deviance
+    ),
+    "mu^3": _variance_arguments_of("inverse.gaussian"),
 }
 
 
 @cache
 def _quadrature() -> list[tuple[float, float]]:
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    """Return the Gauss-Legendre rule for the interval from 0 to 1, as pairs of a node and its weight."""
+    nodes, weights = np.polynomial.legendre.leggauss(_N_NODES)
     return list(zip((nodes + 1) / 2, weights / 2, strict=True))
 
 
 def _integrated_deviance(
-    variance: Curve, scale: Link, orders: tuple[float, float], y: Floats, mu: Floats
+    variance: Curve, transform: Link, orders: tuple[float, float], y: Floats, mu: Floats
 ) -> Floats:
-    """2 ∫ (y - t) / V(t) dt from μ to y, on a `scale` that sends the zeros of V, at 0 and 1, to infinity."""
-    end, rest = y, np.zeros(np.broadcast_shapes(np.shape(y), np.shape(mu)))
-    for edge, order in enumerate(orders):
+    """Return the unit deviance 2 ∫ (y - t) / V(t) dt from μ to y, by quadrature.
+
+    `orders` are those of the zeros of V at 0 and at 1; see `_order_of_zero`. The variable of integration is
+    `transform.linkfun(t)`, which sends those zeros to infinity.
+    """
+    # Where y is itself a zero of V, the quadrature stops short of it.
+    end = y
+    remainder = np.zeros(np.broadcast_shapes(np.shape(y), np.shape(mu)))
+    for edge, order in zip((0, 1), orders, strict=True):
         if not order or not np.any(y == edge):
             continue
-        # Where the integral diverges, stopping short only adds a constant, which no comparison sees.
-        gap = np.minimum(_LAST_STRETCH, np.abs(mu - edge)) if order < 2 - _ORDER_SLACK else _DIVERGENT_GAP
-        end = np.where(y == edge, np.abs(edge - gap), end)
         if order < 2 - _ORDER_SLACK:
-            rest = np.where(y == edge, (end - edge) ** 2 / variance(end) / (2 - order), rest)
-    start = scale.linkfun(mu)
-    length, total = scale.linkfun(end) - start, np.zeros(rest.shape)
+            # Over the last stretch V is a power, whose integral has a closed form.
+            gap = np.minimum(_NEAR_ZERO, np.abs(mu - edge))
+            end = np.where(y == edge, np.abs(edge - gap), end)
+            remainder = np.where(y == edge, (end - edge) ** 2 / variance(end) / (2 - order), remainder)
+        else:
+            # The integral diverges. Stopping short only changes it by a constant, which no comparison sees.
+            end = np.where(y == edge, np.abs(edge - _DIVERGENT_GAP), end)
+
+    start = transform.linkfun(mu)
+    length = transform.linkfun(end) - start
+    total = np.zeros(remainder.shape)
     for node, weight in _quadrature():
         position = start + node * length
-        mean = scale.linkinv(position)
-        spread = variance(mean)
-        total += weight * (y - mean) * scale.mu_eta(position) / np.where(spread > 0, spread, np.nan)
-    return 2 * (length * total + rest)
+        t = transform.linkinv(position)
+        V = variance(t)
+        total += weight * (y - t) * transform.mu_eta(position) / np.where(V > 0, V, np.nan)
+    return 2 * (length * total + remainder)
 
 
-def _order_of_zero(variance: Curve, end: float, inward: float) -> float:
-    """k, where V behaves as the distance from `end` to the power k; 0 if V does not vanish there."""
+def _order_of_zero(variance: Curve, edge: float, inward: float) -> float:
+    """Return the k for which V(μ) behaves as |μ - edge| ** k near `edge`, or 0 if V does not vanish there.
+
+    `inward` is 1 or -1, the direction from the edge to the valid means.
+    """
     with np.errstate(all="ignore"):
-        at_end, near, further = variance(end + inward * _LAST_STRETCH * np.arange(3))
-        return float(np.log2(further / near)) if at_end == 0 and near > 0 else 0.0
+        at_edge, near, twice_as_far = variance(edge + inward * _NEAR_ZERO * np.arange(3))
+        if at_edge == 0 and near > 0:
+            return float(np.log2(twice_as_far / near))
+    return 0.0
 
 
-def _own_variance(function: Curve) -> dict[str, Any]:
-    """The range of the mean, the valid responses and the deviance all follow from where V vanishes."""
-    variance = checked("The variance function", function)
+def _user_variance_arguments(function: Curve) -> dict[str, Any]:
+    """Return the arguments to `Family` for a user's variance function.
+
+    The range of the mean, the valid responses and the deviance all follow from where V vanishes.
+    """
+    variance = checked_function("The variance function", function)
     with np.errstate(all="ignore"):
         if not (variance(np.array([0.5, 2.0, 100.0])) > 0).any():
             raise GlmrError("The variance function must be positive; it is not at mu = 0.5, 2 or 100.")
-    at_zero = _order_of_zero(variance, 0, 1)
-    at_one = _order_of_zero(variance, 1, -1) if at_zero else 0.0
-    scale = LINKS["logit" if at_one else "log" if at_zero else "identity"]
+    order_at_0 = _order_of_zero(variance, 0, inward=1)
+    order_at_1 = _order_of_zero(variance, 1, inward=-1) if order_at_0 else 0.0
+    orders = (order_at_0, order_at_1)
+    if order_at_1:
+        transform = LINKS["logit"]
+        mean_range = (0.0, 1.0)
+    elif order_at_0:
+        transform = LINKS["log"]
+        mean_range = (0.0, inf)
+    else:
+        transform = LINKS["identity"]
+        mean_range = (-inf, inf)
+    # As for the named variance functions, a response may lie on a zero of order up to 2.
+    edges = [edge for edge, order in zip((0.0, 1.0), orders, strict=True) if 0 < order < 2 + _ORDER_SLACK]
     return {
         "variance": variance,
-        "unit_deviance": partial(_integrated_deviance, variance, scale, (at_zero, at_one)),
-        "mean_range": (0.0 if at_zero else -inf, 1.0 if at_one else inf),
-        "edges": tuple(end for end, order in ((0.0, at_zero), (1.0, at_one)) if 0 < order < 2 + _ORDER_SLACK),
-        "mustart": _start_inside_unit if at_one else _POSITIVE_START,
+        "unit_deviance": partial(_integrated_deviance, variance, transform, orders),
+        "mean_range": mean_range,
+        "edges": tuple(edges),
+        "mustart": _start_between_0_and_1 if order_at_1 else _POSITIVE_START,
     }
 
 
 def quasi(link: object = "identity", variance: str | Curve = "constant") -> Family:
     """Any link with any variance function, and an estimated dispersion. R counterpart: `quasi`.
 
-    `variance` is "constant", "mu(1-mu)", "mu", "mu^2" or "mu^3", or a function of the means, for
-    which the deviance is found by numerical integration.
+    `link` is a link's name, or a `Link`. `variance` is "constant", "mu(1-mu)", "mu", "mu^2" or "mu^3",
+    or a function of the means, for which the deviance is found by numerical integration.
 
     >>> quasi(link="log", variance="mu^2").variance(3)
     9.0
     >>> round(quasi("log", lambda mu: mu + mu**2).dev_resids(y=0, mu=1), 6)  # 2 log 2
     1.386294
     """
-    chosen = as_link(link)
+    chosen_link = as_link(link)
     if callable(variance):
-        parts, shown = _own_variance(variance), "<function>"
+        arguments = _user_variance_arguments(variance)
+        variance_text = "<function>"
     else:
-        text = variance.replace(" ", "").replace("**", "^") if isinstance(variance, str) else variance
-        name = choose("variance", text, list(_VARIANCES))
-        parts, shown = _VARIANCES[name], f'"{name}"'
-    call = f'quasi(link = "{chosen.name}", variance = {shown})'
-    return Family("quasi", chosen, **parts, extra_parameters=0, _call=call)
+        if isinstance(variance, str):
+            variance = variance.replace(" ", "").replace("**", "^")
+        name = choose("variance", variance, list(_VARIANCES))
+        arguments = _VARIANCES[name]
+        variance_text = f'"{name}"'
+    call = f'quasi(link = "{chosen_link.name}", variance = {variance_text})'
+    return Family("quasi", chosen_link, **arguments, extra_parameters=0, _call=call)

@@ -1,4 +1,8 @@
-"""The classical families: gaussian, binomial, Poisson, Gamma, inverse Gaussian, and two quasi forms."""
+"""The classical families: gaussian, binomial, Poisson, Gamma, inverse Gaussian, and two quasi forms.
+
+First come their unit deviances, starting means, log-likelihoods, samplers, canonical parameters and cumulants,
+each with one value for each row. `FAMILY_ARGUMENTS` gathers these by family, for the constructors at the end.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +22,9 @@ POSITIVE = (0.0, inf)
 _PROBABILITY_LINKS = ("logit", "probit", "cloglog", "cauchit")
 _RARE = 1e-6  # 1 - μ keeps under ten digits of a smaller probability
 _TINY = 1e-300  # stands in for 0 in a logarithm that is then multiplied by 0
-_STIRLING_FROM = (
-    1000  # from here three terms of the series are exact, and the direct form has lost four digits
-)
-_WHOLE = 1e-7  # R's tolerance for a count
+# From here three terms of Stirling's series are exact, and the direct form has lost four digits.
+_STIRLING_FROM = 1000
+_WHOLE_TOLERANCE = 1e-7  # R's tolerance for a count
 
 
 def squared_error(y: Floats, mu: Floats) -> Floats:
@@ -29,6 +32,7 @@ def squared_error(y: Floats, mu: Floats) -> Floats:
 
 
 def half_poisson_deviance(y: Floats, mu: Floats) -> Floats:
+    """Return y log(y / μ) - (y - μ)."""
     # Both parts use the same rounded ratio, so huge counts keep their digits.
     ratio = y / mu
     return y * np.log(np.maximum(ratio, _TINY)) - mu * (ratio - 1.0)
@@ -39,13 +43,14 @@ def poisson_deviance(y: Floats, mu: Floats) -> Floats:
 
 
 def binomial_deviance(y: Floats, mu: Floats) -> Floats:
-    failed = 1 - y
-    if not np.any(y * failed):  # all 0 or 1: one logarithm will do
-        deviance = -2 * np.log(np.abs(failed - mu))
+    """Return the unit deviance of proportions y, for one trial each."""
+    failures = 1 - y
+    if not np.any(y * failures):  # all 0 or 1: one logarithm will do
+        deviance = -2 * np.log(np.abs(failures - mu))
         if np.min(mu, initial=1) < _RARE:
             return np.where((mu < _RARE) & (y == 0), -2 * np.log1p(-mu), deviance)
         return deviance
-    return 2 * (half_poisson_deviance(y, mu) + half_poisson_deviance(failed, 1 - mu))
+    return 2 * (half_poisson_deviance(y, mu) + half_poisson_deviance(failures, 1 - mu))
 
 
 def gamma_deviance(y: Floats, mu: Floats) -> Floats:
@@ -71,7 +76,8 @@ def poisson_start(y: Floats, weights: Floats) -> Floats:
 
 
 def is_whole(values: Floats) -> Mask:
-    return np.abs(values - np.rint(values)) <= _WHOLE * np.maximum(1, np.abs(values))
+    """Return True for each value that is a whole number but for rounding error."""
+    return np.abs(values - np.rint(values)) <= _WHOLE_TOLERANCE * np.maximum(1, np.abs(values))
 
 
 def _gaussian_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
@@ -81,7 +87,11 @@ def _gaussian_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: flo
 
 
 def log_poisson_at_mean(count: Floats) -> Floats:
-    """log(kᵏ e⁻ᵏ / k!), by Stirling's series where the direct form would cancel."""
+    """Return log(kᵏ e⁻ᵏ / k!) for each count k: the Poisson log probability of k when the mean is k.
+
+    Stirling's series takes over where the direct form would cancel. The log-likelihoods are written as
+    that of the saturated model, built from this, less half the deviance, so that large counts keep their digits.
+    """
     from scipy.special import gammaln, xlogy
 
     series = -0.5 * np.log(2 * pi * count) - 1 / (12 * count) + 1 / (360 * count**3)
@@ -89,11 +99,12 @@ def log_poisson_at_mean(count: Floats) -> Floats:
 
 
 def _binomial_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
-    trials, events = np.rint(weights), np.rint(weights * y)
+    trials = np.rint(weights)
+    successes = np.rint(weights * y)
     saturated = (
-        log_poisson_at_mean(events) + log_poisson_at_mean(trials - events) - log_poisson_at_mean(trials)
+        log_poisson_at_mean(successes) + log_poisson_at_mean(trials - successes) - log_poisson_at_mean(trials)
     )
-    return saturated - trials * binomial_deviance(events / np.maximum(trials, 1), mu) / 2
+    return saturated - trials * binomial_deviance(successes / np.maximum(trials, 1), mu) / 2
 
 
 def _poisson_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
@@ -108,8 +119,8 @@ def _gamma_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float)
 
 
 def _inverse_gaussian_likelihood(y: Floats, mu: Floats, weights: Floats, dispersion: float) -> Floats:
-    spread = np.log(2 * pi * dispersion) + 3 * np.log(y)
-    return np.asarray(-0.5 * weights * (spread + inverse_gaussian_deviance(y, mu) / dispersion))
+    log_terms = np.log(2 * pi * dispersion) + 3 * np.log(y)
+    return np.asarray(-0.5 * weights * (log_terms + inverse_gaussian_deviance(y, mu) / dispersion))
 
 
 def _gaussian_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Floats:
@@ -121,7 +132,8 @@ def _binomial_sample(rng: np.random.Generator, mu: Floats, weights: Floats, disp
         raise GlmrError(
             "Binomial responses can be simulated only where the weights (trials) are whole numbers."
         )
-    return rng.binomial(np.rint(weights).astype(np.int64), mu) / np.maximum(np.rint(weights), 1)
+    trials = np.rint(weights)
+    return rng.binomial(trials.astype(np.int64), mu) / np.maximum(trials, 1)
 
 
 def _poisson_sample(rng: np.random.Generator, mu: Floats, weights: Floats, dispersion: float) -> Floats:
@@ -138,11 +150,11 @@ def _inverse_gaussian_sample(
     return rng.wald(mu, weights / dispersion)
 
 
-def _half_square(theta: Floats) -> Floats:
+def _gaussian_cumulant(theta: Floats) -> Floats:
     return theta * theta / 2
 
 
-def _softplus(theta: Floats) -> Floats:
+def _binomial_cumulant(theta: Floats) -> Floats:
     return np.logaddexp(0, theta)
 
 
@@ -177,7 +189,7 @@ _POISSON: dict[str, Any] = {
     "mustart": poisson_start,
 }
 # Each family's arguments to Family, but for the link.
-PARTS: dict[str, dict[str, Any]] = {
+FAMILY_ARGUMENTS: dict[str, dict[str, Any]] = {
     "gaussian": {
         "variance": ones,
         "unit_deviance": squared_error,
@@ -185,7 +197,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "sample": _gaussian_sample,
         "_tails": tails.GAUSSIAN,
         "canonical_parameter": unchanged,
-        "cumulant": _half_square,
+        "cumulant": _gaussian_cumulant,
         "_constant_variance": True,
     },
     "binomial": {
@@ -195,7 +207,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "sample": _binomial_sample,
         "_tails": tails.BINOMIAL,
         "canonical_parameter": log_odds,
-        "cumulant": _softplus,
+        "cumulant": _binomial_cumulant,
         "_counts": True,
     },
     "poisson": {
@@ -234,7 +246,7 @@ PARTS: dict[str, dict[str, Any]] = {
 
 
 def check_link_suits(name: str, link: Link, default_link: str) -> None:
-    """For the families whose mean is any positive number."""
+    """Raise an error if a family whose mean is any positive number is given a link for probabilities."""
     if link.name in _PROBABILITY_LINKS:
         raise GlmrError(
             f"The {link.name} link keeps the mean below 1, so it does not suit the {name} family. "
@@ -243,17 +255,20 @@ def check_link_suits(name: str, link: Link, default_link: str) -> None:
 
 
 def _build(name: str, link: Link, default_link: str) -> Family:
-    if PARTS[name].get("mean_range") == POSITIVE:
+    if FAMILY_ARGUMENTS[name].get("mean_range") == POSITIVE:
         check_link_suits(name, link, default_link)
-    return Family(name, link, **PARTS[name], _call=f'{name}(link = "{link.name}")')
+    return Family(name, link, **FAMILY_ARGUMENTS[name], _call=f'{name}(link = "{link.name}")')
 
 
-_build_once = lru_cache(maxsize=None)(_build)
+_build_cached = lru_cache(maxsize=None)(_build)
 
 
 def _standard(name: str, link: object, default_link: str) -> Family:
-    chosen = as_link(link)
-    return (_build_once if LINKS.get(chosen.name) is chosen else _build)(name, chosen, default_link)
+    """Return the named family with this link. With a built-in link, it is built only once."""
+    chosen_link = as_link(link)
+    if LINKS.get(chosen_link.name) is chosen_link:
+        return _build_cached(name, chosen_link, default_link)
+    return _build(name, chosen_link, default_link)
 
 
 def gaussian(link: object = "identity") -> Family:

@@ -12,60 +12,71 @@ import numpy as np
 from glmr._tails import CHI_SQUARED, FISHER, NORMAL
 from glmr.arrays import Floats
 
-# (y, μ, φ / weight, lower) -> log P(Y ≤ y), or log P(Y > y). A binomial's y and μ are successes, not proportions.
+# (y, μ, scale, lower) -> log P(Y ≤ y) for each row if `lower`, else log P(Y > y). The scale is φ / weight.
+# A binomial's y and μ are numbers of successes, not proportions.
 LogTail = Callable[[Floats, Floats, Floats, bool], Floats]
 
-_TINY, _CANCELS = 1e-280, 1e-5  # an area this near to 0, or to 1, has lost digits
-_REACH = 9  # standard deviations of a Poisson count, beyond which its terms add nothing
+# A probability this near to 0, or to 1, has lost digits.
+_NEAR_0 = 1e-280
+_NEAR_1 = 1e-5
+_N_STANDARD_DEVIATIONS = 9  # further than this from its mean, a Poisson count adds nothing to a sum
 
 
 class Tails(NamedTuple):
+    """A family's distribution function, and what quantile residuals need to know to use it."""
+
     log_tail: LogTail
     whole: bool = False  # the responses are counts, and no dispersion plays a part
     by_deviance: bool = False  # statmod estimates this family's dispersion from the deviance, not from X²
 
 
-def _points(*rows: Floats | float) -> Floats:
+def _stacked(*rows: Floats | float) -> Floats:
+    """Return x and a distribution's parameters, broadcast and stacked as the rows of one array."""
     return np.array(np.broadcast_arrays(*rows), dtype=float)
 
 
 def log_complement(logs: Floats) -> Floats:
-    """log(1 - exp x), by whichever form keeps its digits (Mächler 2012)."""
+    """Return log(1 - exp x) for each x, by whichever form keeps its digits (Mächler 2012)."""
     return np.where(logs > -np.log(2), np.log(-np.expm1(logs)), np.log1p(-np.exp(logs)))
 
 
 def log_rest(logs: Floats) -> Floats:
-    """The same for the log of a probability, which rounding may have lifted above 0."""
+    """Return log(1 - p) from log p, which rounding may have lifted above 0."""
     return log_complement(np.minimum(logs, 0))
 
 
 def _beta_tail(a: Floats, b: Floats | float, odds: Floats, lower: bool) -> Floats:
-    """Of a beta variable, at the point with these odds. F's careful tails are slow, so they get only the extremes."""
+    """Return the log tail probability of a beta(a, b) variable at x = odds / (1 + odds)."""
     from scipy.special import betainc
 
-    a, b, odds = _points(a, b, odds)
-    small = odds < 1
-    area = betainc(np.where(small, a, b), np.where(small, b, a), np.minimum(odds, 1) / (1 + odds))
-    logs = np.where(small == lower, np.log(area), np.log1p(-area))
-    if (far := ~((area > _TINY) & (area < 1 - _CANCELS))).any():
-        points = _points(odds * b / a, 2 * a, 2 * b, 0)[:, far]
-        logs[far] = FISHER.probability(points, lower, log=True)
+    a, b, odds = _stacked(a, b, odds)
+    # I_x(a, b) = 1 - I_(1-x)(b, a), so work at whichever of x and 1 - x is smaller.
+    below_half = odds < 1
+    area = betainc(np.where(below_half, a, b), np.where(below_half, b, a), np.minimum(odds, 1) / (1 + odds))
+    logs = np.where(below_half == lower, np.log(area), np.log1p(-area))
+    # The F distribution's tails keep their digits but are slow, so they get only the extremes.
+    extreme = ~((area > _NEAR_0) & (area < 1 - _NEAR_1))
+    if extreme.any():
+        points = _stacked(odds * b / a, 2 * a, 2 * b, 0)[:, extreme]
+        logs[extreme] = FISHER.probability(points, lower, log=True)
     return np.asarray(logs)
 
 
 def count_tail(theta: float, y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
-    """Of the negative binomial, which is Poisson's at an infinite θ."""
+    """Return the log tail probability of the negative binomial distribution, which is Poisson at an infinite θ."""
+    # The lower tail of a count is the upper tail of a chi-squared or beta variable, and the reverse.
     shape = np.maximum(y, 0) + 1
     if theta == inf:
-        logs = CHI_SQUARED.probability(_points(2 * mu, 2 * shape, 0), not lower, log=True)
+        logs = CHI_SQUARED.probability(_stacked(2 * mu, 2 * shape, 0), not lower, log=True)
     else:
         logs = _beta_tail(shape, theta, mu / theta, not lower)
-    return np.where(y < 0, -inf if lower else 0.0, logs)
+    at_negative_y = -inf if lower else 0.0
+    return np.where(y < 0, at_negative_y, logs)
 
 
 def _binomial_tail(y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
     trials = np.rint(1 / scale)
-    logs = np.where((y < 0) == lower, -inf, 0.0)
+    logs = np.where((y < 0) == lower, -inf, 0.0)  # below 0 and from `trials` on, a tail is empty or certain
     inside = (y >= 0) & (y < trials)
     odds = mu / np.maximum(trials - mu, 0)
     logs[inside] = _beta_tail(y[inside] + 1, (trials - y)[inside], odds[inside], not lower)
@@ -73,44 +84,63 @@ def _binomial_tail(y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
 
 
 def _gaussian_tail(y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
-    return NORMAL.probability(_points(y, mu, np.sqrt(scale)), lower, log=True)
+    return NORMAL.probability(_stacked(y, mu, np.sqrt(scale)), lower, log=True)
 
 
 def _gamma_tail(y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
-    return CHI_SQUARED.probability(_points(2 * y / (mu * scale), 2 / scale, 0), lower, log=True)
+    return CHI_SQUARED.probability(_stacked(2 * y / (mu * scale), 2 / scale, 0), lower, log=True)
 
 
 def _inverse_gaussian_tail(y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
-    """Φ(a) + exp(2 / μφ) Φ(-b), in which both terms share the factor exp(-a² / 2)."""
+    """Return the log tail probability, from P(Y ≤ y) = Φ(a√2) + exp(2 / μφ) Φ(-b√2).
+
+    Written with erfcx, both terms share the factor exp(-a²), whose logarithm cannot underflow.
+    """
     from scipy.special import erfcx
 
-    a, b = ((y / mu + sign) / np.sqrt(2 * y * scale) for sign in (-1, 1))
-    beyond = np.log((erfcx(np.abs(a)) - np.where(a < 0, -1, 1) * erfcx(b)) / 2) - a * a
-    return np.where((a < 0) == lower, beyond, log_rest(beyond))
+    a = (y / mu - 1) / np.sqrt(2 * y * scale)
+    b = (y / mu + 1) / np.sqrt(2 * y * scale)
+    below_mean = a < 0
+    # The tail that lies beyond y, as seen from μ.
+    log_outer_tail = np.log((erfcx(np.abs(a)) - np.where(below_mean, -1, 1) * erfcx(b)) / 2) - a * a
+    return np.where(below_mean == lower, log_outer_tail, log_rest(log_outer_tail))
 
 
 def compound_poisson_tail(p: float, y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
-    """A sum over the number of Gamma amounts. The tail away from μ draws on numbers near those that suit y."""
+    """Return the log tail probability of the Tweedie distribution with 1 < p < 2.
+
+    Y is the sum of N Gamma amounts, where N is Poisson, so a tail is Σₖ P(N = k) P(tail | N = k). The sum is
+    taken for the tail beyond y, as seen from μ. Its large terms have k near the mean that N would have at μ = y.
+    """
     from scipy.special import gammaln
 
-    rate, centre = (np.maximum(x, 0) ** (2 - p) / (scale * (2 - p)) for x in (mu, y))
-    size, below, reach = 2 * y / (scale * (p - 1) * mu ** (p - 1)), y < mu, _REACH * (np.sqrt(centre) + 2)
-    # Where the terms change slowly, each of an even selection stands for its neighbours.
+    rate = np.maximum(mu, 0) ** (2 - p) / (scale * (2 - p))  # the mean of N
+    centre = np.maximum(y, 0) ** (2 - p) / (scale * (2 - p))
+    half_width = _N_STANDARD_DEVIATIONS * (np.sqrt(centre) + 2)
+    chi_squared = 2 * y / (scale * (p - 1) * mu ** (p - 1))  # y, in units that make a sum of amounts χ²
+    below_mean = y < mu
+    # Where the terms change slowly, every step-th one stands for its neighbours.
     step = np.maximum(np.floor(np.sqrt(centre * (p - 1)) / 3), 1)
-    events, beyond = np.maximum(np.floor(centre - reach), 1), np.where(below & (y >= 0), -rate, -inf)
-    for side in (True, False):
-        while len(rows := np.flatnonzero((below == side) & (y > 0) & (events <= centre + reach))):
-            k = events[rows]
-            amounts = CHI_SQUARED.probability(
-                _points(size[rows], 2 * k * (2 - p) / (p - 1), 0), side, log=True
-            )
-            chance = k * np.log(rate[rows]) - rate[rows] - gammaln(k + 1)
-            beyond[rows] = np.logaddexp(beyond[rows], chance + amounts + np.log(step[rows]))
-            events[rows] += step[rows]
-    return np.where(below == lower, beyond, log_rest(beyond))
+    next_k = np.maximum(np.floor(centre - half_width), 1)
+    # A lower tail starts with P(N = 0) = exp(-rate).
+    log_outer_tail = np.where(below_mean & (y >= 0), -rate, -inf)
+    for is_lower in (True, False):
+        while True:
+            rows = np.flatnonzero((below_mean == is_lower) & (y > 0) & (next_k <= centre + half_width))
+            if not len(rows):
+                break
+            k = next_k[rows]
+            df = 2 * k * (2 - p) / (p - 1)
+            log_tail_given_k = CHI_SQUARED.probability(_stacked(chi_squared[rows], df, 0), is_lower, log=True)
+            log_probability_of_k = k * np.log(rate[rows]) - rate[rows] - gammaln(k + 1)
+            log_term = log_probability_of_k + log_tail_given_k + np.log(step[rows])
+            log_outer_tail[rows] = np.logaddexp(log_outer_tail[rows], log_term)
+            next_k[rows] += step[rows]
+    return np.where(below_mean == lower, log_outer_tail, log_rest(log_outer_tail))
 
 
 def counts(theta: float) -> Tails:
+    """Return the tails of the negative binomial distribution with shape θ, or of the Poisson if θ is infinite."""
     return Tails(partial(count_tail, theta), whole=True)
 
 
