@@ -10,14 +10,12 @@ import pandas as pd
 
 from glmr.arrays import Floats, Ints
 from glmr.display import Matrix
-from glmr.distributions import FloatOrArray, t_quantile
+from glmr.distributions import t_quantile
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.interface import require
 from glmr.inference.covariance.information import information_root
-
-_SINGULAR = 1e-13  # an eigenvalue of a correlation matrix that is only rounding, for each of its rows
 
 
 def dispersion_of(fit: Fit, given: float | None) -> float:
@@ -75,33 +73,6 @@ def standard_errors(fit: Fit, covariance: Floats | None = None, dispersion: floa
             "so no standard error. If it came from vcovCL, pass fix=True there."
         )
     return np.sqrt(np.where(negative, np.nan, covariance.diagonal()))
-
-
-def wald_statistic(
-    fit: Fit, hypothesis: Ints | Floats, covariance: Floats | None = None, null: FloatOrArray = 0.0
-) -> float:
-    """The chi-square statistic for some kept entries, or for lines that combine them; NaN if it is singular."""
-    from scipy.linalg import solve_triangular
-
-    def of(lines: Floats) -> Floats:
-        return lines[hypothesis.astype(int)] if hypothesis.ndim == 1 else hypothesis @ lines
-
-    if not len(hypothesis):
-        return 0.0
-    estimates = fit.estimates
-    gaps = of(estimates.values[estimates.non_aliased]) - null
-    if covariance is None:
-        triangle = np.asarray(np.linalg.qr(of(estimates.cov_factor).T, mode="r"))
-        if len(triangle) < len(gaps) or not triangle.diagonal().all():
-            return float("nan")
-        distance = solve_triangular(triangle, gaps, trans="T", check_finite=False)
-        return float(distance @ distance / estimates.dispersion)
-    own = of(of(covariance).T)
-    errors = np.sqrt(own.diagonal())
-    correlation = own / errors / errors[:, None]
-    if not np.isfinite(correlation).all() or np.linalg.eigvalsh(correlation)[0] < _SINGULAR * len(errors):
-        return float("nan")
-    return float(gaps / errors @ np.linalg.solve(correlation, gaps / errors))
 
 
 def labelled_covariance(fit: Fit, covariance: Floats, complete: bool = False) -> Matrix:

@@ -15,12 +15,13 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Env
 from glmr.fit.interface import require
 from glmr.fit.records import Term
-from glmr.inference.covariance.vcov import given_covariance, wald_statistic
+from glmr.inference.covariance.vcov import given_covariance
 from glmr.inference.hypotheses.anova import model_lines
 from glmr.inference.hypotheses.comparable import check_comparable, check_same_data
 from glmr.inference.hypotheses.equations import factors_of
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, warn_if_perfect
+from glmr.inference.hypotheses.wald import wald_statistic
 from glmr.inference.selection.drop1 import named_terms
 from glmr.inference.submodels import keeping_rows, null_model, without_terms
 from glmr.inference.update import update

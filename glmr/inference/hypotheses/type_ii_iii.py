@@ -15,13 +15,14 @@ from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.records import Refit, Term
-from glmr.inference.covariance.vcov import given_covariance, wald_statistic, white_adjusted
+from glmr.inference.covariance.vcov import given_covariance, white_adjusted
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.hypotheses.tables import (
     check_maximum,
     refit_without,
     warn_if_perfect,
 )
+from glmr.inference.hypotheses.wald import wald_statistic
 
 _NEGLIGIBLE_SHARE = 1e-6  # of one column in another: far above rounding, and far below a real dependence
 

@@ -1,4 +1,4 @@
-"""What `multinom` and `polr` share: a response of several categories, and R's table that compares their fits."""
+"""What `multinom` and `polr` share: a response of several categories."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.display import AnovaTable, Block, Frame, format_numbers
-from glmr.distributions import chi_square_tail
+from glmr.display import Block, Frame, format_numbers
 from glmr.errors import GlmrError, listing, warn
 from glmr.fit import Fit
 from glmr.fit.distribution import ResponseDistribution, Simulator
@@ -20,9 +19,7 @@ from glmr.fit.presentation import Presentation
 from glmr.fit.requests import Test
 from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import Factor
-from glmr.inference.hypotheses.anova import chi_square_wanted, comparison_grid, deviance_change
-from glmr.inference.hypotheses.comparable import check_comparable
-from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
+from glmr.models.common.anova import compared_categorical_fits
 from glmr.models.common.hints import HINTS
 from glmr.models.common.maximised import MaximisedDistribution, MaximisedFit, separation
 
@@ -76,7 +73,7 @@ class CategoricalFit(MaximisedFit):
     def comparison_table(
         self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
     ) -> Frame:
-        return _comparison_table(self, fits, test, dispersion)
+        return compared_categorical_fits(self, fits, test, dispersion)
 
 
 class CategoricalDistribution(MaximisedDistribution):
@@ -124,40 +121,3 @@ def occurring(levels: Sequence[str], totals: Floats, name: str) -> Ints:
             "category's probability is 0, so the model leaves it out."
         )
     return found
-
-
-class ComparisonTable(AnovaTable):
-    """R prints this as a plain data frame, with nothing where the first model has no test."""
-
-    def _blocks(self) -> list[Block]:
-        return [*self.heading, *comparison_grid(self, padded=["Df"])]
-
-
-def _comparison_table(
-    leader: CategoricalFit, fits: Sequence[Fit], test: Test, dispersion: float | None
-) -> Frame:
-    if any(type(fit) is not type(leader) for fit in fits):
-        kinds = listing(dict.fromkeys(fit.call.name for fit in fits))
-        raise GlmrError(f"anova tests nested models of one kind; got fits by {kinds}. Compare them by AIC.")
-    tested = chi_square_wanted(test, dispersion)
-    check_comparable(fits, "anova")
-    fits = sorted(fits, key=lambda fit: fit.rank)
-    residual_df, deviances = np.array([(fit.df_residual, fit.deviance) for fit in fits], dtype=float).T
-    statistics = successive_ratios(fits)
-    table = {
-        "Model": [fit.model_formula.full.right.text for fit in fits],
-        "Resid. df": residual_df,
-        "Resid. Dev": deviances,
-        "Test": ["", *(f"{i} vs {i + 1}" for i in range(1, len(fits)))],
-        "Df": np.round(deviance_change(residual_df)),
-        "LR stat.": statistics,
-    }
-    table |= (
-        {"Pr(Chi)": chi_square_tail(statistics, np.round(deviance_change(residual_df)))} if tested else {}
-    )
-    heading = (
-        f"Likelihood ratio tests of {leader.comparison_title}",
-        "",
-        f"Response: {leader.model_formula.response_text}",
-    )
-    return ComparisonTable(table, index=range(1, len(fits) + 1), heading=heading)

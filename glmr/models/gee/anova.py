@@ -1,9 +1,8 @@
-"""What the general tools do differently for a GEE: Wald tables, and the plots' cases."""
+"""geepack's tables of Wald tests."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from math import nan
 from typing import TYPE_CHECKING
@@ -13,10 +12,8 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.display import AnovaTable, Frame, progress_bar
 from glmr.distributions import chi_square_tail
-from glmr.engine.linear.least_squares import weighted_least_squares
 from glmr.errors import GlmrError, choose, warn
 from glmr.fit import Fit
-from glmr.fit.leverage import Cases, residual_column
 from glmr.fit.requests import Test
 from glmr.inference.hypotheses.anova import SEQUENTIALLY, refuse_dispersion
 from glmr.inference.hypotheses.comparable import check_comparable
@@ -137,22 +134,3 @@ def _check_alike(one: GeeFit, other: GeeFit) -> None:
         raise GlmrError(
             "anova needs fits with the same clusters. Give each the same id, and its rows in one order."
         )
-
-
-class GeeCases(Cases):
-    """Residuals over the fit's scale, and the leverages that the rows would have if they were independent."""
-
-    def __init__(self, fit: GeeFit, tool_name: str) -> None:
-        state = fit.state
-        design = state.rows.design.select(fit.estimates.non_aliased)
-        information = weighted_least_squares(design, state.weights, state.weights, 0.0).information
-        super().__init__(
-            fit, tool_name, replace(state, solution=replace(state.solution, information=information))
-        )
-
-    def standardized(self, kind: str) -> Floats:
-        return np.asarray(self.residuals(kind) * np.sqrt(self.inflation / self.fit.estimates.dispersion))
-
-    def augment_columns(self, residual_type: str | None) -> dict[str, Floats]:
-        """The deletion measures assume independent rows, so only the residuals are given."""
-        return residual_column(self.fit, residual_type)

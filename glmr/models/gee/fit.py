@@ -21,7 +21,8 @@ from glmr.inference.covariance.vcov import labelled_covariance
 from glmr.models.common.family_distribution import FamilyDistribution
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import GlmLikeFit
-from glmr.models.gee.anova import GeeCases, compared_by_wald, sequential_wald_tests
+from glmr.models.gee.anova import compared_by_wald, sequential_wald_tests
+from glmr.models.gee.cases import GeeCases
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
 from glmr.models.gee.working_errors import working_errors

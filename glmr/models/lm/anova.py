@@ -6,18 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glmr.arrays import Floats
 from glmr.display import AnovaTable
 from glmr.distributions import f_tail
 from glmr.errors import warn
-from glmr.fit import Fit
 from glmr.fit.requests import Test
-from glmr.fit.selection import SelectionOptions
 from glmr.inference.covariance.vcov import reference_df
 from glmr.inference.hypotheses.tables import warn_if_perfect, without_residuals
-from glmr.inference.selection.criteria import Changes
 from glmr.models.glm.anova import chosen_test
-from glmr.models.glm.selection import GlmCriterion
 
 if TYPE_CHECKING:
     from glmr.models.lm.fit import LmFit
@@ -50,20 +45,3 @@ def variance_table(fit: LmFit, test: Test, dispersion: float | None) -> AnovaTab
         heading=["Analysis of Variance Table", "", f"Response: {fit.model_formula.response_text}"],
     )
     return without_residuals(table, reference_df(fit, dispersion))
-
-
-class LmCriterion(GlmCriterion):
-    """Its criterion leaves out the constants, and with a scale it is Mallows' Cp."""
-
-    def __init__(self, fit: LmFit, tool_name: str, criteria: SelectionOptions) -> None:
-        super().__init__(fit, tool_name, criteria)
-        self.criterion_name = "Cp" if self.scale else "AIC"
-
-    def value_of(self, fit: Fit) -> float:
-        return float(self.minus_2_loglik(fit, np.array(fit.deviance))) + self.k * fit.rank
-
-    def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
-        table = {"Df": changes.df, "Sum of Sq": changes.deviance_change, "RSS": changes.deviances}
-        table[self.criterion_name] = self.minus_2_loglik(fit, changes.deviances) + self.k * changes.ranks
-        tests = self.test_columns(fit, changes, adding)
-        return table | {name: values for name, values in tests.items() if name not in ("LRT", "scaled dev.")}

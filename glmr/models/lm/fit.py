@@ -13,7 +13,8 @@ from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.models.common.hints import LM_HINTS
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.printing import coefficient_lines
-from glmr.models.lm.anova import LmCriterion, variance_table
+from glmr.models.lm.anova import variance_table
+from glmr.models.lm.selection import LmCriterion
 from glmr.models.lm.summary import LinearSummary
 
 

@@ -8,21 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glmr.arrays import Floats
 from glmr.display import AnovaTable
 from glmr.distributions import chi_square_tail
 from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.interface import by_maximum_likelihood
-from glmr.fit.records import Term
 from glmr.fit.requests import Test
-from glmr.fit.selection import Candidates, Change
 from glmr.inference.hypotheses.anova import chi_square_wanted, deviance_change, refuse_dispersion
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, names_of_fits
 from glmr.inference.prediction.newdata import main_basis
-from glmr.inference.selection.criteria import Changes, LikelihoodCriterion
 
 if TYPE_CHECKING:
     from glmr.models.mixed.fit import MixedFit
@@ -89,19 +85,3 @@ def _check_likelihoods(leader: MixedFit, fits: Sequence[Fit]) -> None:
             f"anova compares a mixed model only with fits of its own family, {leader.family.family}. "
             "To weigh different families, see AIC."
         )
-
-
-class MixedCriterion(LikelihoodCriterion):
-    def value_of(self, fit: Fit) -> float:
-        return super().value_of(by_maximum_likelihood(fit))
-
-    def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
-        larger = candidates.moved(fit, "+", term)
-        own, other = (by_maximum_likelihood(one).likelihood("add1").value for one in (fit, larger))
-        return Change(term.label, larger.rank, fit.deviance - 2 * (other - own))
-
-    def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
-        names = {"Df": "npar", "Pr(>Chi)": "Pr(Chi)"}
-        return {
-            names.get(name, name): values for name, values in super().columns(fit, changes, adding).items()
-        }
