@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +19,24 @@ class HasColumns(Protocol):
     def columns(self) -> object: ...
 
 
+class FormulaicFormula(Protocol):
+    """A `formulaic.Formula`."""
+
+    def get_model_matrix(self, data: Any) -> object: ...
+
+
+class FormulaicContrast(Protocol):
+    """One of formulaic's contrasts, such as `TreatmentContrasts(base="b")`."""
+
+    def get_coding_matrix(self, levels: Sequence[str]) -> object: ...
+
+
+FormulaLike: TypeAlias = str | FormulaicFormula
 Data: TypeAlias = HasColumns | Mapping[str, object] | str | os.PathLike[str]
 PerRow: TypeAlias = str | ArrayLike  # R code, or a value for each row
 FamilyLike: TypeAlias = str | Family | Callable[..., Family]
 Env: TypeAlias = Mapping[str, object]  # replaces the caller's variables
-Contrasts: TypeAlias = Mapping[str, str | ArrayLike]
+Contrasts: TypeAlias = Mapping[str, str | ArrayLike | FormulaicContrast | type[FormulaicContrast]]
 Settings: TypeAlias = Mapping[str, float]  # as from glm_control
 Covariance: TypeAlias = (
     ArrayLike | Callable[..., ArrayLike]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import os
 from collections.abc import Callable, Mapping
@@ -13,8 +14,10 @@ import numpy as np
 from glmr.errors import GlmrError, choose
 from glmr.families import Family, Link
 from glmr.families.lookup import as_family
+from glmr.formulas.contrasts import is_formulaic_contrast
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.model_frame import NA_ACTIONS, ModelFrame, read_frame
+from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, Terms
 from glmr.formulas.syntax.tree import Call, Constant, Name, Node, Number, Text, deparse, name_text
@@ -64,6 +67,8 @@ class ModelCall:
             names.pop(argument, None)
             if value is None:
                 continue
+            if argument in ("id", "waves"):
+                value = text_if_formulaic(value)
             if isinstance(value, os.PathLike) or (argument == "data" and isinstance(value, str)):
                 name = caller.name_of(value)
                 names[argument] = (Name(name) if name else Text(str(os.fspath(value)))).text
@@ -84,10 +89,7 @@ class ModelCall:
         if argument in (*ROW_ARGUMENTS, "start") and not isinstance(value, str):
             return private_copy(value, argument)
         if isinstance(value, Mapping):
-            return {
-                key: v if isinstance(v, str | numbers.Number) else private_copy(v, argument)
-                for key, v in value.items()
-            }
+            return {key: _kept_entry(entry, argument) for key, entry in value.items()}
         return value
 
     def row_argument(self, argument: str) -> Any:
@@ -131,6 +133,15 @@ class ModelCall:
         if argument == "family":
             return Constant(value.call_text if isinstance(value, Family) else as_family(value).family)
         return Constant("<data frame>") if argument == "data" else _literal(value)
+
+
+def _kept_entry(entry: object, argument: str) -> object:
+    """Return a private copy of an entry of a dict, such as `contrasts=`."""
+    if isinstance(entry, str | numbers.Number):
+        return entry
+    if is_formulaic_contrast(entry):
+        return copy.deepcopy(entry)
+    return private_copy(entry, argument)
 
 
 def _literal(value: Any) -> Node:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +12,9 @@ import pandas as pd
 from glmr.arrays import Floats, Ints, Mask
 from glmr.errors import GlmrError, listing, warn
 from glmr.formulas.evaluation.evaluator import Evaluator
-from glmr.formulas.evaluation.functions.operators import positions
-from glmr.formulas.evaluation.subscripts import given_labels, labelled_rows
+from glmr.formulas.subset import chosen_rows
 from glmr.formulas.syntax.terms import Terms
-from glmr.formulas.syntax.tree import Call, Node
+from glmr.formulas.syntax.tree import Node
 from glmr.formulas.values.types import (
     Factor,
     Logical,
@@ -25,18 +24,23 @@ from glmr.formulas.values.types import (
     is_clean,
     length,
     missing,
+    stored_array,
     take,
 )
 from glmr.formulas.variables.alignment import covers, places, same_rows
 from glmr.formulas.variables.pairing import Labelled, on_rows, rows_of_model
 
 NA_ACTIONS = ("na.omit", "na.exclude", "na.fail")
-_GIVE_POSITIONS = ("which", "which.min", "which.max", "order")
 
 
 @dataclass(frozen=True, eq=False)
 class ModelFrame:
-    """`values` holds the response, variables and offsets by their text, then "(weights)" and its kin."""
+    """The variables of a model. R counterpart: `model.frame`.
+
+    There are three sets of rows: those of the data, those that `subset` chooses, and the complete
+    ones among these. `values` has only the last. Its keys are the text of the response, the variables
+    and the offsets, then arguments in brackets, such as "(weights)".
+    """
 
     values: dict[str, Value]
     chosen_index: pd.Index  # the labels of the rows after `subset`
@@ -46,7 +50,10 @@ class ModelFrame:
 
     @cached_property
     def index(self) -> pd.Index:
-        return self.chosen_index if self.complete is None else self.chosen_index[self.complete]
+        """The labels of the frame's rows."""
+        if self.complete is None:
+            return self.chosen_index
+        return self.chosen_index[self.complete]
 
     @property
     def n_data_rows(self) -> int:
@@ -58,41 +65,58 @@ class ModelFrame:
 
     @property
     def n_missing(self) -> int:
+        """How many of the chosen rows were dropped as incomplete."""
         return len(self.chosen_index) - self.n_rows
 
     @property
     def positions(self) -> Ints:
-        """Where the rows stand in the data."""
-        chosen = np.arange(self.n_data_rows) if self.chosen is None else self.chosen
-        return chosen if self.complete is None else chosen[self.complete]
+        """Where the frame's rows stand in the data."""
+        if self.chosen is None:
+            return self._only_complete(np.arange(self.n_data_rows))
+        return self._only_complete(self.chosen)
+
+    def _only_complete(self, of_chosen_rows: Ints) -> Ints:
+        if self.complete is None:
+            return of_chosen_rows
+        return of_chosen_rows[self.complete]
 
     def places(
         self, size: int, labels: pd.Index | None, name: str, cases: slice | Mask = slice(None)
     ) -> Ints:
-        """Where these of the rows stand among `size` values, which are for the rows of the data or of a result."""
+        """Return the positions of the frame's rows `cases` within a user's vector of `size` values.
+
+        The vector may have a value for each row of the data, of the frame, of the subset, or of
+        `cases`. If it has `labels`, they decide which.
+        """
         wanted = self.index[cases]
-        within = np.arange(len(self.chosen_index))[slice(None) if self.complete is None else self.complete]
+        in_data = self.positions[cases]
+        in_subset = self._only_complete(np.arange(len(self.chosen_index)))[cases]
         for index, found in (
-            (self.data_index, self.positions[cases]),
+            (self.data_index, in_data),
             (self.index, np.arange(self.n_rows)[cases]),
-            (self.chosen_index, within[cases]),
+            (self.chosen_index, in_subset),
             (wanted, np.arange(len(wanted))),
         ):
             if size == len(index) and (labels is None or same_rows(labels, index)):
                 return found
+
+        # Otherwise the labels may come in another order, or hold more rows.
+        if labels is not None and size >= self.n_data_rows:
+            by_label = places(labels, self.data_index, name)
+            if by_label is not None:
+                return np.arange(size)[by_label][in_data]
         if labels is not None:
-            if size >= self.n_data_rows and (by_label := places(labels, self.data_index, name)) is not None:
-                return np.arange(size)[by_label][self.positions[cases]]
-            if (by_label := places(labels, wanted, name)) is not None:
+            by_label = places(labels, wanted, name)
+            if by_label is not None:
                 return np.arange(size)[by_label]
-        used = f", of which the fit used {self.n_rows}" * (self.n_rows != self.n_data_rows)
-        raise GlmrError(
-            f"{name} has {size} value{'s' * (size != 1)}, but the data have {self.n_data_rows} rows{used}. "
-            "Give one for each row."
-        )
+
+        rows = f"{self.n_data_rows} rows"
+        if self.n_rows != self.n_data_rows:
+            rows += f", of which the fit used {self.n_rows}"
+        raise GlmrError(f"{name} has {_n_values(size)}, but the data have {rows}. Give one for each row.")
 
     def padded(self, values: Floats, fill: float = np.nan) -> Floats:
-        """A fresh array with a row for each of `chosen_index`; `fill` where a value was missing."""
+        """Return a fresh array with a row for each of `chosen_index`, and `fill` in the incomplete rows."""
         if self.complete is None:
             return np.array(values)
         result = np.full((len(self.complete), *values.shape[1:]), fill)
@@ -100,22 +124,26 @@ class ModelFrame:
         return result
 
     def numbers(self, key: str) -> Floats | None:
-        return as_numbers(self.values[key], _plain(key)) if key in self.values else None
+        """Return the variable as a vector of numbers, or None if the frame does not have it."""
+        if key not in self.values:
+            return None
+        return as_numbers(self.values[key], _shown_name(key))
 
     def offset(self, terms: Terms) -> Floats | None:
-        """The offset terms and the offset argument, added up."""
-        parts = [
-            v
-            for key in (*(node.text for node in terms.offsets), "(offset)")
-            if (v := self.numbers(key)) is not None
-        ]
-        return sum(parts[1:], parts[0]) if parts else None
+        """Return the sum of the offset terms and the offset argument, or None if there are none."""
+        total = None
+        for key in _offset_keys(terms):
+            part = self.numbers(key)
+            if part is not None:
+                total = part if total is None else total + part
+        return total
 
 
 def rows_text(index: pd.Index, rows: Mask) -> str:
-    """'row 3' or 'rows 3, 8 and 2 more', by label."""
-    found = np.flatnonzero(rows)
-    return f"row{'s' * (len(found) > 1)} {listing(index[found[:5]], 5, len(found))}"
+    """Return the labels of the flagged rows for a message: 'row 3', or 'rows 3, 8 and 2 more'."""
+    flagged = np.flatnonzero(rows)
+    noun = "rows" if len(flagged) > 1 else "row"
+    return f"{noun} {listing(index[flagged[:5]], 5, len(flagged))}"
 
 
 def read_frame(
@@ -127,188 +155,188 @@ def read_frame(
     also_complete: Sequence[Node] = (),
     for_prediction: bool = False,
 ) -> ModelFrame:
-    """Evaluate the variables on all the data, then take the subset, then drop incomplete rows.
+    """Return the model frame: evaluate on all the data, then take the subset, then drop incomplete rows.
 
-    Each of `extras` (weights, offset, ...) and `subset` is a syntax tree or an array. A row also goes
-    if one of `also_complete` is missing. A prediction needs only the variables that are in use.
+    The frame holds the variables of the ordinary and the special terms, and the `extras` (weights,
+    offset, ...). Each of those, and `subset`, is a syntax tree or an array. A row also goes if one of
+    `also_complete` is missing. A prediction needs only the variables that are in use.
     """
-    response = terms.formula.response
-    if for_prediction:
-        nodes = [*(terms.variables[i] for i in terms.used), *terms.offsets]
-    else:
-        nodes = [*([response] if response else []), *terms.variables, *terms.offsets]
+    nodes = _variables_to_read(terms, for_prediction)
     with np.errstate(all="ignore"):
-        required, rows = _on_the_same_rows(evaluate, [*nodes, *also_complete], extras, for_prediction)
-        names = [*(node.text for node in nodes), *(f"({name})" for name in extras)]
-        index, chosen, n_rows = rows, None, len(rows)
+        required, data_index = _on_the_same_rows(evaluate, [*nodes, *also_complete], extras, for_prediction)
+        chosen: Ints | None = None
+        chosen_index = data_index
         if subset is not None:
-            selection = _selection(subset, evaluate, index)
+            selection = chosen_rows(subset, evaluate, data_index)
             if isinstance(selection, Logical):
                 # As in R, a row for which the condition is NA is kept, and then dropped as incomplete.
-                condition = np.broadcast_to(selection.values, n_rows)
-                required["(subset)"], selection = condition, np.flatnonzero(condition != 0)
-            index = index[chosen := selection]
+                condition = np.broadcast_to(selection.values, len(data_index))
+                required["(subset)"] = condition
+                chosen = np.flatnonzero(condition != 0)
+            else:
+                chosen = selection
+            chosen_index = data_index[chosen]
             required = {key: take(value, chosen) for key, value in required.items()}
-        suspects = {key: value for key, value in required.items() if not is_clean(value)}
-    blanks = {key: blank for key, value in suspects.items() if (blank := missing(value)).any()}
-    complete = ~np.logical_or.reduce(list(blanks.values())) if blanks else None
-    _report_missing(blanks, evaluate, index, chosen, na_action)
-    values = {key: required[key] if complete is None else take(required[key], complete) for key in names}
-    frame = ModelFrame(values, index, chosen, complete, rows)
-    unused = (
-        {node.text for i, node in enumerate(terms.variables) if i not in terms.used} if suspects else set()
-    )
-    doubtful = [key for key in suspects if key in values and key not in unused]
-    if for_prediction:  # an offset of log(0) is an exposure of 0, and has a prediction
-        offsets = {"(offset)", *(node.text for node in terms.offsets)}
-        doubtful = [key for key in doubtful if key not in offsets]
-    _check_finite(frame, doubtful, for_prediction)
+        # One quick pass spares most variables the searches for missing and infinite values.
+        unclean = [key for key, value in required.items() if not is_clean(value)]
+
+    missing_rows = _missing_rows(required, unclean)
+    if na_action == "na.fail":
+        _refuse_missing(missing_rows, chosen_index)
+    _warn_of_undefined(missing_rows, evaluate, chosen_index, chosen)
+
+    keys = [node.text for node in nodes] + [f"({name})" for name in extras]
+    values = {key: required[key] for key in keys}
+    complete = None
+    if missing_rows:
+        complete = ~np.logical_or.reduce(list(missing_rows.values()))
+        values = {key: take(value, complete) for key, value in values.items()}
+    frame = ModelFrame(values, chosen_index, chosen, complete, data_index)
+
+    if unclean:
+        _check_finite(frame, terms, unclean, for_prediction)
     if not frame.n_rows and not for_prediction and evaluate.learning:
-        raise _no_rows_error(n_rows, len(index), blanks)
+        raise _no_rows_error(len(data_index), len(chosen_index), missing_rows)
     return frame
+
+
+def _variables_to_read(terms: Terms, for_prediction: bool) -> list[Node]:
+    if for_prediction:
+        return [*(terms.variables[i] for i in terms.used), *terms.special_variables]
+    nodes = [*terms.variables, *terms.special_variables]
+    if terms.formula.response is not None:
+        nodes.insert(0, terms.formula.response)
+    return nodes
 
 
 def _on_the_same_rows(
     evaluate: Evaluator, nodes: Sequence[Node], extras: Mapping[str, object], for_prediction: bool
 ) -> tuple[dict[str, Value], pd.Index]:
+    """Return the values of the nodes and the extras, aligned on the rows of the data, and those rows' labels."""
     scope = evaluate.scope
-    found = {text: evaluate.variable(node) for text, node in {node.text: node for node in nodes}.items()}
-    if scope.rows is None and found:
-        scope.rows = rows_of_model(list(found.values()), None)
-    given = {
-        f"({name})": evaluate.variable(thing) if isinstance(thing, Node) else scope.labelled(thing, name)
-        for name, thing in extras.items()
-    }
-    single = [key for key, part in given.items() if length(part.value) == 1]
-    found |= {key: part for key, part in given.items() if key not in single}
+    variables: dict[str, Labelled] = {}
+    for node in nodes:
+        if node.text not in variables:
+            variables[node.text] = evaluate.variable(node)
+    if scope.rows is None and variables:
+        scope.rows = rows_of_model(list(variables.values()), None)
+
+    scalars = {}  # an extra with a single value, as in weights=2, holds for every row
+    for name, given in extras.items():
+        extra = evaluate.variable(given) if isinstance(given, Node) else scope.labelled(given, name)
+        if length(extra.value) == 1:
+            scalars[f"({name})"] = extra.value
+        else:
+            variables[f"({name})"] = extra
     if scope.rows is None or (scope.table and not for_prediction):
-        scope.rows = rows_of_model(list(found.values()), scope.rows)
-    values = {key: on_rows(part, scope.rows, _plain(key)) for key, part in found.items()}
-    _check_lengths(values, len(scope.rows))
-    return values | {
-        key: take(given[key].value, np.zeros(len(scope.rows), int)) for key in single
-    }, scope.rows
+        scope.rows = rows_of_model(list(variables.values()), scope.rows)
 
-
-def _plain(key: str) -> str:
-    return key[1:-1] if key[0] == "(" else key
-
-
-def _check_lengths(values: dict[str, Value], n_rows: int) -> None:
+    n_rows = len(scope.rows)
+    values = {key: on_rows(variable, scope.rows, _shown_name(key)) for key, variable in variables.items()}
     for key, value in values.items():
         if length(value) != n_rows:
             raise GlmrError(
-                f"{_plain(key)} has {length(value)} value{'s' * (length(value) != 1)}, but there are {n_rows} rows."
+                f"{_shown_name(key)} has {_n_values(length(value))}, but there are {n_rows} rows."
             )
+    for key, scalar in scalars.items():
+        values[key] = take(scalar, np.zeros(n_rows, int))
+    return values, scope.rows
 
 
-def _selection(subset: object, evaluate: Evaluator, index: pd.Index) -> Ints | Logical:
-    """A condition, or the rows' positions. R code counts them from 1, an array from 0; an Index holds labels."""
-    scope, in_r = evaluate.scope, isinstance(subset, Node)
-    if isinstance(subset, pd.Index) and subset.dtype.kind != "b":
-        return labelled_rows((subset, False), index, "subset")
-    if isinstance(subset, Node) and (labels := given_labels(scope, subset)) is not None:
-        return labelled_rows(labels, index, "subset")
-    found = evaluate.variable(subset) if isinstance(subset, Node) else scope.labelled(subset, "subset")
-    value = on_rows(found, index, "subset") if isinstance(found.value, Logical) else found.value
-    if isinstance(value, Factor):
-        names = [str(label) for label in index]
-        if len(set(names)) < len(names):
-            raise GlmrError(
-                "subset gives row labels, but the data's labels are not unique. Give a condition instead."
-            )
-        rows = value.recode(names)
-        if (rows < 0).any():
-            unknown = [value.levels[code] if code >= 0 else "NA" for code in value.codes[rows < 0]]
-            raise GlmrError(
-                f"subset must be a condition, positions or row labels; there is no row {listing(unknown)}."
-            )
-        return rows
-    if isinstance(value, Logical) and length(value) in (1, len(index)):
-        return value
-    if isinstance(subset, Node) and not isinstance(value, Logical):
-        _warn_of_other_positions(subset, evaluate, index)
-    if in_r or isinstance(value, Logical):
-        return positions(("subset", value), len(index))
-    numbers = as_numbers(value, "subset")
-    if len(numbers) == len(index) > 2 and np.isin(numbers, (0, 1)).all():
+def _is_argument(key: str) -> bool:
+    return key.startswith("(")
+
+
+def _shown_name(key: str) -> str:
+    """Return a key of the frame as messages show it: weights, for "(weights)"."""
+    return key[1:-1] if _is_argument(key) else key
+
+
+def _offset_keys(terms: Terms) -> list[str]:
+    return [*(node.text for node in terms.offsets), "(offset)"]
+
+
+def _n_values(count: int) -> str:
+    return "1 value" if count == 1 else f"{count} values"
+
+
+def _missing_rows(values: Mapping[str, Value], keys: Iterable[str]) -> dict[str, Mask]:
+    """Return the rows in which each of these variables is missing, for those that have any."""
+    masks = {key: missing(values[key]) for key in keys}
+    return {key: mask for key, mask in masks.items() if mask.any()}
+
+
+def _refuse_missing(missing_rows: Mapping[str, Mask], index: pd.Index) -> None:
+    for key, rows in missing_rows.items():
         raise GlmrError(
-            "subset holds only 0 and 1, which would pick the first two rows again and again. Make it boolean."
+            f'{_shown_name(key)} is missing in {rows_text(index, rows)}, and na_action is "na.fail". '
+            'Use "na.omit" to drop such rows.'
         )
-    if (bad := ~((numbers == np.rint(numbers)) & (numbers >= 0) & (numbers < len(index)))).any():
-        raise GlmrError(
-            f"An array for subset holds booleans, or positions from 0 to {len(index) - 1}; got {numbers[bad][0]:g}. "
-            'To leave rows out as R does, give R code: subset="-25".'
-        )
-    return numbers.astype(int)
 
 
-def _warn_of_other_positions(subset: Node, evaluate: Evaluator, index: pd.Index) -> None:
-    """As in R, which.max(hatvalues(m)) counts the rows that m used, and subset counts those of the data."""
-    for part in subset.walk():
-        if isinstance(part, Call) and part.function in _GIVE_POSITIONS and part.arguments:
-            labels = evaluate.whole(part.arguments[0]).labels
-            if labels is not None and not same_rows(labels, index) and labels.isin(index).any():
-                warn(
-                    f"{part.text} counts rows that are not the data's, or not in their order, so subset may pick the "
-                    "wrong ones. Give labels instead, as in subset=d.index.drop(cooks_distance(m).idxmax())."
-                )
-
-
-def _report_missing(
-    blanks: dict[str, Mask], evaluate: Evaluator, index: pd.Index, chosen: Ints | None, action: str
+def _warn_of_undefined(
+    missing_rows: Mapping[str, Mask], evaluate: Evaluator, chosen_index: pd.Index, chosen: Ints | None
 ) -> None:
-    for key, blank in blanks.items():
-        if action == "na.fail":
-            raise GlmrError(
-                f'{_plain(key)} is missing in {rows_text(index, blank)}, and na_action is "na.fail". '
-                'Use "na.omit" to drop such rows.'
-            )
+    """Warn of rows that are missing only because a function gave NaN, as the log of a negative number does."""
+    data_index = evaluate.scope.rows
+    if data_index is None or len(data_index) <= 1:
+        return
+    for key, is_missing in missing_rows.items():
         for call, (flags, labels) in evaluate.undefined.items():
-            rows = evaluate.scope.rows
-            if not (call in key or key[0] == "(") or rows is None:
+            if call not in key and not _is_argument(key):
                 continue
-            if labels is not None and covers(labels, rows):
-                flags = on_rows(Labelled(flags, labels), rows, call)
-            if length(flags) == len(rows) > 1:
-                lost = blank & (as_numbers(flags, call)[slice(None) if chosen is None else chosen] == 1)
-                if lost.any():
-                    warn(
-                        f"{call} is not defined (NaN) in {rows_text(index, lost)}; such rows count as missing."
-                    )
+            if labels is not None and covers(labels, data_index):
+                flags = on_rows(Labelled(flags, labels), data_index, call)
+            if length(flags) != len(data_index):
+                continue
+            is_undefined = as_numbers(flags, call) == 1
+            if chosen is not None:
+                is_undefined = is_undefined[chosen]
+            dropped = is_missing & is_undefined
+            if dropped.any():
+                warn(
+                    f"{call} is not defined (NaN) in {rows_text(chosen_index, dropped)}; such rows count as missing."
+                )
 
 
-def _check_finite(frame: ModelFrame, keys: list[str], for_prediction: bool) -> None:
-    weights = frame.numbers("(weights)") if keys else None
+def _check_finite(frame: ModelFrame, terms: Terms, keys: Sequence[str], for_prediction: bool) -> None:
+    """Refuse infinite values of these variables in a fit, and warn of them in a prediction.
+
+    They do no harm in a row of weight zero, or in a variable whose terms were all removed.
+    """
+    harmless = {node.text for i, node in enumerate(terms.variables) if i not in terms.used}
+    harmless -= {node.text for node in terms.special_variables}
+    if for_prediction:  # an offset of log(0) is an exposure of 0, and has a prediction
+        harmless.update(_offset_keys(terms))
     for key in keys:
-        value = frame.values[key]
-        if not isinstance(value, Factor):
-            infinite = any_in_row(np.isinf(value if isinstance(value, np.ndarray) else value.values))
-            if (infinite := infinite if weights is None else infinite & (weights != 0)).any():
-                if for_prediction:
-                    warn(
-                        f"{key} is infinite in {rows_text(frame.index, infinite)}, so η is infinite or NaN there."
-                    )
-                    continue
-                hint = (
-                    "The log of 0 is infinite: add a constant, as in log(x + 0.5), or"
-                    if "log" in key
-                    else "Correct the data, or"
-                )
-                raise GlmrError(
-                    f"{key} is infinite in {rows_text(frame.index, infinite)}. {hint} leave such rows out with subset."
-                )
+        value = frame.values.get(key)
+        if value is None or key in harmless or isinstance(value, Factor):
+            continue
+        infinite = any_in_row(np.isinf(stored_array(value)))
+        weights = frame.numbers("(weights)")
+        if weights is not None:
+            infinite = infinite & (weights != 0)
+        if not infinite.any():
+            continue
+        problem = f"{key} is infinite in {rows_text(frame.index, infinite)}"
+        if for_prediction:
+            warn(f"{problem}, so η is infinite or NaN there.")
+            continue
+        remedy = "Correct the data"
+        if "log" in key:
+            remedy = "The log of 0 is infinite: add a constant, as in log(x + 0.5)"
+        raise GlmrError(f"{problem}. {remedy}, or leave such rows out with subset.")
 
 
-def _no_rows_error(n_rows: int, n_chosen: int, blanks: dict[str, Mask]) -> GlmrError:
+def _no_rows_error(n_data_rows: int, n_chosen: int, missing_rows: Mapping[str, Mask]) -> GlmrError:
+    if not n_data_rows and not n_chosen:
+        return GlmrError("The data have no rows.")
     if not n_chosen:
-        return GlmrError(f"subset selects none of the {n_rows} rows." if n_rows else "The data have no rows.")
-    counts = sorted(((int(blank.sum()), key) for key, blank in blanks.items()), reverse=True)
-    hint = (
-        " A summary such as mean(x) needs na.rm = TRUE if x has missing values."
-        if "(" in counts[0][1][1:]
-        else ""
-    )
-    return GlmrError(
-        f"No rows are left: all {n_chosen} have a missing value ({listing(f'{key} in {n}' for n, key in counts)}).{hint}"
-    )
+        return GlmrError(f"subset selects none of the {n_data_rows} rows.")
+    counts = sorted(((int(rows.sum()), key) for key, rows in missing_rows.items()), reverse=True)
+    causes = listing(f"{key} in {count}" for count, key in counts)
+    message = f"No rows are left: all {n_chosen} have a missing value ({causes})."
+    _, most_often_missing = counts[0]
+    if "(" in _shown_name(most_often_missing):  # it calls a function
+        message += " A summary such as mean(x) needs na.rm = TRUE if x has missing values."
+    return GlmrError(message)

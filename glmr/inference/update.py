@@ -10,11 +10,11 @@ import pandas as pd
 
 from glmr.errors import GlmrError
 from glmr.fit import Fit, ModelCall, check_fit
-from glmr.fit.arguments import Env
+from glmr.fit.arguments import Env, FormulaLike
 from glmr.fit.call import ROW_ARGUMENTS
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.evaluation.rebinding import rebound, variables_added, warn_of_changed_columns, without
-from glmr.formulas.model_matrix import contrast_key
+from glmr.formulas.factor_coding import contrast_key
 from glmr.formulas.syntax.terms import Formula, parse_formula, terms_of
 from glmr.formulas.syntax.tree import Node
 from glmr.formulas.variables.caller import Caller
@@ -24,7 +24,9 @@ from glmr.guard import argument_hint
 SomeFit = TypeVar("SomeFit", bound=Fit)
 
 
-def update(m: SomeFit, formula: str | None = None, *, env: Env | None = None, **changes: object) -> SomeFit:
+def update(
+    m: SomeFit, formula: FormulaLike | None = None, *, env: Env | None = None, **changes: object
+) -> SomeFit:
     """Refit with another formula or other arguments. R counterpart: `update`.
 
     In `formula` a dot stands for that side of the old one. The `changes` are any arguments of the function

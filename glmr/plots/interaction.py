@@ -14,6 +14,7 @@ from glmr.display.builders import labels as label_texts
 from glmr.errors import GlmrError, check_flag, describe
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Data
+from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.inference.effects.marginal import groups_of
 from glmr.inference.effects.reference import Reference
 from glmr.inference.effects.sample import Sample
@@ -60,6 +61,7 @@ def emmip(
     >>> emmip(m, "sex ~ dept", type="response", CIs=True).get_ylabel()
     'Predicted prob'
     """
+    formula = text_if_formulaic(formula)
     if (
         not isinstance(formula, str)
         or "~" not in formula

@@ -18,6 +18,7 @@ from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.limits import check_memory
 from glmr.formulas.model_frame import read_frame
 from glmr.formulas.model_matrix import shape_of, shapes_of, specify
+from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.formulas.syntax.terms import parse_formula, terms_of
 from glmr.formulas.syntax.tree import Name
 from glmr.formulas.values.types import Columns, Contrast, Factor, to_pandas
@@ -172,7 +173,7 @@ def model_matrix(
     1           1    0
     2           1    1
     """
-    if isinstance(m, str):
+    if isinstance(m, str) or is_formulaic_formula(m):
         scope = Scope(None if data is None else as_frame(data), Caller(env))
         terms, evaluate = terms_of(parse_formula(m), scope.columns), Evaluator(scope)
         frame = read_frame(terms, evaluate, {})

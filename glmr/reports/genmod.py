@@ -22,7 +22,7 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.glm_state import GlmState
 from glmr.fit.interface import require
-from glmr.formulas.model_matrix import contrast_key
+from glmr.formulas.factor_coding import contrast_key
 from glmr.formulas.syntax.tree import Call
 from glmr.inference.covariance.information import information_root
 

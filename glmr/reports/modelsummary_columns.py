@@ -11,6 +11,7 @@ from glmr.arrays import Floats
 from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.arguments import Covariance
+from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.inference.confint import intervals_beside_tests
 from glmr.inference.covariance.vcov import (
     coefficient_df,
@@ -93,6 +94,7 @@ def column(fit: Fit, style: Style, ratios: bool, vcov: Covariance | None) -> Col
 
 
 def _covariance(fit: Fit, given: Covariance | None) -> tuple[Floats | None, str]:
+    given = text_if_formulaic(given)
     if isinstance(given, str) and "~" in given:
         label = f"by: {given.partition('~')[2].strip()}"
     elif isinstance(given, str):

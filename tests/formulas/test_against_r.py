@@ -4,7 +4,8 @@ from support.sample_table import answers, mixed_table, with_level_numbers
 
 from glmr import fitted, lm, model_matrix, predict
 from glmr.formulas.syntax.parser import parse
-from glmr.formulas.syntax.terms import parse_formula, updated
+from glmr.formulas.syntax.revision import updated
+from glmr.formulas.syntax.terms import parse_formula
 from glmr.formulas.syntax.tree import deparse
 
 R = answers("formulas.json")

@@ -1,49 +1,61 @@
-"""R's term algebra: from a formula's syntax tree to its response, terms, intercept and offsets."""
+"""A formula, and what it says: its response, variables, terms, intercept and special terms."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
-from operator import or_
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
-from glmr.errors import GlmrError, describe, warn
-from glmr.formulas.limits import MAX_TERMS
+from glmr.errors import GlmrError, describe
+from glmr.formulas.syntax.algebra import FORMULA_OPERATORS, TermAlgebra, variables_in
+from glmr.formulas.syntax.from_formulaic import as_r_text, is_formulaic_formula
 from glmr.formulas.syntax.parser import parse
-from glmr.formulas.syntax.tree import Call, Chain, Constant, Group, Name, Node, Number, Text, Unary, chain
+from glmr.formulas.syntax.specials import OFFSET, Special, SpecialTerm
+from glmr.formulas.syntax.tree import Call, Chain, Constant, Group, Name, Node, Number, Unary, chain
 
 DOT = Name(".")
-_FORMULA_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%"})
-_MOST_PRODUCTS = 5_000_000
 
 
 @dataclass(frozen=True)
 class Formula:
+    """The two sides of a formula, as syntax trees. A one-sided formula has no response."""
+
     response: Node | None
     right: Node
+    from_formulaic: bool = False  # if so, its model matrix must span what formulaic's would
 
     @cached_property
     def node(self) -> Node:
-        return Unary("~", self.right) if self.response is None else Chain((self.response, self.right), ("~",))
+        """The whole formula as one expression."""
+        if self.response is None:
+            return Unary("~", self.right)
+        return Chain((self.response, self.right), ("~",))
 
     @cached_property
     def has_dot(self) -> bool:
+        """Whether there is a dot on the right side."""
         return DOT.name in self.right.variable_names()
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """What a formula says. Each term is the positions in `variables` of the variables that it crosses."""
+    """An expanded formula. R counterpart: `terms`.
+
+    For y ~ a * b + offset(x), `variables` is (a, b), `terms` is ((0,), (1,), (0, 1)), and `specials`
+    holds the offset.
+    """
 
     formula: Formula  # with any dot written out
     variables: tuple[Node, ...]  # as in R, those of removed terms too
-    terms: tuple[tuple[int, ...], ...]
+    terms: tuple[tuple[int, ...], ...]  # the ordinary terms, each as positions in `variables`
     intercept: bool
-    offsets: tuple[Node, ...]
+    specials: tuple[SpecialTerm, ...]
     cautions: tuple[str, ...] = ()  # what to warn of when it is fitted
+    special_kinds: tuple[Special, ...] = ()  # those that the model takes, besides offsets
 
     @cached_property
     def labels(self) -> list[str]:
+        """The text of each term, such as "a:b"."""
         return [":".join(self.variables[i].text for i in term) for term in self.terms]
 
     @cached_property
@@ -53,59 +65,97 @@ class Terms:
 
     @cached_property
     def nodes(self) -> list[Node]:
-        return [chain(":", [_enclosed(self.variables[i], ":") for i in term]) for term in self.terms]
+        """The syntax tree of each term."""
+        variables = [_bracketed(variable, ":") for variable in self.variables]
+        return [chain(":", [variables[i] for i in term]) for term in self.terms]
 
     @cached_property
     def used(self) -> list[int]:
-        return sorted({i for term in self.terms for i in term})
+        """The positions of the variables that occur in some term."""
+        return sorted(set[int]().union(*self.terms))
+
+    @cached_property
+    def offsets(self) -> tuple[Node, ...]:
+        """The calls of `offset`."""
+        return tuple(special.node for special in self.specials if special.kind == OFFSET)
+
+    @cached_property
+    def special_variables(self) -> tuple[Node, ...]:
+        """What the model frame must hold for the special terms, with the offsets last."""
+        variables: list[Node] = []
+        for special in sorted(self.specials, key=lambda special: special.kind == OFFSET):
+            variables.extend(special.kind.variables(special.node))
+        return tuple(variables)
 
     def simplified(self, term_nodes: Sequence[Node] | None = None) -> Formula:
-        """The formula as a plain sum of its terms, or of these instead, as R's update writes it."""
-        parts = [*(self.nodes if term_nodes is None else term_nodes), *self.offsets] or [Number(1.0)]
-        operators = ("+",) * (len(parts) - 1)
-        if not self.intercept:
-            parts, operators = [*parts, Number(1.0)], (*operators, "-")
-        return Formula(self.formula.response, Chain(tuple(parts), operators) if operators else parts[0])
+        """Return the formula as a plain sum, as R's update writes it. `term_nodes` replace the ordinary terms."""
+        operands = list(self.nodes if term_nodes is None else term_nodes)
+        # R leaves other special terms where they stand, and moves offsets to the end.
+        in_order = sorted(self.specials, key=lambda special: special.position)
+        for special in reversed(in_order):
+            if special.kind != OFFSET:
+                operands.insert(special.position, special.node)
+        operands.extend(self.offsets)
+        if not operands:
+            operands.append(Number(1.0))
+        if self.intercept:
+            return Formula(self.formula.response, chain("+", operands))
+        operators = ("+",) * (len(operands) - 1) + ("-",)
+        return Formula(self.formula.response, Chain((*operands, Number(1.0)), operators))
 
 
 def parse_formula(text: object, argument: str = "formula") -> Formula:
-    if not isinstance(text, str):
-        raise GlmrError(f'{argument} must be R text such as "y ~ x"; got {describe(text)}.')
-    return _parse_formula(str(text), argument)
+    """Return the sides of a formula, given as R text or as formulaic's Formula. `argument` is for messages."""
+    if isinstance(text, str):
+        return _parse_formula(str(text), argument)
+    if is_formulaic_formula(text):
+        return replace(_parse_formula(as_r_text(text), argument), from_formulaic=True)
+    raise GlmrError(f'{argument} must be R text such as "y ~ x"; got {describe(text)}.')
 
 
 @lru_cache(maxsize=512)
 def _parse_formula(text: str, argument: str) -> Formula:
     node = parse(text) if text.strip() else None
-    if node is not None and sum(_tildes(part) for part in node.walk()) == 1:
-        if isinstance(node, Unary) and node.operator == "~":
-            return Formula(None, node.operand)
-        if isinstance(node, Chain) and node.operators == ("~",):
-            return Formula(*node.operands)
+    if node is not None and _count_tildes(node) == 1:
+        match node:
+            case Unary("~", right):
+                return Formula(None, right)
+            case Chain((response, right), ("~",)):
+                return Formula(response, right)
     raise GlmrError(f'{argument} must have one ~ between its sides, as in "y ~ x"; got {describe(text)}.')
 
 
-def _tildes(node: Node) -> int:
-    return (
-        node.operators.count("~")
-        if isinstance(node, Chain)
-        else isinstance(node, Unary) and node.operator == "~"
-    )
+def _count_tildes(node: Node) -> int:
+    count = 0
+    for part in node.walk():
+        if isinstance(part, Chain):
+            count += part.operators.count("~")
+        elif isinstance(part, Unary) and part.operator == "~":
+            count += 1
+    return count
 
 
-def _enclosed(node: Node, operator: str) -> Node:
-    """The node in brackets, if it would otherwise come apart beside this operator."""
+def _bracketed(node: Node, operator: str) -> Node:
+    """Return the node in brackets, if it would otherwise come apart beside this operator."""
     if not isinstance(node, Chain):
         return node
-    whole = node.operators[0] in _FORMULA_OPERATORS and (operator == "+" or node.operators[0] == "^")
-    return node if whole or set(node.operators) == {operator} == {":"} else Group(node)
+    if node.operators[0] == "^":
+        return node
+    if operator == "+" and node.operators[0] in FORMULA_OPERATORS:
+        return node
+    if operator == ":" and set(node.operators) == {":"}:
+        return node
+    return Group(node)
 
 
 def substitute_dot(node: Node, meaning: Node, inside_calls: bool = False) -> Node:
+    """Return the expression with `meaning` in place of each dot. Only `update` looks `inside_calls`."""
+
     def visit(node: Node, operator: str) -> Node:
+        # `operator` is the one beside the node; it is empty within brackets.
         match node:
             case Name("."):
-                return _enclosed(meaning, operator) if operator else meaning
+                return _bracketed(meaning, operator) if operator else meaning
             case Group(inner):
                 return Group(visit(inner, ""))
             case Unary(sign, operand):
@@ -120,204 +170,77 @@ def substitute_dot(node: Node, meaning: Node, inside_calls: bool = False) -> Nod
     return visit(node, "")
 
 
-def updated(old: Formula, change: Formula) -> Formula:
-    """`change` with its dots standing for the sides of `old`, simplified."""
-    response = old.response
-    if change.response is not None:
-        response = substitute_dot(change.response, response or DOT, inside_calls=True)
-    terms = terms_of(Formula(response, substitute_dot(change.right, old.right, inside_calls=True)))
-    for caution in terms.cautions:
-        if caution not in terms_of(old).cautions:
-            warn(caution)
-    return terms.simplified()
+def terms_of(
+    formula: Formula, columns: Iterable[str] | None = None, specials: tuple[Special, ...] = ()
+) -> Terms:
+    """Return the terms of a formula.
 
-
-def terms_of(formula: Formula, columns: Iterable[str] | None = None) -> Terms:
-    """The terms of a formula. A dot stands for those `columns` that the response does not use."""
+    A dot stands for those `columns` of the data that the response does not use. `specials` are the
+    kinds of special term that the model takes, besides offsets.
+    """
     if formula.has_dot:
-        if columns is None:
-            raise GlmrError(
-                "The dot in the formula stands for the other columns of data, but no data was given."
-            )
-        taken = set(formula.response.variable_names()) if formula.response else set()
-        others: list[Node] = [Name(name) for name in columns if name not in taken]
-        formula = Formula(
-            formula.response, substitute_dot(formula.right, chain("+", others or [Constant("NULL")]))
-        )
-    return _terms_of(formula)
+        formula = _with_dot_written_out(formula, columns)
+    return _terms_of(formula, specials)
+
+
+def _with_dot_written_out(formula: Formula, columns: Iterable[str] | None) -> Formula:
+    if columns is None:
+        raise GlmrError("The dot in the formula stands for the other columns of data, but no data was given.")
+    in_response = set(formula.response.variable_names()) if formula.response else set()
+    others: list[Node] = [Name(name) for name in columns if name not in in_response]
+    meaning = chain("+", others or [Constant("NULL")])
+    return replace(formula, right=substitute_dot(formula.right, meaning))
 
 
 @lru_cache(maxsize=512)
-def _terms_of(formula: Formula) -> Terms:
-    algebra = _Algebra(formula.response)
-    response_bit = algebra.variable(formula.response)[0] if formula.response else 0
-    masks = sorted(algebra.expand(formula.right, adding=True), key=int.bit_count)
-    nodes = list(algebra.nodes.values())
-    offset_bits = sum(1 << i for i, node in enumerate(nodes) if _is_offset(node))
-    if any(mask & offset_bits and mask.bit_count() > 1 for mask in masks):
-        raise GlmrError(
-            "An offset cannot be part of an interaction. Add it on its own: y ~ a * b + offset(x)."
-        )
-    if formula.response and response_bit in masks:
-        masks.remove(response_bit)
+def _terms_of(formula: Formula, special_kinds: tuple[Special, ...]) -> Terms:
+    algebra = TermAlgebra(formula.response, (OFFSET, *special_kinds))
+    response_term = algebra.main_effect(formula.response) if formula.response else None
+    # Main effects come first, then interactions of two variables, and so on.
+    expanded = sorted(algebra.expand(formula.right), key=int.bit_count)
+    if formula.response and response_term in expanded:
+        expanded.remove(response_term)
         algebra.cautions.append(
             f"The response {formula.response.text} is also a term on the right, and was dropped there."
         )
-    used = reduce(or_, masks, 0)
-    kept = [i for i in range(len(nodes)) if not (1 << i) & (offset_bits | (response_bit & ~used))]
-    position = {old: new for new, old in enumerate(kept)}
+
+    kinds = [algebra.special_kind(variable) for variable in algebra.variables]
+    ordinary, specials = _split_specials(expanded, algebra.variables, kinds)
+
+    # The response is variable 0 of the algebra. It stays only if an interaction holds it.
+    kept = [i for i, kind in enumerate(kinds) if kind is None]
+    if formula.response and not any(0 in term for term in ordinary):
+        kept = [i for i in kept if i != 0]
+    new_position = {old: new for new, old in enumerate(kept)}
     return Terms(
         formula,
-        variables=tuple(nodes[i] for i in kept),
-        terms=tuple(tuple(position[i] for i in _bits(mask)) for mask in masks if not mask & offset_bits),
+        variables=tuple(algebra.variables[i] for i in kept),
+        terms=tuple(tuple(new_position[i] for i in term) for term in ordinary),
         intercept=algebra.intercept,
-        offsets=tuple(nodes[i] for i in _bits(offset_bits & used)),
+        specials=tuple(specials),
         cautions=tuple(algebra.cautions),
+        special_kinds=special_kinds,
     )
 
 
-def _is_offset(node: Node) -> bool:
-    return isinstance(node, Call) and node.function in ("offset", "stats::offset")
+def _split_specials(
+    expanded: Sequence[int], variables: Sequence[Node], kinds: Sequence[Special | None]
+) -> tuple[list[list[int]], list[SpecialTerm]]:
+    """Return the ordinary terms, as positions in `variables`, and the special terms.
 
-
-def _bits(mask: int) -> list[int]:
-    positions = []
-    while mask:
-        positions.append((mask & -mask).bit_length() - 1)
-        mask &= mask - 1
-    return positions
-
-
-def _too_many_terms() -> GlmrError:
-    return GlmrError(
-        f"The formula expands to more than {MAX_TERMS:,} terms, which is the limit. "
-        "Lower the power after ^, or cross fewer variables with *."
-    )
-
-
-class _Algebra:
-    """Sets of terms, each term a bit mask of its variables, in R's order of first appearance."""
-
-    def __init__(self, response: Node | None) -> None:
-        self.response_names = set(response.variable_names()) if response else set()
-        self.nodes: dict[str, Node] = {}
-        self.bits: dict[str, int] = {}
-        self.intercept = True
-        self.cautions: list[str] = []
-        self.products = 0
-
-    def variable(self, node: Node) -> list[int]:
-        self.nodes.setdefault(node.text, node)
-        if len(self.nodes) > MAX_TERMS + 1:
-            raise _too_many_terms()
-        return [self.bits.setdefault(node.text, 1 << len(self.bits))]
-
-    def expand(self, node: Node, adding: bool) -> list[int]:
-        match node:
-            case Number(0 | 1) | Constant("TRUE" | "FALSE"):
-                self.intercept = adding == (node.text in ("1", "1L", "TRUE"))
-                return []
-            case Constant("NULL"):
-                return []
-            case Number() | Text() | Constant():
-                hint = (
-                    "Quote a name with `backticks`."
-                    if isinstance(node, Text)
-                    else "Write arithmetic inside I()."
-                )
-                raise GlmrError(
-                    f"{node.text} cannot be a term: the only constants in a formula are 0 and 1. {hint}"
-                )
-            case Group(inner):
-                return self.expand(inner, adding)
-            case Unary("+", operand):
-                return self.expand(operand, adding)
-            case Unary("-", operand):
-                return list(self.remove({}, operand, adding))
-            case Chain((base, exponent), ("^",)):
-                return self.power(node, base, exponent, adding)
-            case Chain(operands, operators) if operators[0] in "+-":
-                return self.sum(operands, operators, adding)
-            case Chain(operands, operators) if set(operators) <= _FORMULA_OPERATORS:
-                return self.product(node, adding)
-            case Chain(operands, operators) if operators[0] in ("|", "||"):
-                raise GlmrError(
-                    f"({node.text}) is a random effect. Fit mixed models with lmer or glmer; or use the group as a "
-                    f"fixed effect, factor({operands[-1].text}), or allow for it with vcovCL. "
-                    "For a logical 'or', write I(a | b)."
-                )
-        return self.variable(node)
-
-    def sum(self, operands: Sequence[Node], operators: Sequence[str], adding: bool) -> list[int]:
-        terms: dict[int, None] = {}
-        for operator, operand in zip(("+", *operators), operands, strict=True):
-            if operator == "+":
-                terms.update(dict.fromkeys(self.expand(operand, adding)))
-            else:
-                self.remove(terms, operand, adding)
-        return self.distinct(terms)
-
-    def remove(self, terms: dict[int, None], operand: Node, adding: bool) -> dict[int, None]:
-        removed = self.expand(operand, not adding)
-        # In y ~ . - y the dot has already left the response out.
-        if removed and terms.keys().isdisjoint(removed) and operand.text not in self.response_names:
-            self.cautions.append(
-                f"In the formula, - {operand.text} removes nothing, since no such term comes before it. "
-                "Spell a term as the model does; for a difference, write I(a - b)."
-            )
-        for term in removed:
-            if _is_offset(operand) and term not in terms:
-                raise GlmrError(
-                    f"There is no {operand.text} to remove. To subtract an offset, write + offset(-x)."
-                )
-            terms.pop(term, None)
-        return terms
-
-    def product(self, node: Chain, adding: bool) -> list[int]:
-        if any(isinstance(operand, Number) for operand in node.operands):
+    `kinds` has an entry for each variable, which is None if it is ordinary.
+    """
+    ordinary: list[list[int]] = []
+    specials = []
+    for term in map(variables_in, expanded):
+        kind = next(filter(None, (kinds[i] for i in term)), None)
+        if kind is None:
+            ordinary.append(term)
+        elif len(term) == 1:
+            specials.append(SpecialTerm(kind, variables[term[0]], position=len(ordinary)))
+        else:
             raise GlmrError(
-                f"In a formula {node.text} crosses terms, and is no arithmetic. Write I({node.text})."
+                f"{kind.description} cannot be part of an interaction. "
+                f"Add it on its own: y ~ a * b + {kind.example}."
             )
-        left = self.expand(node.operands[0], adding)
-        for operator, operand in zip(node.operators, node.operands[1:], strict=True):
-            right = self.expand(operand, adding)
-            if operator == ":":
-                left = self.cross(left, right)
-            elif operator == "*":
-                left = self.distinct([*left, *right, *self.cross(left, right)])
-            elif operator == "/":
-                left = self.distinct([*left, *self.cross([reduce(or_, left, 0)], right)])
-            else:
-                left = self.cross(left, [reduce(or_, right, 0)])
-        return left
-
-    def power(self, node: Node, base: Node, exponent: Node, adding: bool) -> list[int]:
-        if not (isinstance(exponent, Number) and exponent.value >= 1 and exponent.value.is_integer()):
-            raise GlmrError(
-                f"In a formula ^ crosses terms, and needs a whole number from 1; got {exponent.text}. "
-                f"For a power, write I({node.text})."
-            )
-        terms = result = self.expand(base, adding)
-        if len(terms) == 1 and exponent.value > 1:
-            self.cautions.append(
-                f"In a formula {node.text} is just {base.text}, since ^ crosses terms. For the power, write I({node.text})."
-            )
-        for _ in range(int(min(exponent.value, len(terms) + 1)) - 1):
-            result = self.cross(terms, result)
-        return result
-
-    def cross(self, left: list[int], right: list[int]) -> list[int]:
-        terms: dict[int, None] = {}
-        for term in left:
-            self.products += len(right)
-            terms.update(dict.fromkeys([term | other for other in right]))
-            if len(terms) > MAX_TERMS or self.products > _MOST_PRODUCTS:
-                raise _too_many_terms()
-        return list(terms)
-
-    def distinct(self, terms: Iterable[int]) -> list[int]:
-        result = list(dict.fromkeys(terms))
-        self.products += len(result)
-        if len(result) > MAX_TERMS or self.products > _MOST_PRODUCTS:
-            raise _too_many_terms()
-        return result
+    return ordinary, specials

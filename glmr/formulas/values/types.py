@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import isfinite
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ class Contrast:
     how_many: int | None = None
     base: int | None = None
     numbered: bool = False  # treatment columns are named by position, not by level
-    among: tuple[str, ...] = ()  # the levels that positions count, if more than those in use
+    all_levels: tuple[str, ...] = ()  # the levels that positions count, if more than those in use
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,6 +240,15 @@ def as_numbers(value: Value, name: str) -> Floats:
         if value.values.shape[1] != 1:
             raise GlmrError(f"{name} has {value.values.shape[1]} columns, where one is needed.")
         return value.values[:, 0]
+    return value.values
+
+
+def stored_array(value: Value) -> NDArray[Any]:
+    """Return the array that has an entry for each row: a factor's codes, or else the numbers."""
+    if isinstance(value, np.ndarray):
+        return value
+    if isinstance(value, Factor):
+        return value.codes
     return value.values
 
 

@@ -13,6 +13,7 @@ from glmr.errors import GlmrError, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Env
 from glmr.formulas.model_frame import rows_text
+from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.formulas.syntax.terms import Terms, parse_formula, terms_of
 from glmr.formulas.syntax.tree import Chain
 from glmr.formulas.values.coercion import group_codes
@@ -26,6 +27,7 @@ _FEW_CLUSTERS = 30  # a rule of thumb
 
 def cluster_codes(fit: Fit, cluster: object, env: Env | None) -> dict[str, Ints]:
     """For each way of clustering, the cases' clusters, numbered from 0 without gaps."""
+    cluster = text_if_formulaic(cluster)
     if isinstance(cluster, str):
         return _from_formula(fit, cluster if "~" in cluster else f"~ {cluster}", env)
     if env is not None:

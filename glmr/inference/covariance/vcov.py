@@ -15,6 +15,7 @@ from glmr.errors import GlmrError, check_flag, check_number, choose, describe, l
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.interface import require
+from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.inference.covariance.information import information_root
 
 
@@ -89,6 +90,7 @@ def labelled_covariance(fit: Fit, covariance: Floats, complete: bool = False) ->
 
 def given_covariance(fit: Fit, given: Covariance) -> Floats:
     """A `vcov=` argument, as the covariance of the kept columns."""
+    given = text_if_formulaic(given)
     given = _named_covariance(fit, given) if isinstance(given, str) else given
     matrix, names = given(fit) if callable(given) else given, fit.estimates.non_aliased_names
     if (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from glmr.errors import GlmrError
+from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.formulas.syntax.terms import parse_formula
 from glmr.formulas.syntax.tree import Chain, Group, Node, Number
 from glmr.inference.effects.marginal import Names, names_of
@@ -19,6 +20,7 @@ class Specs(NamedTuple):
 
 def parse_specs(specs: object, by: Names | None = None, argument: str = "specs") -> Specs:
     groups = names_of("by", by)
+    specs = text_if_formulaic(specs)
     specs = specs[0] if isinstance(specs, list | tuple) and len(specs) == 1 else specs
     if isinstance(specs, str) and "~" in specs:
         formula = parse_formula(specs, argument)

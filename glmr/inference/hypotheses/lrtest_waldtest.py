@@ -15,6 +15,7 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Env
 from glmr.fit.interface import require
 from glmr.fit.records import Term
+from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.inference.covariance.vcov import given_covariance
 from glmr.inference.hypotheses.anova import model_lines
 from glmr.inference.hypotheses.comparable import check_comparable, check_same_data
@@ -176,7 +177,7 @@ def _models(first: Fit, others: Sequence[object], env: Env | None, tool_name: st
     for other in others:
         if isinstance(other, Fit):
             fits.append(other)
-        elif isinstance(other, str) and "~" in other:
+        elif is_formulaic_formula(other) or (isinstance(other, str) and "~" in other):
             fits.append(update(keeping_rows(fits[-1]), other, env=env))
         else:
             listed = other if isinstance(other, list | tuple | range) and other else [other]

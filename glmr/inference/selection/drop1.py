@@ -11,6 +11,7 @@ from glmr.errors import GlmrError, describe
 from glmr.fit import Fit, check_fit
 from glmr.fit.records import Term
 from glmr.fit.selection import SelectionOptions
+from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.parts import split
 from glmr.formulas.syntax.revision import revised
@@ -71,7 +72,7 @@ def _in_scope(fit: Fit, scope: Scope) -> list[Term]:
 
 def scope_labels(scope: Scope) -> list[str] | None:
     """The terms that a scope lists, or None if it is a formula or a fit."""
-    if isinstance(scope, Fit) or (isinstance(scope, str) and "~" in scope):
+    if isinstance(scope, Fit) or is_formulaic_formula(scope) or (isinstance(scope, str) and "~" in scope):
         return None
     labels = [scope] if isinstance(scope, str) or not np.iterable(scope) else list(scope)
     if not all(isinstance(label, str) and "~" not in label for label in labels):

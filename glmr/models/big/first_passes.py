@@ -13,8 +13,9 @@ import numpy as np
 
 from glmr.errors import GlmrError, collected_warnings, listing, warn
 from glmr.formulas.evaluation.digests import D, Distinct
+from glmr.formulas.factor_coding import Shape
 from glmr.formulas.model_frame import ModelFrame
-from glmr.formulas.model_matrix import Shape, shape_of
+from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import NO_ROWS, Columns, Dates, Factor, Value, missing, take
 from glmr.models.big.learning import ChunkEvaluator, Digests, Knowledge, Pending, conclude
 from glmr.models.big.plan import Plan, Refusal

@@ -10,6 +10,7 @@ from glmr.families import binomial
 from glmr.families.lookup import as_family
 from glmr.fit import Fit, ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow
+from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.prepare import prepare, run
 
@@ -52,7 +53,7 @@ def detect_separation(
         "offset": offset,
         "contrasts": contrasts,
     }
-    if isinstance(m, str):
+    if isinstance(m, str) or is_formulaic_formula(m):
         return run("detect_separation", _before_fitting, m, env, **arguments)
     if not isinstance(m, Fit):
         raise GlmrError(f'detect_separation needs a fit, or a formula such as "y ~ x"; got {describe(m)}.')

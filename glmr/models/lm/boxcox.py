@@ -15,6 +15,7 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data
 from glmr.fit.glm_state import GlmState
 from glmr.formulas.model_frame import rows_text
+from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.models.lm.lm import lm
 from glmr.plots import canvas
 
@@ -44,11 +45,12 @@ def boxcox(
     >>> float(curve.x[curve.y.idxmax()])
     0.2
     """
-    if data is not None and not isinstance(m, str):
+    if data is not None and not (isinstance(m, str) or is_formulaic_formula(m)):
         raise GlmrError("data applies only to a formula. A fit brings its own.")
     if not check_flag("plotit", plotit) and ax is not None:
         raise GlmrError("ax applies only to a plot. Leave it out, or set plotit=True.")
-    fit, x = lm(m, data) if isinstance(m, str) else check_fit(m, "boxcox"), _powers(lambda_)
+    fit = lm(m, data) if isinstance(m, str) or is_formulaic_formula(m) else check_fit(m, "boxcox")
+    x = _powers(lambda_)
     if len(x) > 1 and (plotit and len(x) < _POINTS if interp is None else check_flag("interp", interp)):
         x = np.linspace(x[0], x[-1], _POINTS)
     y = _profile(_linear_state(fit), x)

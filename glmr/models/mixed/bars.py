@@ -1,24 +1,26 @@
-"""The random terms of a formula, `(x | g)`, and the fixed part that is left without them."""
+"""The random terms of a formula, `(x | g)`, and the fixed part that is left without them.
+
+lme4 calls such a term a bar. It is a special term: see `glmr.formulas.syntax.specials`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
-from glmr.errors import GlmrError, collected_warnings, warn
+from glmr.errors import GlmrError
 from glmr.formulas.syntax.revision import revised
+from glmr.formulas.syntax.specials import Special
 from glmr.formulas.syntax.terms import Formula, Terms, terms_of
 from glmr.formulas.syntax.tree import Call, Chain, Constant, Group, Name, Node, Number, Unary, chain
 
-_NOTHING = Constant("NULL")
 # lme4 and glmmTMB wrap a random term in one of these, to give its covariance a structure.
 _STRUCTURES = ("us", "diag", "homdiag", "cs", "homcs", "ar1", "hetar1", "toep", "homtoep", "ou", "rr")
 
 
 class Bar(NamedTuple):
-    """Effects of the `left` terms, for each combination of the `factors`."""
+    """A random term with one grouping factor: effects of the `left` terms for each combination of `factors`."""
 
     left: Node
     factors: tuple[Node, ...]
@@ -27,28 +29,84 @@ class Bar(NamedTuple):
 
     @property
     def text(self) -> str:
+        """The term as R code."""
         return f"({self.left.text} | {self.name})"
 
     @property
     def group_name(self) -> str:
-        """As results name the grouping factor: a single column has no backticks."""
+        """The name of the grouping factor in results, where a single column has no backticks."""
         match self.factors:
             case (Name(column),) if self.name == self.factors[0].text:
                 return column
         return self.name
 
 
+class _Grouping(NamedTuple):
+    """A grouping factor: the variables whose combinations are its levels, and lme4's name for it."""
+
+    factors: tuple[Node, ...]
+    name: str
+
+
 def _is_bar(node: Node) -> bool:
     return isinstance(node, Chain) and node.operators[0] in ("|", "||")
 
 
+def _is_random_term(node: Node) -> bool:
+    return isinstance(node, Group) and _is_bar(node.inner)
+
+
+def _random_term_variables(term: Node) -> list[Node]:
+    """Return the variables of (x | g): those on the left of the bar, then the grouping variables."""
+    variables: list[Node] = []
+    for bar in _bars_of(term, from_double=False):
+        variables.extend(terms_of(Formula(None, bar.left)).variables)
+        variables.extend(bar.factors)
+    return variables
+
+
+RANDOM_TERM = Special("A random term", "(1 | g)", _is_random_term, _random_term_variables)
+
+
+def mixed_terms(formula: Formula, columns: Iterable[str] | None = None) -> Terms:
+    """Return the terms of a mixed model's formula, with its random terms among the specials."""
+    return terms_of(written_out(formula), columns, specials=(RANDOM_TERM,))
+
+
+def random_terms(formula: Formula) -> list[Bar]:
+    """Return the random terms in order, with (x || g) and (1 | a/b) each written out as several."""
+    bars = []
+    for special in mixed_terms(formula, columns=()).specials:
+        if special.kind == RANDOM_TERM:
+            from_double = special.node.text not in formula.right.text
+            bars.extend(_bars_of(special.node, from_double))
+    return bars
+
+
+def written_out(formula: Formula) -> Formula:
+    """Return the formula with each double bar written out as single ones."""
+    return replace(formula, right=_replace_bars(formula.right, _as_single_bars))
+
+
+def fixed_part(formula: Formula) -> Formula:
+    """Return the formula with NULL, which stands for no term, in place of each random term."""
+    return replace(formula, right=_replace_bars(formula.right, lambda bar: Constant("NULL")))
+
+
+def revised_with_bars(old: Formula, change: Formula) -> Formula:
+    """Return `change` with its dots filled in from `old`. A crossed dot, as in .^2, crosses only fixed terms."""
+    return revised(mixed_terms(old), written_out(change))
+
+
 def _holds_bar(node: Node) -> bool:
-    """Outside any call: in I(a | b) the bar is a logical 'or'."""
-    return _is_bar(node) or (isinstance(node, Chain | Group | Unary) and any(map(_holds_bar, node.children)))
+    """Return whether there is a bar outside any call: in I(a | b) the bar is a logical 'or'."""
+    if _is_bar(node):
+        return True
+    return isinstance(node, Chain | Group | Unary) and any(map(_holds_bar, node.children))
 
 
-def _with_bars(node: Node, change: Callable[[Chain], Node]) -> Node:
-    """The right side of a formula, with each bracketed bar replaced."""
+def _replace_bars(node: Node, replacement: Callable[[Chain], Node]) -> Node:
+    """Return the right side of a formula with each bracketed bar replaced. A bar anywhere else is an error."""
     match node:
         case Group(Chain() as bar) if _is_bar(bar):
             if len(bar.operands) > 2 or any(map(_holds_bar, bar.operands)):
@@ -56,7 +114,7 @@ def _with_bars(node: Node, change: Callable[[Chain], Node]) -> Node:
                     f"{node.text} has more than one bar. Give each random term its own brackets, as in "
                     "(1 | a) + (1 | b), or (1 | a/b) for b nested in a."
                 )
-            return change(bar)
+            return replacement(bar)
         case Chain(operands, _) if _is_bar(node):
             raise GlmrError(
                 f"The bar in {node.text} has no brackets around it. Write a random term as "
@@ -68,11 +126,11 @@ def _with_bars(node: Node, change: Callable[[Chain], Node]) -> Node:
                 + _instead_of_structure(function, bar)
             )
         case Group(inner):
-            return Group(_with_bars(inner, change))
+            return Group(_replace_bars(inner, replacement))
         case Unary("+" | "-" as sign, operand):
-            return Unary(sign, _with_bars(operand, change))
-        case Chain(operands, operators) if operators[0] in "+-":
-            return Chain(tuple(_with_bars(operand, change) for operand in operands), operators)
+            return Unary(sign, _replace_bars(operand, replacement))
+        case Chain(operands, operators) if operators[0] in ("+", "-"):
+            return Chain(tuple(_replace_bars(operand, replacement) for operand in operands), operators)
     if _holds_bar(node):
         raise GlmrError(
             f"A random term can only be added, but {node.text} crosses one with another term. "
@@ -82,6 +140,7 @@ def _with_bars(node: Node, change: Callable[[Chain], Node]) -> Node:
 
 
 def _instead_of_structure(structure: str, bar: Chain) -> str:
+    """Return advice on the nearest model that glmr can fit."""
     effects = bar.operands[0].text
     group = bar.operands[-1].text
     if structure in ("diag", "homdiag"):
@@ -94,18 +153,30 @@ def _instead_of_structure(structure: str, bar: Chain) -> str:
     return unstructured
 
 
-def _single_bars(bar: Chain) -> Node:
-    """(x || g) is (1 | g) + (0 + x | g)."""
-    if bar.operators == ("|",):
-        return Group(bar)
+def _as_single_bars(bar: Chain) -> Node:
+    """Return (x || g) as (1 | g) + (0 + x | g), and (x | g) as it is. Both sides are checked."""
     left, group = bar.operands
     terms = _left_terms(left, bar.text)
-    sides: list[Node] = [Number(1.0)] * terms.intercept
-    sides += [chain("+", [Number(0.0), node]) for node in terms.nodes]
-    return Group(chain("+", [Group(chain("|", [side, group])) for side in sides]))
+    _groupings(group, bar.text)
+    if bar.operators == ("|",):
+        return Group(bar)
+    left_sides: list[Node] = []
+    if terms.intercept:
+        left_sides.append(Number(1.0))
+    for node in terms.nodes:
+        left_sides.append(chain("+", [Number(0.0), node]))
+    return Group(chain("+", [Group(chain("|", [side, group])) for side in left_sides]))
+
+
+def _bars_of(term: Node, from_double: bool) -> list[Bar]:
+    """Return a Bar for each grouping factor of a bracketed term with a single bar."""
+    (bar,) = term.children
+    left, right = bar.children
+    return [Bar(left, factors, name, from_double) for factors, name in _groupings(right, bar.text)]
 
 
 def _left_terms(left: Node, text: str) -> Terms:
+    """Return the terms on the left of a bar. `text` is the whole random term, for messages."""
     if Formula(None, left).has_dot:
         raise GlmrError(f"A dot cannot stand in the random term ({text}). Name the variables.")
     terms = terms_of(Formula(None, left))
@@ -118,72 +189,35 @@ def _left_terms(left: Node, text: str) -> Terms:
     return terms
 
 
-def _groupings(node: Node, text: str) -> list[tuple[tuple[Node, ...], str]]:
-    """The grouping factors that the right of a bar stands for, the innermost first: a/b is b:a and a."""
+def _groupings(node: Node, text: str) -> list[_Grouping]:
+    """Return the grouping factors that the right of a bar stands for, the innermost first: a/b is b:a and a."""
     match node:
         case Group(inner):
             return _groupings(inner, text)
         case Chain(operands, operators) if set(operators) == {":"}:
             parts = [_groupings(operand, text) for operand in operands]
             if all(len(part) == 1 for part in parts):
-                return [(tuple(factor for part in parts for factor in part[0][0]), node.text)]
+                factors: list[Node] = []
+                for (grouping,) in parts:
+                    factors.extend(grouping.factors)
+                return [_Grouping(tuple(factors), node.text)]
         case Chain(operands, operators) if set(operators) == {"/"}:
-            found = _groupings(operands[0], text)
-            for factors, name in (g for operand in operands[1:] for g in _groupings(operand, text)[::-1]):
-                outer, outer_name = found[0]
-                joined = f"{name}:({outer_name})" if len(outer) > 1 else f"{name}:{outer_name}"
-                found.insert(0, (tuple(dict.fromkeys(factors + outer)), joined))
-            return found
+            groupings = _groupings(operands[0], text)
+            for operand in operands[1:]:
+                for nested in reversed(_groupings(operand, text)):
+                    groupings.insert(0, _nested_in(nested, groupings[0]))
+            return groupings
         case _ if node.variable_names() != ["."] and not isinstance(node, Chain | Unary | Number | Constant):
-            return [((node,), node.text)]
+            return [_Grouping((node,), node.text)]
     raise GlmrError(
         f"In ({text}) the right of the bar must be a grouping factor, a:b for their combinations, or a/b for b "
         f"nested in a; got {node.text}. For crossed factors write (1 | a) + (1 | b)."
     )
 
 
-def written_out(formula: Formula) -> Formula:
-    """Without double bars."""
-    return replace(formula, right=_with_bars(formula.right, _single_bars))
-
-
-def fixed_part(formula: Formula) -> Formula:
-    return replace(formula, right=_with_bars(formula.right, lambda bar: _NOTHING))
-
-
-def _masked(formula: Formula, bars: dict[str, Node]) -> Formula:
-    """With a name for each bar, so that the term algebra can add and remove them. `bars` gets their meanings."""
-
-    def name(bar: Chain) -> Node:
-        bars[(node := Name(Group(bar).text)).text] = Group(bar)
-        return node
-
-    return replace(formula, right=_with_bars(written_out(formula).right, name))
-
-
-def random_terms(formula: Formula) -> list[Bar]:
-    bars: dict[str, Node] = {}
-    masked, found = _masked(formula, bars), []
-    for label in terms_of(masked, columns=()).labels:
-        if label in bars:
-            (bar,) = bars[label].children
-            left, group = bar.children
-            _left_terms(left, bar.text)
-            from_double = Group(bar).text not in formula.right.text
-            found += [Bar(left, *grouping, from_double) for grouping in _groupings(group, bar.text)]
-    return found
-
-
-def revised_with_bars(old: Formula, change: Formula) -> Formula:
-    """`change` with its dots filled in from `old`. A dot that is crossed, as in .^2, crosses only the fixed terms."""
-    bars: dict[str, Node] = {}
-    with collected_warnings() as cautions:
-        terms = terms_of(revised(terms_of(_masked(old, bars)), _masked(change, bars)))
-    for caution in cautions:
-        warn(reduce(lambda text, name: text.replace(name, bars[name].text), bars, caution))
-    nodes = [
-        bars.get(label, node)
-        for label, node, key in zip(terms.labels, terms.nodes, terms.keys, strict=True)
-        if label in bars or key.isdisjoint(bars)
-    ]
-    return terms.simplified(nodes)
+def _nested_in(inner: _Grouping, outer: _Grouping) -> _Grouping:
+    """Return the combinations of the two, under lme4's name for them: b:a, or c:(b:a)."""
+    factors = tuple(dict.fromkeys(inner.factors + outer.factors))
+    if len(outer.factors) > 1:
+        return _Grouping(factors, f"{inner.name}:({outer.name})")
+    return _Grouping(factors, f"{inner.name}:{outer.name}")

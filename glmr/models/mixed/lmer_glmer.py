@@ -21,13 +21,13 @@ from glmr.models.common.model import reported
 from glmr.models.common.offsets import check_offsets
 from glmr.models.common.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run
 from glmr.models.common.response import model_rows, response_name
-from glmr.models.mixed.bars import fixed_part, random_terms, written_out
+from glmr.models.mixed.bars import fixed_part, mixed_terms, random_terms, written_out
 from glmr.models.mixed.estimation import Problem, typical_effect
 from glmr.models.mixed.fit import FEW_OTHER_EFFECTS, GlmerFit, LmerFit, MixedFit
 from glmr.models.mixed.identification import check_counts, undetermined
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.refusals import glmer_family
-from glmr.models.mixed.terms import random_part, with_variables
+from glmr.models.mixed.terms import random_part
 
 SomeMixed = TypeVar("SomeMixed", bound=MixedFit)
 _MOST_NODES = 100  # as in lme4
@@ -152,7 +152,7 @@ def _fit_mixed(
     scope = Scope(call.arguments.get("data"), caller, call.loose)
     terms = model_terms(replace(call, formula=fixed_part(call.formula)), scope.columns)
     evaluate = Evaluator(scope)
-    frame = call.frame(with_variables(terms, bars), evaluate)
+    frame = call.frame(mixed_terms(call.formula, scope.columns), evaluate)
     spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, call.arguments.get("contrasts"))
     rows = model_rows(frame, spec, family)
     check_offsets(call, spec.terms, frame, rows, family)

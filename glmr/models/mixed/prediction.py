@@ -12,6 +12,7 @@ from glmr.fit.arguments import Data
 from glmr.fit.requests import ChosenEffects, Uncertainty
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.model_frame import ModelFrame, read_frame
+from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.formulas.syntax.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values.types import take
 from glmr.inference.prediction.newdata import new_evaluator
@@ -50,6 +51,7 @@ def random_part_of_eta(
 
 def chosen_columns(fit: MixedFit, re_form: object) -> list[Floats]:
     """For each term, 1 for the columns that `re_form` includes."""
+    re_form = text_if_formulaic(re_form)
     terms = fit.random.terms
     if re_form is None:
         return [np.ones(len(term.names)) for term in terms]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from glmr.engine.linear.triangular import column_norms, invert_triangular, qr_r_
 from glmr.errors import GlmrError, listing
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import Specification, shapes_of, specify
-from glmr.formulas.syntax.terms import Formula, Terms, terms_of
+from glmr.formulas.syntax.terms import Formula, terms_of
 from glmr.formulas.syntax.tree import Call, Node
 from glmr.formulas.values.types import Factor, Value, as_factor
 from glmr.formulas.values.typo_checks import check_spelling
@@ -103,14 +103,6 @@ class RandomTerm(NamedTuple):
     @property
     def names(self) -> list[str]:
         return self.spec.column_names
-
-
-def with_variables(terms: Terms, bars: Sequence[Bar]) -> Terms:
-    """Terms that also use each variable of the random terms, so that one frame holds them all."""
-    nodes = (node for bar in bars for node in (*terms_of(Formula(None, bar.left)).variables, *bar.factors))
-    variables = tuple(dict.fromkeys((*terms.variables, *nodes)))
-    added = tuple((i,) for i in range(len(terms.variables), len(variables)))
-    return replace(terms, variables=variables, terms=terms.terms + added)
 
 
 def _orthonormalising(columns: Floats, bar: Bar, names: Sequence[str]) -> Floats:

@@ -18,8 +18,9 @@ from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.observations import Observations
 from glmr.fit.records import Basis
 from glmr.formulas.evaluation.evaluator import Evaluator
+from glmr.formulas.factor_coding import contrast_key
 from glmr.formulas.model_frame import ModelFrame, rows_text
-from glmr.formulas.model_matrix import Specification, contrast_key, shapes_of, specify
+from glmr.formulas.model_matrix import Specification, shapes_of, specify
 from glmr.formulas.syntax.parts import pooled, split
 from glmr.formulas.syntax.terms import Terms
 from glmr.formulas.values.types import as_numbers
