@@ -26,11 +26,11 @@ _ROUNDED = 1e-3  # as in the fit, successes this near a whole number are taken a
 
 
 class Distribution(NamedTuple):
-    """Of each case's response. That of a proportion is the distribution of its successes."""
+    """The distribution function of each case's response. For a proportion it is that of the successes."""
 
-    y: Floats
+    y: Floats  # the observed responses, on that scale
     log_tail: Callable[[Floats, bool], Floats]  # (y, lower) -> log P(Y ≤ y), or log P(Y > y)
-    whole: bool
+    whole: bool  # the responses are whole numbers
 
 
 class Predictive(NamedTuple):
@@ -41,10 +41,12 @@ class Predictive(NamedTuple):
 
 
 class Simulator(NamedTuple):
+    """Draws responses, and says what sort of values they are."""
+
     draw: Callable[[np.random.Generator], Floats]  # a response for each row; NaN at weight zero
     levels: Sequence[str] | None = None  # if the draws are the codes of a factor
-    counts: bool = False
-    ordered: bool = False  # of that factor
+    counts: bool = False  # the draws are whole numbers
+    ordered: bool = False  # that factor is ordered
 
 
 class ResponseDistribution:
@@ -82,19 +84,21 @@ class ResponseDistribution:
 
 
 def whole_counts(cases: Responses, tool_name: str, dispersion: float | None) -> Floats:
+    """The responses as counts, or successes, which must be whole numbers."""
     if dispersion is not None:
         raise GlmrError(
             "dispersion does not apply to counts, whose spread follows from the fit. Leave it out."
         )
     counts = cases.y * cases.trials
-    near = np.abs(counts - np.rint(counts)) <= _ROUNDED if cases.are_proportions else is_whole(counts)
-    if (broken := ~(near & is_whole(cases.trials))).any():
-        advice = (
-            "Give the trials as weights=, or the response as cbind(successes, failures)."
-            if cases.are_proportions
-            else "For a rate, model the count with an offset."
-        )
+    if cases.are_proportions:
+        nearly_whole = np.abs(counts - np.rint(counts)) <= _ROUNDED
+        advice = "Give the trials as weights=, or the response as cbind(successes, failures)."
+    else:
+        nearly_whole = is_whole(counts)
+        advice = "For a rate, model the count with an offset."
+    fractional = ~(nearly_whole & is_whole(cases.trials))
+    if fractional.any():
         raise GlmrError(
-            f"{tool_name} needs whole counts, unlike those in {rows_text(cases.index, broken)}. {advice}"
+            f"{tool_name} needs whole counts, unlike those in {rows_text(cases.index, fractional)}. {advice}"
         )
     return np.rint(counts)

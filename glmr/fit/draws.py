@@ -17,13 +17,15 @@ from glmr.formulas.values.types import Columns, Factor
 
 
 def glm_simulator(fit: Fit) -> Simulator:
+    """Draws from a GLM at its fitted means and dispersion."""
     cases = Cases(fit, "simulate")
     return response_simulator(fit, cases.state.family, partial(simulated_response, cases, successes=True))
 
 
 def response_simulator(fit: Fit, family: Family, draw: Callable[[np.random.Generator], Floats]) -> Simulator:
     """A cbind response is drawn as its successes, and a factor of two levels as that factor."""
-    kernel, response = family.kernel, fit.frame.values[fit.model_formula.response_text]
+    kernel = family.kernel
+    response = fit.frame.values[fit.model_formula.response_text]
     unweighted = bool(np.isin(fit.observations.prior_weights, (0, 1)).all())
     if kernel.counts and not kernel.proportions and not unweighted:
         warn(
@@ -46,7 +48,10 @@ def drawn(
     generator: np.random.Generator,
     successes: bool,
 ) -> Floats:
-    weights = fit.observations.prior_weights
+    """One response for each row from the family at these means; NaN at weight zero.
+
+    A cbind response is drawn as a proportion, unless its `successes` are asked for.
+    """
     if family.sample is None:
         raise Unavailable(
             f"The {family.family} family gives a mean and a variance but no distribution to draw from. "
@@ -56,13 +61,19 @@ def drawn(
         raise GlmrError(
             "Simulating needs the dispersion, which a saturated fit cannot estimate. Drop a term."
         )
-    counted, response = weights > 0, fit.frame.values[fit.model_formula.response_text]
-    groups = response.values if isinstance(response, Columns) and len(response.names) == 2 else None
-    if groups is not None:  # prior weights count repeats of a group, and are no part of its trials
-        weights = groups.sum(axis=1)
+    weights = fit.observations.prior_weights
+    cases = weights > 0
+    response = fit.frame.values[fit.model_formula.response_text]
+    is_cbind = False
+    if isinstance(response, Columns) and len(response.names) == 2:
+        # Prior weights count repeats of a group, and are no part of its trials.
+        is_cbind = True
+        weights = response.values.sum(axis=1)
     draws = np.full(len(weights), np.nan)
     if dispersion == 0:
-        draws[counted] = means[counted]
+        draws[cases] = means[cases]
     else:
-        draws[counted] = family.sample(generator, means[counted], weights[counted], dispersion)
-    return np.rint(draws * weights) if groups is not None and successes else draws
+        draws[cases] = family.sample(generator, means[cases], weights[cases], dispersion)
+    if is_cbind and successes:
+        return np.rint(draws * weights)
+    return draws

@@ -54,15 +54,18 @@ class VarianceParameter(NamedTuple):
 
     name: str
     value: float
-    error: float
+    error: float  # its standard error
 
 
 def maximum_likelihood(source: Source, family: Family, control: Control, start: Floats | None) -> Solution:
+    """The usual estimator of a refit. Separation was looked for in the fit itself."""
     return fit_source(source, family, control, start, find_separation=False)
 
 
 @dataclass(frozen=True, eq=False)
 class GlmState:
+    """A GLM's solution, with the rows and the settings that are needed to go on from it."""
+
     family: Family
     control: Control
     solution: Solution
@@ -87,6 +90,7 @@ class GlmState:
 
     @property
     def dispersion(self) -> float:
+        """The family's own, or else Pearson's estimate; NaN without residual degrees of freedom."""
         if self.family.dispersion is not None:
             return self.family.dispersion
         df = self.solution.df_residual
@@ -104,6 +108,7 @@ class GlmState:
 
     @property
     def is_large(self) -> bool:
+        """Whether refits should start from the estimates, to save time, and not from R's starting means."""
         return self.solution.row_summary.n_rows * self.solution.rank > _COLD_CELLS
 
     def solve(self, source: Source, start: Floats | None = None) -> Solution:
@@ -111,6 +116,7 @@ class GlmState:
         return self.estimator(source, self.family, self.control, start)
 
     def pearson_chi_square(self) -> float:
+        """Σ w (y - μ)² / V(μ) at the estimates. It takes a pass, so a fit in chunks has it too."""
         return float(self.source.reduce(partial(_pearson, self.family, self.beta), operator.add))
 
     # The rows
@@ -151,6 +157,7 @@ class GlmState:
     @cached_property
     @quiet
     def leverages(self) -> Floats:
+        """The diagonal of the hat matrix: hᵢ = wᵢ xᵢ'(X'WX)⁻¹xᵢ = wᵢ ‖xᵢ'R⁻¹‖², shape (rows,)."""
         norms = squared_row_norms(self.rows.design.select(self.solution.non_aliased), self.solution.r_inverse)
         return np.where(self.weights > 0, self.weights * norms, 0.0)
 
@@ -164,13 +171,15 @@ class GlmState:
             return self._final.residual
         if kind == "pearson":
             squares = self.weighted(raw * raw / self.family.kernel.variance(self.mu))
-        else:  # a saturated fit leaves only the iterations' error
-            squares = self.weighted(self._final.deviance) * (self.solution.df_residual > 0)
+        elif self.solution.df_residual > 0:
+            squares = self.weighted(self._final.deviance)
+        else:  # a saturated fit leaves only the iterations' error, which R sets to 0
+            squares = 0 * self.weighted(self._final.deviance)
         return np.where(squares <= 0, 0.0, np.copysign(np.sqrt(squares), raw))
 
 
 def eta_at(family: Family, solution: Solution, rows: Rows, coefficients: Floats | None) -> Floats:
-    """η at an iterate of the kept columns; None stands for the starting means."""
+    """η at an iterate of the non-aliased coefficients; None stands for the starting means."""
     if coefficients is None:
         return starting_eta(rows, family)
     return rows.eta(solution.spread(coefficients, 0.0))
@@ -184,7 +193,10 @@ def last_working(family: Family, solution: Solution, rows: Rows) -> tuple[Floats
 
 
 def glm_scores(family: Family, solution: Solution, rows: Rows) -> RowScores:
-    """The dispersion cancels between bread and meat, so it is left out of both."""
+    """Each case's score, wᵢ zᵢ xᵢ, with z the working residual.
+
+    The dispersion cancels between bread and meat, so it is left out of both.
+    """
     with np.errstate(all="ignore"):
         weights, residuals = last_working(family, solution, rows)
     multipliers = rows.prior_weights * weights * residuals
@@ -199,11 +211,16 @@ def _pearson(family: Family, coefficients: Floats, rows: Rows) -> float:
 
 
 def trials_and_repeats(rows: Rows, family: Family) -> tuple[Floats | None, Floats]:
-    """Weights are the trials behind a proportion; for counts and 0/1 responses they repeat the row."""
+    """Split the prior weights into each row's number of trials (None for counts), and how often it is repeated.
+
+    Weights are the trials behind a proportion. For counts and 0/1 responses they repeat the row.
+    """
     weights = rows.prior_weights
     if not family.kernel.proportions:
         return None, weights
     if rows.trials is not None:
         return rows.trials, weights / rows.trials
     ones = np.ones(len(weights))
-    return (ones, weights) if not np.any(rows.y * (1 - rows.y)) else (weights, ones)
+    if np.any(rows.y * (1 - rows.y)):  # some proportion lies strictly between 0 and 1
+        return weights, ones
+    return ones, weights

@@ -60,12 +60,14 @@ def residual_column(fit: Fit, residual_type: str | None) -> dict[str, Floats]:
 
 
 class Cases:
-    """The cases of a fit. Callers silence numpy's warnings."""
+    """Leverages, residuals and deletion measures of a GLM's cases. Callers silence numpy's warnings."""
 
     def __init__(self, fit: Fit, tool_name: str, state: GlmState | None = None) -> None:
         """`state` stands in for the fit's own, as after a refit to simulated responses."""
-        self.fit, self.state = fit, state or fit.glm_state(tool_name)
-        self.rows, self.index = fit.observations.cases, fit.observations.index
+        self.fit = fit
+        self.state = state or fit.glm_state(tool_name)
+        self.rows = fit.observations.cases  # picks the cases from all the rows
+        self.index = fit.observations.index
 
     @cached_property
     def _design(self) -> Design:
@@ -83,37 +85,41 @@ class Cases:
         return self.state.residuals(kind)[self.rows]
 
     @cached_property
-    def _room(self) -> Floats:
+    def _one_minus_hat(self) -> Floats:
         """1 - h for every row of the fit; exactly 0 for a row that is fitted by a parameter of its own."""
-        leverages, weights = self.state.leverages, self.state.weights
-        room, root = 1 - leverages, self.state.solution.r_inverse
+        leverages = self.state.leverages
+        weights = self.state.weights
+        r_inverse = self.state.solution.r_inverse
+        complements = 1 - leverages
         # Near 1 the subtraction is all rounding. But h(1 - h) is also the sum of squares of the rest
         # of that row of the hat matrix, and there can be only about p such rows.
         for row in np.flatnonzero(leverages > _NEARLY_ONE):
-            own = self._design.dense(np.array([row]))[0] @ root
-            squares = np.where(weights > 0, weights * self._design.times(root @ own) ** 2, 0.0)
+            whitened_row = self._design.dense(np.array([row]))[0] @ r_inverse
+            squares = np.where(weights > 0, weights * self._design.times(r_inverse @ whitened_row) ** 2, 0.0)
             squares[row] = 0
-            rest = weights[row] * squares.sum() / leverages[row]
-            room[row] = rest if rest > 10 * EPS else 0.0
-        return room
+            complement = weights[row] * squares.sum() / leverages[row]
+            complements[row] = complement if complement > 10 * EPS else 0.0
+        return complements
 
     @cached_property
     def hat(self) -> Floats:
         leverages = self.state.leverages
-        return np.where(leverages > _NEARLY_ONE, 1 - self._room, leverages)[self.rows]
+        return np.where(leverages > _NEARLY_ONE, 1 - self._one_minus_hat, leverages)[self.rows]
 
     @cached_property
     def inflation(self) -> Floats:
         """1 / (1 - h); NaN at leverage 1, where the other cases say nothing about this one."""
-        room = self._room[self.rows]
-        return 1 / np.where(room > 0, room, np.nan)
+        complements = self._one_minus_hat[self.rows]
+        return 1 / np.where(complements > 0, complements, np.nan)
 
     def standardized(self, kind: str) -> Floats:
+        """Residuals of this type over √(φ(1 - h))."""
         scale: Floats = np.sqrt(self.inflation / self.state.dispersion)
         return self.residuals(kind) * scale
 
     @cached_property
     def cooks_distance(self) -> Floats:
+        """r² h / (p (1 - h)), where r is the standardized Pearson residual."""
         return self.standardized("pearson") ** 2 * self.hat * self.inflation / self.fit.rank
 
     @cached_property
@@ -124,7 +130,8 @@ class Cases:
     @cached_property
     def sigma(self) -> Floats:
         """The residual standard deviation without each case."""
-        residuals, df = self.residuals("deviance"), self.fit.df_residual - 1
+        residuals = self.residuals("deviance")
+        df = self.fit.df_residual - 1
         if df < 1:
             warn(
                 "Leaving out a case leaves no residual degrees of freedom, so the leave-one-out "
@@ -144,26 +151,33 @@ class Cases:
 
     def studentized(self) -> Floats:
         """The signed root of the fall in deviance on leaving each case out, over its scale."""
-        deviance, pearson = self.residuals("deviance"), self.residuals("pearson")
+        deviance = self.residuals("deviance")
+        pearson = self.residuals("pearson")
         root = np.sign(deviance) * np.sqrt(deviance**2 + self.hat * self.inflation * pearson**2)
         return root if self.state.is_classical else root / self.sigma
 
     def coefficient_changes(self, columns: Sequence[int] | None = None, scaled: bool = False) -> Floats:
-        """The estimates minus those without each case, for these of the columns that are not aliased."""
-        columns = range(self.fit.rank) if columns is None else columns
-        root, count = self.state.solution.r_inverse, len(self.hat)
+        """The estimates minus those without each case (dfbeta), with shape (cases, columns).
+
+        `columns` count among the non-aliased ones. For case i the change is (X'WX)⁻¹ xᵢ √wᵢ eᵢ / (1 - hᵢ).
+        If `scaled`, it is divided by the coefficient's standard error without that case (dfbetas).
+        """
+        if columns is None:
+            columns = range(self.fit.rank)
+        r_inverse = self.state.solution.r_inverse
+        n_cases = len(self.hat)
         check_memory(
-            float(count) * len(columns),
-            f"A table of {count:,} cases by {len(columns):,} coefficients",
+            float(n_cases) * len(columns),
+            f"A table of {n_cases:,} cases by {len(columns):,} coefficients",
             "cooks_distance(m) sums it up in one number for each case, and dfbeta_plot draws one coefficient.",
         )
-        pull = np.sqrt(self.state.weights[self.rows]) * self._deleted_residuals
+        multipliers = np.sqrt(self.state.weights[self.rows]) * self._deleted_residuals
         if scaled:
-            pull = pull / self.sigma
-        changes = np.empty((len(columns), count))
-        for line, column in zip(changes, columns, strict=True):
-            unit = np.linalg.norm(root[column]) if scaled else 1.0
-            line[:] = self._design.times(root @ root[column] / unit)[self.rows] * pull
+            multipliers = multipliers / self.sigma
+        changes = np.empty((len(columns), n_cases))
+        for i, column in enumerate(columns):
+            unit = np.linalg.norm(r_inverse[column]) if scaled else 1.0
+            changes[i] = self._design.times(r_inverse @ r_inverse[column] / unit)[self.rows] * multipliers
         return changes.T
 
     def vector(self, values: Floats, fill: float = np.nan) -> Vector:

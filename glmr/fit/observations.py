@@ -17,30 +17,37 @@ from glmr.errors import Unavailable
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.values.types import Factor
 
-_TURN = 2.399963229728653  # the golden angle, so that no two rows get the same phase
+_GOLDEN_ANGLE = 2.399963229728653  # so that no two rows get the same phase
 _CLOSE = 1e-9  # sums over the same rows in other chunks differ by rounding alone
 
 
 class Digest(NamedTuple):
-    """Sums of a vector that tell it from another one, and that merge across chunks in order."""
+    """A checksum of a vector, which tolerates rounding and can be computed a chunk at a time."""
 
     length: int
     size: float  # Σ |x|
-    turned: complex  # Σ x exp(i × turn × position)
+    fourier_sum: complex  # Σ x exp(i × angle × position), which changes if the rows are reordered
     total: float
 
     @staticmethod
     def of(values: Floats) -> Digest:
-        phases = _TURN * np.arange(len(values))
-        turned = complex((values * np.cos(phases)).sum(), (values * np.sin(phases)).sum())
-        return Digest(len(values), float(np.abs(values).sum()), turned, float(values.sum()))
+        phases = _GOLDEN_ANGLE * np.arange(len(values))
+        fourier_sum = complex((values * np.cos(phases)).sum(), (values * np.sin(phases)).sum())
+        return Digest(len(values), float(np.abs(values).sum()), fourier_sum, float(values.sum()))
 
     def merge(self, later: Digest) -> Digest:
-        turned = self.turned + later.turned * cmath.exp(1j * _TURN * self.length)
-        return Digest(self.length + later.length, self.size + later.size, turned, self.total + later.total)
+        """The digest of this vector followed by the `later` one."""
+        fourier_sum = self.fourier_sum + later.fourier_sum * cmath.exp(1j * _GOLDEN_ANGLE * self.length)
+        return Digest(
+            self.length + later.length, self.size + later.size, fourier_sum, self.total + later.total
+        )
 
     def matches(self, other: Digest) -> bool:
-        gap = abs(self.turned - other.turned) + abs(self.total - other.total) + abs(self.size - other.size)
+        gap = (
+            abs(self.fourier_sum - other.fourier_sum)
+            + abs(self.total - other.total)
+            + abs(self.size - other.size)
+        )
         return self.length == other.length and gap <= _CLOSE * self.size
 
 
@@ -163,6 +170,7 @@ class SummedObservations(Observations):
 
 
 def rows_not_kept() -> Unavailable:
+    """The refusal of anything that needs the rows of a fit in chunks."""
     return Unavailable(
         "Results for each row are not kept by bigglm, which reads its data in chunks. "
         "Fit with glm, to a sample if the data are too large; for predictions, use predict(m, newdata=...)."

@@ -1,4 +1,4 @@
-"""What a fit hands to the tools."""
+"""What a fit hands to the tools. In the shapes, p counts all the coefficients and r the non-aliased ones."""
 
 from __future__ import annotations
 
@@ -26,15 +26,16 @@ _ESTIMABLE = 1e-6  # far above rounding, and far below any real departure from t
 
 
 class Aliases(NamedTuple):
-    """How the columns that could not be estimated depend on the others: X[:, aliased] = X[:, kept] @ matrix."""
+    """How the aliased columns depend on the others: X[:, aliased] = X[:, non_aliased] @ matrix."""
 
-    matrix: Floats
-    kept_sizes: Floats  # the columns' norms, which make the test of estimability free of units
-    aliased_sizes: Floats
+    matrix: Floats  # shape (r, p - r)
+    # The norms of both sets of columns, which make the test of estimability free of units.
+    non_aliased_norms: Floats
+    aliased_norms: Floats
 
     @staticmethod
     def of(matrix: Floats, information: Information) -> Aliases | None:
-        """None if no column is aliased."""
+        """The record for this matrix; None if no column is aliased."""
         if not matrix.shape[1]:
             return None
         return Aliases(matrix, information.column_norms, information.norms_of(matrix))
@@ -42,50 +43,51 @@ class Aliases(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Everything that has a standard error, as one flat vector. Its entries include the aliased ones."""
+    """All the coefficients as one flat vector, the aliased ones included, with their covariance."""
 
     names: Sequence[str]
-    values: Floats  # 0 where aliased
-    non_aliased: Ints  # the entries that are not aliased
-    find_cov_factor: (
-        Callable[[], Floats] | Information
-    )  # see `cov_factor`, which can cost more than the fit, so it waits
-    terms: Ints  # each entry's term in its part, from 1; 0 for an intercept; -1 for none, as a threshold
-    parts: Sequence[str] | None = None  # each entry's part of the formula, if there are several
+    values: Floats  # shape (p,), with 0 where aliased
+    non_aliased: Ints  # shape (r,): indices into `values`
+    # The source of `cov_factor`. That can cost more than the fit, so it is computed only when it is needed.
+    find_cov_factor: Callable[[], Floats] | Information
+    # Shape (p,): each coefficient's term, counted from 1 within its part of the formula.
+    # An intercept has 0, and a coefficient of no term, such as a threshold, has -1.
+    terms: Ints
+    parts: Sequence[str] | None = None  # each coefficient's part of the formula, if there are several
     dispersion: float = 1.0
-    df: float = inf  # of the dispersion, if that is estimated
+    df: float = inf  # of the estimate of the dispersion; infinite if the dispersion is known
     aliases: Aliases | None = None
-    infinite: Floats | None = None  # under separation, ±inf or 0 for each kept entry
-    regular: bool = True  # an inner optimum was reached, so the covariance means something
+    infinite: Floats | None = None  # under separation, shape (r,): ±inf for an infinite estimate, otherwise 0
+    regular: bool = True  # the optimum is an interior one, so the covariance means something
     model_based: bool = True  # False for a sandwich covariance
-    perfect: bool = False  # the estimated dispersion is only rounding
+    perfect: bool = False  # the residuals, and so the estimated dispersion, are only rounding error
     effective_df: float | None = None  # of a penalised fit, whose coefficients count for less than one each
     # For a linear mixed model: from a contrast matrix L, Satterthwaite's degrees of freedom for each of its rows.
     contrast_df: Callable[[Floats], Floats] | None = None
-    # What `coef(m, model=...)` can choose, by name: the part's own names for its entries, and their places.
+    # What `coef(m, model=...)` can choose, by name: that part's own names for its coefficients, and their indices.
     submodels: Mapping[str, tuple[Sequence[str], Ints]] = field(default_factory=dict)
 
     @cached_property
     def cov_factor(self) -> Floats:
-        """B, a line for each kept entry, such that their covariance is dispersion × B B'."""
+        """A matrix B with r rows, such that the non-aliased coefficients have covariance dispersion × B B'."""
         source = self.find_cov_factor
-        return source.r_inverse if isinstance(source, Information) else source()
+        if isinstance(source, Information):
+            return source.r_inverse
+        return source()
 
     @cached_property
     def unscaled_standard_errors(self) -> Floats:
-        """The length of each line of `cov_factor`: the standard errors at a dispersion of 1."""
+        """The standard errors at a dispersion of 1, shape (r,). They are the norms of the rows of B."""
         source = self.find_cov_factor
-        return (
-            source.standard_errors() if isinstance(source, Information) else column_norms(self.cov_factor.T)
-        )
+        if isinstance(source, Information):
+            return source.standard_errors()
+        return column_norms(self.cov_factor.T)
 
     @cached_property
     def non_aliased_names(self) -> list[str]:
-        return (
-            list(self.names)
-            if len(self.non_aliased) == len(self.names)
-            else [self.names[j] for j in self.non_aliased]
-        )
+        if len(self.non_aliased) == len(self.names):
+            return list(self.names)
+        return [self.names[j] for j in self.non_aliased]
 
     @property
     def model_df(self) -> float:
@@ -94,39 +96,47 @@ class Estimates:
 
     @property
     def aliased(self) -> Ints:
+        """The indices of the aliased coefficients."""
         return np.setdiff1d(np.arange(len(self.names)), self.non_aliased)
 
     @property
     def shown(self) -> Floats:
-        """The values as users see them: NaN where aliased."""
+        """The values as users see them, with NaN where aliased."""
         return self.spread(self.values[self.non_aliased])
 
     def spread(self, values: Floats) -> Floats:
-        """Values, or lines, of the kept entries, with NaN for the aliased ones."""
+        """From shape (r, ...) to shape (p, ...), with NaN for the aliased coefficients."""
         result = np.full((len(self.names), *values.shape[1:]), np.nan)
         result[self.non_aliased] = values
         return result
 
-    def estimable(self, combinations: Floats) -> Mask:
-        """Which lines, each a linear combination of all the entries, the data determine."""
+    def estimable(self, L: Floats) -> Mask:
+        """Whether the data determine each row of Lβ, for a contrast matrix L of shape (rows, p).
+
+        A row is estimable if its aliased columns depend on its others just as those of the design do.
+        """
         if self.aliases is None:
-            return np.ones(len(combinations), dtype=bool)
-        matrix, kept_sizes, aliased_sizes = self.aliases
-        kept, own = combinations[:, self.non_aliased], combinations[:, self.aliased]
-        rounding = np.outer(np.abs(kept) @ (1 / kept_sizes), aliased_sizes) + np.abs(own)
-        return ~np.asarray((np.abs(own - kept @ matrix) > _ESTIMABLE * rounding).any(axis=1))
+            return np.ones(len(L), dtype=bool)
+        L_non_aliased = L[:, self.non_aliased]
+        L_aliased = L[:, self.aliased]
+        departure = np.abs(L_aliased - L_non_aliased @ self.aliases.matrix)
+        # The size of what was summed, against which the departure may be only rounding error.
+        row_sizes = np.abs(L_non_aliased) @ (1 / self.aliases.non_aliased_norms)
+        scale = np.outer(row_sizes, self.aliases.aliased_norms) + np.abs(L_aliased)
+        return ~np.asarray((departure > _ESTIMABLE * scale).any(axis=1))
 
 
 class Basis(NamedTuple):
-    """One linear predictor on some rows: η = design @ values[entries] + offset."""
+    """One linear predictor on some rows: η = design @ values[indices] + offset."""
 
     design: Design
-    indices: Ints  # where the design's columns stand among the estimates
+    indices: Ints  # of the design's columns, among all the estimates
     offset: Floats | None
     link: Link
     family: Family | None = None  # given if the response's mean is the inverse link of this predictor alone
 
     def eta(self, values: Floats) -> Floats:
+        """The linear predictor of each row, from all p coefficients."""
         linear = self.design.times(values[self.indices])
         return linear if self.offset is None else linear + self.offset
 
@@ -136,11 +146,12 @@ class Term(NamedTuple):
 
     label: str
     node: Node
-    part: str
+    part: str  # of the formula; "" if it has only one
     variables: frozenset[str]
-    indices: Ints
+    indices: Ints  # of its coefficients, among all the estimates
 
     def is_margin_of(self, other: Term) -> bool:
+        """Whether `other` is an interaction that contains this term, as a:b contains a."""
         return self.part == other.part and self.variables < other.variables
 
 
@@ -160,16 +171,16 @@ class Likelihood(NamedTuple):
 
 
 class Refit(NamedTuple):
-    """The best fit with some of the entries held fixed."""
+    """The best fit with some of the coefficients held fixed."""
 
     rank: int
     deviance: float  # on the scale of the fit's own; infinite if no such model is valid
-    values: Floats | None = None  # of the free entries, as a start for a neighbouring refit
+    values: Floats | None = None  # of the free coefficients, as a start for a neighbouring refit
     converged: bool = True
 
 
 class Scores(ABC):
-    """The ingredients of a sandwich covariance. The bread is `cov_factor` root'."""
+    """The ingredients of a sandwich covariance. The bread is B B', where B is `cov_factor`."""
 
     cov_factor: Floats
 
@@ -186,7 +197,7 @@ class Scores(ABC):
 class RowScores(Scores):
     """Row i of the design times `multipliers[i]` is that case's score."""
 
-    design: Design  # a column for each kept entry
+    design: Design  # shape (cases, r)
     multipliers: Floats
     cov_factor: Floats
 
@@ -200,6 +211,7 @@ class RowScores(Scores):
         return self
 
 
-def between_bread(root: Floats, meat: Floats) -> Floats:
-    covariance = root @ meat @ root.T
+def between_bread(cov_factor: Floats, meat: Floats) -> Floats:
+    """The sandwich B meat B', made exactly symmetric."""
+    covariance = cov_factor @ meat @ cov_factor.T
     return (covariance + covariance.T) / 2

@@ -12,7 +12,7 @@ class Uncertainty(NamedTuple):
     """What is asked for beside the predictions."""
 
     se_fit: bool
-    band: str
+    band: str  # "none", "confidence" or "prediction"
     level: float
     dispersion: float | None
 
@@ -29,6 +29,8 @@ class ChosenEffects(NamedTuple):
 
 
 class TidyOptions(NamedTuple):
+    """The arguments of `tidy`."""
+
     level: float | None  # of the intervals, if they are wanted
     exponentiate: bool
     effects: str | Sequence[str] | None
@@ -36,11 +38,13 @@ class TidyOptions(NamedTuple):
 
 
 class SummaryOptions(NamedTuple):
+    """The arguments of `summary`."""
+
     dispersion: float | None = None
-    covariance: Floats | None = None  # of the kept entries, in place of the fit's own
+    covariance: Floats | None = None  # of the non-aliased coefficients, in place of the fit's own
     correlation: bool = False
     show_residuals: bool = False
     digits: int = 4
 
 
-Test = str | bool | None
+Test = str | bool | None  # anova's test=: a name, False for none, or None or True for the default

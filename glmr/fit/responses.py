@@ -28,10 +28,10 @@ class Responses:
     fit: Fit
     family: Family | None  # if one linear predictor gives the mean
     frame: ModelFrame
-    cases: Mask
+    cases: Mask  # picks them from the rows of `frame`
     response: Value  # as the data have it, not cut down to the cases
     y: Floats  # for the binomial families, a proportion; for categories, a code
-    weights: Floats  # with the trials
+    weights: Floats  # the prior weights, times any trials
     group_sizes: Floats | None  # of a cbind response
     etas: Sequence[Floats]
     notes: tuple[str, ...]  # what a printout or a caption should say of them
@@ -51,7 +51,10 @@ class Responses:
 
     @cached_property
     def trials(self) -> Floats:
-        """Behind each proportion. The weight of a plain 0 or 1 is no number of trials: it repeats the row."""
+        """The number of trials behind each proportion; otherwise 1.
+
+        The weight of a plain 0 or 1 is no number of trials: it repeats the row.
+        """
         if self.group_sizes is not None:
             return self.group_sizes
         grouped = self.are_proportions and not np.isin(self.y, (0, 1)).all()
@@ -75,7 +78,7 @@ class Responses:
         )
 
     def vector(self, values: Floats) -> Vector:
-        """On the rows' labels, with NaN for those that are no cases."""
+        """A value for each case as a Series on the rows' labels, with NaN for the other rows."""
         padded = np.full(len(self.cases), np.nan)
         padded[self.cases] = values
         return row_vector(self.fit, padded, self.frame)

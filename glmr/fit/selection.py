@@ -23,25 +23,27 @@ class Change(NamedTuple):
     label: str
     rank: int
     deviance: float
-    score: float = np.nan
+    score: float = np.nan  # Rao's statistic, if that test was asked for
 
 
 class SelectionOptions(NamedTuple):
+    """The arguments that `drop1`, `add1` and `step` share."""
+
     test: str
-    k: float  # the price of a parameter
-    scale: float  # 0 to estimate it
+    k: float  # the penalty for each parameter
+    scale: float  # a known dispersion, or 0 to estimate it
     refit_theta: bool = False  # give each candidate of a glm_nb fit its own θ, as stepAIC does
 
     @staticmethod
     def checked(test: object, k: object, scale: object) -> SelectionOptions:
         tests = ("none", "Chisq", "LRT", "F", "Rao")
         chosen = "none" if test is None or test is False else choose("test", test, tests)
-        criteria = SelectionOptions(chosen, check_number("k", k), check_number("scale", scale))
-        if min(criteria.k, criteria.scale) < 0:
+        options = SelectionOptions(chosen, check_number("k", k), check_number("scale", scale))
+        if min(options.k, options.scale) < 0:
             raise GlmrError(
-                f"k and scale must not be negative; got k={criteria.k:g} and scale={criteria.scale:g}."
+                f"k and scale must not be negative; got k={options.k:g} and scale={options.scale:g}."
             )
-        return criteria
+        return options
 
 
 class Candidates(Protocol):
