@@ -12,7 +12,7 @@ from glmr.fit import Fit, check_fit
 from glmr.inference.covariance.vcov import critical_value
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.random_part import SINGULAR
-from glmr.models.mixed.results import RandomEffects, Variances
+from glmr.models.mixed.reports.varcorr import RandomEffects, Variances
 from glmr.plots import canvas
 from glmr.plots.caterpillar import caterpillar
 

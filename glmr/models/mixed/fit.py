@@ -34,20 +34,20 @@ from glmr.inference.selection.criteria import check_by_likelihood
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import OnePredictorFit
-from glmr.models.mixed import printing
 from glmr.models.mixed.anova import compared_mixed_fits, sequential_f_values
 from glmr.models.mixed.bars import fixed_part, revised_with_bars
-from glmr.models.mixed.cases import MixedCases
-from glmr.models.mixed.estimation import Optimum, Problem
-from glmr.models.mixed.intervals import mixed_intervals
+from glmr.models.mixed.intervals.confint import mixed_intervals
+from glmr.models.mixed.intervals.satterthwaite import Satterthwaite
+from glmr.models.mixed.numerics.problem import Optimum, Problem
 from glmr.models.mixed.prediction import random_part_of_eta
-from glmr.models.mixed.predictive import MixedDistribution
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.refusals import advice_on, not_for_mixed_models
-from glmr.models.mixed.results import ByGroup
-from glmr.models.mixed.satterthwaite import Satterthwaite
+from glmr.models.mixed.reports import summary as printing
+from glmr.models.mixed.reports.tidy import labelled_variances, tidy_mixed
+from glmr.models.mixed.reports.varcorr import ByGroup
+from glmr.models.mixed.residuals.leverage import MixedCases
+from glmr.models.mixed.residuals.response_distribution import MixedDistribution
 from glmr.models.mixed.selection import MixedCriterion
-from glmr.models.mixed.tidying import labelled_variances, tidy_mixed
 
 T = TypeVar("T")
 

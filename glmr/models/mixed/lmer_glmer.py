@@ -22,9 +22,9 @@ from glmr.models.common.offsets import check_offsets
 from glmr.models.common.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run
 from glmr.models.common.response import model_rows, response_name
 from glmr.models.mixed.bars import fixed_part, mixed_terms, random_terms, written_out
-from glmr.models.mixed.estimation import Problem, typical_effect
 from glmr.models.mixed.fit import FEW_OTHER_EFFECTS, GlmerFit, LmerFit, MixedFit
-from glmr.models.mixed.identification import check_counts, undetermined
+from glmr.models.mixed.identifiability import check_counts, undetermined
+from glmr.models.mixed.numerics.problem import Problem, typical_effect
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.refusals import glmer_family
 from glmr.models.mixed.terms import random_part

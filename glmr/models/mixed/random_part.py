@@ -14,9 +14,9 @@ from glmr.arrays import Floats
 from glmr.display import Frame
 from glmr.errors import listing
 from glmr.formulas.model_frame import ModelFrame
-from glmr.models.mixed.criteria import Conditional
-from glmr.models.mixed.estimation import Optimum, Problem
-from glmr.models.mixed.results import Component, Variances, variance_table
+from glmr.models.mixed.numerics.pls import Conditional
+from glmr.models.mixed.numerics.problem import Optimum, Problem
+from glmr.models.mixed.reports.varcorr import Component, Variances, variance_table
 from glmr.models.mixed.terms import RandomTerm
 
 SINGULAR = 1e-4  # lme4's tolerance

@@ -21,7 +21,7 @@ from glmr.formulas.values.types import Factor, Value, as_factor
 from glmr.formulas.values.typo_checks import check_spelling
 from glmr.inference.group_sums import combinations
 from glmr.models.mixed.bars import Bar
-from glmr.models.mixed.structure import Grouping, Structure
+from glmr.models.mixed.numerics.random_design import Grouping, Structure
 
 MOST_OTHER_EFFECTS = 5_000  # their dense factorisation then takes seconds, and a fit needs dozens
 _MOST_PARAMETERS_PER_LEVEL = 10  # of a term that also has more effects than levels

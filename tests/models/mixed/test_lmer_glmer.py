@@ -9,7 +9,7 @@ from support.mixed_problems import sleep
 
 import glmr
 from glmr import GlmrError, GlmrWarning, glmer, lmer
-from glmr.models.mixed.estimation import Problem
+from glmr.models.mixed.numerics.problem import Problem
 
 D = sleep().assign(
     row=range(180),

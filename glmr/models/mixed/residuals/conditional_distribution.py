@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import EPS, Floats
-from glmr.models.mixed.blocks import Factored, Products
-from glmr.models.mixed.estimation import Optimum, Problem
+from glmr.models.mixed.numerics.cholesky import Factored, Products
+from glmr.models.mixed.numerics.problem import Optimum, Problem
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -14,7 +14,7 @@ import numpy as np
 from glmr.arrays import Floats, Ints
 from glmr.engine.linear.triangular import qr_r_factor
 from glmr.engine.newton import minimise
-from glmr.models.mixed.criteria import Criterion
+from glmr.models.mixed.numerics.pls import Criterion
 
 # From the free parameters to a position, with the Jacobian.
 Chart = Callable[[Floats], tuple[Floats, Floats]]

@@ -9,7 +9,8 @@ from support.mixed_problems import hard_problem
 import glmr
 from glmr import GlmrWarning
 from glmr.errors import collected_warnings
-from glmr.models.mixed import intervals, structure
+from glmr.models.mixed.intervals import confint as intervals
+from glmr.models.mixed.numerics import random_design as structure
 
 pytestmark = pytest.mark.slow
 

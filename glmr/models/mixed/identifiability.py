@@ -10,7 +10,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.engine.linear.triangular import qr_r_factor
 from glmr.errors import GlmrError, warn
-from glmr.models.mixed.structure import Structure
+from glmr.models.mixed.numerics.random_design import Structure
 from glmr.models.mixed.terms import RandomTerm, n_covariances, too_many_parameters
 
 _MANY_PARAMETERS_PER_LEVEL = 3

@@ -11,7 +11,7 @@ from math import log
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.models.mixed.estimation import Optimum, Problem
+from glmr.models.mixed.numerics.problem import Optimum, Problem
 
 _DIFFERENCE, _LEAST_SIZE = 1e-4, 0.1  # a central step is this share of its parameter, or of the least size
 _FLAT = 1e-7  # a smaller share of the largest curvature belongs to no real parameter, as in a singular fit

@@ -9,7 +9,7 @@ import pytest
 import glmr
 from glmr import GlmrWarning
 from glmr.errors import collected_warnings
-from glmr.models.mixed.estimation import Problem
+from glmr.models.mixed.numerics.problem import Problem
 
 RATIOS = np.append(0, np.logspace(-3, 5, 400))[:, None]  # of the groups' variance to the residual's
 

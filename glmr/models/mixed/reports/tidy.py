@@ -12,7 +12,7 @@ from glmr.errors import choose
 from glmr.fit.requests import TidyOptions
 from glmr.inference.confint import wald_intervals
 from glmr.inference.covariance.vcov import critical_value
-from glmr.models.mixed.results import RandomEffects
+from glmr.models.mixed.reports.varcorr import RandomEffects
 from glmr.reports.tidy import estimate_rows
 
 if TYPE_CHECKING:

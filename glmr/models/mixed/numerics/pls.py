@@ -11,8 +11,8 @@ from scipy.linalg import lapack
 
 from glmr.arrays import Floats
 from glmr.engine.linear.triangular import invert_triangular
-from glmr.models.mixed.blocks import Factored, Products
-from glmr.models.mixed.structure import Structure
+from glmr.models.mixed.numerics.cholesky import Factored, Products
+from glmr.models.mixed.numerics.random_design import Structure
 
 _CANCELLED = 1e-3  # a difference under this share of its terms has too few digits to be differenced again
 

@@ -18,11 +18,11 @@ from glmr.engine.rows import Rows
 from glmr.errors import GlmrError
 from glmr.families import Family
 from glmr.formulas.limits import check_memory
-from glmr.models.mixed.criteria import Conditional, Counted, Criterion, LinearCriterion
-from glmr.models.mixed.laplace import LaplaceCriterion
-from glmr.models.mixed.local_maxima import GlobalSearch, Term
-from glmr.models.mixed.search import Found, along, descend, on_the_boundary, rescaled
-from glmr.models.mixed.structure import Structure
+from glmr.models.mixed.numerics.laplace import LaplaceCriterion
+from glmr.models.mixed.numerics.local_search import Found, along, descend, on_the_boundary, rescaled
+from glmr.models.mixed.numerics.multistart import GlobalSearch, Term
+from glmr.models.mixed.numerics.pls import Conditional, Counted, Criterion, LinearCriterion
+from glmr.models.mixed.numerics.random_design import Structure
 
 _ALIASED = 1e-7  # as in a linear model
 _PERFECT = 1e-13  # residuals under this share of the response are rounding

@@ -17,7 +17,7 @@ from glmr.errors import choose, listing, warn
 from glmr.fit.arguments import Chosen
 from glmr.inference.confint import chosen_among, labelled_limits, wald_intervals
 from glmr.inference.covariance.vcov import critical_value, standard_errors
-from glmr.models.mixed.held import Held, Parameter, variance_parameters
+from glmr.models.mixed.intervals.variance_profile import Held, Parameter, variance_parameters
 
 if TYPE_CHECKING:
     from glmr.models.mixed.fit import MixedFit

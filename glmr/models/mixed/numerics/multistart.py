@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.models.mixed.criteria import Criterion
-from glmr.models.mixed.search import Found, triangular
+from glmr.models.mixed.numerics.local_search import Found, triangular
+from glmr.models.mixed.numerics.pls import Criterion
 
 _LEAST_GAIN = 1e-6  # in deviance, for another maximum to count as higher
 _MOST_MOVES = 5  # from one maximum to a higher

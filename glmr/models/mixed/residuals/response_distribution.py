@@ -23,8 +23,8 @@ from glmr.fit.requests import ChosenEffects
 from glmr.fit.responses import Responses
 from glmr.inference.prediction.newdata import main_basis
 from glmr.models.common.family_distribution import FamilyDistribution
-from glmr.models.mixed.posterior import Posterior, posterior_of
 from glmr.models.mixed.prediction import chosen_columns, new_columns
+from glmr.models.mixed.residuals.conditional_distribution import Posterior, posterior_of
 
 if TYPE_CHECKING:
     from glmr.models.mixed.fit import MixedFit

@@ -14,9 +14,9 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.engine.rows import Rows
 from glmr.families.kernel import Kernel
-from glmr.models.mixed.blocks import Factored, Products
-from glmr.models.mixed.criteria import Conditional, Evaluation
-from glmr.models.mixed.structure import Structure
+from glmr.models.mixed.numerics.cholesky import Factored, Products
+from glmr.models.mixed.numerics.pls import Conditional, Evaluation
+from glmr.models.mixed.numerics.random_design import Structure
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 40
 _EXACT = 1e-22  # of Newton's decrement: the determinant feels an error in the modes at first order

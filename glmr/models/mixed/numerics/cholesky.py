@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmr.arrays import Floats, Ints
-from glmr.models.mixed.structure import Structure
+from glmr.models.mixed.numerics.random_design import Structure
 
 
 def _sums_of_products(left: Floats, right: Floats, codes: Ints, count: int) -> Floats:

@@ -21,9 +21,9 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.requests import SummaryOptions
 from glmr.formulas.syntax.tree import deparse
-from glmr.models.mixed.estimation import Problem
+from glmr.models.mixed.numerics.problem import Problem
 from glmr.models.mixed.random_part import RandomPart
-from glmr.models.mixed.results import Variances, variance_blocks
+from glmr.models.mixed.reports.varcorr import Variances, variance_blocks
 from glmr.reports.summary import Summary, lower_triangle, quartile_blocks
 
 _WIDTH, _WRAPPED = 80, 71  # R's line, and the part of it that a wrapped paragraph fills

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmr.arrays import Floats
+from glmr.models.mixed.numerics.local_search import descend, triangular
 from glmr.models.mixed.random_part import RandomPart
-from glmr.models.mixed.results import Component
-from glmr.models.mixed.search import descend, triangular
+from glmr.models.mixed.reports.varcorr import Component
 
 _IMAGINARY = 1e-30  # a complex step gives the exact derivative, however small it is
 _LEAST_START = 0.05  # a scale of zero is stationary, so a start keeps clear of it

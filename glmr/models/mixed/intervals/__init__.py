@@ -1,0 +1,1 @@
+"""Confidence intervals and degrees of freedom for a fitted mixed model."""

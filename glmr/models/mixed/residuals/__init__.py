@@ -1,0 +1,1 @@
+"""What residuals and simulations need of a mixed model: leverages, and the distribution of the responses."""
