@@ -45,7 +45,7 @@ class ModelCall:
     formula: Formula
     arguments: dict[str, Any] = field(default_factory=dict)  # those given, as private copies
     names: dict[str, str] = field(default_factory=dict)  # how the caller referred to some of them
-    loose: dict[str, Any] = field(default_factory=dict)  # the variables found outside the data
+    captured_variables: dict[str, Any] = field(default_factory=dict)  # the variables found outside the data
     also_complete: tuple[Node, ...] = ()  # rows where these are missing are dropped too
     appended: dict[str, str] = field(default_factory=dict)  # arguments that are only printed, as R code
     accepts: tuple[str, ...] | None = None  # the arguments that `update` may set; None if `_keep` checks them

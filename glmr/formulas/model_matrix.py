@@ -57,7 +57,7 @@ class Specification:
     """All that is needed to make the same columns from any rows."""
 
     terms: Terms
-    learnt: dict[str, object]  # by expression, what it took from the data: centres, knots, levels
+    transform_state: dict[str, object]  # by expression, what it took from the data: centres, knots, levels
     shapes: dict[int, Shape]  # by position in terms.variables
     contrasts: dict[int, Contrast]  # likewise, for the factors
     layouts: tuple[Layout, ...]  # one for each term
@@ -139,19 +139,19 @@ def shapes_of(terms: Terms, frame: ModelFrame) -> dict[int, Shape]:
 def specify(
     terms: Terms,
     shapes: dict[int, Shape],
-    learnt: dict[str, object],
+    transform_state: dict[str, object],
     given: Mapping[str, object] | None = None,
 ) -> Specification:
     """Return the specification of X for these terms. `given` is the user's `contrasts=`."""
     n_cells = prod(len(shape.labels) for shape in shapes.values())
     if given is not None or n_cells > _MAX_CACHED_CELLS:
-        spec = _specify(terms, shapes, learnt, given)
+        spec = _specify(terms, shapes, transform_state, given)
     else:
         # A bootstrap or a simulation asks for the same small model again and again.
         cached = _cached_specification(terms, tuple(shapes.items()))
         names = list(cached.column_names)
         spec = Specification(
-            terms, learnt, shapes, cached.contrasts, cached.layouts, names, cached.assign.copy()
+            terms, transform_state, shapes, cached.contrasts, cached.layouts, names, cached.assign.copy()
         )
     warn_of_ordered_bands(terms, shapes, given or {})
     return spec
@@ -163,7 +163,10 @@ def _cached_specification(terms: Terms, shapes: tuple[tuple[int, Shape], ...]) -
 
 
 def _specify(
-    terms: Terms, shapes: dict[int, Shape], learnt: dict[str, object], given: Mapping[str, object] | None
+    terms: Terms,
+    shapes: dict[int, Shape],
+    transform_state: dict[str, object],
+    given: Mapping[str, object] | None,
 ) -> Specification:
     contrasts = chosen_contrasts(terms, shapes, given)
     dummies = dummy_coded(terms, shapes)
@@ -195,7 +198,9 @@ def _specify(
         for combination in product(*reversed(names_by_variable)):
             names.append(":".join(reversed(combination)))
             assign.append(number)
-    return Specification(terms, learnt, shapes, contrasts, tuple(layouts), names, np.array(assign, dtype=int))
+    return Specification(
+        terms, transform_state, shapes, contrasts, tuple(layouts), names, np.array(assign, dtype=int)
+    )
 
 
 def _layout(widths: Mapping[int, int], codings: Mapping[int, Floats], first_column: int) -> Layout:

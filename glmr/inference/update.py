@@ -48,7 +48,9 @@ def update(
         new += [change.response] if change.response else []
     if "data" in changes:
         call = replace(call, also_complete=())
-    call = replace(call, loose=without(call.loose, env or {})).with_arguments(caller, **changes)
+    call = replace(call, captured_variables=without(call.captured_variables, env or {})).with_arguments(
+        caller, **changes
+    )
     call = with_new_code(fit, call, [*new, *_code_of(call, changes)], caller)
     return cast(SomeFit, fit_again(call, caller))
 
@@ -60,7 +62,7 @@ def with_new_code(fit: Fit, call: ModelCall, new: Sequence[Node], caller: Caller
     if caller.after_fit and "data" in call.names:
         warn_of_changed_columns(new, call.arguments["data"], call.names["data"].strip("`"))
     old = [*model_code(fit), *call.also_complete]
-    return replace(call, loose=rebound(call.loose, old, new, caller))
+    return replace(call, captured_variables=rebound(call.captured_variables, old, new, caller))
 
 
 def model_code(fit: Fit) -> list[Node]:
@@ -77,7 +79,7 @@ def evaluator_for(fit: Fit, caller: Caller, new: Sequence[Node] = (), afresh: bo
     """
     own = {part.text for node in model_code(fit) for part in node.walk()} if new and not afresh else set()
     call = with_new_code(fit, fit.call, [node for node in new if node.text not in own], caller)
-    scope = Scope(call.arguments.get("data"), caller, call.loose)
+    scope = Scope(call.arguments.get("data"), caller, call.captured_variables)
     if scope.rows is None or not scope.rows.equals(fit.frame.data_index):
         scope.rows = fit.frame.data_index
     return Evaluator(scope)

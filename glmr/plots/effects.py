@@ -141,7 +141,9 @@ def _axis(sample: Sample, node: Node, moving: str, grid: Value) -> tuple[Positio
     # What the expression learns, such as a centre, it learns from the data and reuses on the grid.
     learner = Evaluator(sample.variables.scope)
     learner(node)
-    along = Positions.of(Substitution(learner.scope, learner.learnt, {moving: grid})(node), node.text)
+    along = Positions.of(
+        Substitution(learner.scope, learner.transform_state, {moving: grid})(node), node.text
+    )
     if along.levels:  # such as cut(x, 3), whose steps show better against x
         raise GlmrError(
             f"{node.text} is a factor made from the numbers {moving}. Give {moving!r} as the variable."

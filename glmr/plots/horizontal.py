@@ -20,7 +20,7 @@ def horizontal(
 ) -> tuple[Positions, str]:
     """Each case's place, and the axis's name. A column of the data comes before the names of the scales."""
     fit = cases.fit
-    own = [*(variables.scope.columns or ()), *fit.call.loose]
+    own = [*(variables.scope.columns or ()), *fit.call.captured_variables]
     if against is None or (isinstance(against, str) and against in _SCALES and against not in own):
         if _SCALES[against or default] == "mu":
             return Positions(cases.means), fit.presentation.mean_label

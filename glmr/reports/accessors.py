@@ -177,7 +177,7 @@ def model_matrix(
         scope = Scope(None if data is None else as_frame(data), Caller(env))
         terms, evaluate = terms_of(parse_formula(m), scope.columns), Evaluator(scope)
         frame = read_frame(terms, evaluate, {})
-        spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, contrasts)
+        spec = specify(terms, shapes_of(terms, frame), evaluate.transform_state, contrasts)
     elif contrasts is not None or env is not None:
         raise GlmrError("contrasts and env apply to the model matrix of a formula; a fit has its own.")
     else:

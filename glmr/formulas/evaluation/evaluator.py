@@ -47,15 +47,15 @@ _CONSTANTS = {"TRUE": 1.0, "FALSE": 0.0, "Inf": np.inf}
 
 
 def kept_key(node: Node) -> str:
-    """Where a scope holds the expression's own loose variables, and a fit what the expression learnt with them."""
+    """Where a scope holds the expression's own captured variables, and a fit what the expression learnt with them."""
     return f"(kept) {node.text}"
 
 
 class Evaluator(Memory):
     """Callers silence numpy's warnings: the model frame reports invalid values by variable and row."""
 
-    def __init__(self, scope: Scope, learnt: Mapping[str, object] | None = None) -> None:
-        super().__init__(scope, learnt)
+    def __init__(self, scope: Scope, transform_state: Mapping[str, object] | None = None) -> None:
+        super().__init__(scope, transform_state)
         self.undefined: dict[str, Labelled] = {}  # by call, 1 where its argument is outside its domain
 
     def __call__(self, node: Node) -> Value:
@@ -71,11 +71,14 @@ class Evaluator(Memory):
             raise GlmrError(f"{problem}. Check the numbers in it, or fit in chunks with bigglm.") from None
 
     def _with_own_variables(self, node: Node) -> Labelled:
-        if not isinstance(own := self.scope.loose.get(key := kept_key(node)), Kept):
+        if not isinstance(own := self.scope.captured_variables.get(key := kept_key(node)), Kept):
             return self.labelled(node)
         inner = copy.copy(self)
-        inner.scope, inner.learnt = self.scope.with_loose(own), dict(self.learnt.get(key, {}))
-        self.learnt[key] = inner.learnt
+        inner.scope, inner.transform_state = (
+            self.scope.with_captured_variables(own),
+            dict(self.transform_state.get(key, {})),
+        )
+        self.transform_state[key] = inner.transform_state
         return inner.labelled(node)
 
     def sources_of(self, node: Node) -> dict[str, Node]:
@@ -174,9 +177,9 @@ class Evaluator(Memory):
     def _apply(self, function: Function, arguments: Arguments) -> Value:
         if function.learn is None:
             return function.apply(arguments)
-        if (text := arguments.call.text) not in self.learnt:
-            self.learnt[text] = self.learn(function, arguments)
-        return function.apply(arguments, self.learnt[text])
+        if (text := arguments.call.text) not in self.transform_state:
+            self.transform_state[text] = self.learn(function, arguments)
+        return function.apply(arguments, self.transform_state[text])
 
     def fact(self, call: Call) -> Labelled | None:
         """The value of a call on one of the caller's fits or frames, such as fitted(m) or nrow(d)."""

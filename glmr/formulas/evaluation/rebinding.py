@@ -32,31 +32,31 @@ def variables_added(node: Node) -> Iterator[Node]:
 
 
 def rebound(
-    loose: Mapping[str, object], old: Iterable[Node], new: Sequence[Node], caller: Caller
+    captured_variables: Mapping[str, object], old: Iterable[Node], new: Sequence[Node], caller: Caller
 ) -> dict[str, object]:
-    """A fit's loose variables, with the caller's present values for those that the `new` code reads.
+    """A fit's captured variables, with the caller's present values for those that the `new` code reads.
 
     A variable that the caller does not have keeps its value. So does every one in the `old` code.
     """
-    result, brought = dict(loose), {node.text for node in new}
+    result, brought = dict(captured_variables), {node.text for node in new}
     for node in new:
         result.pop(kept_key(node), None)
     present = {
         key: thing
-        for key, thing in _read_afresh(new, set(map(_holder, loose)), caller).items()
-        if key in loose
+        for key, thing in _read_afresh(new, set(map(_holder, captured_variables)), caller).items()
+        if key in captured_variables
     }
-    changed = {_holder(key) for key, thing in present.items() if not _is_same(thing, loose[key])}
+    changed = {_holder(key) for key, thing in present.items() if not _is_same(thing, captured_variables[key])}
     for node in old if changed else ():
         if node.text not in brought and changed & (names := _names_in(node)):
-            own = Kept({key: thing for key, thing in loose.items() if _holder(key) in names})
+            own = Kept({key: thing for key, thing in captured_variables.items() if _holder(key) in names})
             result.setdefault(kept_key(node), own)
     return result | present
 
 
-def without(loose: Mapping[str, object], names: Mapping[str, object]) -> dict[str, object]:
-    """The loose variables, less those that even the old code is to read afresh."""
-    left = {key: thing for key, thing in loose.items() if _holder(key) not in names}
+def without(captured_variables: Mapping[str, object], names: Mapping[str, object]) -> dict[str, object]:
+    """The captured variables, less those that even the old code is to read afresh."""
+    left = {key: thing for key, thing in captured_variables.items() if _holder(key) not in names}
     return {
         key: thing
         for key, thing in left.items()
@@ -93,11 +93,11 @@ def _read_afresh(new: Sequence[Node], holders: set[str], caller: Caller) -> dict
                     for member in without_frame(evaluate, part).walk():
                         if isinstance(member, Member):
                             evaluate.labelled(member)
-    return evaluate.scope.loose
+    return evaluate.scope.captured_variables
 
 
 def _holder(key: str) -> str:
-    """The caller's name behind a key of the loose variables."""
+    """The caller's name behind a key of the captured variables."""
     return key.partition("$")[0].removesuffix("()")
 
 

@@ -13,7 +13,7 @@ from glmr.formulas.values.types import Value, length
 from glmr.formulas.variables.pairing import Labelled
 from glmr.formulas.variables.scope import Scope
 
-# In `learnt`, these go before an expression's text.
+# In `transform_state`, these go before an expression's text.
 _WHOLE = "(whole) "  # what it was as a whole
 _BY_PLACE = "(by place) "  # the one value that it gave every row, or None if it gave one each
 
@@ -22,12 +22,14 @@ class Memory(ABC):
     """Each part of an expression is used either row by row or whole.
 
     Row by row, operands are paired by their labels, and new data must give them. What is used whole
-    keeps all its values, and is stored with the fit. Given `learnt`, that is reused; without, it is learnt afresh.
+    keeps all its values, and is stored with the fit. Given `transform_state`, that is reused; without, it is learnt afresh.
     """
 
-    def __init__(self, scope: Scope, learnt: Mapping[str, object] | None = None) -> None:
-        self.scope, self.learning = scope, learnt is None
-        self.learnt: dict[str, Any] = dict(learnt or {})  # each function learns things of its own type
+    def __init__(self, scope: Scope, transform_state: Mapping[str, object] | None = None) -> None:
+        self.scope, self.learning = scope, transform_state is None
+        self.transform_state: dict[str, Any] = dict(
+            transform_state or {}
+        )  # each function learns things of its own type
         self.sources: dict[str, Node] = {}  # what was read row by row, and so what new data must give
         self.inside_whole = False
 
@@ -37,8 +39,8 @@ class Memory(ABC):
 
     def whole(self, node: Node) -> Labelled:
         """The value as it was in the fit, whatever rows the data have."""
-        if not self.learning and _WHOLE + node.text in self.learnt:
-            known: Labelled = self.learnt[_WHOLE + node.text]
+        if not self.learning and _WHOLE + node.text in self.transform_state:
+            known: Labelled = self.transform_state[_WHOLE + node.text]
             return known
         with self.as_a_whole():
             result = self.labelled(node)
@@ -47,7 +49,7 @@ class Memory(ABC):
 
     def keep_whole(self, node: Node, found: Labelled) -> None:
         if not (self.inside_whole or isinstance(node, Number | Text | Constant)):
-            self.learnt[_WHOLE + node.text] = found
+            self.transform_state[_WHOLE + node.text] = found
 
     @contextmanager
     def as_a_whole(self) -> Iterator[None]:
@@ -75,8 +77,8 @@ class Memory(ABC):
         if not self.inside_whole and self.has_rows(found):
             self.sources[node.text] = node
         if self.learning:
-            self.learnt[node.text] = kind_of(found.value)
-        elif (kind := self.learnt.get(node.text)) is not None:
+            self.transform_state[node.text] = kind_of(found.value)
+        elif (kind := self.transform_state.get(node.text)) is not None:
             return Labelled(as_in_fit(found.value, kind, node.text), found.labels)
         return found
 
@@ -84,15 +86,15 @@ class Memory(ABC):
         """Note a value that comes from all the rows at once or from where they stand, such as x[1] or 1:n."""
         if not self.inside_whole:
             if length(value) == 1:
-                self.learnt[_BY_PLACE + node.text] = Labelled(value)
+                self.transform_state[_BY_PLACE + node.text] = Labelled(value)
             elif self.learning:
-                self.learnt[_BY_PLACE + node.text], self.sources[node.text] = None, node
+                self.transform_state[_BY_PLACE + node.text], self.sources[node.text] = None, node
         return Labelled(value)
 
     def recalled(self, node: Node) -> Labelled | None:
-        if self.learning or _BY_PLACE + node.text not in self.learnt:
+        if self.learning or _BY_PLACE + node.text not in self.transform_state:
             return None
-        known: Labelled | None = self.learnt[_BY_PLACE + node.text]
+        known: Labelled | None = self.transform_state[_BY_PLACE + node.text]
         if known is None and self.scope.caller is None:  # only on the fitted rows can it be worked out again
             return self.read(node, self.scope.supplied(node.text))
         return known

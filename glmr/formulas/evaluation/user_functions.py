@@ -30,7 +30,7 @@ class OwnCall(NamedTuple):
 
 
 def evaluate_own(evaluate: Memory, function: Callable[..., object], call: Call) -> Labelled:
-    if isinstance(known := evaluate.learnt.get(call.text), OwnCall) and not evaluate.learning:
+    if isinstance(known := evaluate.transform_state.get(call.text), OwnCall) and not evaluate.learning:
         parts = [
             evaluate.labelled(node) if i in known.by_row else evaluate.whole(node)
             for i, node in enumerate(call.arguments)
@@ -62,7 +62,7 @@ def evaluate_own(evaluate: Memory, function: Callable[..., object], call: Call) 
         else:
             evaluate.keep_whole(node, part)
     if not evaluate.inside_whole:
-        evaluate.learnt[call.text] = OwnCall(by_row, tuple(values[i] for i in by_row), result)
+        evaluate.transform_state[call.text] = OwnCall(by_row, tuple(values[i] for i in by_row), result)
     return Labelled(result, labels)
 
 

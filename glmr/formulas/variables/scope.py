@@ -79,13 +79,13 @@ class NotFound(GlmrError):
 
 
 class Kept(dict[str, object]):
-    """The loose variables of one expression, where later code gave their names other values."""
+    """The captured variables of one expression, where later code gave their names other values."""
 
 
 class Scope:
     """One evaluation's view of the names.
 
-    `loose` gathers copies of what it finds outside the data: a variable as "x", a function as "f()", and
+    `captured_variables` gathers copies of what it finds outside the data: a variable as "x", a function as "f()", and
     of a frame or a fit only what was asked, as "d$x". On new data, `data_name`$x is their column x.
     """
 
@@ -93,19 +93,23 @@ class Scope:
         self,
         data: pd.DataFrame | None,
         caller: Caller | None = None,
-        loose: Mapping[str, object] | None = None,
+        captured_variables: Mapping[str, object] | None = None,
         data_word: str = "the data",
         data_name: str | None = None,
     ) -> None:
         self.table = None if data is None else Table(data)
         self.rows = None if data is None else data.index  # without data, the model frame settles them
-        self.caller, self.loose = caller, dict(loose or {})
+        self.caller, self.captured_variables = caller, dict(captured_variables or {})
         self._data_word, self._data_name = data_word, data_name
         self._values: dict[str, Labelled] = {}
 
-    def with_loose(self, loose: Mapping[str, object]) -> Scope:
+    def with_captured_variables(self, captured_variables: Mapping[str, object]) -> Scope:
         scope = Scope(
-            self.table.frame if self.table else None, self.caller, loose, self._data_word, self._data_name
+            self.table.frame if self.table else None,
+            self.caller,
+            captured_variables,
+            self._data_word,
+            self._data_name,
         )
         scope.rows = self.rows
         return scope
@@ -126,7 +130,7 @@ class Scope:
     def _find(self, name: str) -> Labelled:
         if self.table and (column := self.table.unlabelled(name)) is not ABSENT:
             return Labelled(as_value(column, name_text(name)), self.table.frame.index)
-        if name not in self.loose:
+        if name not in self.captured_variables:
             thing = self._outside(name)
             if thing is ABSENT or (name in _BUILT_IN and isinstance(thing, TypeVar)):
                 if name in _BUILT_IN:
@@ -138,8 +142,10 @@ class Scope:
                 )
             if isinstance(thing, Set):  # for %in%; Python's own order varies from run to run
                 thing = sorted(thing, key=str)
-            self.loose[name] = private_copy(pd.Series(thing) if _is_lookup(thing) else thing, name)
-        return self.labelled(self.loose[name], name_text(name))
+            self.captured_variables[name] = private_copy(
+                pd.Series(thing) if _is_lookup(thing) else thing, name
+            )
+        return self.labelled(self.captured_variables[name], name_text(name))
 
     def _outside(self, name: str) -> object:
         if self.caller is None:
@@ -154,7 +160,7 @@ class Scope:
         key = f"{holder}${part}"
         if self.has_column(key):
             return self.variable(key)
-        if key not in self.loose and self.caller is None:
+        if key not in self.captured_variables and self.caller is None:
             if holder == self._data_name and self.has_column(part):
                 return self.variable(part)
             return self.supplied(key)
@@ -182,11 +188,11 @@ class Scope:
 
     def derived(self, holder: str, detail: str, text: str, find: Callable[[object], object]) -> Labelled:
         """What `find` makes of the caller's variable `holder`. Only the result is kept."""
-        if (key := f"{holder}${detail}") not in self.loose:
+        if (key := f"{holder}${detail}") not in self.captured_variables:
             if self.caller is None:
                 return self.supplied(text)
-            self.loose[key] = private_copy(find(self.caller.get(holder)), text)
-        return self.labelled(self.loose[key], text)
+            self.captured_variables[key] = private_copy(find(self.caller.get(holder)), text)
+        return self.labelled(self.captured_variables[key], text)
 
     def supplied(self, text: str) -> Labelled:
         """Something that belongs to the fitted rows, which new data must give under its own text."""
@@ -199,31 +205,40 @@ class Scope:
 
     def frame_columns(self, name: str) -> list[str] | None:
         """The names of the columns, if `name` is one of the caller's frames."""
-        if (key := f"{name}$") not in self.loose:
-            if name in self.loose or self.has_column(name) or self.caller is None:
+        if (key := f"{name}$") not in self.captured_variables:
+            if name in self.captured_variables or self.has_column(name) or self.caller is None:
                 return None
             if not is_frame(thing := self.caller.get(name)) or _is_lookup(thing):
                 return None
-            self.loose[key] = _column_names(thing, name)
-        names = self.loose[key]
+            self.captured_variables[key] = _column_names(thing, name)
+        names = self.captured_variables[key]
         return names if isinstance(names, list) else None
 
     def index_named(self, name: str) -> pd.Index | None:
         """The variable of this name, if it is a pandas Index of labels."""
         if self.has_column(name):
             return None
-        thing = self.loose[name] if name in self.loose else self.caller and self.caller.get(name)
+        thing = (
+            self.captured_variables[name]
+            if name in self.captured_variables
+            else self.caller and self.caller.get(name)
+        )
         if not isinstance(thing, pd.Index) or thing.dtype.kind == "b":
             return None
-        self.loose[name] = thing
+        self.captured_variables[name] = thing
         return thing
 
     def function(self, name: str) -> Callable[..., object] | None:
         """A function passed in `env`."""
         key = f"{name}()"
-        if key not in self.loose and self.caller and self.caller.env and callable(self.caller.env.get(name)):
-            self.loose[key] = self.caller.env[name]
-        return function if callable(function := self.loose.get(key)) else None
+        if (
+            key not in self.captured_variables
+            and self.caller
+            and self.caller.env
+            and callable(self.caller.env.get(name))
+        ):
+            self.captured_variables[key] = self.caller.env[name]
+        return function if callable(function := self.captured_variables.get(key)) else None
 
     def labelled(self, thing: object, name: str) -> Labelled:
         labels = thing.index if isinstance(thing, pd.Series | pd.DataFrame) else None
@@ -237,8 +252,8 @@ class Scope:
         return on_rows(self.labelled(thing, name), self.rows, name)
 
     def constants(self, n_rows: int) -> dict[str, object]:
-        """The loose variables that serve new rows too, after a fit to `n_rows`: functions and single values."""
-        return _constants(self.loose, n_rows)
+        """The captured variables that serve new rows too, after a fit to `n_rows`: functions and single values."""
+        return _constants(self.captured_variables, n_rows)
 
     def _not_found(self, name: str) -> GlmrError:
         if name == ".":
@@ -280,9 +295,9 @@ def _column_names(frame: object, name: str) -> list[str]:
     return list(map(str, frame)) if isinstance(frame, Mapping) else Table(as_frame(frame, name)).names
 
 
-def _constants(loose: Mapping[str, object], n_rows: int) -> dict[str, object]:
+def _constants(captured_variables: Mapping[str, object], n_rows: int) -> dict[str, object]:
     found: dict[str, object] = {}
-    for key, thing in loose.items():
+    for key, thing in captured_variables.items():
         is_vector = (
             isinstance(thing, Sized) and not isinstance(thing, str) and getattr(thing, "ndim", None) != 0
         )

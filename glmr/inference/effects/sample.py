@@ -198,10 +198,12 @@ class Sample:
         return value
 
     def substitution(self, columns: Mapping[str, Value]) -> Substitution:
-        learnt = {
-            text: item for spec in self.fit.model_formula.parts.values() for text, item in spec.learnt.items()
+        transform_state = {
+            text: item
+            for spec in self.fit.model_formula.parts.values()
+            for text, item in spec.transform_state.items()
         }
-        return Substitution(self.variables.scope, learnt, columns)
+        return Substitution(self.variables.scope, transform_state, columns)
 
     def is_row_wise(self, key: str) -> bool:
         """False for a lag, a rank or a user's own centring, which give other numbers in other company."""

@@ -238,8 +238,8 @@ class _Reader:
                 return [Step(name, label)], inner
             case "logit" | "qlogis", []:
                 return [Step("logit", "logit({})")], inner
-            case "scale", _ if node.text in self.evaluate.learnt:
-                centre, spread = np.ravel(np.array(self.evaluate.learnt[node.text], dtype=float))
+            case "scale", _ if node.text in self.evaluate.transform_state:
+                centre, spread = np.ravel(np.array(self.evaluate.transform_state[node.text], dtype=float))
                 label = f"scale({{}}, {centre:.3g}, {spread:.3g})"
                 return [Step("multiply", label, 1 / spread), Step("add", "{}", -centre)], inner
         return None

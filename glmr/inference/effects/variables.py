@@ -69,8 +69,8 @@ class Variables:
 class Substitution(Evaluator):
     """An evaluator in which some variables have other values than those in its scope."""
 
-    def __init__(self, scope: Scope, learnt: dict[str, object], given: Mapping[str, Value]) -> None:
-        super().__init__(scope, learnt)
+    def __init__(self, scope: Scope, transform_state: dict[str, object], given: Mapping[str, Value]) -> None:
+        super().__init__(scope, transform_state)
         self.given = given
 
     def labelled(self, node: Node) -> Labelled:

@@ -38,7 +38,7 @@ def _source_types(fit: Fit, variable: Node) -> Iterator[pd.CategoricalDtype]:
     """Of what the variable is made from. Text needs none: its labels are its values."""
     table = Table(fit.call.arguments.get("data", pd.DataFrame()))
     for name in (*variable.variable_names(), *(node.text for node in variable.walk())):
-        found = table.get(name) if name in table else fit.call.loose.get(name)
+        found = table.get(name) if name in table else fit.call.captured_variables.get(name)
         if not is_list_like(found) or getattr(found, "ndim", 1) != 1:
             continue
         column = pd.Series(found)

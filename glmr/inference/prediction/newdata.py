@@ -55,16 +55,16 @@ def _of_new_code(evaluate: Evaluator, node: Node) -> Floats:
     """Code that this call brings is read in its caller's variables as they are now."""
     caller, scope = Caller(None), evaluate.scope
     present = {name: found for name in node.variable_names() if (found := caller.get(name)) is not ABSENT}
-    scope = scope.with_loose(without(scope.loose, present) | present)
+    scope = scope.with_captured_variables(without(scope.captured_variables, present) | present)
     with np.errstate(all="ignore"):
-        return as_numbers(Evaluator(scope, evaluate.learnt)(node), node.text)
+        return as_numbers(Evaluator(scope, evaluate.transform_state)(node), node.text)
 
 
 def new_evaluator(fit: Fit, newdata: Data) -> Evaluator:
     n_rows = -1 if not fit.observations.has_rows else fit.frame.n_data_rows
-    constants = Scope(None, loose=fit.call.loose).constants(n_rows)
+    constants = Scope(None, captured_variables=fit.call.captured_variables).constants(n_rows)
     scope = Scope(frame_or_file(newdata, "newdata"), None, constants, "newdata", _data_name(fit))
-    return Evaluator(scope, fit.spec.learnt)
+    return Evaluator(scope, fit.spec.transform_state)
 
 
 def _data_name(fit: Fit) -> str | None:
@@ -74,7 +74,9 @@ def _data_name(fit: Fit) -> str | None:
     response = fit.model_formula.full.response
     frames = [part.frame for part in response.walk() if isinstance(part, Member)] if response else []
     # In d$y ~ d$x + x, one column of the new data cannot be both.
-    ambiguous = frames and any(f"{frames[0]}${name}" in fit.call.loose for name in fit.call.loose)
+    ambiguous = frames and any(
+        f"{frames[0]}${name}" in fit.call.captured_variables for name in fit.call.captured_variables
+    )
     return frames[0] if frames and not ambiguous else None
 
 

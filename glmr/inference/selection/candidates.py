@@ -30,13 +30,15 @@ class CandidateModels:
         own, everything = fit.model_formula.frame_terms, _with_terms(fit.model_formula.frame_terms, nodes)
         new = [node for node in everything.variables if node not in own.variables]
         self._origin, self._caller = fit, caller
-        self._loose = with_new_code(fit, fit.call, new, caller).loose
+        self._captured_variables = with_new_code(fit, fit.call, new, caller).captured_variables
         self._required = tuple(
             dict.fromkeys((*fit.call.also_complete, *own.variables, *everything.variables))
         )
         self._frame: ModelFrame | None = None
         if fit.observations.has_rows:
-            self._evaluate = Evaluator(Scope(fit.call.arguments.get("data"), caller, self._loose))
+            self._evaluate = Evaluator(
+                Scope(fit.call.arguments.get("data"), caller, self._captured_variables)
+            )
             self._frame = replace(fit.call, also_complete=self._required).frame(everything, self._evaluate)
         unchanged = not new or (self._frame is not None and self._frame.n_rows == fit.frame.n_rows)
         self.first = fit if unchanged else self._fitted(fit.model_formula.full)
@@ -49,7 +51,7 @@ class CandidateModels:
             )
 
     def _call(self, formula: Formula) -> ModelCall:
-        call = replace(with_formula(self._origin, formula), loose=self._loose)
+        call = replace(with_formula(self._origin, formula), captured_variables=self._captured_variables)
         complete = self._frame is not None and not self._frame.n_missing
         return call if complete else replace(call, also_complete=self._required)
 
@@ -75,6 +77,6 @@ class CandidateModels:
             return None
         terms = _with_terms(fit.spec.terms, [node])
         contrasts = self._call(terms.formula).arguments.get("contrasts")
-        return specify(terms, shapes_of(terms, self._frame), self._evaluate.learnt, contrasts).design(
-            self._frame
-        )
+        return specify(
+            terms, shapes_of(terms, self._frame), self._evaluate.transform_state, contrasts
+        ).design(self._frame)

@@ -160,7 +160,7 @@ def _fit_in_chunks(call: ModelCall, caller: Caller | None) -> BigFit:
                 solution = fit_source(shared, family, control, start, watch, row_summary=row_summary)
             sums = last_pass(shared, family, solution, sandwich)
             null = shared.passenger_result()
-    call = _without_rows(replace(call, loose=source.recipe.known.plan.loose))
+    call = _without_rows(replace(call, captured_variables=source.recipe.known.plan.captured_variables))
     kept = NoSource(source.n_columns) if getattr(feed, "holds_rows", False) else source
     state = GlmState(family, control, solution, kept, None)
     levels = source.recipe.response_levels or ()

@@ -108,7 +108,7 @@ class _Findings:
 
     columns: dict[str, Column]  # in the first pass only
     digests: dict[str, Digests] = field(default_factory=dict)
-    learnt: dict[str, object] = field(default_factory=dict)
+    transform_state: dict[str, object] = field(default_factory=dict)
     tally: Tally | None = None  # once nothing is left to learn
     cautions: Cautions = field(default_factory=dict)
     error: str | None = None  # stands if that assumption holds
@@ -122,7 +122,7 @@ class _Findings:
         result = _Findings(columns, error=self.error or other.error)
         if result.uniform and not result.error:
             result.digests = merged(self.digests, other.digests, partial(merged, merge=_by_method))
-            result.learnt = other.learnt | self.learnt
+            result.transform_state = other.transform_state | self.transform_state
             result.tally = either(Tally.merge, self.tally, other.tally)
             result.cautions = merge_cautions(self.cautions, other.cautions)
         return result
@@ -134,7 +134,7 @@ def _examine(known: Knowledge, first: bool, chunk: Chunk) -> _Findings:
     try:
         with collected_warnings() as messages:
             for text, call in known.plan.learners.items():
-                if text not in evaluate.learnt:
+                if text not in evaluate.transform_state:
                     with suppress(Pending):
                         evaluate(call)
             if not evaluate.digests:
@@ -147,8 +147,12 @@ def _examine(known: Knowledge, first: bool, chunk: Chunk) -> _Findings:
             with naming(chunk.label):
                 raise
         return _Findings(columns, error=f"In {chunk.label}: {error}")
-    learnt = {text: constants for text, constants in evaluate.learnt.items() if text not in known.learnt}
-    return _Findings(columns, evaluate.digests, learnt, tally, cautions_of(messages, chunk.label))
+    transform_state = {
+        text: constants
+        for text, constants in evaluate.transform_state.items()
+        if text not in known.transform_state
+    }
+    return _Findings(columns, evaluate.digests, transform_state, tally, cautions_of(messages, chunk.label))
 
 
 def take_census(reader: Reader, plan: Plan) -> tuple[Knowledge, Tally]:
@@ -165,7 +169,10 @@ def take_census(reader: Reader, plan: Plan) -> tuple[Knowledge, Tally]:
             continue
         if found.error:
             raise GlmrError(found.error)
-        known, cautions = replace(known, learnt={**known.learnt, **found.learnt}), found.cautions | cautions
+        known, cautions = (
+            replace(known, transform_state={**known.transform_state, **found.transform_state}),
+            found.cautions | cautions,
+        )
         if found.tally:
             break
         known = conclude(known, found.digests)
@@ -180,7 +187,9 @@ def _check_some_rows(tally: Tally, known: Knowledge) -> None:
         raise GlmrError(f"subset selects none of the {tally.n_rows} rows.")
     if not tally.n_complete:
         blank = [
-            text for text, v in known.learnt.items() if isinstance(v, np.ndarray | Dates) and missing(v).any()
+            text
+            for text, v in known.transform_state.items()
+            if isinstance(v, np.ndarray | Dates) and missing(v).any()
         ]
         hint = f" {listing(blank)} needs na.rm = TRUE." if blank else ""
         raise GlmrError(f"No rows are left: all {tally.n_chosen} have a missing value.{hint}")
@@ -188,4 +197,4 @@ def _check_some_rows(tally: Tally, known: Knowledge) -> None:
 
 def learnt_for_new_data(known: Knowledge) -> dict[str, object]:
     """As glm stores it: the constants of the calls, and the kinds of the columns."""
-    return {**{text: known.kinds[key] for text, key in known.plan.variables.items()}, **known.learnt}
+    return {**{text: known.kinds[key] for text, key in known.plan.variables.items()}, **known.transform_state}

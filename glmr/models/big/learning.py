@@ -44,7 +44,7 @@ class Knowledge:
 
     plan: Plan
     kinds: Mapping[str, Value] = field(default_factory=dict)  # of the columns
-    learnt: Mapping[str, object] = field(default_factory=dict)
+    transform_state: Mapping[str, object] = field(default_factory=dict)
     digests: Mapping[str, tuple[Digests, ...]] = field(
         default_factory=dict
     )  # by call, in the order asked for
@@ -83,8 +83,8 @@ class ChunkEvaluator(Evaluator):
     """`careful` adds the tests that are needed only in the first passes."""
 
     def __init__(self, known: Knowledge, chunk: Chunk, careful: bool = False) -> None:
-        scope = Scope(pd.DataFrame(index=chunk.index), loose=known.plan.loose)
-        super().__init__(scope, {**known.plan.learnt, **known.learnt})
+        scope = Scope(pd.DataFrame(index=chunk.index), captured_variables=known.plan.captured_variables)
+        super().__init__(scope, {**known.plan.transform_state, **known.transform_state})
         self.known, self.plan, self.chunk, self.careful = known, known.plan, chunk, careful
         self.values = chunk.values | {
             name: conform(chunk.values[name], kind, name) for name, kind in known.kinds.items()
@@ -114,7 +114,7 @@ class ChunkEvaluator(Evaluator):
             )
         if REPEATS in self.values:
             repeats = as_numbers(self.values[REPEATS], "subset").astype(int)
-            self.scope.loose[REPEATS], subset = (
+            self.scope.captured_variables[REPEATS], subset = (
                 np.repeat(np.arange(len(repeats)) + 1.0, repeats),
                 Name(REPEATS),
             )
@@ -136,7 +136,7 @@ class ChunkEvaluator(Evaluator):
     def _check(self, node: Node, value: Value) -> None:
         if node.text in self.plan.single and length(value) != 1:
             raise refusal(node, f"its {length(value)} values cannot be paired with the rows of a chunk")
-        if isinstance(node, Call) and isinstance(known := self.learnt.get(node.text), OwnCall):
+        if isinstance(node, Call) and isinstance(known := self.transform_state.get(node.text), OwnCall):
             self._check_row_wise(node, known.by_row, value)
 
     def _check_subscript(self, node: Subscript) -> None:
@@ -198,7 +198,7 @@ def _same(first: Value, second: Value) -> bool:
 def conclude(known: Knowledge, found: Mapping[str, Digests]) -> Knowledge:
     """With the constants that these merged digests give. A call that asks for more waits for another pass."""
     digests = {text: (*known.digests.get(text, ()), own) for text, own in found.items()}
-    known, learnt = replace(known, digests=digests), dict(known.learnt)
+    known, transform_state = replace(known, digests=digests), dict(known.transform_state)
     constant = ChunkEvaluator(replace(known, kinds={}), Chunk("", pd.RangeIndex(0), {}))
 
     def without_rows(node: Node) -> Value:
@@ -209,6 +209,6 @@ def conclude(known: Knowledge, found: Mapping[str, Digests]) -> Knowledge:
         function = FUNCTIONS[canonical_name(call.function)]
         assert function.learn
         with suppress(Pending), np.errstate(all="ignore"):
-            learnt[text] = function.learn(_Digesting(call, function, without_rows, known))
-    waiting = {text: own for text, own in digests.items() if text not in learnt}
-    return replace(known, learnt=learnt, digests=waiting)
+            transform_state[text] = function.learn(_Digesting(call, function, without_rows, known))
+    waiting = {text: own for text, own in digests.items() if text not in transform_state}
+    return replace(known, transform_state=transform_state, digests=waiting)

@@ -59,8 +59,10 @@ class Plan:
     constants: dict[str, Value] = field(
         default_factory=dict
     )  # the values of what does not depend on the rows
-    loose: dict[str, object] = field(default_factory=dict)  # the user's variables and functions, as given
-    learnt: dict[str, object] = field(default_factory=dict)  # from those
+    captured_variables: dict[str, object] = field(
+        default_factory=dict
+    )  # the user's variables and functions, as given
+    transform_state: dict[str, object] = field(default_factory=dict)  # from those
     per_row: set[str] = field(default_factory=set)  # what has a value for each row
     single: set[str] = field(default_factory=set)  # constants that meet rows, and so must be one value
     learners: dict[str, Call] = field(default_factory=dict)  # the calls that learn, inner ones first
@@ -69,7 +71,7 @@ class Plan:
 def make_plan(call: ModelCall, caller: Caller | None, feed: Feed) -> Plan:
     terms = model_terms(call, [name for name in feed.columns if name not in feed.index_names])
     plan = Plan(terms, call.arguments.get("na_action", "na.omit"), call.also_complete)
-    planner = _Planner(plan, feed, caller, call.loose)
+    planner = _Planner(plan, feed, caller, call.captured_variables)
     assert terms.formula.response
     for node in (terms.formula.response, *terms.variables, *terms.offsets, *call.also_complete):
         if not planner.visit(_checked(node, call)):
@@ -83,12 +85,15 @@ def make_plan(call: ModelCall, caller: Caller | None, feed: Feed) -> Plan:
             plan.subset = planner.subset(given)
         else:
             plan.extras[name] = planner.row_argument(name, given)
-    plan.loose, plan.learnt = planner.loose_to_keep(), planner.outside.learnt
+    plan.captured_variables, plan.transform_state = (
+        planner.captured_variables_to_keep(),
+        planner.outside.transform_state,
+    )
     return plan
 
 
 def _checked(node: Node, call: ModelCall) -> Node:
-    if kept_key(node) in call.loose:
+    if kept_key(node) in call.captured_variables:
         raise refusal(
             node,
             "the new code gives one of its variables another value",
@@ -98,20 +103,28 @@ def _checked(node: Node, call: ModelCall) -> Node:
 
 
 class _Planner:
-    def __init__(self, plan: Plan, feed: Feed, caller: Caller | None, loose: Mapping[str, object]) -> None:
+    def __init__(
+        self, plan: Plan, feed: Feed, caller: Caller | None, captured_variables: Mapping[str, object]
+    ) -> None:
         self.plan, self.frame = plan, feed if isinstance(feed, FrameFeed) else None
         self._columns = {unicodedata.normalize("NFC", name): name for name in feed.columns}
         # With the frame's index but none of its values, it works out whatever comes from the caller alone.
-        self.scope = Scope(pd.DataFrame(index=self.frame.index) if self.frame else None, caller, loose)
+        self.scope = Scope(
+            pd.DataFrame(index=self.frame.index) if self.frame else None, caller, captured_variables
+        )
         self.outside = Evaluator(self.scope)
 
-    def loose_to_keep(self) -> dict[str, object]:
+    def captured_variables_to_keep(self) -> dict[str, object]:
         """Without what has a value for each row, since the fit keeps no rows."""
         if self.frame is None or not self.frame.beside:
-            return self.scope.loose
+            return self.scope.captured_variables
         single, size = self.scope.constants(-1), len(self.frame.index)
-        loose = self.scope.loose.items()
-        return {key: v for key, v in loose if key in single or (isinstance(v, Sized) and len(v) < size)}
+        captured_variables = self.scope.captured_variables.items()
+        return {
+            key: v
+            for key, v in captured_variables
+            if key in single or (isinstance(v, Sized) and len(v) < size)
+        }
 
     def visit(self, node: Node, summarised: bool = False) -> bool:
         """Note what the expression needs. True if it has a value for each row."""
@@ -161,7 +174,9 @@ class _Planner:
             work(
                 Evaluator(
                     Scope(
-                        pd.DataFrame(columns=[*self._columns.values()]), self.scope.caller, self.scope.loose
+                        pd.DataFrame(columns=[*self._columns.values()]),
+                        self.scope.caller,
+                        self.scope.captured_variables,
                     )
                 )
             )
@@ -210,7 +225,7 @@ class _Planner:
     def _own_call(self, call: Call) -> bool:
         by_row = [i for i, node in enumerate(call.arguments) if self._may_be_rows(node) and self.visit(node)]
         if by_row:
-            self.outside.learnt[call.text] = OwnCall(tuple(by_row))
+            self.outside.transform_state[call.text] = OwnCall(tuple(by_row))
         return bool(by_row)
 
     def _may_be_rows(self, argument: Node) -> bool:

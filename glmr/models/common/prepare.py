@@ -32,7 +32,7 @@ T = TypeVar("T")
 
 
 class Prepared(NamedTuple):
-    call: ModelCall  # now with the loose variables that it used
+    call: ModelCall  # now with the captured variables that it used
     spec: Specification
     frame: ModelFrame
     rows: Rows
@@ -102,15 +102,15 @@ def model_terms(call: ModelCall, columns: list[str] | None) -> Terms:
 def specified(
     call: ModelCall, caller: Caller | None, needs_intercept: str = ""
 ) -> tuple[ModelCall, Specification, ModelFrame]:
-    """The call comes back with the loose variables that it used. `needs_intercept` gives the reason, if it does."""
-    scope = Scope(call.arguments.get("data"), caller, call.loose)
+    """The call comes back with the captured variables that it used. `needs_intercept` gives the reason, if it does."""
+    scope = Scope(call.arguments.get("data"), caller, call.captured_variables)
     terms, evaluate = model_terms(call, scope.columns), Evaluator(scope)
     if needs_intercept and not terms.intercept:
         warn(f"{needs_intercept}, so the formula's - 1 or + 0 has no effect.")
         terms = replace(terms, intercept=True)
     frame = call.frame(terms, evaluate)
-    spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, call.arguments.get("contrasts"))
-    return replace(call, loose=scope.loose), spec, frame
+    spec = specify(terms, shapes_of(terms, frame), evaluate.transform_state, call.arguments.get("contrasts"))
+    return replace(call, captured_variables=scope.captured_variables), spec, frame
 
 
 def prepare(call: ModelCall, caller: Caller | None, family: Family) -> Prepared:

@@ -25,9 +25,9 @@ def without_formulas(call: ModelCall, caller: Caller | None) -> ModelCall:
         arguments["waves"] = _waves_code(arguments["waves"])
     if _is_formula(arguments["id"]):
         terms = _id_terms(arguments["id"])
-        scope = Scope(arguments.get("data"), caller, call.loose)
+        scope = Scope(arguments.get("data"), caller, call.captured_variables)
         arguments["id"] = _combinations(terms, scope)
-        return replace(call, arguments=arguments, loose=scope.loose)
+        return replace(call, arguments=arguments, captured_variables=scope.captured_variables)
     if isinstance(arguments["id"], str):
         _warn_if_meant_as_formula(call.row_argument("id"))
     return replace(call, arguments=arguments)

@@ -149,11 +149,11 @@ def _fit_mixed(
             f"or fit it with {'lm' if family.kernel.linear else 'glm'}."
         )
     check_has_response(call.formula)
-    scope = Scope(call.arguments.get("data"), caller, call.loose)
+    scope = Scope(call.arguments.get("data"), caller, call.captured_variables)
     terms = model_terms(replace(call, formula=fixed_part(call.formula)), scope.columns)
     evaluate = Evaluator(scope)
     frame = call.frame(mixed_terms(call.formula, scope.columns), evaluate)
-    spec = specify(terms, shapes_of(terms, frame), evaluate.learnt, call.arguments.get("contrasts"))
+    spec = specify(terms, shapes_of(terms, frame), evaluate.transform_state, call.arguments.get("contrasts"))
     rows = model_rows(frame, spec, family)
     check_offsets(call, spec.terms, frame, rows, family)
     observations, cases = Observations(frame, rows.y, rows.weights), cases_of(rows)
@@ -178,7 +178,16 @@ def _fit_mixed(
     formula = _without_dot(written_out(call.formula), scope.columns)
     part = RandomPart(random, problem, optimum, lost)
     return reported(
-        kind(replace(call, loose=scope.loose), spec, observations, rows, problem, optimum, part, formula)
+        kind(
+            replace(call, captured_variables=scope.captured_variables),
+            spec,
+            observations,
+            rows,
+            problem,
+            optimum,
+            part,
+            formula,
+        )
     )
 
 

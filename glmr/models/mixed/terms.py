@@ -124,7 +124,7 @@ def random_part(
     if counts != sorted(counts, reverse=True):
         bars = sorted(bars, key=lambda bar: groups[bar.name].n_levels)[::-1]
     lefts = [terms_of(Formula(None, bar.left)) for bar in bars]
-    specs = [specify(left, shapes_of(left, frame), fixed.learnt) for left in lefts]
+    specs = [specify(left, shapes_of(left, frame), fixed.transform_state) for left in lefts]
     widths = dict.fromkeys(groups, 0)
     for bar, spec in zip(bars, specs, strict=True):
         _check_support(bar, len(spec.column_names), groups[bar.name].n_levels)

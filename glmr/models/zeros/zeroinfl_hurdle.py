@@ -216,7 +216,7 @@ def _specified(
             f"The formula has {len(formulas)} parts, and {call.name} takes at most two: y ~ count terms | zero terms. "
             "For a logical 'or', write I(a | b)."
         )
-    scope = Scope(call.arguments.get("data"), caller, call.loose)
+    scope = Scope(call.arguments.get("data"), caller, call.captured_variables)
     formulas = formulas if call.formula.response else [call.formula]  # whole, for the message
     parts = [model_terms(replace(call, formula=formula), scope.columns) for formula in formulas]
     if len(parts) == 1 and parts[0].offsets:
@@ -227,10 +227,10 @@ def _specified(
     evaluate, given = Evaluator(scope), call.arguments.get("contrasts")
     frame = call.frame(pooled(parts), evaluate)
     specs = tuple(
-        specify(terms, shapes_of(terms, frame), evaluate.learnt, _own_contrasts(given, terms, other))
+        specify(terms, shapes_of(terms, frame), evaluate.transform_state, _own_contrasts(given, terms, other))
         for terms, other in zip(parts, parts[::-1], strict=True)
     )
-    return replace(call, loose=scope.loose), specs, frame
+    return replace(call, captured_variables=scope.captured_variables), specs, frame
 
 
 def _own_contrasts(given: Contrasts | None, terms: Terms, other: Terms) -> Contrasts | None:

@@ -86,17 +86,17 @@ def _powers(n_variables: int, degree: int) -> Iterator[tuple[int, ...]]:
             return
 
 
-def _poly(arguments: Arguments, learnt: Polynomial) -> Columns:
-    variables, degree = _poly_variables(arguments, learnt.n_arguments), learnt.degree
+def _poly(arguments: Arguments, transform_state: Polynomial) -> Columns:
+    variables, degree = _poly_variables(arguments, transform_state.n_arguments), transform_state.degree
     _check_size(arguments, len(variables[0]), comb(len(variables) + degree, degree) - 1)
-    if learnt.recurrences is None:
+    if transform_state.recurrences is None:
         bases = [np.array([x**power for power in range(1, degree + 1)]) for x in variables]
-    elif len(variables) != len(learnt.recurrences):
+    elif len(variables) != len(transform_state.recurrences):
         raise arguments.error(
-            f"there are {len(variables)} variables, but the fit had {len(learnt.recurrences)}"
+            f"there are {len(variables)} variables, but the fit had {len(transform_state.recurrences)}"
         )
     else:
-        bases = [own.polynomials(x) for x, own in zip(variables, learnt.recurrences, strict=True)]
+        bases = [own.polynomials(x) for x, own in zip(variables, transform_state.recurrences, strict=True)]
     exponents = list(_powers(len(variables), degree))
     lines = [
         np.prod([basis[k - 1] for basis, k in zip(bases, powers, strict=True) if k], axis=0)

@@ -68,10 +68,10 @@ def _read(arguments: Arguments, text: Factor, result: Value, what: str) -> Value
     return result
 
 
-def _as_numeric(whole: bool, arguments: Arguments, learnt: Factor | None) -> Value:
+def _as_numeric(whole: bool, arguments: Arguments, transform_state: Factor | None) -> Value:
     name, x = arguments.operand("x")
-    if learnt is not None:
-        codes = as_factor(x, name).conform(learnt.levels, name)
+    if transform_state is not None:
+        codes = as_factor(x, name).conform(transform_state.levels, name)
         return np.where(codes < 0, np.nan, codes + 1.0)
     if isinstance(x, Factor):
         x = _read(arguments, x, read_numbers(x), "numbers")

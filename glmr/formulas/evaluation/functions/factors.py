@@ -77,11 +77,11 @@ def _learn_factor(arguments: Arguments) -> Factor:
     return Factor(NO_ROWS, tuple(levels), x.ordered)
 
 
-def _factor(ordered: bool, arguments: Arguments, learnt: Factor) -> Factor:
-    x, labels = _without(arguments.factor("x"), _excluded(arguments)), list(learnt.levels)
-    ordered = arguments.flag("ordered", ordered or learnt.ordered)
+def _factor(ordered: bool, arguments: Arguments, transform_state: Factor) -> Factor:
+    x, labels = _without(arguments.factor("x"), _excluded(arguments)), list(transform_state.levels)
+    ordered = arguments.flag("ordered", ordered or transform_state.ordered)
     if "levels" not in arguments and "labels" not in arguments:
-        return replace(with_known_first(x, learnt), ordered=ordered, contrast=None)
+        return replace(with_known_first(x, transform_state), ordered=ordered, contrast=None)
     if "levels" in arguments:
         codes = x.spelt_as(labels).recode(labels)
     else:
@@ -104,13 +104,13 @@ def _learn_own_levels(parameter: str, arguments: Arguments) -> Factor:
     return all_levels(arguments, [arguments.node(parameter)])[0]
 
 
-def _with_own_levels(parameter: str, arguments: Arguments, learnt: Factor) -> Factor:
-    return with_known_first(arguments.factor(parameter), learnt)
+def _with_own_levels(parameter: str, arguments: Arguments, transform_state: Factor) -> Factor:
+    return with_known_first(arguments.factor(parameter), transform_state)
 
 
-def _add_na(arguments: Arguments, learnt: Factor) -> Factor:
+def _add_na(arguments: Arguments, transform_state: Factor) -> Factor:
     arguments.flag("ifany", False)  # a fit drops the level if no row has it
-    return _with_na_level(_with_own_levels("x", arguments, learnt))
+    return _with_na_level(_with_own_levels("x", arguments, transform_state))
 
 
 def _gl(arguments: Arguments) -> Factor:
@@ -123,8 +123,8 @@ def _gl(arguments: Arguments) -> Factor:
     return labelled(np.arange(size) // k % n, labels, arguments.flag("ordered", False))
 
 
-def _relevel(arguments: Arguments, learnt: Factor) -> Factor:
-    x = _with_own_levels("x", arguments, learnt)
+def _relevel(arguments: Arguments, transform_state: Factor) -> Factor:
+    x = _with_own_levels("x", arguments, transform_state)
     if x.ordered:
         raise arguments.error(
             "an ordered factor has no reference level. Use factor(x, ordered = FALSE) first"
@@ -133,15 +133,15 @@ def _relevel(arguments: Arguments, learnt: Factor) -> Factor:
         first = arguments.word("ref", "")
     else:
         number = float(arguments.finite("ref", 1)[0])
-        if not (number.is_integer() and 1 <= number <= len(learnt.levels)):
+        if not (number.is_integer() and 1 <= number <= len(transform_state.levels)):
             raise arguments.error(
-                f"a number for ref is a position from 1 to {len(learnt.levels)}. "
+                f"a number for ref is a position from 1 to {len(transform_state.levels)}. "
                 f'To name a level, quote it: ref = "{number_text(number)}"'
             )
-        first = learnt.levels[int(number) - 1]
-    if first not in learnt.levels:
+        first = transform_state.levels[int(number) - 1]
+    if first not in transform_state.levels:
         raise arguments.error(
-            f"{first!r} is not a level. The levels are {listing(map(repr, learnt.levels), 12)}"
+            f"{first!r} is not a level. The levels are {listing(map(repr, transform_state.levels), 12)}"
         )
     return x.with_levels([first, *(level for level in x.levels if level != first)])
 
@@ -150,17 +150,17 @@ def _learn_interaction(arguments: Arguments) -> list[Factor]:
     return all_levels(arguments, arguments.dot_nodes())
 
 
-def _interaction(arguments: Arguments, learnt: list[Factor]) -> Factor:
+def _interaction(arguments: Arguments, transform_state: list[Factor]) -> Factor:
     parts = arguments.dot_values()
     size, separator = common_length(arguments.call.text, parts), arguments.word("sep", ".")
     arguments.flag("drop", False)  # a fit drops unused levels either way
-    check_levels(arguments.call.text, prod(len(known.levels) for known in learnt))
+    check_levels(arguments.call.text, prod(len(known.levels) for known in transform_state))
     slowest_first = slice(None, None, 1 if arguments.flag("lex.order", False) else -1)
     codes, blank = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=bool)
-    for (name, value), known in list(zip(parts, learnt, strict=True))[slowest_first]:
+    for (name, value), known in list(zip(parts, transform_state, strict=True))[slowest_first]:
         own = as_factor(value, name).conform(known.levels, name)
         codes, blank = codes * len(known.levels) + own, blank | (own < 0)
-    cells = product(*(known.levels for known in learnt[slowest_first]))
+    cells = product(*(known.levels for known in transform_state[slowest_first]))
     labels = [separator.join(map(column_suffix, cell[slowest_first])) for cell in cells]
     if len(set(labels)) < len(labels):
         raise arguments.error(
@@ -181,10 +181,10 @@ def _learn_averages(arguments: Arguments) -> tuple[list[Factor], Floats]:
     return levels, totals / counts
 
 
-def _ave(arguments: Arguments, learnt: tuple[list[Factor], Floats]) -> Floats:
+def _ave(arguments: Arguments, transform_state: tuple[list[Factor], Floats]) -> Floats:
     """The mean of the row's group in the fit. As in R, a row that is in no group keeps its own value."""
-    groups = _interaction(arguments, learnt[0])
-    return np.where(groups.codes < 0, arguments.numbers("x"), groups.by_level(learnt[1]))
+    groups = _interaction(arguments, transform_state[0])
+    return np.where(groups.codes < 0, arguments.numbers("x"), groups.by_level(transform_state[1]))
 
 
 def _contrast_rule(arguments: Arguments) -> str | Columns:
@@ -202,9 +202,9 @@ def _contrast_rule(arguments: Arguments) -> str | Columns:
     return matrix if isinstance(matrix, Columns) else Columns(arguments.numbers("contr")[:, None], ("1",))
 
 
-def _coded(arguments: Arguments, learnt: Factor) -> Factor:
+def _coded(arguments: Arguments, transform_state: Factor) -> Factor:
     """C(): attach a contrast."""
-    factor, most = _with_own_levels("object", arguments, learnt), max(len(learnt.levels), 1)
+    factor, most = _with_own_levels("object", arguments, transform_state), max(len(transform_state.levels), 1)
     default = "contr.poly" if factor.ordered else "contr.treatment"
     rule = _contrast_rule(arguments) if "contr" in arguments else default
     how_many = arguments.count("how.many", most - 1 if isinstance(rule, Columns) else 0, 1, most) or None
@@ -212,7 +212,9 @@ def _coded(arguments: Arguments, learnt: Factor) -> Factor:
     # R numbers the columns when it is handed the function itself, or an argument for it.
     numbered = "base" in arguments or "how.many" in arguments
     numbered |= "contr" in arguments and arguments.node("contr").text == rule
-    return replace(factor, contrast=Contrast(rule, how_many, base, numbered, learnt.levels if base else ()))
+    return replace(
+        factor, contrast=Contrast(rule, how_many, base, numbered, transform_state.levels if base else ())
+    )
 
 
 def _contrast_matrix(rule: str, arguments: Arguments) -> Columns:

@@ -122,9 +122,9 @@ def _learn_ranks(arguments: Arguments) -> tuple[NDArray[np.inexact], Mask]:
     return np.sort(x[~np.isnan(x)]), np.isnan(x)
 
 
-def _rank(arguments: Arguments, learnt: tuple[NDArray[np.inexact], Mask]) -> Floats:
+def _rank(arguments: Arguments, transform_state: tuple[NDArray[np.inexact], Mask]) -> Floats:
     """Ranks among the values of the fit; a new value falls between its neighbours."""
-    x, (in_order, own_blanks) = exact(arguments.value("x"), arguments.node("x").text), learnt
+    x, (in_order, own_blanks) = exact(arguments.value("x"), arguments.node("x").text), transform_state
     lowest, highest = np.searchsorted(in_order, x, "left") + 1.0, np.searchsorted(in_order, x, "right") + 0.0
     ties = choose("ties.method", arguments.word("ties.method", "average"), ("average", "min", "max"))
     ranks = {"average": (lowest + highest) / 2, "min": lowest, "max": highest}[ties]
@@ -204,8 +204,8 @@ def _learn_scale(arguments: Arguments) -> tuple[Floats, Floats]:
     return centre, spread
 
 
-def _scale(arguments: Arguments, learnt: tuple[Floats, Floats]) -> Columns:
-    x, (centre, spread) = _as_matrix(arguments), learnt
+def _scale(arguments: Arguments, transform_state: tuple[Floats, Floats]) -> Columns:
+    x, (centre, spread) = _as_matrix(arguments), transform_state
     if len(centre) != len(x.names):
         raise arguments.error(f"x has {len(x.names)} columns, but had {len(centre)} in the fit")
     if np.any(spread == 0):

@@ -25,8 +25,8 @@ from glmr.formulas.values.types import (
 )
 
 
-def _stored(arguments: Arguments, learnt: Value) -> Value:
-    return learnt
+def _stored(arguments: Arguments, transform_state: Value) -> Value:
+    return transform_state
 
 
 def _like(kind: Value, numbers: Floats) -> Value:
