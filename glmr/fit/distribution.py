@@ -49,6 +49,14 @@ class Simulator(NamedTuple):
     ordered: bool = False  # that factor is ordered
 
 
+class ShapeParameters(NamedTuple):
+    """Parameters outside `estimates` on which predictions may depend, such as a negative binomial's log θ."""
+
+    # B, with a row for each non-aliased estimate and then each of these. Their joint covariance is B B'.
+    cov_factor: Floats
+    shifts: Sequence[Callable[[float], Fit]]  # for each, from a step to the fit with it moved by that step
+
+
 class ResponseDistribution:
     """A kind's subclass provides whichever of these are defined for it. The others refuse."""
 
@@ -81,6 +89,14 @@ class ResponseDistribution:
     def count_probabilities(self, etas: Sequence[Floats], counts: Floats) -> Floats:
         """P(Y = count) from the linear predictors of some rows, with shape (rows, counts)."""
         raise self.fit.refusal("Choosing counts with at", 'predictions of type "prob"')
+
+    def shape_parameters(self) -> ShapeParameters | None:
+        """The estimated parameters, beside the coefficients, that enter predictions; None if there are none."""
+        return None
+
+    def is_probability(self, type: str) -> bool:
+        """Whether predictions of this type are probabilities. Fits with one linear predictor are not asked."""
+        return type == "probs" or self.fit.outcomes(type) is not None
 
 
 def whole_counts(cases: Responses, tool_name: str, dispersion: float | None) -> Floats:

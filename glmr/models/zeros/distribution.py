@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import warn
 from glmr.families.tails import count_tail, log_rest
-from glmr.fit.distribution import Distribution, Simulator, whole_counts
+from glmr.fit.distribution import Distribution, ShapeParameters, Simulator, whole_counts
 from glmr.fit.interface import own_etas
 from glmr.fit.responses import Responses
 from glmr.formulas.limits import check_memory
@@ -69,6 +70,21 @@ class ZeroDistribution(MaximisedDistribution):
         crossing = np.where(weights > 0, 1 - self.count_probabilities(etas, np.zeros(1))[:, 0], np.nan)
         return Simulator(partial(_draw, crossing, np.exp(etas[0]), self.fit.count_theta), counts=True)
 
+    def shape_parameters(self) -> ShapeParameters | None:
+        """Each log θ, but not an infinite one: at Poisson's limit the predictions do not depend on it."""
+        optimum = self.fit.optimum
+        is_log_theta = optimum.non_aliased >= len(self.fit.estimates.names)
+        at_poisson_limit = (optimum.infinite & (optimum.values > 0))[optimum.non_aliased]
+        counted = is_log_theta & ~at_poisson_limit
+        if not counted.any():
+            return None
+        shifts = [partial(_shifted, self.fit, index) for index in optimum.non_aliased[counted]]
+        return ShapeParameters(optimum.cov_factor[counted | ~is_log_theta], shifts)
+
+    def is_probability(self, type: str) -> bool:
+        """A hurdle's "zero" is a ratio of two probabilities, and can exceed 1."""
+        return type == "prob" or (type == "zero" and not self.fit.model.truncated)
+
 
 def _draw(crossing: Floats, mu: Floats, theta: float, generator: np.random.Generator) -> Floats:
     """Zero or not; and if not, a count above 0, as the first event of a Poisson process and those after it."""
@@ -80,3 +96,10 @@ def _draw(crossing: Floats, mu: Floats, theta: float, generator: np.random.Gener
         rest = generator.gamma(theta + 1, np.maximum(mu - wait, 0) / (theta + wait))
     counts = 1.0 + generator.poisson(np.clip(np.nan_to_num(rest), 0, _LARGEST_MEAN))
     return np.where(np.isnan(crossing), np.nan, counts * (generator.random(len(mu)) < crossing))
+
+
+def _shifted(fit: ZeroFit, index: int, step: float) -> ZeroFit:
+    """The fit with one of its parameters moved by `step`."""
+    values = fit.optimum.values.copy()
+    values[index] += step
+    return replace(fit, optimum=replace(fit.optimum, values=values))
