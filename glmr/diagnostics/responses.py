@@ -55,7 +55,7 @@ def responses(
     etas = [basis.eta(fit.estimates.values) for basis in bases]
     groups = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
     effects = fit.random_effects_on(frame, newdata, groups, _NO_ERRORS)
-    etas[0] = etas[0] if effects is None else etas[0] + effects
+    etas[0] = etas[0] if effects is None else etas[0] + effects.values
     known = ~np.isnan(np.array([y, prior, *etas])).any(axis=0)
     if not (cases := known & (prior > 0)).any():
         raise GlmrError(

@@ -26,7 +26,7 @@ from glmr.fit.leverage import CaseDiagnostics, Cases
 from glmr.fit.model_formula import ModelFormula
 from glmr.fit.observations import Observations
 from glmr.fit.presentation import Presentation
-from glmr.fit.records import Basis, Estimates, Likelihood, Refit, Scores, Term
+from glmr.fit.records import Basis, Estimates, Likelihood, RandomPrediction, Refit, Scores, Term
 from glmr.fit.requests import ChosenEffects, SummaryOptions, Test, TidyOptions, Uncertainty
 from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.formulas.model_frame import ModelFrame
@@ -106,7 +106,7 @@ class Fit(Printable, ABC):
 
     def random_effects_on(
         self, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
-    ) -> Floats | None:
+    ) -> RandomPrediction | None:
         """What random effects add to the first linear predictor on the rows of `frame`; None without any."""
         if groups.re_form is not None or groups.allow_new_levels:
             raise self.refusal("re_form or allow_new_levels", "random effects")

@@ -141,6 +141,13 @@ class Basis(NamedTuple):
         return linear if self.offset is None else linear + self.offset
 
 
+class RandomPrediction(NamedTuple):
+    """The random effects' part of a linear predictor on some rows."""
+
+    values: Floats  # Zb, with shape (rows,)
+    eta_variance: Callable[[], Floats]  # finds the variance of the whole of Xβ + Zb, with shape (rows,)
+
+
 class Term(NamedTuple):
     """A term of the formula, and the estimates that belong to it."""
 

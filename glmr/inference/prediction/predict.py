@@ -72,7 +72,7 @@ def predict(
     the counts `at`.
 
     A mixed model adds its random effects. `re_form` chooses among them, as in "~ (1 | g)", and "~0" leaves
-    them all out, as `se_fit` and `interval` require. `allow_new_levels` gives 0 to a new group.
+    them all out. `allow_new_levels` gives 0 to a new group.
 
     >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
     >>> predict(m, {"conc": [2.5]}, type="response", interval="confidence")
@@ -99,7 +99,9 @@ def predict(
         warn_if_not_estimable(fit, bases, frame)
     groups = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
     if (effects := fit.random_effects_on(frame, newdata, groups, errors)) is not None:
-        bases[0] = bases[0]._replace(offset=effects + (0.0 if bases[0].offset is None else bases[0].offset))
+        bases[0] = bases[0]._replace(
+            offset=effects.values + (0.0 if bases[0].offset is None else bases[0].offset)
+        )
     if kind == "terms":
         return _by_term(fit, frame, bases[0], terms, gaps, errors)
     if (family := bases[0].family) is None:
@@ -109,7 +111,11 @@ def predict(
             raise fit.refusal("dispersion", "standard errors of predictions")
         return _from_several(fit, frame, [basis.eta(fit.estimates.values) for basis in bases], kind, at)
     basis, estimates = bases[0], fit.estimates
-    variance = linear_variance(basis, estimates) if errors.wanted else None
+    variance = None
+    if errors.wanted and effects is None:
+        variance = linear_variance(basis, estimates)
+    elif errors.wanted and effects is not None:
+        variance = np.where(np.isnan(effects.values), np.nan, effects.eta_variance() / estimates.dispersion)
     parts = _with_errors(fit, frame, family, basis.eta(estimates.values), variance, errors)
     parts = _on_response_scale(family, parts, frame) if kind == "response" else parts
     if errors.wanted:

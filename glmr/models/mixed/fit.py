@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -24,7 +24,7 @@ from glmr.fit.interface import Need
 from glmr.fit.leverage import CaseDiagnostics
 from glmr.fit.model_formula import ModelFormula
 from glmr.fit.presentation import Presentation, WaldAnovaLayout
-from glmr.fit.records import Aliases, Estimates, Likelihood, Refit
+from glmr.fit.records import Aliases, Estimates, Likelihood, RandomPrediction, Refit
 from glmr.fit.requests import ChosenEffects, SummaryOptions, Test, TidyOptions, Uncertainty
 from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.formulas.model_frame import ModelFrame
@@ -40,6 +40,7 @@ from glmr.models.mixed.intervals.confint import mixed_intervals
 from glmr.models.mixed.intervals.satterthwaite import Satterthwaite
 from glmr.models.mixed.numerics.problem import Optimum, Problem
 from glmr.models.mixed.prediction import random_part_of_eta
+from glmr.models.mixed.prediction_variance import eta_variance
 from glmr.models.mixed.random_part import RandomPart
 from glmr.models.mixed.refusals import advice_on, not_for_mixed_models
 from glmr.models.mixed.reports import summary as printing
@@ -285,8 +286,11 @@ class MixedFit(OnePredictorFit):
 
     def random_effects_on(
         self, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
-    ) -> Floats | None:
-        return random_part_of_eta(self, frame, newdata, groups, errors)
+    ) -> RandomPrediction | None:
+        values = random_part_of_eta(self, frame, newdata, groups, errors)
+        if values is None:
+            return None
+        return RandomPrediction(values, partial(eta_variance, self, frame, newdata, groups.re_form))
 
     def variance_parameters(self) -> dict[str, float]:
         return labelled_variances(self)

@@ -34,11 +34,6 @@ def random_part_of_eta(
     chosen = chosen_columns(fit, groups.re_form)
     if not any(own.any() for own in chosen):
         return None
-    if errors.wanted:
-        raise GlmrError(
-            "se_fit and interval allow only for the uncertainty of the fixed effects, so they need "
-            'predict(m, re_form="~0"). For that of the random effects, see ranef(m).to_frame().'
-        )
     effects = [values * own[:, None] for values, own in zip(fit.random.effects, chosen, strict=True)]
     if newdata is None:
         return fit.random.on_rows(frame, effects)

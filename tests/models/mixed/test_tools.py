@@ -51,7 +51,6 @@ def test_new_and_missing_groups(m):
     ("use", "words"),
     [
         (lambda m: predict(m, {"Days": [1]}), 're_form="~0"'),
-        (lambda m: predict(m, se_fit=True), 're_form="~0"'),
         (lambda m: predict(m, re_form="~0", interval="prediction"), "no prediction interval"),
         (lambda m: predict(m, re_form="~ (1 | site)"), "not among the model's random terms"),
         (lambda m: predict(m, re_form="~ Days"), "re_form must be"),

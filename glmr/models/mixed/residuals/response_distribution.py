@@ -24,13 +24,11 @@ from glmr.fit.responses import Responses
 from glmr.inference.prediction.newdata import main_basis
 from glmr.models.common.family_distribution import FamilyDistribution
 from glmr.models.mixed.prediction import chosen_columns, new_columns
+from glmr.models.mixed.prediction_variance import random_design
 from glmr.models.mixed.residuals.conditional_distribution import Posterior, posterior_of
 
 if TYPE_CHECKING:
     from glmr.models.mixed.fit import MixedFit
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 _N_NODES = 20  # of Gauss-Hermite's rule
 
@@ -101,28 +99,13 @@ def _of_chosen_effects(
         known = columns * chosen * (codes >= 0)[:, None]
         unknown_variances += (((columns - known) @ random.cov_factor(term)) ** 2).sum(axis=1)
         known_parts.append((known, np.maximum(codes, 0)))
-    z = _random_design(fit, known_parts)
+    z = random_design(fit, known_parts)
     means: Floats = z @ posterior.effects
     variances = posterior.covariances(z, z)
     if newdata is None:
         with_whole = posterior.covariances(z, fit.problem.structure.z)
         means, variances = posterior.without_own_row(means, variances, with_whole)
     return means, np.maximum(variances, 0) * random.scale**2 + unknown_variances
-
-
-def _random_design(fit: MixedFit, parts: list[tuple[Floats, Ints]]) -> csr_array[np.float64]:
-    """Z for the search's effects, from each term's own columns (rows by k) and each row's level."""
-    from scipy.sparse import csr_array
-
-    layout = fit.problem.structure.layout
-    values, places = [], []
-    for term, (columns, codes) in zip(fit.random.terms, parts, strict=True):
-        first_places = np.arange(term.lines.start, term.lines.stop) * term.groups.n_levels
-        values.append(np.nan_to_num(columns) @ term.transform)
-        places.append(layout.spans[term.factor].start + first_places + codes[:, None])
-    n_rows, per_row = np.hstack(places).shape
-    indices = (np.hstack(values).ravel(), np.hstack(places).ravel(), np.arange(n_rows + 1) * per_row)
-    return csr_array(indices, (n_rows, layout.size))
 
 
 def _averaged_log_tail(
