@@ -30,15 +30,15 @@ from glmr.formulas.syntax.terms import parse_formula
 from glmr.formulas.variables.columns import is_frame
 from glmr.formulas.variables.scope import Caller
 from glmr.guard import ArgumentError, argument_hint
-from glmr.models.big import feeds
-from glmr.models.big.cluster import DaskFeed
+from glmr.models.big import chunked_input as feeds
+from glmr.models.big.dask_input import DaskFeed
 from glmr.models.big.first_passes import learnt_for_new_data, take_census
 from glmr.models.big.fit import BigFit
+from glmr.models.big.formula_analysis import make_plan
 from glmr.models.big.last_pass import last_pass
-from glmr.models.big.plan import make_plan
-from glmr.models.big.reading import Reader, showing_passes
-from glmr.models.big.sharing import SharedSource
-from glmr.models.big.source import ChunkSource, NoSource, Recipe
+from glmr.models.big.model_rows import ChunkSource, NoSource, Recipe
+from glmr.models.big.passes import Reader, showing_passes
+from glmr.models.big.shared_passes import SharedSource
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default, watching
 from glmr.models.common.offsets import blaming_the_offset, check_sampled_offset, offset_needs_checking
 from glmr.models.common.prepare import data_may_come_second, start_values

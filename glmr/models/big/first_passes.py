@@ -17,10 +17,10 @@ from glmr.formulas.factor_coding import Shape
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import NO_ROWS, Columns, Dates, Factor, Value, missing, take
-from glmr.models.big.learning import ChunkEvaluator, Digests, Knowledge, Pending, conclude
-from glmr.models.big.plan import Plan, Refusal
-from glmr.models.big.reading import Chunk, Reader, either, naming
-from glmr.models.big.schema import Column
+from glmr.models.big.chunk_evaluation import ChunkEvaluator, Digests, Knowledge, Pending, conclude
+from glmr.models.big.column_types import Column
+from glmr.models.big.formula_analysis import Plan, Refusal
+from glmr.models.big.passes import Chunk, Reader, either, naming
 
 K = TypeVar("K")
 T = TypeVar("T")

@@ -13,7 +13,7 @@ from glmr.fit import Unavailable
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Estimates, RowScores, Scores
 from glmr.models.big.last_pass import Sums, last_pass
-from glmr.models.big.source import NoSource
+from glmr.models.big.model_rows import NoSource
 from glmr.models.glm.fit import GlmFit
 
 

@@ -17,7 +17,7 @@ from glmr.errors import GlmrError, collected_warnings, describe, listing, warn
 from glmr.formulas.values.types import Value, take
 from glmr.formulas.variables.columns import as_frame, is_frame
 from glmr.formulas.variables.scope import Table
-from glmr.models.big.files import Paths, open_chunks
+from glmr.models.big.file_chunks import Paths, open_chunks
 from glmr.readers import from_arrow
 from glmr.readers.parquet import stored_index
 

@@ -27,9 +27,9 @@ from glmr.formulas.syntax.tree import Call, Name, Node, Subscript
 from glmr.formulas.values.types import Factor, Logical, Value, as_numbers, length, take
 from glmr.formulas.variables.pairing import Labelled
 from glmr.formulas.variables.scope import Scope
-from glmr.models.big.plan import REPEATS, Plan, refusal
-from glmr.models.big.reading import Chunk
-from glmr.models.big.schema import conform
+from glmr.models.big.column_types import conform
+from glmr.models.big.formula_analysis import REPEATS, Plan, refusal
+from glmr.models.big.passes import Chunk
 
 Digests = dict[str, Any]  # those that a call asks for at once, by argument
 

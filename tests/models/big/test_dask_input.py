@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from support.chunked_cases import assert_same, awkward, slices
 
 from glmr import GlmrError, GlmrWarning, bigglm, glm
-from glmr.models.big.reading import Reader
+from glmr.models.big.passes import Reader
 
 pytestmark = pytest.mark.slow
 

@@ -16,10 +16,10 @@ from glmr.errors import GlmrError, collected_warnings, warn
 from glmr.families.family import Family
 from glmr.formulas.model_matrix import Specification
 from glmr.formulas.values.types import Columns
-from glmr.models.big.feeds import gone_error
+from glmr.models.big.chunk_evaluation import ChunkEvaluator, Knowledge
+from glmr.models.big.chunked_input import gone_error
 from glmr.models.big.first_passes import Cautions, cautions_of, merge_cautions
-from glmr.models.big.learning import ChunkEvaluator, Knowledge
-from glmr.models.big.reading import Chunk, Reader, naming
+from glmr.models.big.passes import Chunk, Reader, naming
 from glmr.models.common.offsets import offset_sample
 from glmr.models.common.response import model_rows, response_name
 

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from glmr.models.big.sharing import SharedSource
+from glmr.models.big.shared_passes import SharedSource
 
 pytestmark = pytest.mark.slow
 

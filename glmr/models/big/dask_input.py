@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from glmr.errors import GlmrError, describe
-from glmr.models.big.feeds import Piece
+from glmr.models.big.chunked_input import Piece
 
 T = TypeVar("T")
 

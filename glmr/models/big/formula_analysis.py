@@ -27,7 +27,7 @@ from glmr.formulas.variables.caller import Caller
 from glmr.formulas.variables.fits import FIT_FUNCTIONS
 from glmr.formulas.variables.pairing import on_rows
 from glmr.formulas.variables.scope import NotFound, Scope
-from glmr.models.big.feeds import Feed, FrameFeed
+from glmr.models.big.chunked_input import Feed, FrameFeed
 from glmr.models.common.prepare import model_terms
 
 T = TypeVar("T")

@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from glmr.errors import GlmrError
-from glmr.models.big.files import open_chunks
+from glmr.models.big.file_chunks import open_chunks
 from glmr.readers import blocks, read_table
 
 pytestmark = pytest.mark.slow

@@ -19,7 +19,7 @@ from glmr.formulas.syntax.tree import name_text
 from glmr.formulas.values.types import Factor, Value, take
 from glmr.formulas.variables.columns import as_value
 from glmr.formulas.variables.scope import Table
-from glmr.models.big.feeds import Feed, Piece
+from glmr.models.big.chunked_input import Feed, Piece
 
 T = TypeVar("T")
 
