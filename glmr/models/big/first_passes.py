@@ -2,199 +2,198 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from glmr.errors import GlmrError, collected_warnings, listing, warn
-from glmr.formulas.evaluation.digests import D, Distinct
+from glmr.formulas.evaluation.digests import Distinct
 from glmr.formulas.factor_coding import Shape
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import NO_ROWS, Columns, Dates, Factor, Value, missing, take
-from glmr.models.big.chunk_evaluation import ChunkEvaluator, Digests, Knowledge, Pending, conclude
-from glmr.models.big.column_types import Column
-from glmr.models.big.formula_analysis import Plan, Refusal
-from glmr.models.big.passes import Chunk, Reader, either, naming
-
-K = TypeVar("K")
-T = TypeVar("T")
-
-# Where a warning starts to list the rows or values of one chunk.
-_PARTICULARS = re.compile(r" in rows? |, rows with |\), ['\"]")
-
-
-def merged(first: Mapping[K, T], second: Mapping[K, T], merge: Callable[[T, T], T]) -> dict[K, T]:
-    return {**first, **{key: merge(first[key], v) if key in first else v for key, v in second.items()}}
+from glmr.models.big.chunk_evaluation import (
+    ChunkEvaluator,
+    Digests,
+    FormulaState,
+    NeedsAnotherPass,
+    learn_from_digests,
+)
+from glmr.models.big.chunk_warnings import ChunkWarnings, chunk_warnings, merge_warnings
+from glmr.models.big.column_types import ColumnSummary
+from glmr.models.big.formula_analysis import FormulaAnalysis, Refusal
+from glmr.models.big.passes import Chunk, ChunkReader, combine_optional, errors_naming_chunk, merge_by_key
 
 
-def _by_method(first: D, second: D) -> D:
-    return first.merge(second)
-
-
-class Caution(NamedTuple):
-    """A warning as the first chunk gave it, and the number of chunks that gave its like."""
-
-    message: str
-    label: str
-    n_chunks: int = 1
-
-    def merge(self, other: Caution) -> Caution:
-        return self._replace(n_chunks=self.n_chunks + other.n_chunks)
-
-    @property
-    def text(self) -> str:
-        if not _PARTICULARS.search(self.message):
-            return self.message
-        more = self.n_chunks - 1
-        return f"{self.message} That is in {self.label}{f', and likewise in {more:,} more' * (more > 0)}."
-
-
-Cautions = dict[str, Caution]
-
-
-def cautions_of(messages: Iterable[str], label: str) -> Cautions:
-    return {_PARTICULARS.split(message)[0]: Caution(message, label) for message in messages}
-
-
-def merge_cautions(first: Cautions, second: Cautions) -> Cautions:
-    return merged(first, second, Caution.merge)
-
-
-class Tally(NamedTuple):
-    """What the model frame holds."""
+class FrameSummary(NamedTuple):
+    """What the model frame holds, in some chunks: enough to lay out the columns of the model matrix."""
 
     n_rows: int
-    n_chosen: int
-    n_complete: int
-    factors: dict[str, Distinct]
-    others: dict[str, Value]  # with no rows
-    most_trials: float
+    n_chosen: int  # of those, the rows in the subset
+    n_complete: int  # of those, the rows with no missing value
+    factors: dict[str, Distinct]  # the levels that each factor uses
+    others: dict[str, Value]  # the other variables, with no rows
+    most_trials: float  # the largest row total of a cbind response; 0 for any other response
 
     @staticmethod
-    def of(frame: ModelFrame, plan: Plan) -> Tally:
-        assert plan.terms.formula.response
-        response = plan.terms.formula.response.text
-        names = [response, *(plan.terms.variables[i].text for i in plan.terms.used)]
-        values = {name: frame.values[name] for name in names} if frame.n_rows else {}
-        factors = {name: Distinct.of(v, name) for name, v in values.items() if isinstance(v, Factor)}
-        others = {name: take(v, NO_ROWS) for name, v in values.items() if name not in factors}
-        counts = values.get(response)
-        trials = float(counts.values.sum(axis=1).max()) if isinstance(counts, Columns) else 0.0
-        return Tally(frame.n_data_rows, len(frame.chosen_index), frame.n_rows, factors, others, trials)
+    def of(frame: ModelFrame, analysis: FormulaAnalysis) -> FrameSummary:
+        terms = analysis.terms
+        assert terms.formula.response
+        response = terms.formula.response.text
+        predictors = [terms.variables[i].text for i in terms.used]
+        factors = {}
+        others: dict[str, Value] = {}
+        most_trials = 0.0
+        if frame.n_rows:
+            for name in (response, *predictors):
+                value = frame.values[name]
+                if isinstance(value, Factor):
+                    factors[name] = Distinct.of(value, name)
+                else:
+                    others[name] = take(value, NO_ROWS)
+            counts = frame.values[response]
+            if isinstance(counts, Columns):
+                most_trials = float(counts.values.sum(axis=1).max())
+        return FrameSummary(
+            frame.n_data_rows, len(frame.chosen_index), frame.n_rows, factors, others, most_trials
+        )
 
-    def merge(self, other: Tally) -> Tally:
-        return Tally(
+    def merge(self, other: FrameSummary) -> FrameSummary:
+        return FrameSummary(
             self.n_rows + other.n_rows,
             self.n_chosen + other.n_chosen,
             self.n_complete + other.n_complete,
-            merged(self.factors, other.factors, Distinct.merge),
+            merge_by_key(self.factors, other.factors, Distinct.merge),
             self.others | other.others,
             max(self.most_trials, other.most_trials),
         )
 
     def shape(self, name: str) -> Shape:
-        return shape_of(self.factors[name].stand_in() if name in self.factors else self.others[name], name)
+        """Return a variable's levels or columns, as the model matrix needs them."""
+        if name in self.factors:
+            return shape_of(self.factors[name].stand_in(), name)
+        return shape_of(self.others[name], name)
 
 
 @dataclass
 class _Findings:
-    """Of one pass. The first pass has to assume that every chunk types its columns alike."""
+    """What one of the first passes has found in some chunks.
 
-    columns: dict[str, Column]  # in the first pass only
-    digests: dict[str, Digests] = field(default_factory=dict)
-    transform_state: dict[str, object] = field(default_factory=dict)
-    tally: Tally | None = None  # once nothing is left to learn
-    cautions: Cautions = field(default_factory=dict)
-    error: str | None = None  # stands if that assumption holds
+    The very first has to assume that each column has the same type and levels in every chunk. If that proves
+    false, only `columns` is of use, and the pass is made again.
+    """
+
+    columns: dict[str, ColumnSummary]  # in the very first pass only
+    digests: dict[str, Digests] = field(default_factory=dict)  # for the calls that still lack their constants
+    transform_state: dict[str, object] = field(default_factory=dict)  # found without digests
+    frame_summary: FrameSummary | None = None  # once no call lacks its constants
+    warnings: ChunkWarnings = field(default_factory=dict)
+    error: str | None = None  # to be raised if that assumption holds
 
     @property
     def uniform(self) -> bool:
+        """True if that assumption holds so far."""
         return all(column.uniform for column in self.columns.values())
 
     def merge(self, other: _Findings) -> _Findings:
         columns = {name: column.merge(other.columns[name], name) for name, column in self.columns.items()}
         result = _Findings(columns, error=self.error or other.error)
         if result.uniform and not result.error:
-            result.digests = merged(self.digests, other.digests, partial(merged, merge=_by_method))
+            result.digests = merge_by_key(self.digests, other.digests, _merge_digests_of_call)
             result.transform_state = other.transform_state | self.transform_state
-            result.tally = either(Tally.merge, self.tally, other.tally)
-            result.cautions = merge_cautions(self.cautions, other.cautions)
+            result.frame_summary = combine_optional(
+                FrameSummary.merge, self.frame_summary, other.frame_summary
+            )
+            result.warnings = merge_warnings(self.warnings, other.warnings)
         return result
 
 
-def _examine(known: Knowledge, first: bool, chunk: Chunk) -> _Findings:
-    columns = {name: Column.of(value, chunk.label) for name, value in chunk.values.items()} if first else {}
-    evaluate, tally = ChunkEvaluator(known, chunk, careful=True), None
+def _merge_digests_of_call(first: Digests, second: Digests) -> Digests:
+    return merge_by_key(first, second, lambda earlier, later: earlier.merge(later))
+
+
+def _examine(state: FormulaState, is_first_pass: bool, chunk: Chunk) -> _Findings:
+    """Return one chunk's findings: digests if any call lacks its constants, and else the model frame's summary."""
+    columns = {}
+    if is_first_pass:
+        columns = {name: ColumnSummary.of(value, chunk.label) for name, value in chunk.values.items()}
+    evaluate = ChunkEvaluator(state, chunk, checking=True)
+    frame_summary = None
     try:
         with collected_warnings() as messages:
-            for text, call in known.plan.learners.items():
+            for text, call in state.analysis.stateful_calls.items():
                 if text not in evaluate.transform_state:
-                    with suppress(Pending):
+                    with suppress(NeedsAnotherPass):
                         evaluate(call)
             if not evaluate.digests:
-                tally = Tally.of(evaluate.frame(), known.plan)
+                frame_summary = FrameSummary.of(evaluate.frame(), state.analysis)
     except GlmrError as error:
-        provisional = any(column.provisional for column in columns.values())
-        if isinstance(error, Refusal) and not any(column.blank for column in columns.values()):
+        # The error may go away once the other chunks have settled the columns' types. If so, it is held back.
+        if isinstance(error, Refusal) and not any(column.all_missing for column in columns.values()):
             raise
-        if not provisional:
-            with naming(chunk.label):
+        if not any(column.provisional for column in columns.values()):
+            with errors_naming_chunk(chunk.label):
                 raise
         return _Findings(columns, error=f"In {chunk.label}: {error}")
-    transform_state = {
-        text: constants
-        for text, constants in evaluate.transform_state.items()
-        if text not in known.transform_state
-    }
-    return _Findings(columns, evaluate.digests, transform_state, tally, cautions_of(messages, chunk.label))
+
+    new_constants = {}
+    for text, constants in evaluate.transform_state.items():
+        if text not in state.transform_state:
+            new_constants[text] = constants
+    warnings = chunk_warnings(messages, chunk.label)
+    return _Findings(columns, evaluate.digests, new_constants, frame_summary, warnings)
 
 
-def take_census(reader: Reader, plan: Plan) -> tuple[Knowledge, Tally]:
-    """One pass for each depth of the calls that learn from the data, and one for the model frame."""
-    known, first, cautions = Knowledge(plan), True, Cautions()
+def run_first_passes(reader: ChunkReader, analysis: FormulaAnalysis) -> tuple[FormulaState, FrameSummary]:
+    """Return all that is needed to evaluate the formula on any chunk, and the summary of the whole model frame.
+
+    This takes one pass for each depth of the calls that need constants, as in poly(scale(x), 2), and one for
+    the model frame.
+    """
+    state = FormulaState(analysis)
+    warnings: ChunkWarnings = {}
+    is_first_pass = True
     while True:
-        found = reader.run(partial(_examine, known, first), _Findings.merge)
+        found = reader.run(partial(_examine, state, is_first_pass), _Findings.merge)
         if found is None:
             raise GlmrError("The data have no rows.")
-        if first:
-            kinds = {name: column.settled(name) for name, column in found.columns.items()}
-            known, first = replace(known, kinds=kinds), False
+        if is_first_pass:
+            kinds = {name: column.final_kind(name) for name, column in found.columns.items()}
+            state = replace(state, kinds=kinds)
+            is_first_pass = False
         if not found.uniform:
-            continue
+            continue  # start again, with every chunk converted to those kinds
         if found.error:
             raise GlmrError(found.error)
-        known, cautions = (
-            replace(known, transform_state={**known.transform_state, **found.transform_state}),
-            found.cautions | cautions,
-        )
-        if found.tally:
+        state = replace(state, transform_state={**state.transform_state, **found.transform_state})
+        warnings = found.warnings | warnings
+        if found.frame_summary:
             break
-        known = conclude(known, found.digests)
-    for caution in cautions.values():
-        warn(caution.text)
-    _check_some_rows(found.tally, known)
-    return known, found.tally
+        state = learn_from_digests(state, found.digests)
+    for warning in warnings.values():
+        warn(warning.text)
+    _check_some_rows(found.frame_summary, state)
+    return state, found.frame_summary
 
 
-def _check_some_rows(tally: Tally, known: Knowledge) -> None:
-    if not tally.n_chosen:
-        raise GlmrError(f"subset selects none of the {tally.n_rows} rows.")
-    if not tally.n_complete:
-        blank = [
-            text
-            for text, v in known.transform_state.items()
-            if isinstance(v, np.ndarray | Dates) and missing(v).any()
-        ]
-        hint = f" {listing(blank)} needs na.rm = TRUE." if blank else ""
-        raise GlmrError(f"No rows are left: all {tally.n_chosen} have a missing value.{hint}")
+def _check_some_rows(frame_summary: FrameSummary, state: FormulaState) -> None:
+    """Raise an error if the subset or the missing values leave no row to fit."""
+    if not frame_summary.n_chosen:
+        raise GlmrError(f"subset selects none of the {frame_summary.n_rows} rows.")
+    if not frame_summary.n_complete:
+        # A summary such as mean(x) is NA if any x is, and then makes every row NA.
+        missing_summaries = []
+        for text, value in state.transform_state.items():
+            if isinstance(value, np.ndarray | Dates) and missing(value).any():
+                missing_summaries.append(text)
+        hint = f" {listing(missing_summaries)} needs na.rm = TRUE." if missing_summaries else ""
+        raise GlmrError(f"No rows are left: all {frame_summary.n_chosen} have a missing value.{hint}")
 
 
-def learnt_for_new_data(known: Knowledge) -> dict[str, object]:
-    """As glm stores it: the constants of the calls, and the kinds of the columns."""
-    return {**{text: known.kinds[key] for text, key in known.plan.variables.items()}, **known.transform_state}
+def transform_state_for_new_data(state: FormulaState) -> dict[str, object]:
+    """Return the transform state as glm stores it: the kinds of the variables, and the constants of the calls."""
+    kinds = {text: state.kinds[key] for text, key in state.analysis.variables.items()}
+    return {**kinds, **state.transform_state}

@@ -14,17 +14,23 @@ from glmr.fit.observations import Digest
 
 
 class Sums(NamedTuple):
+    """Sums over the rows of some chunks, at the estimates."""
+
     log_likelihood: float
+    # These two let comparisons check that fits are to the same data.
     response: Digest
     weights: Digest
-    meat: Floats | None  # of the sandwich, if that was asked for
+    meat: Floats | None  # the sum of the outer products of the scores, if the sandwich was asked for
 
     def merge(self, later: Sums) -> Sums:
+        meat = None
+        if self.meat is not None and later.meat is not None:
+            meat = self.meat + later.meat
         return Sums(
             self.log_likelihood + later.log_likelihood,
             self.response.merge(later.response),
             self.weights.merge(later.weights),
-            None if self.meat is None or later.meat is None else self.meat + later.meat,
+            meat,
         )
 
 
@@ -36,4 +42,5 @@ def _sums(family: Family, solution: Solution, sandwich: bool, rows: Rows) -> Sum
 
 
 def last_pass(source: Source, family: Family, solution: Solution, sandwich: bool) -> Sums:
+    """Make one pass, and return the sums over all the rows. They include the meat only if `sandwich`."""
     return source.reduce(partial(_sums, family, solution, sandwich), Sums.merge)

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from support.chunked_cases import assert_same, awkward, slices
 
 from glmr import GlmrError, GlmrWarning, bigglm, glm
-from glmr.models.big.passes import Reader
+from glmr.models.big.passes import ChunkReader
 
 pytestmark = pytest.mark.slow
 
@@ -54,14 +54,14 @@ def test_local_schedulers(scheduler):
 
 
 def test_results_do_not_grow_with_the_rows(monkeypatch):
-    sizes, run = [], Reader.run
+    sizes, run = [], ChunkReader.run
 
     def measured(self, task, combine):
         result = run(self, task, combine)
         sizes.append(len(pickle.dumps(result)))
         return result
 
-    monkeypatch.setattr(Reader, "run", measured)
+    monkeypatch.setattr(ChunkReader, "run", measured)
     bigglm(FORMULA, "poisson", dd.from_pandas(awkward(60_000), npartitions=3), sandwich=True)
     assert max(sizes) < 5000
 

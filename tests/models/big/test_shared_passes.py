@@ -25,7 +25,7 @@ def test_both_computations_take_as_many_passes_as_the_longer(own_passes):
     numbers = Numbers()
     with SharedSource(numbers, powers) as shared:
         assert [shared.reduce(float, max) for _ in range(own_passes)] == [2] * own_passes
-        assert shared.passenger_result() == [3, 5, 9]
+        assert shared.secondary_result() == [3, 5, 9]
     assert numbers.passes == max(own_passes, 3)
 
 
@@ -40,6 +40,6 @@ def test_an_interrupted_pass_leaves_no_thread_behind():
     assert set(threading.enumerate()) <= before
 
 
-def test_the_passengers_error_reaches_the_caller():
+def test_an_error_of_the_secondary_computation_reaches_the_caller():
     with pytest.raises(ZeroDivisionError), SharedSource(Numbers(), lambda source: 1 / 0) as shared:
-        shared.passenger_result()
+        shared.secondary_result()
