@@ -89,7 +89,7 @@ class Kernel:
             self._extrapolate_extreme_means(working, y, eta)
         return working
 
-    def mended_deviance(self, y: Floats, eta: Floats) -> tuple[Floats, Floats | float]:
+    def clipped_means(self, y: Floats, eta: Floats) -> tuple[Floats, Floats | float]:
         """Return means at which a log-likelihood can be computed, and the deviance that clipping them hides.
 
         The second is each row's true unit deviance less d(y, μ), or a plain 0 if no η is extreme.

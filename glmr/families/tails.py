@@ -26,8 +26,8 @@ class Tails(NamedTuple):
     """A family's distribution function, and what quantile residuals need to know to use it."""
 
     log_tail: LogTail
-    whole: bool = False  # the responses are counts, and no dispersion plays a part
-    by_deviance: bool = False  # statmod estimates this family's dispersion from the deviance, not from X²
+    discrete: bool = False  # the responses are counts, and no dispersion plays a part
+    dispersion_from_deviance: bool = False  # as statmod estimates it for this family, and not from X²
 
 
 def _stacked(*rows: Floats | float) -> Floats:
@@ -40,7 +40,7 @@ def log_complement(logs: Floats) -> Floats:
     return np.where(logs > -np.log(2), np.log(-np.expm1(logs)), np.log1p(-np.exp(logs)))
 
 
-def log_rest(logs: Floats) -> Floats:
+def log_one_minus(logs: Floats) -> Floats:
     """Return log(1 - p) from log p, which rounding may have lifted above 0."""
     return log_complement(np.minimum(logs, 0))
 
@@ -103,7 +103,7 @@ def _inverse_gaussian_tail(y: Floats, mu: Floats, scale: Floats, lower: bool) ->
     below_mean = a < 0
     # The tail that lies beyond y, as seen from μ.
     log_outer_tail = np.log((erfcx(np.abs(a)) - np.where(below_mean, -1, 1) * erfcx(b)) / 2) - a * a
-    return np.where(below_mean == lower, log_outer_tail, log_rest(log_outer_tail))
+    return np.where(below_mean == lower, log_outer_tail, log_one_minus(log_outer_tail))
 
 
 def compound_poisson_tail(p: float, y: Floats, mu: Floats, scale: Floats, lower: bool) -> Floats:
@@ -136,15 +136,15 @@ def compound_poisson_tail(p: float, y: Floats, mu: Floats, scale: Floats, lower:
             log_term = log_probability_of_k + log_tail_given_k + np.log(step[rows])
             log_outer_tail[rows] = np.logaddexp(log_outer_tail[rows], log_term)
             next_k[rows] += step[rows]
-    return np.where(below_mean == lower, log_outer_tail, log_rest(log_outer_tail))
+    return np.where(below_mean == lower, log_outer_tail, log_one_minus(log_outer_tail))
 
 
 def counts(theta: float) -> Tails:
     """Return the tails of the negative binomial distribution with shape θ, or of the Poisson if θ is infinite."""
-    return Tails(partial(count_tail, theta), whole=True)
+    return Tails(partial(count_tail, theta), discrete=True)
 
 
-BINOMIAL = Tails(_binomial_tail, whole=True)
+BINOMIAL = Tails(_binomial_tail, discrete=True)
 GAUSSIAN = Tails(_gaussian_tail)
 GAMMA = Tails(_gamma_tail)
-INVERSE_GAUSSIAN = Tails(_inverse_gaussian_tail, by_deviance=True)
+INVERSE_GAUSSIAN = Tails(_inverse_gaussian_tail, dispersion_from_deviance=True)

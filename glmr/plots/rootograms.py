@@ -56,7 +56,7 @@ def rootogram(
     style = choose("style", style, ("hanging", "standing", "suspended"))
     power = 0.5 if choose("scale", scale, ("sqrt", "raw")) == "sqrt" else 1.0
     cases = responses(fit, "rootogram", newdata, weights, re_form, allow_new_levels)
-    if cases.family and cases.family.tails and not cases.family.tails.whole:
+    if cases.family and cases.family.tails and not cases.family.tails.discrete:
         raise GlmrError(
             f"rootogram needs a model of counts, and this is of the {cases.family.family} family. "
             "Try predictive_check, or halfnorm(qresid(m))."

@@ -75,7 +75,7 @@ class Residuals:
             return False
         if family.sample is None or family.tails is None or cases.are_binary:
             return cases.are_binary
-        if not family.tails.whole:
+        if not family.tails.discrete:
             return cases.fit.estimates.dispersion > 0
         # Each row must be one draw from the model, which a weighted count is not.
         return bool(

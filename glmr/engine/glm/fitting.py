@@ -345,7 +345,7 @@ def _chunk_log_likelihood(family: Family, coefficients: Floats, dispersion: floa
     assert family.log_likelihood
     with np.errstate(all="ignore"):
         # Means too extreme to compute with are rounded, and the deviance that this hides is charged below.
-        mu, hidden_deviance = family.kernel.mended_deviance(rows.y, rows.eta(coefficients))
+        mu, hidden_deviance = family.kernel.clipped_means(rows.y, rows.eta(coefficients))
         weights = rows.prior_weights
         if rows.trials is None:
             total = family.log_likelihood(rows.y, mu, weights, dispersion).sum()

@@ -26,7 +26,7 @@ class FamilyDistribution(ResponseDistribution):
                 f"{tool_name} needs the distribution of the response, which the {family.family} family does not give. "
                 "Fit with a full family, such as binomial, poisson or that of glm_nb; or look at binnedplot."
             )
-        if not tails.whole:
+        if not tails.discrete:
             scale = (_dispersion(fit, tool_name) if dispersion is None else dispersion) / cases.weights
             return Distribution(cases.y, lambda y, lower: tails.log_tail(y, cases.means, scale, lower), False)
         y, means = whole_counts(cases, tool_name, dispersion), cases.means * cases.trials
@@ -63,7 +63,7 @@ def _dispersion(fit: Fit, tool_name: str) -> float:
     kernel, y, means = own.family.kernel, own.y, own.means
     squares = (
         kernel.unit_deviance(y, means)
-        if own.family.tails.by_deviance
+        if own.family.tails.dispersion_from_deviance
         else (y - means) ** 2 / kernel.variance(means)
     )
     if fit.df_residual <= 0 or fit.estimates.perfect:

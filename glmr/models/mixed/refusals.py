@@ -65,7 +65,7 @@ def glmer_family(given: object) -> Family:
         advice = "For normal errors use lmer."
     elif kernel.proportions:
         advice = _for_overdispersion("binomial") + " A response of 0s and 1s needs no such term."
-    elif (family.tails and family.tails.whole) or family.family == "quasipoisson":
+    elif (family.tails and family.tails.discrete) or family.family == "quasipoisson":
         advice = _for_overdispersion("poisson")
     else:
         advice = "For amounts, use lmer on their logs; or fit geeglm, with id= the group."

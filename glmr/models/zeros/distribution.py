@@ -12,7 +12,7 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.errors import warn
-from glmr.families.tails import count_tail, log_rest
+from glmr.families.tails import count_tail, log_one_minus
 from glmr.fit.distribution import Distribution, ShapeParameters, Simulator, whole_counts
 from glmr.fit.interface import own_etas
 from glmr.fit.responses import Responses
@@ -50,7 +50,9 @@ class ZeroDistribution(MaximisedDistribution):
             own = counted(y, lower)
             if not lower:
                 return np.where(y < 0, 0.0, factor + own)
-            return np.where(y < 0, -np.inf, np.logaddexp(at_zero, factor + own + log_rest(own_zero - own)))
+            return np.where(
+                y < 0, -np.inf, np.logaddexp(at_zero, factor + own + log_one_minus(own_zero - own))
+            )
 
         return Distribution(whole_counts(cases, tool_name, dispersion), log_tail, True)
 
