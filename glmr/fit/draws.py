@@ -75,5 +75,5 @@ def drawn(
     else:
         draws[cases] = family.sample(generator, means[cases], weights[cases], dispersion)
     if is_cbind and successes:
-        return np.rint(draws * weights)
+        draws = np.rint(draws * weights)
     return draws
