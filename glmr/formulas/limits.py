@@ -5,11 +5,11 @@ from __future__ import annotations
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError
 
-MAX_CHARACTERS = 200_000
-MAX_DEPTH = 50
+MAX_CHARACTERS = 200_000  # of a formula
+MAX_DEPTH = 50  # of nested brackets, calls and operators
 MAX_TERMS = 20_000
-MAX_COLUMNS = 20_000
-MAX_LEVELS = 50_000
+MAX_COLUMNS = 20_000  # of a model matrix
+MAX_LEVELS = 50_000  # of a factor
 MAX_DEGREE = 100  # of a polynomial or spline
 MAX_SEQUENCE = 100_000_000  # the length of a:b
 
@@ -25,6 +25,7 @@ def check_sequence(count: float, expression: str) -> None:
 
 
 def check_levels(name: str, count: int) -> None:
+    """Refuse a factor with more than MAX_LEVELS levels."""
     if count > MAX_LEVELS:
         raise GlmrError(
             f"{name} would be a factor with {count:,} levels; the limit is {MAX_LEVELS:,}. "

@@ -10,9 +10,11 @@ from glmr.errors import GlmrError
 
 
 class Token(NamedTuple):
+    """One word or symbol of R text. A string or a name in backticks has lost its quotes."""
+
     kind: str  # number, name, quoted_name, text, operator or end
     value: str
-    position: int
+    position: int  # of its first character in the source
 
 
 _TOKEN = re.compile(
@@ -28,6 +30,8 @@ _TOKEN = re.compile(
 )
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
 _ESCAPED = {"n": "\n", "t": "\t", "r": "\r"}
+_UNPRINTABLE = re.compile(r"[\s\x00-\x1f\ud800-\udfff]")
+_CONTEXT = 60  # how many characters an error shows on each side of the mistake
 # What word processors and PDF files put in place of the characters that were typed.
 _LOOKALIKES = {
     **dict.fromkeys("∼˜～∽⁓≈\u0303", "~"),
@@ -49,23 +53,40 @@ _LOOKALIKES = {
 
 
 def syntax_error(source: str, position: int, problem: str, hint: str = "") -> GlmrError:
-    """An error that shows the text, with a caret under `position`."""
-    start = max(0, position - 60)
-    before, after = ("..." if start else "") + source[start:position], source[position : position + 60]
-    shown = re.sub(r"[\s\x00-\x1f\ud800-\udfff]", " ", before + after)
-    indent = sum(
-        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in before
-    )
-    more = "..." if len(source) > position + 60 else ""
-    return GlmrError(f"{problem}\n  {shown}{more}\n  {' ' * indent}^" + (f"\n{hint}" if hint else ""))
+    """Return an error that shows the text around `position`, with a caret under it."""
+    start = max(0, position - _CONTEXT)
+    end = position + _CONTEXT
+    before = source[start:position]
+    after = source[position:end]
+    if start > 0:
+        before = "..." + before
+    if end < len(source):
+        after += "..."
+    excerpt = _UNPRINTABLE.sub(" ", before + after)
+    indent = " " * sum(map(_display_width, before))
+    message = f"{problem}\n  {excerpt}\n  {indent}^"
+    if hint:
+        message += f"\n{hint}"
+    return GlmrError(message)
+
+
+def _display_width(character: str) -> int:
+    """Return how many columns of a terminal the character takes."""
+    if unicodedata.combining(character):
+        return 0
+    return 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
 
 
 def _unescape(match: re.Match[str]) -> str:
+    """Return the character that a backslash escape stands for."""
     code = match.group(1)
-    return chr(int(code[1:], 16)) if len(code) == 5 else _ESCAPED.get(code, code)
+    if len(code) > 1:  # u and four hexadecimal digits
+        return chr(int(code[1:], 16))
+    return _ESCAPED.get(code, code)
 
 
 def _bad_character(source: str, position: int) -> GlmrError:
+    """Return the error for a character that R does not allow, with its likely cause."""
     character = source[position]
     if character in "\"'`":
         return syntax_error(source, position, f"This {character} is never closed, or encloses no name.")
@@ -84,26 +105,33 @@ def _bad_character(source: str, position: int) -> GlmrError:
     return syntax_error(source, position, f"The character {described} cannot be used here.", hint)
 
 
-def _name_length(name: str) -> int:
-    """Letters, digits and the marks that combine with them belong to a name; symbols do not."""
-    for length, c in enumerate(name):
-        if c in _LOOKALIKES or not (c.isalnum() or c in "._" or unicodedata.category(c)[0] == "M"):
-            return length
-    return len(name)
+def _can_be_in_name(character: str) -> bool:
+    """Letters, digits and the marks that combine with them can be part of a name; symbols cannot."""
+    if character in _LOOKALIKES:
+        return False
+    return character.isalnum() or character in "._" or unicodedata.category(character).startswith("M")
 
 
 def tokenize(source: str) -> list[Token]:
-    tokens, position = [], 0
+    """Return the tokens of the text, without spaces and comments. The last has the kind "end"."""
+    tokens = []
+    position = 0
     while position < len(source):
         match = _TOKEN.match(source, position)
         if not match:
             raise _bad_character(source, position)
-        kind, value = str(match.lastgroup), match.group()
-        if kind == "name" and (length := _name_length(value)) < len(value):
-            raise _bad_character(source, position + length)
-        if kind in ("text", "quoted_name"):
+        kind = str(match.lastgroup)
+        value = match.group()
+        if kind == "name":
+            for offset, character in enumerate(value):
+                if not _can_be_in_name(character):
+                    raise _bad_character(source, position + offset)
+        elif kind in ("text", "quoted_name"):
             value = _ESCAPE.sub(_unescape, value[1:-1])
+        elif value == "**":  # R reads it as ^
+            value = "^"
         if kind != "space":
-            tokens.append(Token(kind, "^" if (kind, value) == ("operator", "**") else value, position))
+            tokens.append(Token(kind, value, position))
         position = match.end()
-    return [*tokens, Token("end", "", len(source))]
+    tokens.append(Token("end", "", len(source)))
+    return tokens

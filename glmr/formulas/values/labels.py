@@ -28,11 +28,12 @@ NA_LEVEL: str = _MissingLevel("<NA>")
 
 
 def is_pandas_interval(label: str) -> bool:
-    """Whether it is written as pandas writes an interval, (10, 20]. R's cut leaves out the space."""
+    """Return whether it is written as pandas writes an interval, (10, 20]. R's cut leaves out the space."""
     return ", " in label and _INTERVAL.fullmatch(label) is not None
 
 
 def column_suffix(level: str) -> str:
+    """Return the level as it appears in the name of a column of the model matrix."""
     return "NA" if isinstance(level, _MissingLevel) else level
 
 
@@ -41,42 +42,60 @@ _PUNCTUATION = {c: i for i, c in enumerate("\t\n\r _-–—,;:!?.'‘’\"“”
 _ACCENTS = {
     c: i for i, c in enumerate("\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327")
 }
+_N_CODE_POINTS = 0x110000
+# Letters that Unicode does not decompose into a base letter and an accent.
 _SPELT_OUT = str.maketrans({"ø": "o\u0338", "ł": "l\u0338", "đ": "d\u0338", "æ": "ae", "œ": "oe"})
 
 
 def collation_key(text: str) -> tuple[list[int], list[int], list[bool], str]:
-    """Sorts by letters, then accents, then case with lower first (a A b B), on any machine."""
-    letters, accents = [], []
-    for c in unicodedata.normalize("NFKD", text.casefold().translate(_SPELT_OUT)):
-        if unicodedata.combining(c):
-            accents.append(1 + _ACCENTS.get(c, ord(c)))
+    """Return a key that sorts by letters, then accents, then case with lower first (a A b B), on any machine."""
+    letters = []
+    accents = []
+    for character in unicodedata.normalize("NFKD", text.casefold().translate(_SPELT_OUT)):
+        if unicodedata.combining(character):
+            accents.append(1 + _ACCENTS.get(character, ord(character)))
         else:
-            letters.append(_PUNCTUATION.get(c, 100 + ord(c) + 0x110000 * c.isalnum()))
+            letters.append(_primary_weight(character))
             accents.append(0)
-    return letters, accents, [c.isupper() for c in text], text
+    return letters, accents, [character.isupper() for character in text], text
 
 
-def _meaning(label: str) -> Hashable:
-    """The value that R or Python would print this way. Codes such as "01" and "1.10" stay text."""
+def _primary_weight(character: str) -> int:
+    """Return a number that sorts punctuation first, then other symbols, then digits and letters."""
+    if character in _PUNCTUATION:
+        return _PUNCTUATION[character]
+    weight = len(_PUNCTUATION) + ord(character)
+    if character.isalnum():
+        weight += _N_CODE_POINTS
+    return weight
+
+
+def _printed_value(label: str) -> Hashable:
+    """Return the value that R or Python would print as this label. Codes such as "01" and "1.10" stay text."""
     if NUMBER.fullmatch(label):
         number = float(label)
-        return Decimal(label) if label in (repr(number), number_text(number), f"{number:.0f}") else label
-    if interval := _INTERVAL.fullmatch(label):
-        return tuple(map(_meaning, interval.groups()))
+        usual_spellings = (repr(number), number_text(number), f"{number:.0f}")
+        return Decimal(label) if label in usual_spellings else label
+    interval = _INTERVAL.fullmatch(label)
+    if interval:
+        return tuple(map(_printed_value, interval.groups()))
     if _DURATION.fullmatch(label):
         with suppress(ValueError, OverflowError):
-            return Decimal(number_text(pd.Timedelta(label) / pd.Timedelta(days=1)))
-    return TRUTHS[label] if label in TRUTHS else read_moment(label) or label
+            days = pd.Timedelta(label) / pd.Timedelta(days=1)
+            return Decimal(number_text(days))
+    if label in TRUTHS:
+        return TRUTHS[label]
+    return read_moment(label) or label
 
 
 def respelt(labels: Sequence[str], known: Sequence[str]) -> list[str]:
-    """Each label as `known` spells its value, if one of them does: 2.0 as 2, True as TRUE."""
-    same = set(known)
-    if same.issuperset(labels):
+    """Return each label as `known` spells its value, if exactly one of them does: 2.0 as 2, True as TRUE."""
+    known_labels = set(known)
+    if known_labels.issuperset(labels):
         return list(labels)
-    meanings = [_meaning(level) for level in known]
-    counts = Counter(meanings)
-    spelling = {
-        meaning: level for meaning, level in zip(meanings, known, strict=True) if counts[meaning] == 1
-    }
-    return [label if label in same else spelling.get(_meaning(label), label) for label in labels]
+    values = [_printed_value(level) for level in known]
+    counts = Counter(values)
+    spelling = {value: level for value, level in zip(values, known, strict=True) if counts[value] == 1}
+    return [
+        label if label in known_labels else spelling.get(_printed_value(label), label) for label in labels
+    ]

@@ -74,6 +74,7 @@ def test_special_terms_survive_an_update(change, expected):
     [
         (". ~ . * c", "y ~ a + (1 | g) + (0 + a | g) + c + a:c"),
         (". ~ .:c", "y ~ (1 | g) + (0 + a | g) + a:c"),
+        (". ~ . / c", "y ~ a + (1 | g) + (0 + a | g) + a:c"),
         (". ~ . - (0 + a | g)", "y ~ a + (1 | g)"),
     ],
 )
