@@ -80,7 +80,7 @@ class ModelFrame:
             return of_chosen_rows
         return of_chosen_rows[self.complete]
 
-    def places(
+    def positions_in(
         self, size: int, labels: pd.Index | None, name: str, cases: slice | Mask = slice(None)
     ) -> Ints:
         """Return the positions of the frame's rows `cases` within a user's vector of `size` values.

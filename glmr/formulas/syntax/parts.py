@@ -23,7 +23,7 @@ def joined(parts: Sequence[Formula]) -> Formula:
     return replace(parts[0], right=chain("|", [part.right for part in parts]))
 
 
-def pooled(parts: Sequence[Terms]) -> Terms:
+def union_of_parts(parts: Sequence[Terms]) -> Terms:
     """Return the union of the parts' terms, for one model frame, so that the parts share their rows."""
     variables: dict[str, Node] = {}
     specials: dict[Node, SpecialTerm] = {}

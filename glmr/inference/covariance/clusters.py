@@ -125,7 +125,7 @@ def value_codes(value: Value, name: str) -> Ints:
 
 
 def _on_cases(fit: Fit, codes: Ints, labels: pd.Index | None, name: str) -> Ints:
-    codes = codes[fit.frame.places(len(codes), labels, name, fit.observations.cases)]
+    codes = codes[fit.frame.positions_in(len(codes), labels, name, fit.observations.cases)]
     if (codes < 0).any():
         raise GlmrError(
             f"{name} is missing in {rows_text(fit.observations.index, codes < 0)}, which the fit used. "

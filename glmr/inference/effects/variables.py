@@ -58,7 +58,7 @@ class Variables:
         frame, (value, labels) = self.frame, found
         if labels is self.scope.rows and frame.chosen is None and frame.complete is None:
             return take(value, self.cases)
-        return take(value, frame.places(length(value), labels, name, self.cases))
+        return take(value, frame.positions_in(length(value), labels, name, self.cases))
 
     def ingredients(self, node: Node) -> list[Node]:
         """The columns that an expression reads row by row."""

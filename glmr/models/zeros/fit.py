@@ -23,7 +23,7 @@ from glmr.fit.records import Basis, Estimates
 from glmr.fit.requests import SummaryOptions
 from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.formulas.model_matrix import Specification
-from glmr.formulas.syntax.parts import joined, pooled, split
+from glmr.formulas.syntax.parts import joined, split, union_of_parts
 from glmr.formulas.syntax.revision import revised
 from glmr.formulas.syntax.terms import Formula, Terms
 from glmr.formulas.values.types import as_numbers
@@ -77,7 +77,7 @@ class TwoPartFormula(ModelFormula):
 
     @cached_property
     def frame_terms(self) -> Terms:
-        return pooled([spec.terms for spec in self.specs])
+        return union_of_parts([spec.terms for spec in self.specs])
 
     @property
     def full(self) -> Formula:

@@ -21,7 +21,7 @@ from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.factor_coding import contrast_key
 from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.formulas.model_matrix import Specification, shapes_of, specify
-from glmr.formulas.syntax.parts import pooled, split
+from glmr.formulas.syntax.parts import split, union_of_parts
 from glmr.formulas.syntax.terms import Terms
 from glmr.formulas.values.types import as_numbers
 from glmr.formulas.variables.scope import Caller, Scope
@@ -225,7 +225,7 @@ def _specified(
             "For the counts alone, write out both parts, as in y ~ x + offset(log(t)) | x."
         )
     evaluate, given = Evaluator(scope), call.arguments.get("contrasts")
-    frame = call.frame(pooled(parts), evaluate)
+    frame = call.frame(union_of_parts(parts), evaluate)
     specs = tuple(
         specify(terms, shapes_of(terms, frame), evaluate.transform_state, _own_contrasts(given, terms, other))
         for terms, other in zip(parts, parts[::-1], strict=True)
