@@ -22,7 +22,7 @@ from glmr.formulas.syntax.terms import Formula, parse_formula, terms_of
 from glmr.formulas.syntax.tree import Call, Name, Node
 from glmr.formulas.values.types import Columns, Factor, Logical, Value, as_factor, as_numbers
 from glmr.formulas.variables.caller import Caller
-from glmr.formulas.variables.columns import as_frame
+from glmr.formulas.variables.frames import as_frame
 from glmr.formulas.variables.scope import Scope
 from glmr.readers import read_local
 

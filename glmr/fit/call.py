@@ -21,7 +21,7 @@ from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, Terms
 from glmr.formulas.syntax.tree import Call, Constant, Name, Node, Number, Text, deparse, name_text
-from glmr.formulas.variables.columns import frame_or_file, snapshot
+from glmr.formulas.variables.frames import frame_or_file, snapshot
 from glmr.formulas.variables.scope import Caller, private_copy
 
 # The arguments that give a value for each row, as an array or as R code.

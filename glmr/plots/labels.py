@@ -11,7 +11,7 @@ import pandas as pd
 from glmr.arrays import Floats, Ints
 from glmr.display.builders import labels as as_text
 from glmr.errors import GlmrError, check_count
-from glmr.formulas.variables.columns import aligned
+from glmr.formulas.variables.alignment import aligned
 from glmr.plots.canvas import GREY, LITERAL, several, shortened, size_in_points, thinned
 
 if TYPE_CHECKING:

@@ -22,7 +22,8 @@ from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.formulas.syntax.terms import parse_formula, terms_of
 from glmr.formulas.syntax.tree import Name
 from glmr.formulas.values.types import Columns, Contrast, Factor, to_pandas
-from glmr.formulas.variables.columns import as_frame, as_value
+from glmr.formulas.variables.columns import as_value
+from glmr.formulas.variables.frames import as_frame
 from glmr.formulas.variables.scope import Caller, Scope
 from glmr.inference.covariance.vcov import submodel
 from glmr.inference.prediction.newdata import main_basis, new_frame

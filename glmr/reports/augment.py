@@ -16,7 +16,7 @@ from glmr.fit.leverage import residual_column
 from glmr.formulas.syntax.tree import Name
 from glmr.formulas.values.types import as_numbers
 from glmr.formulas.variables.alignment import aligned
-from glmr.formulas.variables.columns import frame_or_file
+from glmr.formulas.variables.frames import frame_or_file
 from glmr.inference.prediction.newdata import new_evaluator
 from glmr.inference.prediction.predict import predict
 from glmr.reports.accessors import model_frame

@@ -83,7 +83,7 @@ def test_every_kind_pairs_rows_and_keeps_values(fit):
     m = fit("I(x - mean(d$x)) + dose[id] + I(z - z[1])", d, subset=part.index)
     plain = fit("a + b + c", worked_out(part))
     assert AIC(m) == pytest.approx(AIC(plain))
-    scale = "probs" if "probs" in m.prediction_types else "response"
+    scale = "probs" if "probs" in m.presentation.prediction_types else "response"
     assert_allclose(predict(m, new, scale), predict(plain, worked_out(new), scale), rtol=1e-4)
 
 

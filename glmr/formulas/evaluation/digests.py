@@ -1,4 +1,11 @@
-"""Small summaries of a variable, from which functions learn. Those of two chunks merge into that of both."""
+"""Digests: small summaries of a variable, from which a function learns its transform state.
+
+`scale(x)` needs only the `Moments` of x, `factor(x)` its `Distinct` values, and `poly(x, 3)` its `Recurrence`.
+The digests of two chunks of data merge into the digest of both. So the same code serves a fit in memory,
+which has one chunk, and bigglm, which never holds all the rows.
+
+A digest's `of` builds it from a value and the value's name, which is for messages.
+"""
 
 from __future__ import annotations
 
@@ -25,42 +32,47 @@ from glmr.formulas.values.types import (
     take,
 )
 
-_MOST_STAND_INS = 1_000_000
+_MAX_STAND_IN_LENGTH = 1_000_000
 
 D = TypeVar("D", bound="Digest")
 
 
 class Digest(Protocol):
+    """A summary of some rows. `merge` gives the summary of those rows and another digest's together."""
+
     def merge(self: D, other: D, /) -> D: ...
 
 
 class Count(NamedTuple):
+    """A number of values or rows."""
+
     n: int
 
     def merge(self, other: Count) -> Count:
         return Count(self.n + other.n)
 
 
-class Least(NamedTuple):
-    """The least number in each of several groups; NaN in an empty one."""
+class GroupMinima(NamedTuple):
+    """The minimum in each of several groups; NaN in an empty one."""
 
-    numbers: Floats
+    minima: Floats
 
-    def merge(self, other: Least) -> Least:
-        return Least(np.fmin(self.numbers, other.numbers))
+    def merge(self, other: GroupMinima) -> GroupMinima:
+        return GroupMinima(np.fmin(self.minima, other.minima))
 
 
 @dataclass(frozen=True)
 class ByColumn(Generic[D]):
-    """A digest for each column of a matrix, or one for a vector."""
+    """A digest for each column of a matrix, or a single one for a vector."""
 
     parts: list[D]
 
     @staticmethod
     def of(make: Callable[[Floats, str], D], value: Value, name: str) -> ByColumn[D]:
-        columns = (
-            list(value.values.T) if isinstance(value, Columns) else [as_numbers(as_decimals(value), name)]
-        )
+        if isinstance(value, Columns):
+            columns = list(value.values.T)
+        else:
+            columns = [as_numbers(as_decimals(value), name)]
         return ByColumn([make(column, name) for column in columns])
 
     def merge(self, other: ByColumn[D]) -> ByColumn[D]:
@@ -68,153 +80,191 @@ class ByColumn(Generic[D]):
 
 
 class Distinct(NamedTuple):
-    """The values that occur, and how often."""
+    """The values that occur in a variable, and how often: R's `table(x)`."""
 
     name: str
     values: Value
-    counts: Ints
-    gaps: bool
+    counts: Ints  # one for each of the values
+    has_missing: bool
 
     @staticmethod
     def of(value: Value, name: str, counts: Ints | None = None) -> Distinct:
+        """`counts` says how many times each row of `value` counts; by default, once."""
         codes, values = distinct(value, name)
         check_levels(name, length(values))
         if isinstance(values, Factor) and values.text:  # a chunk's text may list the levels of a whole column
             levels = tuple(values.levels[code] for code in values.codes)
             values = replace(values, codes=np.arange(len(levels)), levels=levels)
-        totals = np.bincount(codes + 1, counts, minlength=1).astype(int)
+        totals = np.bincount(codes + 1, counts, minlength=1).astype(int)  # the first is of missing values
         return Distinct(name, values, totals[1:], bool(totals[0]))
 
     def merge(self, other: Distinct) -> Distinct:
-        gaps = self.gaps or other.gaps
-        if not (len(self.counts) and len(other.counts)):  # missing values alone may be of any type
-            return (self if len(self.counts) else other)._replace(gaps=gaps)
+        has_missing = self.has_missing or other.has_missing
+        # A chunk of missing values alone may be of any kind, so it is not concatenated.
+        if not len(self.counts):
+            return other._replace(has_missing=has_missing)
+        if not len(other.counts):
+            return self._replace(has_missing=has_missing)
         both = concatenate([(self.name, self.values), (self.name, other.values)])
         if isinstance(both, Factor) and isinstance(self.values, Factor):
             both = replace(self.values, codes=both.codes, levels=both.levels)
-        return Distinct.of(both, self.name, np.append(self.counts, other.counts))._replace(gaps=gaps)
+        merged = Distinct.of(both, self.name, np.append(self.counts, other.counts))
+        return merged._replace(has_missing=has_missing)
 
     def stand_in(self) -> Value:
         """A variable of limited length with the same values as the whole one, in about the same proportions."""
-        share = min(_MOST_STAND_INS / max(self.counts.sum(), 1), 1)
-        return take(
-            self.values, np.repeat(np.arange(len(self.counts)), np.ceil(self.counts * share).astype(int))
-        )
+        fraction = min(_MAX_STAND_IN_LENGTH / max(self.counts.sum(), 1), 1)
+        repeats = np.ceil(self.counts * fraction).astype(int)
+        return take(self.values, np.repeat(np.arange(len(self.counts)), repeats))
 
 
 class Moments(NamedTuple):
-    """Of the values that are present. Squares merge as in Chan, Golub and LeVeque (1983)."""
+    """The number, sum, sum of squares and range of the values that are not missing."""
 
     n: int
     total: float
-    squares: float  # about the mean
-    ends: Value  # the least and the greatest, in the variable's own kind
-    gaps: bool
+    sum_of_squares: float  # about the mean
+    extremes: Value  # the minimum and the maximum, in the variable's own kind: dates stay dates
+    has_missing: bool
 
     @staticmethod
     def of(value: Value, name: str) -> Moments:
         value = value.values if isinstance(value, Logical) else flattened(value)
-        blank = np.isnan(as_numbers(value, name))
-        present = take(value, ~blank) if (gaps := bool(blank.any())) else value
-        if not len(x := as_numbers(present, name)):
-            return Moments(0, 0.0, 0.0, blanks_like(value, 2), gaps)
-        return Moments(len(x), x.sum(), ((x - x.mean()) ** 2).sum(), _ends(present), gaps).settled()
+        is_missing = np.isnan(as_numbers(value, name))
+        has_missing = bool(is_missing.any())
+        present = take(value, ~is_missing) if has_missing else value
+        x = as_numbers(present, name)
+        if not len(x):
+            return Moments(0, 0.0, 0.0, blanks_like(value, 2), has_missing)
+        sum_of_squares = ((x - x.mean()) ** 2).sum()
+        return Moments(len(x), x.sum(), sum_of_squares, _extremes(present), has_missing).exact_if_constant()
 
     @property
     def range(self) -> Floats:
-        return as_numbers(self.ends, "")
+        """The minimum and the maximum as numbers: shape (2,)."""
+        return as_numbers(self.extremes, "")
 
     @property
     def mean(self) -> float:
-        # Rounding must not move the mean of a constant.
-        return float(np.clip(self.total / self.n, *self.range)) if self.n else np.nan
+        if not self.n:
+            return np.nan
+        # Clipped, so that rounding cannot move the mean of a constant.
+        return float(np.clip(self.total / self.n, *self.range))
 
     @property
     def variance(self) -> float:
-        return self.squares / (self.n - 1) if self.n > 1 else np.nan
+        return self.sum_of_squares / (self.n - 1) if self.n > 1 else np.nan
 
     def merge(self, other: Moments) -> Moments:
-        n, gaps = self.n + other.n, self.gaps or other.gaps
-        if not (self.n and other.n):
-            return (self if self.n else other)._replace(gaps=gaps)
-        squares = self.squares + other.squares + np.square(self.mean - other.mean) * (self.n * other.n / n)
-        ends = _ends(concatenate([("One variable", self.ends), ("One variable", other.ends)]))
-        return Moments(n, self.total + other.total, squares, ends, gaps).settled()
+        has_missing = self.has_missing or other.has_missing
+        if not self.n:
+            return other._replace(has_missing=has_missing)
+        if not other.n:
+            return self._replace(has_missing=has_missing)
+        # Within groups plus between groups, as in Chan, Golub and LeVeque (1983).
+        n = self.n + other.n
+        between = np.square(self.mean - other.mean) * (self.n * other.n / n)
+        sum_of_squares = self.sum_of_squares + other.sum_of_squares + between
+        extremes = _extremes(concatenate([("One variable", self.extremes), ("One variable", other.extremes)]))
+        return Moments(n, self.total + other.total, sum_of_squares, extremes, has_missing).exact_if_constant()
 
-    def settled(self) -> Moments:
-        """Rounding must not give a constant a spread."""
+    def exact_if_constant(self) -> Moments:
+        """The same moments, with a sum of squares of exactly 0 if the variable is constant."""
         low, high = self.range
-        return self._replace(squares=0.0) if low == high and np.isfinite(low) else self
+        if low == high and np.isfinite(low):
+            return self._replace(sum_of_squares=0.0)
+        return self
 
 
-def _ends(value: Value) -> Value:
+def _extremes(value: Value) -> Value:
+    """The minimum and the maximum of a value with nothing missing."""
     keys = exact(value, "") if isinstance(value, LongIntegers) else as_numbers(value, "")
     return take(value, [int(keys.argmin()), int(keys.argmax())])
 
 
 class Recurrence(NamedTuple):
-    """The three-term recurrence of the polynomials that are orthonormal over a variable's values.
+    """The three-term recurrence of the polynomials that are orthonormal over a variable's values, for `poly`.
 
-    It also gives the Gauss rule of those values: a few weighted points with the same moments (Golub and
-    Welsch 1969). Two recurrences merge through their rules, so no raw power is ever summed.
+    With t = x - origin and p[0] = 1 / sqrt(n),
+
+        beta[k] p[k + 1] = (t - alpha[k]) p[k] - beta[k - 1] p[k - 1].
+
+    alpha and beta also give the Gauss quadrature rule of the values: a few weighted nodes with the same moments
+    (Golub and Welsch 1969). Two recurrences merge through their rules, so no raw power is ever summed.
     """
 
     degree: int
     n: int
-    examples: Floats  # distinct values, as many as the degree needs if there are so many
-    origin: float  # the variable is measured from it
-    diagonal: Floats
-    beside: Floats  # shorter than the degree if there are too few distinct values
-    infinite: bool
+    examples: Floats  # degree + 1 distinct values, or as many as there are
+    origin: float
+    alpha: Floats  # the diagonal of the Jacobi matrix: shape (degree + 1,)
+    beta: Floats  # its off-diagonal: shape (degree,). Both are shorter if there are too few distinct values
+    has_infinite: bool
 
     @staticmethod
     def of(degree: int, numbers: Floats, name: str) -> Recurrence:
         x = numbers[np.isfinite(numbers)]
-        examples = np.unique(x[:1000])  # as a rule these are enough
-        examples = (examples if len(examples) > degree else np.unique(x))[: degree + 1]
+        examples = np.unique(x[:1000])  # as a rule these are enough, which saves sorting all the rows
+        if len(examples) <= degree:
+            examples = np.unique(x)
+        examples = examples[: degree + 1]
         origin = float(x.mean()) if len(x) else 0.0
-        terms = _lanczos(x - origin, np.ones(len(x)), len(examples))
-        return Recurrence(degree, len(x), examples, origin, *terms, bool(np.isinf(numbers).any()))
+        alpha, beta = _lanczos(x - origin, np.ones(len(x)), len(examples))
+        return Recurrence(degree, len(x), examples, origin, alpha, beta, bool(np.isinf(numbers).any()))
 
     def merge(self, other: Recurrence) -> Recurrence:
-        infinite = self.infinite or other.infinite
-        if not (self.n and other.n):
-            return (self if self.n else other)._replace(infinite=infinite)
-        points, weights = np.hstack([_gauss_rule(part, self.origin) for part in (self, other)])
+        has_infinite = self.has_infinite or other.has_infinite
+        if not self.n:
+            return other._replace(has_infinite=has_infinite)
+        if not other.n:
+            return self._replace(has_infinite=has_infinite)
+        nodes, weights = np.hstack([_gauss_rule(self, self.origin), _gauss_rule(other, self.origin)])
         examples = np.union1d(self.examples, other.examples)[: self.degree + 1]
-        terms = _lanczos(points, weights, len(examples))
-        return Recurrence(self.degree, self.n + other.n, examples, self.origin, *terms, infinite)
+        alpha, beta = _lanczos(nodes, weights, len(examples))
+        return Recurrence(self.degree, self.n + other.n, examples, self.origin, alpha, beta, has_infinite)
 
     def polynomials(self, x: Floats) -> Floats:
-        """A line for each degree from 1."""
-        lines, x = np.empty((self.degree + 1, len(x))), x - self.origin
-        lines[0] = self.n**-0.5
+        """The polynomials of degree 1 and above, evaluated at x: shape (degree, len(x))."""
+        t = x - self.origin
+        p = np.empty((self.degree + 1, len(t)))
+        p[0] = self.n**-0.5
         for k in range(self.degree):
-            earlier = self.beside[k - 1] * lines[k - 1] if k else 0.0
-            lines[k + 1] = ((x - self.diagonal[k]) * lines[k] - earlier) / self.beside[k]
-        return lines[1:]
+            previous = self.beta[k - 1] * p[k - 1] if k else 0.0
+            p[k + 1] = ((t - self.alpha[k]) * p[k] - previous) / self.beta[k]
+        return p[1:]
 
 
 def _gauss_rule(recurrence: Recurrence, origin: float) -> Floats:
-    """Its points, measured from `origin`, above its weights."""
-    points, vectors = np.linalg.eigh(np.diag(recurrence.diagonal) + np.diag(recurrence.beside, -1))
-    return np.array([points + (recurrence.origin - origin), recurrence.n * vectors[0] ** 2])
+    """The quadrature nodes, measured from `origin`, and their weights: shape (2, len(alpha)).
+
+    The nodes are the eigenvalues of the Jacobi matrix. The weights come from the first row of its eigenvectors.
+    """
+    jacobi = np.diag(recurrence.alpha) + np.diag(recurrence.beta, -1)  # eigh reads only the lower triangle
+    nodes, eigenvectors = np.linalg.eigh(jacobi)
+    return np.array([nodes + (recurrence.origin - origin), recurrence.n * eigenvectors[0] ** 2])
 
 
 def _lanczos(points: Floats, weights: Floats, size: int) -> tuple[Floats, Floats]:
-    """The first `size` terms of the recurrence for these weighted points."""
-    basis, diagonal, beside = np.empty((size, len(points))), list[float](), list[float]()
-    basis[:1], scale = np.sqrt(weights / weights.sum()), np.abs(points).max(initial=0) or 1.0
+    """The recurrence's alpha, shape (size,), and beta, shape (size - 1,), for these weighted points.
+
+    This is the Lanczos process on diag(points). Row k of `basis` is sqrt(weights) * p[k] at the points.
+    """
+    scale = np.abs(points).max(initial=0) or 1.0  # so that squares neither overflow nor underflow
     points = points / scale
+    basis = np.empty((size, len(points)))
+    basis[:1] = np.sqrt(weights / weights.sum())
+    alpha: list[float] = []
+    beta: list[float] = []
     for k in range(size):
-        following = points * basis[k]
-        diagonal.append(float(following @ basis[k]))
+        residual = points * basis[k]
+        alpha.append(float(residual @ basis[k]))
         if k + 1 == size:
             break
-        for _ in range(2):  # twice is enough to keep the basis orthogonal
-            following -= basis[: k + 1] @ following @ basis[: k + 1]
-        if not (norm := float(np.linalg.norm(following))) > 0:
+        for _ in range(2):  # Gram-Schmidt; twice is enough to keep the basis orthogonal
+            residual -= basis[: k + 1] @ residual @ basis[: k + 1]
+        norm = float(np.linalg.norm(residual))
+        if not norm > 0:
             break
-        basis[k + 1] = following / norm
-        beside.append(norm)
-    return scale * np.array(diagonal), scale * np.array(beside)
+        basis[k + 1] = residual / norm
+        beta.append(norm)
+    return scale * np.array(alpha), scale * np.array(beta)

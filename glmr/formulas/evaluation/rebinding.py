@@ -1,4 +1,9 @@
-"""Code that a later call brings is read in that call's scope; the code that was there keeps its own values."""
+"""Which values a later call, such as `update` or `add1`, uses for the variables that a fit has captured.
+
+New code reads the caller's variables as they are at that call. The fit's old code keeps the values that it
+was fitted with. So in a loop over k, `update(m, ". ~ . + poly(z, k)")` sees each k, while a term
+`poly(x, k)` that `m` already has does not change.
+"""
 
 from __future__ import annotations
 
@@ -14,17 +19,19 @@ from glmr.formulas.evaluation.user_functions import same_values
 from glmr.formulas.syntax.tree import Call, Chain, Group, Member, Name, Node, Subscript, Unary
 from glmr.formulas.variables.caller import Caller
 from glmr.formulas.variables.columns import as_value
-from glmr.formulas.variables.scope import Kept, Scope, Table
+from glmr.formulas.variables.frames import Table
+from glmr.formulas.variables.scope import PinnedVariables, Scope
 
 _TERM_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%", "|", "||"})
 
 
 def variables_added(node: Node) -> Iterator[Node]:
-    """The variables that a side of a formula writes out, apart from those that it takes away."""
+    """The variables that one side of a formula adds: `log(x)` and `g` for `. + log(x):g - z`."""
     match node:
-        case Chain(operands, signs) if signs[0] in _TERM_OPERATORS:
-            for sign, operand in zip(("+", *signs), operands, strict=True):
-                yield from variables_added(operand) if sign != "-" else ()
+        case Chain(operands, operators) if operators[0] in _TERM_OPERATORS:
+            for operator, operand in zip(("+", *operators), operands, strict=True):
+                if operator != "-":
+                    yield from variables_added(operand)
         case Group(inner) | Unary("+", inner):
             yield from variables_added(inner)
         case Name() | Member() | Call() | Subscript() if node != Name("."):
@@ -34,82 +41,125 @@ def variables_added(node: Node) -> Iterator[Node]:
 def rebound(
     captured_variables: Mapping[str, object], old: Iterable[Node], new: Sequence[Node], caller: Caller
 ) -> dict[str, object]:
-    """A fit's captured variables, with the caller's present values for those that the `new` code reads.
+    """A fit's captured variables, with the caller's present values for those that the `new` expressions read.
 
-    A variable that the caller does not have keeps its value. So does every one in the `old` code.
+    A variable that the caller does not have keeps its value. An `old` expression that uses a variable whose
+    value has changed gets `PinnedVariables` with the earlier values.
     """
-    result, brought = dict(captured_variables), {node.text for node in new}
+    result = dict(captured_variables)
     for node in new:
         result.pop(kept_key(node), None)
-    present = {
-        key: thing
-        for key, thing in _read_afresh(new, set(map(_holder, captured_variables)), caller).items()
-        if key in captured_variables
-    }
-    changed = {_holder(key) for key, thing in present.items() if not _is_same(thing, captured_variables[key])}
-    for node in old if changed else ():
-        if node.text not in brought and changed & (names := _names_in(node)):
-            own = Kept({key: thing for key, thing in captured_variables.items() if _holder(key) in names})
-            result.setdefault(kept_key(node), own)
-    return result | present
+
+    captured_names = {_variable_name(key) for key in captured_variables}
+    changed_names = set()
+    for key, present in _present_values(new, captured_names, caller).items():
+        if key in captured_variables:
+            result[key] = present
+            if not _is_same(present, captured_variables[key]):
+                changed_names.add(_variable_name(key))
+    if not changed_names:
+        return result
+
+    new_texts = {node.text for node in new}
+    for node in old:
+        names = _names_in(node)
+        if node.text not in new_texts and changed_names & names:
+            earlier = {
+                key: thing for key, thing in captured_variables.items() if _variable_name(key) in names
+            }
+            result.setdefault(kept_key(node), PinnedVariables(earlier))
+    return result
 
 
 def without(captured_variables: Mapping[str, object], names: Mapping[str, object]) -> dict[str, object]:
-    """The captured variables, less those that even the old code is to read afresh."""
-    left = {key: thing for key, thing in captured_variables.items() if _holder(key) not in names}
-    return {
-        key: thing
-        for key, thing in left.items()
-        if not (isinstance(thing, Kept) and any(_holder(own) in names for own in thing))
-    }
+    """The captured variables, less all that came from these names, so that even old code reads them again.
+
+    This is how `update(m, env={"k": 3})` replaces k throughout the formula.
+    """
+    remaining = {}
+    for key, thing in captured_variables.items():
+        if _variable_name(key) in names:
+            continue
+        if isinstance(thing, PinnedVariables) and any(_variable_name(pinned) in names for pinned in thing):
+            continue
+        remaining[key] = thing
+    return remaining
 
 
 def warn_of_changed_columns(new: Sequence[Node], data: pd.DataFrame, name: str) -> None:
-    """R would read the caller's frame `name` as it is now. The fit has it as it was."""
-    now = Caller(None).get(name)
-    if not isinstance(now, pd.DataFrame) or not now.index.equals(data.index):
+    """Warn if the `new` expressions use a column that the caller has changed since the fit.
+
+    `data` is the fit's copy of the caller's frame `name`, and is what glmr uses. R would use the present frame.
+    """
+    present_frame = Caller(None).get(name)
+    if not isinstance(present_frame, pd.DataFrame) or not present_frame.index.equals(data.index):
         return
-    tables = Table(data), Table(now)
-    names = dict.fromkeys(column for node in new for column in node.variable_names())
-    shared = [column for column in names if all(table.names.count(column) == 1 for table in tables)]
-    if changed := [column for column in shared if not _is_same(*(table.get(column) for table in tables))]:
+    fitted = Table(data)
+    present = Table(present_frame)
+    used: list[str] = []
+    for node in new:
+        used.extend(node.variable_names())
+    changed = []
+    for column in dict.fromkeys(used):
+        in_both = fitted.names.count(column) == 1 and present.names.count(column) == 1
+        if in_both and not _is_same(fitted.get(column), present.get(column)):
+            changed.append(column)
+    if changed:
         warn(
             f"{listing(changed)} in {name} has changed since the fit, whose own copy of the data is used. "
             f"For the present values, use update(m, data={name})."
         )
 
 
-def _read_afresh(new: Sequence[Node], holders: set[str], caller: Caller) -> dict[str, object]:
-    """What the code takes from the caller's `holders`. Its mistakes are reported when it is evaluated in full."""
+def _present_values(new: Sequence[Node], names: set[str], caller: Caller) -> dict[str, object]:
+    """What the expressions would capture at present from the caller's variables of these `names`.
+
+    Errors and warnings are dropped here. They are reported when the formula is evaluated in full.
+    """
     evaluate = Evaluator(Scope(None, caller))
     with collected_warnings():
-        for part in (part for node in new for part in node.walk() if holders & _names_in(part)):
-            with suppress(GlmrError):
-                if isinstance(part, Name | Member):
-                    evaluate.labelled(part)
-                elif isinstance(part, Call) and not evaluate.scope.function(part.function):
-                    evaluate.fact(part)
-                elif isinstance(part, Subscript):
-                    for member in without_frame(evaluate, part).walk():
-                        if isinstance(member, Member):
-                            evaluate.labelled(member)
+        for node in new:
+            for part in node.walk():
+                if names & _names_in(part):
+                    with suppress(GlmrError):
+                        _capture(evaluate, part)
     return evaluate.scope.captured_variables
 
 
-def _holder(key: str) -> str:
-    """The caller's name behind a key of the captured variables."""
+def _capture(evaluate: Evaluator, node: Node) -> None:
+    """Make the scope capture what this node itself reads from the caller. Its children are left alone."""
+    if isinstance(node, Name | Member):
+        evaluate.labelled(node)
+    elif isinstance(node, Call):
+        user_function = evaluate.scope.function(node.function)
+        if not user_function:
+            evaluate.call_on_fit_or_frame(node)
+    elif isinstance(node, Subscript):
+        for part in without_frame(evaluate, node).walk():
+            if isinstance(part, Member):
+                evaluate.labelled(part)
+
+
+def _variable_name(key: str) -> str:
+    """The caller's name behind a key of the captured variables: "d" for "d$x", and "f" for "f()"."""
     return key.partition("$")[0].removesuffix("()")
 
 
 def _names_in(node: Node) -> set[str]:
-    return {
-        part.frame if isinstance(part, Member) else part.name if isinstance(part, Name) else part.function
-        for part in node.walk()
-        if isinstance(part, Member | Name | Call)
-    }
+    """The names of the variables, frames and functions in an expression: f, d and k for `f(d$x, k)`."""
+    names = set()
+    for part in node.walk():
+        if isinstance(part, Member):
+            names.add(part.frame)
+        elif isinstance(part, Name):
+            names.add(part.name)
+        elif isinstance(part, Call):
+            names.add(part.function)
+    return names
 
 
 def _is_same(first: object, second: object) -> bool:
+    """True if two variables have the same row labels and, up to rounding, values; or are the same function."""
     if first is second or callable(first) or callable(second):
         return first is second
     if isinstance(first, pd.Series | pd.DataFrame) and isinstance(second, pd.Series | pd.DataFrame):

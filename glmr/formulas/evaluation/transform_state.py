@@ -1,4 +1,22 @@
-"""What an evaluation remembers of the fitted rows, so that a new row's values never depend on the other new rows."""
+"""What an evaluation stores about the fitted rows, so that a new row's value never depends on the other new rows.
+
+Each part of an expression is used in one of three ways:
+
+- **Row by row**, like `x` in `log(x)`. Operands are paired by their labels, and new data must supply them.
+- **Whole**, like `d$x` in `mean(d$x)` or `S` in `x %in% S`. All its values are used, not only those of the
+  rows being fitted, and new data reuse them.
+- **By position**, like `x[1]`, `1:n` or `cumsum(x)`, which depend on the order of the rows. A single value is
+  reused on new data. A vector cannot be, so new data need a column with that name.
+
+The transform state is a dict, keyed by the text of an expression:
+
+    "x"               the kind of the variable: numbers, dates, or a factor with these levels
+    "scale(x)"        what the function learned: here the centre and the scale
+    "(whole) S"       the value of an expression that was used whole
+    "(by place) x[1]" the single value of a positional expression, or None if it gave one for each row
+
+R's counterpart is the `predvars` attribute of a model's terms.
+"""
 
 from __future__ import annotations
 
@@ -13,88 +31,101 @@ from glmr.formulas.values.types import Value, length
 from glmr.formulas.variables.pairing import Labelled
 from glmr.formulas.variables.scope import Scope
 
-# In `transform_state`, these go before an expression's text.
-_WHOLE = "(whole) "  # what it was as a whole
-_BY_PLACE = "(by place) "  # the one value that it gave every row, or None if it gave one each
+_WHOLE = "(whole) "
+_POSITIONAL = "(by place) "
 
 
-class Memory(ABC):
-    """Each part of an expression is used either row by row or whole.
+class StatefulEvaluator(ABC):
+    """The part of `Evaluator` that writes and reads the transform state.
 
-    Row by row, operands are paired by their labels, and new data must give them. What is used whole
-    keeps all its values, and is stored with the fit. Given `transform_state`, that is reused; without, it is learnt afresh.
+    Without a `transform_state` it is `learning`, as in a fit. With one, it reuses that, as in a prediction.
     """
 
     def __init__(self, scope: Scope, transform_state: Mapping[str, object] | None = None) -> None:
-        self.scope, self.learning = scope, transform_state is None
-        self.transform_state: dict[str, Any] = dict(
-            transform_state or {}
-        )  # each function learns things of its own type
-        self.sources: dict[str, Node] = {}  # what was read row by row, and so what new data must give
-        self.inside_whole = False
+        self.scope = scope
+        self.learning = transform_state is None
+        self.transform_state: dict[str, Any] = dict(transform_state or {})
+        self.sources: dict[str, Node] = {}  # by text, the variables read row by row: new data must give them
+        self.inside_whole = False  # True while evaluating part of an expression that is used whole
 
     @abstractmethod
     def labelled(self, node: Node) -> Labelled:
-        """The value, used row by row."""
+        """The value of an expression that is used row by row, with the labels of its rows."""
 
     def whole(self, node: Node) -> Labelled:
-        """The value as it was in the fit, whatever rows the data have."""
+        """The value of an expression that is used whole. On new data, it is the value that it had in the fit."""
         if not self.learning and _WHOLE + node.text in self.transform_state:
-            known: Labelled = self.transform_state[_WHOLE + node.text]
-            return known
+            stored: Labelled = self.transform_state[_WHOLE + node.text]
+            return stored
         with self.as_a_whole():
             result = self.labelled(node)
         self.keep_whole(node, result)
         return result
 
-    def keep_whole(self, node: Node, found: Labelled) -> None:
+    def keep_whole(self, node: Node, result: Labelled) -> None:
+        """Store the value of an expression that was used whole, unless it is a literal or part of another such."""
         if not (self.inside_whole or isinstance(node, Number | Text | Constant)):
-            self.transform_state[_WHOLE + node.text] = found
+            self.transform_state[_WHOLE + node.text] = result
 
     @contextmanager
     def as_a_whole(self) -> Iterator[None]:
-        """Nothing within is stored, since the result will be."""
-        before, self.inside_whole = self.inside_whole, True
+        """Within this block, variables are not `sources` and values are not stored, since the final result will be."""
+        before = self.inside_whole
+        self.inside_whole = True
         try:
             yield
         finally:
             self.inside_whole = before
 
     def tentatively(self, node: Node) -> tuple[Labelled, dict[str, Node]]:
-        """The value and its sources, where only the value can tell whether it is used row by row."""
-        before, self.sources = self.sources, {}
+        """The value of an expression, and the variables that it reads, which are not added to `sources`.
+
+        In `dose[i]`, only the value of `i` shows whether it is used row by row. If it is, the caller adds them.
+        """
+        before = self.sources
+        self.sources = {}
         try:
             return self.labelled(node), self.sources
         finally:
             self.sources = before
 
-    def has_rows(self, found: Labelled) -> bool:
-        """Whether this is more than one value for all the rows. The data may have a single row."""
-        return length(found.value) != 1 or (found.labels is not None and found.labels is self.scope.rows)
+    def has_rows(self, result: Labelled) -> bool:
+        """False for a single value that all rows share. A column of data with only one row gives True."""
+        if length(result.value) != 1:
+            return True
+        return result.labels is not None and result.labels is self.scope.rows
 
-    def read(self, node: Node, found: Labelled) -> Labelled:
-        """On new data a variable is of the kind that it was in the fit, however it is stored there."""
-        if not self.inside_whole and self.has_rows(found):
+    def record_variable(self, node: Node, variable: Labelled) -> Labelled:
+        """Note that a variable was read, and return it as the kind that it had in the fit.
+
+        For example, a variable that held dates in the fit is read as dates from the text "2024-12-31" in new data.
+        """
+        if not self.inside_whole and self.has_rows(variable):
             self.sources[node.text] = node
         if self.learning:
-            self.transform_state[node.text] = kind_of(found.value)
-        elif (kind := self.transform_state.get(node.text)) is not None:
-            return Labelled(as_in_fit(found.value, kind, node.text), found.labels)
-        return found
+            self.transform_state[node.text] = kind_of(variable.value)
+            return variable
+        kind = self.transform_state.get(node.text)
+        if kind is None:
+            return variable
+        return Labelled(as_in_fit(variable.value, kind, node.text), variable.labels)
 
-    def by_place(self, node: Node, value: Value) -> Labelled:
-        """Note a value that comes from all the rows at once or from where they stand, such as x[1] or 1:n."""
+    def record_positional(self, node: Node, value: Value) -> Labelled:
+        """Note a value that depends on all the rows or on their order, such as `x[1]` or `1:n`, and return it."""
         if not self.inside_whole:
             if length(value) == 1:
-                self.transform_state[_BY_PLACE + node.text] = Labelled(value)
+                self.transform_state[_POSITIONAL + node.text] = Labelled(value)
             elif self.learning:
-                self.transform_state[_BY_PLACE + node.text], self.sources[node.text] = None, node
+                self.transform_state[_POSITIONAL + node.text] = None
+                self.sources[node.text] = node
         return Labelled(value)
 
-    def recalled(self, node: Node) -> Labelled | None:
-        if self.learning or _BY_PLACE + node.text not in self.transform_state:
+    def stored_positional(self, node: Node) -> Labelled | None:
+        """The value after the fit of an expression that `record_positional` noted; None if it must be computed."""
+        if self.learning or _POSITIONAL + node.text not in self.transform_state:
             return None
-        known: Labelled | None = self.transform_state[_BY_PLACE + node.text]
-        if known is None and self.scope.caller is None:  # only on the fitted rows can it be worked out again
-            return self.read(node, self.scope.supplied(node.text))
-        return known
+        stored: Labelled | None = self.transform_state[_POSITIONAL + node.text]
+        if stored is None and self.scope.caller is None:
+            # These are new data. Only on the fitted rows can a vector such as 1:n be computed again.
+            return self.record_variable(node, self.scope.required_column(node.text))
+        return stored

@@ -1,4 +1,7 @@
-"""What R code can ask of a fit, as in residuals(m) or m$fitted. The layers above give the answers."""
+"""The interface through which a formula uses an earlier fit, as in `residuals(m)` or `m$fitted`.
+
+Fits are defined in a higher layer, which formulas cannot import, so `glmr.models` implements it.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,16 @@ FIT_FUNCTIONS = frozenset(
 
 
 class FitInCode(ABC):
-    """A fit, as R code sees it. Its answers are numbers, Series or frames."""
+    """A fit that R code can name. Both methods return a number, a Series or a frame."""
 
     @abstractmethod
     def call_in_code(
         self, function: str, arguments: Sequence[object], options: Mapping[str, object]
     ) -> object:
-        """The value of one of FIT_FUNCTIONS."""
+        """The value of one of FIT_FUNCTIONS on this fit.
+
+        For `predict(m, d, type = "response")`, `arguments` is `[d]` and `options` is `{"type": "response"}`.
+        """
 
     @abstractmethod
     def part_in_code(self, name: str) -> object:

@@ -1,4 +1,4 @@
-"""Values with the labels of their rows, and how they meet in an operation that goes row by row."""
+"""Put the operands of a row-by-row operation, such as `x + other$z`, in the same row order."""
 
 from __future__ import annotations
 
@@ -9,56 +9,94 @@ import pandas as pd
 
 from glmr.display.numbered import numbered
 from glmr.formulas.values.types import Value, length, take
-from glmr.formulas.variables.alignment import check_no_gaps, covers, places
+from glmr.formulas.variables.alignment import check_no_missing_rows, covers, places
 
 
 class Labelled(NamedTuple):
-    """A value that has no labels goes by position. One on the data's rows has the scope's own index object."""
+    """A value and the labels of its rows.
+
+    `labels` is None for an array, a list or a constant, which is paired by position. For a value on the
+    data's rows it is the very object `Scope.rows`, so the common case is recognised with `is`.
+    """
 
     value: Value
     labels: pd.Index | None = None
 
 
-def on_rows(part: Labelled, rows: pd.Index | None, name: str) -> Value:
-    """The value in the order of `rows`. If it does not fit them, the caller reports its length."""
-    value, labels = part
+def on_rows(operand: Labelled, rows: pd.Index | None, name: str) -> Value:
+    """The value in the order of `rows`. One that does not fit them comes back as it is, for the caller to report."""
+    value, labels = operand
     if labels is None or rows is None or labels is rows or len(labels) == 1:
         return value
-    if (found := places(labels, rows, name)) is None:
-        check_no_gaps(labels, rows, name)
+    positions = places(labels, rows, name)
+    if positions is None:
+        check_no_missing_rows(labels, rows, name)
         return value
-    return value if isinstance(found, slice) else take(value, found)
+    if isinstance(positions, slice):
+        return value
+    return take(value, positions)
 
 
 def paired(
-    parts: Sequence[Labelled], names: Sequence[str], rows: pd.Index | None
+    operands: Sequence[Labelled], names: Sequence[str], rows: pd.Index | None
 ) -> tuple[list[Value], pd.Index | None]:
-    """The operands in one order, and its labels. They are cut to the data's `rows` only if one is on those."""
-    outside = [
-        labels for _, labels in parts if labels is not None and labels is not rows and len(labels) != 1
-    ]
-    on_data = rows is not None and any(labels is rows for _, labels in parts)
-    if not outside:
-        return [part.value for part in parts], rows if on_data else None
-    common = rows if on_data else min(outside, key=len)
-    if rows is not None and common is not rows:
-        # An array of the data's length is in the data's order.
-        by_position = any(labels is None and length(value) == len(rows) > 1 for value, labels in parts)
-        if (by_position or not _all_cover(outside, common)) and _all_cover(outside, rows):
-            common = rows
-    return [on_rows(part, common, name) for part, name in zip(parts, names, strict=True)], common
+    """The values of the operands in one row order, and the labels of that order.
+
+    `rows` are the data's. If `x` is a column of the data, `x + d$z` is cut down to those rows.
+    `d$x + d$z` keeps all the rows of `d`, so that `scale(d$x + d$z)` learns from all of them.
+    """
+    any_on_data = False
+    other_indexes = []
+    for _, labels in operands:
+        if labels is None:
+            continue
+        if labels is rows:
+            any_on_data = True
+        elif len(labels) != 1:
+            other_indexes.append(labels)
+
+    if not other_indexes:
+        values = [operand.value for operand in operands]
+        return values, rows if any_on_data else None
+    common = rows if any_on_data else _common_index(operands, other_indexes, rows)
+    values = [on_rows(operand, common, name) for operand, name in zip(operands, names, strict=True)]
+    return values, common
 
 
-def rows_of_model(parts: Sequence[Labelled], rows: pd.Index | None) -> pd.Index:
-    """The data's `rows`, unless there are none, or the variables agree on other ones, as R allows."""
-    size = length(parts[0].value) if parts else 0
-    if rows is not None:
-        agree = size not in (1, len(rows)) and all(length(part.value) == size for part in parts)
-        if not parts or not agree or all(labels is not None and covers(labels, rows) for _, labels in parts):
+def _common_index(
+    operands: Sequence[Labelled], indexes: Sequence[pd.Index], rows: pd.Index | None
+) -> pd.Index:
+    """The row order for operands that all come from outside the data: as a rule, the shortest of their indexes."""
+    shortest = min(indexes, key=len)
+    if rows is None:
+        return shortest
+    # An array as long as the data is in the data's order, so the other operands must follow that.
+    has_array = any(labels is None and length(value) == len(rows) > 1 for value, labels in operands)
+    if has_array or not _all_cover(indexes, shortest):
+        if _all_cover(indexes, rows):
             return rows
-    labelled = (labels for _, labels in parts if labels is not None and len(labels) == size)
-    return next(labelled, numbered(size))
+    return shortest
 
 
-def _all_cover(indexes: Sequence[pd.Index], rows: pd.Index | None) -> bool:
-    return rows is not None and all(covers(labels, rows) for labels in indexes)
+def _all_cover(indexes: Sequence[pd.Index], rows: pd.Index) -> bool:
+    return all(covers(labels, rows) for labels in indexes)
+
+
+def rows_of_model(variables: Sequence[Labelled], rows: pd.Index | None) -> pd.Index:
+    """The row labels of the model frame.
+
+    They are the data's `rows`, unless there are no data, or all the variables agree on another length,
+    as R allows in `y[-1] ~ x[-1]`. Then they are those of the first variable with labels, or else 1 to n.
+    """
+    n_values = length(variables[0].value) if variables else 0
+    if rows is not None:
+        if not variables or n_values in (1, len(rows)):
+            return rows
+        if any(length(variable.value) != n_values for variable in variables):
+            return rows
+        if all(labels is not None and covers(labels, rows) for _, labels in variables):
+            return rows
+    for _, labels in variables:
+        if labels is not None and len(labels) == n_values:
+            return labels
+    return numbered(n_values)

@@ -19,7 +19,8 @@ from glmr.formulas.syntax.tree import Chain
 from glmr.formulas.values.coercion import group_codes
 from glmr.formulas.values.types import Columns, Value
 from glmr.formulas.variables.caller import Caller
-from glmr.formulas.variables.columns import as_frame, as_value, is_frame
+from glmr.formulas.variables.columns import as_value
+from glmr.formulas.variables.frames import as_frame, is_frame
 from glmr.inference.update import evaluator_for
 
 _FEW_CLUSTERS = 30  # a rule of thumb

@@ -12,7 +12,7 @@ from glmr.arrays import Ints
 from glmr.fit import Fit
 from glmr.formulas.syntax.tree import Node
 from glmr.formulas.variables.columns import level_labels
-from glmr.formulas.variables.scope import Table
+from glmr.formulas.variables.frames import Table
 
 _LOGICAL = pd.CategoricalDtype([False, True])
 

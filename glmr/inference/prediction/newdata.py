@@ -21,7 +21,7 @@ from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.tree import Member, Node
 from glmr.formulas.values.types import Columns, Factor, Value, as_factor, as_numbers, missing
 from glmr.formulas.variables.caller import ABSENT, Caller
-from glmr.formulas.variables.columns import frame_or_file
+from glmr.formulas.variables.frames import frame_or_file
 from glmr.formulas.variables.scope import Scope
 
 

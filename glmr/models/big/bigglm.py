@@ -27,7 +27,7 @@ from glmr.fit.glm_state import GlmState
 from glmr.fit.observations import RowSums, SummedObservations
 from glmr.formulas.model_matrix import specify
 from glmr.formulas.syntax.terms import parse_formula
-from glmr.formulas.variables.columns import is_frame
+from glmr.formulas.variables.frames import is_frame
 from glmr.formulas.variables.scope import Caller
 from glmr.guard import ArgumentError, argument_hint
 from glmr.models.big.chunked_input import (

@@ -15,8 +15,7 @@ import pandas as pd
 
 from glmr.errors import GlmrError, collected_warnings, describe, warn
 from glmr.formulas.values.types import Value, take
-from glmr.formulas.variables.columns import as_frame, is_frame
-from glmr.formulas.variables.scope import Table
+from glmr.formulas.variables.frames import Table, as_frame, is_frame
 from glmr.models.big.data_argument import DataReference, comes_from
 from glmr.models.big.file_chunks import Paths, column_difference, open_chunks
 from glmr.readers import from_arrow

@@ -22,7 +22,7 @@ from glmr.errors import GlmrError
 from glmr.formulas.syntax.tree import name_text
 from glmr.formulas.values.types import Factor, Value, take
 from glmr.formulas.variables.columns import as_value
-from glmr.formulas.variables.scope import Table
+from glmr.formulas.variables.frames import Table
 from glmr.models.big.chunked_input import ChunkedInput, RawChunk
 
 K = TypeVar("K")

@@ -22,7 +22,8 @@ from glmr.formulas.model_matrix import Specification, shapes_of, specify
 from glmr.formulas.syntax.parts import split
 from glmr.formulas.syntax.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.values.types import as_numbers
-from glmr.formulas.variables.columns import as_value, is_frame
+from glmr.formulas.variables.columns import as_value
+from glmr.formulas.variables.frames import is_frame
 from glmr.formulas.variables.scope import Caller, Scope
 from glmr.models.common.offsets import blaming_the_offset, check_offsets
 from glmr.models.common.response import model_rows

@@ -1,4 +1,8 @@
-"""The table of functions that a formula may call."""
+"""The table of R functions that a formula may call.
+
+Each module ends with its own part of the table. To add a function, write it to take `Arguments` and return
+a value, and declare it there with `Function` or `row_by_row`.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +21,13 @@ from glmr.formulas.evaluation.functions import (
 from glmr.formulas.evaluation.functions.arguments import Function
 
 FUNCTIONS: dict[str, Function] = {
-    name: function
-    for module in (numeric, summaries, sequences, conversions, factors, cutting, bases)
-    for name, function in module.FUNCTIONS.items()
+    **numeric.FUNCTIONS,
+    **summaries.FUNCTIONS,
+    **sequences.FUNCTIONS,
+    **conversions.FUNCTIONS,
+    **factors.FUNCTIONS,
+    **cutting.FUNCTIONS,
+    **bases.FUNCTIONS,
 }
 
 _R_PACKAGE = re.compile(r"^(?:base|stats|splines)::")
@@ -38,7 +46,8 @@ _NUMPY_NAMES = {
     "arccosh": "acosh",
     "arctanh": "atanh",
 }
-_OTHER_WAYS = {
+# Functions that users bring from other packages, and what to write instead.
+_HINTS = {
     **dict.fromkeys(("s", "te", "lo", "cr"), "For a smooth curve use a spline, such as ns(x, df = 4)."),
     **dict.fromkeys(("np.power", "np.square", "pow"), "Write a power as I(x^2)."),
     **dict.fromkeys(("np.std", "np.var", "std"), "Use sd(x) or var(x), which divide by n - 1."),
@@ -51,13 +60,13 @@ _OTHER_WAYS = {
 
 
 def canonical_name(name: str) -> str:
-    """The name in FUNCTIONS of what a formula calls `name`, as in splines::ns or np.log."""
+    """The function's key in FUNCTIONS: "ns" for "splines::ns", and "ceiling" for "np.ceil". An unknown one is an error."""
     plain = _R_PACKAGE.sub("", name)
-    if _PYTHON_MODULE.match(plain) and name not in _OTHER_WAYS:
+    if _PYTHON_MODULE.match(plain) and name not in _HINTS:
         plain = _PYTHON_MODULE.sub("", plain)
         plain = _NUMPY_NAMES.get(plain, plain)
     if plain not in FUNCTIONS:
-        hint = f" {_OTHER_WAYS[name]}" if name in _OTHER_WAYS else did_you_mean(plain, FUNCTIONS)
+        hint = f" {_HINTS[name]}" if name in _HINTS else did_you_mean(plain, FUNCTIONS)
         raise GlmrError(
             f"There is no function {name!r} in formulas.{hint} A function of your own must be passed in env, "
             'as in env={"f": f}.'

@@ -20,46 +20,75 @@ DOTS = "..."
 
 
 class Function(NamedTuple):
-    """`apply(arguments)`; or, for one that learns from the data, `apply(arguments, learn(arguments))`.
+    """The declaration of an R function.
 
-    What `learn` returns is stored with the fit and reused on new data. Lists of parameters are R's
-    names, separated by spaces.
+    The value of `log(x)` is `apply(arguments)`. A function such as `scale(x)` first learns from the data:
+    `state = learn(arguments)` is stored with the fit, and `apply(arguments, state)` gives the value, both in the
+    fit and on new data. Each list of parameters holds R's names, separated by spaces, as in "x center scale".
     """
 
     parameters: str
     apply: Callable[..., Value]
     learn: Callable[[Arguments], object] | None = None
-    # Given what was learnt, a row of the result depends only on the same row of these. The others are taken whole.
+    # The parameters that are used row by row: given the state, a row of the result depends only on the same row
+    # of these. The others are used whole.
     row_wise: str = ""
-    # `learn` sees the rows of these only through `Arguments.digests`, so it can learn them a chunk at a time.
+    # The parameters whose rows `learn` sees only through `Arguments.digests`, so that bigglm can learn by chunk.
     digested: str = ""
-    partial: bool = False  # it gives NaN outside its domain, which is worth a warning
-    keeps_labels: bool = False  # though it takes one vector whole, its values are for that vector's rows
-    of_frame: Callable[[pd.DataFrame], object] | None = None  # its value where its argument is a data frame
+    # True if it gives NaN outside its domain, as sqrt does. That is worth a warning.
+    limited_domain: bool = False
+    # True if it takes a vector whole but returns a value for each of its rows, as cumsum does.
+    keeps_labels: bool = False
+    # Its value when the argument is a data frame, as in nrow(d).
+    of_frame: Callable[[pd.DataFrame], object] | None = None
 
 
 def row_by_row(
     parameters: str, apply: Callable[..., Value], learn: Callable[[Arguments], object] | None = None
 ) -> Function:
-    """One that works row by row in its first parameter, and learns of it only through digests."""
+    """Declare a function that works row by row in its first parameter, and learns of that only through digests."""
     first = parameters.split()[0]
     return Function(parameters, apply, learn, row_wise=first, digested=first if learn else "")
 
 
 class Arguments:
-    """A call's arguments, matched to parameters as R does and evaluated when first asked for."""
+    """The arguments of one call, matched to the function's parameters and evaluated when first asked for.
+
+    As in R, named arguments are matched first, by their full name or a unique prefix. The others fill the free
+    parameters in order, and any that remain go to `...`. Methods such as `numbers`, `integer` and `flag` return
+    an argument as that type, or raise an error that quotes the call.
+    """
 
     def __init__(self, call: Call, signature: str, evaluate: Callable[[Node], Value]) -> None:
-        self.call, self._evaluate, parameters = call, evaluate, signature.split()
-        self.nodes: dict[str, Node] = {}
-        self.dots: list[tuple[str | None, Node]] = []
-        self._values: dict[int, Value] = {}
-        leading = list(parameters[: parameters.index(DOTS)] if DOTS in parameters else parameters)
+        self.call = call
+        self.nodes: dict[str, Node] = {}  # by parameter
+        self.dots: list[tuple[str | None, Node]] = []  # the arguments in `...`, each with its name
+        self.nulls: set[str] = set()  # the parameters that were given as NULL
+        self._evaluate = evaluate
+        self._cache: dict[int, Value] = {}  # by id(node)
+        self._match(signature.split())
+        # An argument that is NULL or empty counts as not given.
+        for parameter, node in list(self.nodes.items()):
+            if isinstance(node, Constant):
+                if node == Constant("NULL"):
+                    self.nulls.add(parameter)
+                if node in (Constant("NULL"), Constant("")):
+                    del self.nodes[parameter]
+
+    def _match(self, parameters: list[str]) -> None:
+        """Fill in `nodes` and `dots`."""
+        before_dots = parameters[: parameters.index(DOTS)] if DOTS in parameters else parameters
         unmatched = []
-        for name, node in zip(call.names, call.arguments, strict=True):
-            if name is None or not self._bind(name, node, parameters, leading):
+        for name, node in zip(self.call.names, self.call.arguments, strict=True):
+            parameter = None if name is None else self._parameter_named(name, parameters, before_dots)
+            if parameter is None:
                 unmatched.append((name, node))
-        free = [parameter for parameter in leading if parameter not in self.nodes]
+            elif parameter in self.nodes:
+                raise self.error(f"{parameter} is given twice")
+            else:
+                self.nodes[parameter] = node
+
+        free = [parameter for parameter in before_dots if parameter not in self.nodes]
         for name, node in unmatched:
             if name is None and free:
                 self.nodes[free.pop(0)] = node
@@ -67,68 +96,72 @@ class Arguments:
                 self.dots.append((name, node))
             else:
                 raise self.error(f"there are too many arguments. It takes {', '.join(parameters)}")
-        self.nulls = {name for name, node in self.nodes.items() if node == Constant("NULL")}
-        self.nodes = {
-            n: node for n, node in self.nodes.items() if node not in (Constant("NULL"), Constant(""))
-        }
 
-    def _bind(self, name: str, node: Node, parameters: Sequence[str], leading: list[str]) -> bool:
-        names_columns = self.call.function in ("c", "cbind")
-        whole = [p for p in parameters if p.replace("_", ".") == name.replace("_", ".") != DOTS]
-        matches = whole or [p for p in (leading if names_columns else parameters) if p.startswith(name)]
-        if len(matches) != 1:
-            if names_columns:
-                return False
-            known = [parameter for parameter in parameters if parameter != DOTS]
-            raise self.error(
-                f"there is no argument {name!r}.{did_you_mean(name, known)} It takes {', '.join(parameters)}"
-            )
-        if matches[0] in self.nodes:
-            raise self.error(f"{matches[0]} is given twice")
-        self.nodes[matches[0]] = node
-        return True
+    def _parameter_named(self, name: str, parameters: list[str], before_dots: list[str]) -> str | None:
+        """The parameter that an argument's name stands for; None if it only labels a value, as in `cbind(a = x)`."""
+        takes_any_name = self.call.function in ("c", "cbind")
+        named = [parameter for parameter in parameters if parameter != DOTS]
+        dotted_name = name.replace("_", ".")  # na_rm will do for na.rm
+        matches = [parameter for parameter in named if parameter.replace("_", ".") == dotted_name]
+        if not matches:
+            candidates = before_dots if takes_any_name else parameters
+            matches = [parameter for parameter in candidates if parameter.startswith(name)]
+        if len(matches) == 1:
+            return matches[0]
+        if takes_any_name:
+            return None
+        raise self.error(
+            f"there is no argument {name!r}.{did_you_mean(name, named)} It takes {', '.join(parameters)}"
+        )
 
     def error(self, problem: str) -> GlmrError:
+        """The error "In <call>, <problem>.", for the caller to raise."""
         return GlmrError(f"In {self.call.text[:200]}, {problem}.")
 
     def __contains__(self, parameter: str) -> bool:
         return parameter in self.nodes
 
     def node(self, parameter: str) -> Node:
+        """The expression that was given for a parameter; an error if there is none."""
         if parameter not in self.nodes:
             raise self.error(f"the argument {parameter} is missing")
         return self.nodes[parameter]
 
     def evaluate(self, node: Node) -> Value:
-        """As it is stored. The methods below give single-precision numbers as their decimals."""
-        if id(node) not in self._values:
-            self._values[id(node)] = self._evaluate(node)
-        return self._values[id(node)]
+        """The value of an argument as it is stored, which may be in single precision."""
+        if id(node) not in self._cache:
+            self._cache[id(node)] = self._evaluate(node)
+        return self._cache[id(node)]
 
     def value(self, parameter: str) -> Value:
+        """The value of an argument, with single-precision numbers read as their decimals: 0.2, not 0.200000003."""
         return as_decimals(self.evaluate(self.node(parameter)))
 
     def operand(self, parameter: str) -> Operand:
+        """The argument's text, for messages, and its value."""
         return self.node(parameter).text, self.value(parameter)
 
     def nodes_of(self, parameters: str) -> list[Node]:
-        """The arguments that were given for these parameters."""
+        """The expressions that were given for these parameters, with those in `...` last."""
         names = parameters.split()
-        dots = [node for _, node in self.dots] if DOTS in names else []
-        return [*(self.nodes[name] for name in names if name in self.nodes), *dots]
+        nodes = [self.nodes[name] for name in names if name in self.nodes]
+        if DOTS in names:
+            nodes += [node for _, node in self.dots]
+        return nodes
 
     def digests(self, make: Callable[[Value, str], D], nodes: Sequence[Node]) -> list[D]:
-        """The digest of each of these arguments, over all the rows of the data."""
+        """The digest of each of these arguments over all the rows of the data. bigglm overrides this."""
         return [make(self.evaluate(node), node.text) for node in nodes]
 
     def digest(self, make: Callable[[Value, str], D], parameter: str) -> D:
+        """The digest of one argument, as in `digest(Moments.of, "x")`."""
         return self.digests(make, [self.node(parameter)])[0]
 
     def need_all_rows(self, reason: str, remedy: str) -> None:
-        """Declare that no digest will do. Where the data come in chunks, this refuses."""
+        """Declare that the call needs all the rows at once. In memory it has them; bigglm overrides this to refuse."""
 
     def is_single(self, node: Node) -> bool:
-        """Whether the argument is one value, rather than one for each row."""
+        """True if the argument is one value, rather than one for each row."""
         return length(self.evaluate(node)) == 1
 
     def factor(self, parameter: str) -> Factor:
@@ -143,47 +176,56 @@ class Arguments:
         return as_numbers(self.value(parameter), self.node(parameter).text)
 
     def dot_nodes(self) -> list[Node]:
+        """The expressions in `...`, of which there must be at least one."""
         if not self.dots:
             raise self.error("at least one argument is needed")
         return self.nodes_of(DOTS)
 
     def dot_values(self) -> list[Operand]:
+        """The text and the value of each argument in `...`."""
         return [(node.text, as_decimals(self.evaluate(node))) for node in self.dot_nodes()]
 
     def finite(self, parameter: str, size: int | None = None) -> Floats:
+        """The argument as finite numbers; exactly `size` of them, if that is given."""
         values = self.numbers(parameter)
-        if not np.isfinite(values).all() or size not in (None, len(values)):
-            wanted = (
-                "finite numbers"
-                if size is None
-                else "one finite number"
-                if size == 1
-                else f"{size} finite numbers"
-            )
-            raise self.error(f"{parameter} must be {wanted}; got {self.node(parameter).text}")
-        return values
+        if np.isfinite(values).all() and size in (None, len(values)):
+            return values
+        if size is None:
+            wanted = "finite numbers"
+        elif size == 1:
+            wanted = "one finite number"
+        else:
+            wanted = f"{size} finite numbers"
+        raise self.error(f"{parameter} must be {wanted}; got {self.node(parameter).text}")
 
-    def count(self, parameter: str, default: int | None, least: int, most: int) -> int:
+    def number(self, parameter: str, default: float | None = None) -> float:
+        """The argument as one finite number. Without a default, it must be given."""
         if parameter not in self and default is not None:
             return default
-        value = float(self.finite(parameter, 1)[0])
-        if not (value.is_integer() and least <= value <= most):
-            raise self.error(f"{parameter} must be a whole number from {least} to {most:,}; got {value:g}")
+        return float(self.finite(parameter, 1)[0])
+
+    def integer(self, parameter: str, *, low: int, high: int, default: int | None = None) -> int:
+        """The argument as one whole number from `low` to `high`. Without a default, it must be given."""
+        if parameter not in self and default is not None:
+            return default
+        value = self.number(parameter)
+        if not (value.is_integer() and low <= value <= high):
+            raise self.error(f"{parameter} must be a whole number from {low} to {high:,}; got {value:g}")
         return int(value)
 
     def flag(self, parameter: str, default: bool) -> bool:
+        """The argument as TRUE or FALSE, for which 1 and 0 will do."""
         if parameter not in self:
             return default
         value = self.value(parameter)
-        if (
-            isinstance(value, Logical | np.ndarray)
-            and length(value) == 1
-            and self.numbers(parameter)[0] in (0, 1)
-        ):
-            return bool(self.numbers(parameter)[0])
+        if isinstance(value, Logical | np.ndarray) and length(value) == 1:
+            number = self.numbers(parameter)[0]
+            if number in (0, 1):
+                return bool(number)
         raise self.error(f"{parameter} must be TRUE or FALSE; got {self.node(parameter).text}")
 
-    def word(self, parameter: str, default: str) -> str:
+    def string(self, parameter: str, default: str) -> str:
+        """The argument as one string."""
         if parameter not in self:
             return default
         value = self.value(parameter)
@@ -192,11 +234,16 @@ class Arguments:
         return value.levels[int(value.codes[0])]
 
 
-def common_length(expression: str, parts: Sequence[Operand]) -> int:
-    """The length of the result. A single value is recycled, but a shorter vector is taken for a slip."""
-    sizes = {length(value) for _, value in parts} - {1}
-    if len(sizes) > 1:
-        found = ", ".join(f"{name[:60]} has {length(value)}" for name, value in parts if length(value) != 1)
+def common_length(expression: str, operands: Sequence[Operand]) -> int:
+    """The length of an elementwise result.
+
+    A single value is recycled. R would recycle a shorter vector too, but that is usually a slip, so it is an error.
+    """
+    lengths = {length(value) for _, value in operands} - {1}
+    if len(lengths) > 1:
+        found = ", ".join(
+            f"{name[:60]} has {length(value)}" for name, value in operands if length(value) != 1
+        )
         hint = " To test for one of several values, use %in%." if "==" in expression else ""
         raise GlmrError(f"In {expression[:200]} the lengths differ: {found}.{hint}")
-    return sizes.pop() if sizes else 1
+    return lengths.pop() if lengths else 1

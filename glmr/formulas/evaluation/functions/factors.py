@@ -1,4 +1,7 @@
-"""Formula functions that make, reorder or code factors. What they learn is a factor without rows."""
+"""`factor`, `relevel`, `interaction`, `C` and the other functions that make, reorder or code factors.
+
+Their transform state, called `fitted` below, is a factor with no rows that holds the levels of the fit.
+"""
 
 from __future__ import annotations
 
@@ -18,231 +21,296 @@ from glmr.formulas.limits import MAX_COLUMNS, MAX_LEVELS, MAX_SEQUENCE, check_le
 from glmr.formulas.syntax.tree import Name, Node, Text, number_text
 from glmr.formulas.values.coercion import kind_of, with_known_first
 from glmr.formulas.values.labels import NA_LEVEL, column_suffix
-from glmr.formulas.values.types import NO_ROWS, Columns, Contrast, Factor, as_factor, labelled, length
+from glmr.formulas.values.types import NO_ROWS, Columns, Contrast, Factor, Value, as_factor, labelled, length
 
 
-def _is_factor(arguments: Arguments, node: Node) -> bool:
-    return isinstance(value := arguments.evaluate(node), Factor) and not value.text
+def _is_factor(value: Value) -> bool:
+    """False for text, which is stored as a Factor too, but has no levels of its own."""
+    return isinstance(value, Factor) and not value.text
 
 
 def _used_levels(digest: Distinct) -> Factor:
+    """A factor with no rows, whose levels are the values that occur, in order."""
     factor = as_factor(digest.values, digest.name)
     return Factor(NO_ROWS, factor.used_levels(digest.name), factor.ordered)
 
 
 def all_levels(arguments: Arguments, nodes: list[Node]) -> list[Factor]:
-    """For each argument a factor's own levels, used or not; otherwise the values that occur."""
-    if all(_is_factor(arguments, node) for node in nodes):
+    """For each argument, a factor with no rows: a factor's own levels, used or not, or else the values that occur."""
+    if all(_is_factor(arguments.evaluate(node)) for node in nodes):  # then the rows need not be read
         return [as_factor(kind_of(arguments.evaluate(node)), node.text) for node in nodes]
-    return [
-        replace(values, codes=NO_ROWS)
-        if isinstance(values := digest.values, Factor) and not values.text
-        else _used_levels(digest)
-        for digest in arguments.digests(Distinct.of, nodes)
-    ]
+    factors = []
+    for digest in arguments.digests(Distinct.of, nodes):
+        if isinstance(digest.values, Factor) and not digest.values.text:
+            factors.append(replace(digest.values, codes=NO_ROWS))
+        else:
+            factors.append(_used_levels(digest))
+    return factors
 
 
 def _with_na_level(x: Factor) -> Factor:
+    """The factor with its missing values as a level."""
     levels = x.levels if NA_LEVEL in x.levels else (*x.levels, NA_LEVEL)
-    return replace(x, codes=np.where(x.codes < 0, np.intp(levels.index(NA_LEVEL)), x.codes), levels=levels)
+    codes = np.where(x.codes < 0, np.intp(levels.index(NA_LEVEL)), x.codes)
+    return replace(x, codes=codes, levels=levels)
 
 
-def _excluded(arguments: Arguments) -> list[str]:
+def _excluded_levels(arguments: Arguments) -> list[str]:
+    """The `exclude` argument of `factor`: NA by default, and nothing for `exclude = NULL`."""
     if "exclude" in arguments:
         return arguments.labels("exclude")
-    return [] if "exclude" in arguments.nulls else [NA_LEVEL]
+    if "exclude" in arguments.nulls:
+        return []
+    return [NA_LEVEL]
 
 
-def _without(x: Factor, excluded: list[str]) -> Factor:
-    """These levels become missing. Unless NA is among them, missing values make a level."""
-    x = x if NA_LEVEL in excluded else _with_na_level(x)
-    return replace(x.with_levels([level for level in x.levels if level not in excluded]), text=x.text)
+def _exclude(x: Factor, excluded: list[str]) -> Factor:
+    """The factor with the `excluded` levels as missing. Unless NA is among them, missing values make a level."""
+    if NA_LEVEL not in excluded:
+        x = _with_na_level(x)
+    levels = [level for level in x.levels if level not in excluded]
+    return replace(x.with_levels(levels), text=x.text)
 
 
 def _learn_factor(arguments: Arguments) -> Factor:
-    excluded, name = _excluded(arguments), arguments.node("x").text
+    """The levels of `factor(x)`, before any `labels` replace them: those given, or else the values that occur."""
+    excluded = _excluded_levels(arguments)
+    name = arguments.node("x").text
     if "levels" not in arguments:
         digest = arguments.digest(Distinct.of, "x")
         used = _used_levels(digest)
-        levels = list(dict.fromkeys([*used.levels, *[NA_LEVEL] * digest.gaps]))
+        levels = list(used.levels)
+        if digest.has_missing and NA_LEVEL not in levels:
+            levels.append(NA_LEVEL)
         return replace(used, levels=tuple(level for level in levels if level not in excluded))
+
     levels = [level for level in arguments.labels("levels") if level not in excluded]
-    if len(known := set(levels)) < len(levels):
+    if len(set(levels)) < len(levels):
         raise arguments.error("levels holds a value twice")
     x = arguments.factor("x").spelt_as(levels)
-    if lost := [level for level in x.used_levels(name) if level not in known and level not in excluded]:
+    expected = {*levels, *excluded}
+    lost = [level for level in x.used_levels(name) if level not in expected]
+    if lost:
         warn(
             f"In {arguments.call.text}, rows with {listing(map(repr, lost))} are not among the levels, and count as missing."
         )
     return Factor(NO_ROWS, tuple(levels), x.ordered)
 
 
-def _factor(ordered: bool, arguments: Arguments, transform_state: Factor) -> Factor:
-    x, labels = _without(arguments.factor("x"), _excluded(arguments)), list(transform_state.levels)
-    ordered = arguments.flag("ordered", ordered or transform_state.ordered)
+def _factor(arguments: Arguments, fitted: Factor, ordered: bool = False) -> Factor:
+    """x as a factor with the levels of the fit."""
+    x = _exclude(arguments.factor("x"), _excluded_levels(arguments))
+    ordered = arguments.flag("ordered", ordered or fitted.ordered)
     if "levels" not in arguments and "labels" not in arguments:
-        return replace(with_known_first(x, transform_state), ordered=ordered, contrast=None)
-    if "levels" in arguments:
-        codes = x.spelt_as(labels).recode(labels)
-    else:
-        codes = x.conform(labels, arguments.node("x").text)
-    if "labels" in arguments:
-        given = arguments.labels("labels")
-        if len(given) not in (1, len(labels)):
-            raise arguments.error(
-                f"there are {len(given)} labels for the {len(labels)} levels {listing(labels)}"
-            )
-        labels = given if len(given) == len(labels) else [f"{given[0]}{i + 1}" for i in range(len(labels))]
+        return replace(with_known_first(x, fitted), ordered=ordered, contrast=None)
+
+    levels = list(fitted.levels)
+    if "levels" in arguments:  # any other value is missing
+        codes = x.spelt_as(levels).recode(levels)
+    else:  # any other value is an error, since it has no label
+        codes = x.conform(levels, arguments.node("x").text)
+    labels = _labels_for(arguments, levels) if "labels" in arguments else levels
     return replace(labelled(codes, labels, ordered), declared=True)
+
+
+def _labels_for(arguments: Arguments, levels: list[str]) -> list[str]:
+    """The `labels` argument of `factor`, one for each level. As in R, a single "g" gives g1, g2 and so on."""
+    given = arguments.labels("labels")
+    if len(given) == len(levels):
+        return given
+    if len(given) == 1:
+        return [f"{given[0]}{i + 1}" for i in range(len(levels))]
+    raise arguments.error(f"there are {len(given)} labels for the {len(levels)} levels {listing(levels)}")
 
 
 def _learn_used_levels(arguments: Arguments) -> Factor:
     return _used_levels(arguments.digest(Distinct.of, "x"))
 
 
-def _learn_own_levels(parameter: str, arguments: Arguments) -> Factor:
+def _learn_all_levels(arguments: Arguments, parameter: str = "x") -> Factor:
     return all_levels(arguments, [arguments.node(parameter)])[0]
 
 
-def _with_own_levels(parameter: str, arguments: Arguments, transform_state: Factor) -> Factor:
-    return with_known_first(arguments.factor(parameter), transform_state)
+def _with_fitted_levels(arguments: Arguments, fitted: Factor, parameter: str = "x") -> Factor:
+    """The argument as a factor whose levels are those of the fit, followed by any new ones."""
+    return with_known_first(arguments.factor(parameter), fitted)
 
 
-def _add_na(arguments: Arguments, transform_state: Factor) -> Factor:
-    arguments.flag("ifany", False)  # a fit drops the level if no row has it
-    return _with_na_level(_with_own_levels("x", arguments, transform_state))
+def _add_na(arguments: Arguments, fitted: Factor) -> Factor:
+    arguments.flag("ifany", False)  # checked but not needed: a fit drops the level if no row has it
+    return _with_na_level(_with_fitted_levels(arguments, fitted))
 
 
 def _gl(arguments: Arguments) -> Factor:
-    n, k = arguments.count("n", None, 1, MAX_LEVELS), arguments.count("k", None, 1, MAX_SEQUENCE)
-    size = arguments.count("length", n * k, 0, MAX_SEQUENCE)
-    labels = arguments.labels("labels") if "labels" in arguments else [str(i + 1) for i in range(n)]
+    """`gl(n, k)`: a factor with n levels, each repeated k times in turn."""
+    n = arguments.integer("n", low=1, high=MAX_LEVELS)
+    k = arguments.integer("k", low=1, high=MAX_SEQUENCE)
+    size = arguments.integer("length", low=0, high=MAX_SEQUENCE, default=n * k)
+    labels = arguments.labels("labels") if "labels" in arguments else _numbers_as_levels(n)
     if len(labels) != n or size > MAX_SEQUENCE:
         raise arguments.error(f"there must be {n} labels, and at most {MAX_SEQUENCE:,} values")
     check_sequence(size, arguments.call.text)
     return labelled(np.arange(size) // k % n, labels, arguments.flag("ordered", False))
 
 
-def _relevel(arguments: Arguments, transform_state: Factor) -> Factor:
-    x = _with_own_levels("x", arguments, transform_state)
+def _numbers_as_levels(n: int) -> list[str]:
+    return [str(i + 1) for i in range(n)]
+
+
+def _relevel(arguments: Arguments, fitted: Factor) -> Factor:
+    """The factor with the level `ref` first. That is a label, or a position among the levels of the fit."""
+    x = _with_fitted_levels(arguments, fitted)
     if x.ordered:
         raise arguments.error(
             "an ordered factor has no reference level. Use factor(x, ordered = FALSE) first"
         )
     if isinstance(arguments.value("ref"), Factor):
-        first = arguments.word("ref", "")
+        reference = arguments.string("ref", "")
     else:
-        number = float(arguments.finite("ref", 1)[0])
-        if not (number.is_integer() and 1 <= number <= len(transform_state.levels)):
+        position = arguments.number("ref")
+        if not (position.is_integer() and 1 <= position <= len(fitted.levels)):
             raise arguments.error(
-                f"a number for ref is a position from 1 to {len(transform_state.levels)}. "
-                f'To name a level, quote it: ref = "{number_text(number)}"'
+                f"a number for ref is a position from 1 to {len(fitted.levels)}. "
+                f'To name a level, quote it: ref = "{number_text(position)}"'
             )
-        first = transform_state.levels[int(number) - 1]
-    if first not in transform_state.levels:
+        reference = fitted.levels[int(position) - 1]
+    if reference not in fitted.levels:
         raise arguments.error(
-            f"{first!r} is not a level. The levels are {listing(map(repr, transform_state.levels), 12)}"
+            f"{reference!r} is not a level. The levels are {listing(map(repr, fitted.levels), 12)}"
         )
-    return x.with_levels([first, *(level for level in x.levels if level != first)])
+    others = [level for level in x.levels if level != reference]
+    return x.with_levels([reference, *others])
 
 
 def _learn_interaction(arguments: Arguments) -> list[Factor]:
     return all_levels(arguments, arguments.dot_nodes())
 
 
-def _interaction(arguments: Arguments, transform_state: list[Factor]) -> Factor:
-    parts = arguments.dot_values()
-    size, separator = common_length(arguments.call.text, parts), arguments.word("sep", ".")
-    arguments.flag("drop", False)  # a fit drops unused levels either way
-    check_levels(arguments.call.text, prod(len(known.levels) for known in transform_state))
-    slowest_first = slice(None, None, 1 if arguments.flag("lex.order", False) else -1)
-    codes, blank = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=bool)
-    for (name, value), known in list(zip(parts, transform_state, strict=True))[slowest_first]:
-        own = as_factor(value, name).conform(known.levels, name)
-        codes, blank = codes * len(known.levels) + own, blank | (own < 0)
-    cells = product(*(known.levels for known in transform_state[slowest_first]))
-    labels = [separator.join(map(column_suffix, cell[slowest_first])) for cell in cells]
+def _interaction(arguments: Arguments, fitted: list[Factor]) -> Factor:
+    """A factor with a level for each combination, such as "a.1". The first factor varies fastest, unless `lex.order`."""
+    operands = arguments.dot_values()
+    n_rows = common_length(arguments.call.text, operands)
+    separator = arguments.string("sep", ".")
+    arguments.flag("drop", False)  # checked but not needed: a fit drops unused levels either way
+    check_levels(arguments.call.text, prod(len(factor.levels) for factor in fitted))
+
+    # A combination's code is a number with one digit for each factor, the slowest factor first.
+    direction = 1 if arguments.flag("lex.order", False) else -1
+    slowest_first = fitted[::direction]
+    codes = np.zeros(n_rows, dtype=np.int64)
+    is_missing = np.zeros(n_rows, dtype=bool)
+    for (name, value), factor in zip(operands[::direction], slowest_first, strict=True):
+        digit = as_factor(value, name).conform(factor.levels, name)
+        codes = codes * len(factor.levels) + digit
+        is_missing = is_missing | (digit < 0)
+
+    combinations = product(*(factor.levels for factor in slowest_first))
+    labels = [separator.join(map(column_suffix, levels[::direction])) for levels in combinations]
     if len(set(labels)) < len(labels):
         raise arguments.error(
             f'different combinations get the same label with sep = "{separator}". Choose another sep'
         )
-    declared = any(isinstance(value, Factor) and value.declared for _, value in parts)
-    return Factor(np.where(blank, -1, codes), tuple(labels), declared=declared)
+    declared = any(isinstance(value, Factor) and value.declared for _, value in operands)
+    return Factor(np.where(is_missing, -1, codes), tuple(labels), declared=declared)
 
 
-def _learn_averages(arguments: Arguments) -> tuple[list[Factor], Floats]:
+def _learn_group_means(arguments: Arguments) -> tuple[list[Factor], Floats]:
+    """For `ave(x, g, h)`: the levels of the grouping factors, and the mean of x in each combination of them."""
     if "FUN" in arguments and arguments.node("FUN").text != "mean":
         raise arguments.error("FUN can only be mean. Store other summaries as a column")
     common_length(arguments.call.text, [arguments.operand("x"), *arguments.dot_values()])
-    levels = _learn_interaction(arguments)
-    groups = _interaction(arguments, levels)
-    codes, x = np.broadcast_arrays(groups.codes + 1, arguments.numbers("x"))
-    totals, counts = (np.bincount(codes, terms, len(groups.levels) + 1)[1:] for terms in (x, None))
-    return levels, totals / counts
+    factors = _learn_interaction(arguments)
+    groups = _interaction(arguments, factors)
+    # Bin 0 takes the rows that are in no group.
+    bins, x = np.broadcast_arrays(groups.codes + 1, arguments.numbers("x"))
+    totals = np.bincount(bins, weights=x, minlength=len(groups.levels) + 1)
+    counts = np.bincount(bins, minlength=len(groups.levels) + 1)
+    return factors, totals[1:] / counts[1:]
 
 
-def _ave(arguments: Arguments, transform_state: tuple[list[Factor], Floats]) -> Floats:
-    """The mean of the row's group in the fit. As in R, a row that is in no group keeps its own value."""
-    groups = _interaction(arguments, transform_state[0])
-    return np.where(groups.codes < 0, arguments.numbers("x"), groups.by_level(transform_state[1]))
+def _ave(arguments: Arguments, state: tuple[list[Factor], Floats]) -> Floats:
+    """The mean that each row's group had in the fit. As in R, a row that is in no group keeps its own value."""
+    factors, means = state
+    groups = _interaction(arguments, factors)
+    return np.where(groups.codes < 0, arguments.numbers("x"), groups.by_level(means))
 
 
 def _contrast_rule(arguments: Arguments) -> str | Columns:
-    """C()'s second argument: the name of a rule, quoted or not, or a matrix."""
+    """The second argument of `C`: a rule such as "contr.sum", whose name need not be quoted, or a matrix."""
     node = arguments.node("contr")
-    word = node.name if isinstance(node, Name) else node.value if isinstance(node, Text) else ""
-    if word and (isinstance(node, Text) or is_rule(word)):
-        return rule_named(word)
+    if isinstance(node, Text) and node.value:
+        return rule_named(node.value)
+    if isinstance(node, Name) and is_rule(node.name):
+        return rule_named(node.name)
     try:
         matrix = arguments.value("contr")
     except GlmrError:
-        if not word:
+        if not isinstance(node, Name):
             raise
-        return rule_named(word)  # no variable either, so this lists the rules
-    return matrix if isinstance(matrix, Columns) else Columns(arguments.numbers("contr")[:, None], ("1",))
+        return rule_named(node.name)  # it is no variable either; this error lists the rules
+    if isinstance(matrix, Columns):
+        return matrix
+    return Columns(arguments.numbers("contr")[:, None], ("1",))
 
 
-def _coded(arguments: Arguments, transform_state: Factor) -> Factor:
-    """C(): attach a contrast."""
-    factor, most = _with_own_levels("object", arguments, transform_state), max(len(transform_state.levels), 1)
-    default = "contr.poly" if factor.ordered else "contr.treatment"
-    rule = _contrast_rule(arguments) if "contr" in arguments else default
-    how_many = arguments.count("how.many", most - 1 if isinstance(rule, Columns) else 0, 1, most) or None
-    base = arguments.count("base", 0, 1, most) or None
+def _with_contrast(arguments: Arguments, fitted: Factor) -> Factor:
+    """`C(f, contr.sum)`: the factor, marked with the contrast that is to code it."""
+    factor = _with_fitted_levels(arguments, fitted, "object")
+    n_levels = max(len(fitted.levels), 1)
+    if "contr" in arguments:
+        rule = _contrast_rule(arguments)
+    else:
+        rule = "contr.poly" if factor.ordered else "contr.treatment"
+
+    how_many = None
+    if "how.many" in arguments:
+        how_many = arguments.integer("how.many", low=1, high=n_levels)
+    elif isinstance(rule, Columns) and n_levels > 1:
+        how_many = n_levels - 1
+    base = _base_level(arguments, n_levels)
     # R numbers the columns when it is handed the function itself, or an argument for it.
-    numbered = "base" in arguments or "how.many" in arguments
-    numbered |= "contr" in arguments and arguments.node("contr").text == rule
-    return replace(
-        factor, contrast=Contrast(rule, how_many, base, numbered, transform_state.levels if base else ())
-    )
+    is_function = "contr" in arguments and arguments.node("contr").text == rule
+    numbered = is_function or "base" in arguments or "how.many" in arguments
+    levels = fitted.levels if base else ()
+    return replace(factor, contrast=Contrast(rule, how_many, base, numbered, levels))
 
 
-def _contrast_matrix(rule: str, arguments: Arguments) -> Columns:
-    """contr.sum(3) and its kin, as the second argument of C()."""
+def _base_level(arguments: Arguments, n_levels: int) -> int | None:
+    """The position from 1 of the baseline of a treatment contrast; None if it was not given."""
+    if "base" not in arguments:
+        return None
+    return arguments.integer("base", low=1, high=n_levels)
+
+
+def _contrast_matrix(arguments: Arguments, rule: str) -> Columns:
+    """The matrix of a call such as `contr.sum(3)`, for the second argument of `C`: shape (n, n - 1)."""
+    max_levels = MAX_COLUMNS // 10
     if length(arguments.value("n")) == 1:
-        levels = [str(i + 1) for i in range(arguments.count("n", 0, 2, MAX_COLUMNS // 10))]
+        levels = _numbers_as_levels(arguments.integer("n", low=2, high=max_levels))
     else:
         levels = list(dict.fromkeys(arguments.labels("n")))
-    if not 2 <= len(levels) <= MAX_COLUMNS // 10:
-        raise arguments.error(f"there must be from 2 to {MAX_COLUMNS // 10:,} levels; got {len(levels):,}")
-    base = arguments.count("base", 0, 1, len(levels)) or None
-    return coding_matrix(Contrast(rule, base=base), tuple(levels), arguments.call.text)
+    if not 2 <= len(levels) <= max_levels:
+        raise arguments.error(f"there must be from 2 to {max_levels:,} levels; got {len(levels):,}")
+    contrast = Contrast(rule, base=_base_level(arguments, len(levels)))
+    return coding_matrix(contrast, tuple(levels), arguments.call.text)
 
 
 FUNCTIONS = {
-    "factor": row_by_row("x levels labels exclude ordered", partial(_factor, False), _learn_factor),
-    "ordered": row_by_row("x levels labels exclude", partial(_factor, True), _learn_factor),
-    "as.ordered": row_by_row("x", partial(_factor, True), _learn_factor),
-    "as.factor": row_by_row("x", partial(_with_own_levels, "x"), partial(_learn_own_levels, "x")),
-    "droplevels": row_by_row("x", partial(_with_own_levels, "x"), _learn_used_levels),
-    "addNA": row_by_row("x ifany", _add_na, partial(_learn_own_levels, "x")),
-    "relevel": row_by_row("x ref", _relevel, partial(_learn_own_levels, "x")),
+    "factor": row_by_row("x levels labels exclude ordered", _factor, _learn_factor),
+    "ordered": row_by_row("x levels labels exclude", partial(_factor, ordered=True), _learn_factor),
+    "as.ordered": row_by_row("x", partial(_factor, ordered=True), _learn_factor),
+    "as.factor": row_by_row("x", _with_fitted_levels, _learn_all_levels),
+    "droplevels": row_by_row("x", _with_fitted_levels, _learn_used_levels),
+    "addNA": row_by_row("x ifany", _add_na, _learn_all_levels),
+    "relevel": row_by_row("x ref", _relevel, _learn_all_levels),
     "interaction": row_by_row("... drop sep lex.order", _interaction, _learn_interaction),
-    "ave": Function("x ... FUN", _ave, _learn_averages, row_wise="x ..."),
-    "C": row_by_row("object contr how.many base", _coded, partial(_learn_own_levels, "object")),
+    "ave": Function("x ... FUN", _ave, _learn_group_means, row_wise="x ..."),
+    "C": row_by_row(
+        "object contr how.many base", _with_contrast, partial(_learn_all_levels, parameter="object")
+    ),
     "gl": Function("n k length labels ordered", _gl),
     **{
-        rule: Function("n base" if rule == "contr.treatment" else "n", partial(_contrast_matrix, rule))
+        rule: Function("n base" if rule == "contr.treatment" else "n", partial(_contrast_matrix, rule=rule))
         for rule in RULES
     },
 }
