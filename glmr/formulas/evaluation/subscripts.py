@@ -191,7 +191,11 @@ def without_frame(evaluate: StatefulEvaluator, node: Subscript) -> Node:
     if columns != EMPTY:
         names = _frame_columns(frame, names, (columns.text, evaluate.whole(columns).value))
     members = tuple(Member(frame, name) for name in names)
-    all_rows = members[0] if len(members) == 1 else Call("cbind", members, tuple(names))
+    all_rows: Node
+    if len(members) == 1:
+        all_rows = members[0]
+    else:
+        all_rows = Call("cbind", members, tuple(names))
     if rows == EMPTY:
         return all_rows
     return Subscript(all_rows, (rows,))
@@ -229,7 +233,10 @@ def _look_up(table: Labelled, table_name: str, keys: Labelled, name: str) -> Val
     if isinstance(wanted, Factor) and (wanted.text or table_has_names):
         found = _by_name(table.labels, table_name, take(wanted, present), name)
     else:
-        numbers = wanted.codes + 1.0 if isinstance(wanted, Factor) else as_numbers(wanted, name)
+        if isinstance(wanted, Factor):
+            numbers = wanted.codes + 1.0
+        else:
+            numbers = as_numbers(wanted, name)
         found = _by_position(table, table_name, numbers[present], name)
         if isinstance(wanted, Factor) or keys.labels is not None:
             _warn_if_keys_are_labels(table.labels, table_name, take(wanted, present), name)

@@ -98,7 +98,9 @@ def _frame_from_columns(data: Mapping[Any, Any], argument: str) -> pd.DataFrame:
     if len(set(lengths.values())) > 1:
         sizes = listing((f"{name} has {size}" for name, size in lengths.items()), 12)
         raise GlmrError(f"The columns of {argument} differ in length: {sizes}.")
-    n_rows = max(lengths.values(), default=1) if columns else 0  # scalars alone make one row
+    n_rows = 0
+    if columns:
+        n_rows = max(lengths.values(), default=1)  # scalars alone make one row
     frame = pd.DataFrame(columns, index=pd.RangeIndex(n_rows))
     if index is None:
         index = numbered(n_rows)

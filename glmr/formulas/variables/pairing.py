@@ -55,10 +55,14 @@ def paired(
         elif len(labels) != 1:
             other_indexes.append(labels)
 
-    if not other_indexes:
-        values = [operand.value for operand in operands]
-        return values, rows if any_on_data else None
-    common = rows if any_on_data else _common_index(operands, other_indexes, rows)
+    if any_on_data:
+        common = rows
+    elif other_indexes:
+        common = _common_index(operands, other_indexes, rows)
+    else:
+        common = None
+    if not other_indexes:  # the usual case: nothing needs to be reordered
+        return [operand.value for operand in operands], common
     values = [on_rows(operand, common, name) for operand, name in zip(operands, names, strict=True)]
     return values, common
 

@@ -77,10 +77,14 @@ class Arguments:
 
     def _match(self, parameters: list[str]) -> None:
         """Fill in `nodes` and `dots`."""
-        before_dots = parameters[: parameters.index(DOTS)] if DOTS in parameters else parameters
+        before_dots = parameters
+        if DOTS in parameters:
+            before_dots = parameters[: parameters.index(DOTS)]
         unmatched = []
         for name, node in zip(self.call.names, self.call.arguments, strict=True):
-            parameter = None if name is None else self._parameter_named(name, parameters, before_dots)
+            parameter = None
+            if name is not None:
+                parameter = self._parameter_named(name, parameters, before_dots)
             if parameter is None:
                 unmatched.append((name, node))
             elif parameter in self.nodes:

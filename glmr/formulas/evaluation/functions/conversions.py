@@ -173,7 +173,7 @@ def _dates_from_text(arguments: Arguments, x: Factor) -> Value:
         days = x.relabelled([re.sub(r"(?<=\d)[ T]\d\d?:.*", "", level) for level in x.levels])
         remedy = 'Unless a date is written like "2024-12-31", give its format, as in format = "%d/%m/%Y".'
         return read_dates(days, _NO_ZONE, f"In {arguments.call.text[:200]}, x", remedy)
-    # R knows %F and %e, which pandas does not.
+    # R's %F and %e are rewritten as the codes that pandas reads.
     pattern = arguments.string("format", "").replace("%F", "%Y-%m-%d").replace("%e", "%d")
     if not re.search("%[Yy]", pattern):
         raise arguments.error('format must include the year, as in "%d/%m/%Y"')

@@ -146,7 +146,10 @@ def _gl(arguments: Arguments) -> Factor:
     n = arguments.integer("n", low=1, high=MAX_LEVELS)
     k = arguments.integer("k", low=1, high=MAX_SEQUENCE)
     size = arguments.integer("length", low=0, high=MAX_SEQUENCE, default=n * k)
-    labels = arguments.labels("labels") if "labels" in arguments else _numbers_as_levels(n)
+    if "labels" in arguments:
+        labels = arguments.labels("labels")
+    else:
+        labels = _numbers_as_levels(n)
     if len(labels) != n or size > MAX_SEQUENCE:
         raise arguments.error(f"there must be {n} labels, and at most {MAX_SEQUENCE:,} values")
     check_sequence(size, arguments.call.text)

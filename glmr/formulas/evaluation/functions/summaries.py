@@ -69,7 +69,9 @@ def _order_statistics(statistic: Callable[[Floats], Floats], arguments: Argument
 
 def _quantile(arguments: Arguments) -> Value:
     """The quantiles of x. numpy's default method is R's, type 7."""
-    probabilities = arguments.finite("probs") if "probs" in arguments else np.linspace(0, 1, 5)
+    probabilities: Floats = np.linspace(0, 1, 5)
+    if "probs" in arguments:
+        probabilities = arguments.finite("probs")
     if ((probabilities < 0) | (probabilities > 1)).any():
         raise arguments.error("probs must be between 0 and 1")
     return _order_statistics(lambda numbers: np.quantile(numbers, probabilities), arguments)
