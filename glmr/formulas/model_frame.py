@@ -27,7 +27,7 @@ from glmr.formulas.values.types import (
     stored_array,
     take,
 )
-from glmr.formulas.variables.alignment import covers, places, same_rows
+from glmr.formulas.variables.alignment import covers, row_positions, same_rows
 from glmr.formulas.variables.pairing import Labelled, on_rows, rows_of_model
 
 NA_ACTIONS = ("na.omit", "na.exclude", "na.fail")
@@ -102,11 +102,11 @@ class ModelFrame:
 
         # Otherwise the labels may come in another order, or hold more rows.
         if labels is not None and size >= self.n_data_rows:
-            by_label = places(labels, self.data_index, name)
+            by_label = row_positions(labels, self.data_index, name)
             if by_label is not None:
                 return np.arange(size)[by_label][in_data]
         if labels is not None:
-            by_label = places(labels, wanted, name)
+            by_label = row_positions(labels, wanted, name)
             if by_label is not None:
                 return np.arange(size)[by_label]
 

@@ -13,7 +13,7 @@ from glmr.fit import Fit, ModelCall, check_fit
 from glmr.fit.arguments import Env, FormulaLike
 from glmr.fit.call import ROW_ARGUMENTS
 from glmr.formulas.evaluation.evaluator import Evaluator
-from glmr.formulas.evaluation.rebinding import rebound, variables_added, warn_of_changed_columns, without
+from glmr.formulas.evaluation.rebinding import rebind, variables_added, warn_of_changed_columns, without_names
 from glmr.formulas.factor_coding import contrast_key
 from glmr.formulas.syntax.terms import Formula, parse_formula, terms_of
 from glmr.formulas.syntax.tree import Node
@@ -48,7 +48,7 @@ def update(
         new += [change.response] if change.response else []
     if "data" in changes:
         call = replace(call, also_complete=())
-    call = replace(call, captured_variables=without(call.captured_variables, env or {})).with_arguments(
+    call = replace(call, captured_variables=without_names(call.captured_variables, env or {})).with_arguments(
         caller, **changes
     )
     call = with_new_code(fit, call, [*new, *_code_of(call, changes)], caller)
@@ -62,7 +62,7 @@ def with_new_code(fit: Fit, call: ModelCall, new: Sequence[Node], caller: Caller
     if caller.after_fit and "data" in call.names:
         warn_of_changed_columns(new, call.arguments["data"], call.names["data"].strip("`"))
     old = [*model_code(fit), *call.also_complete]
-    return replace(call, captured_variables=rebound(call.captured_variables, old, new, caller))
+    return replace(call, captured_variables=rebind(call.captured_variables, old, new, caller))
 
 
 def model_code(fit: Fit) -> list[Node]:

@@ -46,9 +46,9 @@ from glmr.formulas.variables.scope import PinnedVariables, Scope
 _CONSTANTS = {"TRUE": 1.0, "FALSE": 0.0, "Inf": np.inf}  # the others are missing values
 
 
-def kept_key(node: Node) -> str:
+def pinned_key(node: Node) -> str:
     """The key of an expression's `PinnedVariables` among the captured variables, and of its own transform state."""
-    return f"(kept) {node.text}"
+    return f"(pinned) {node.text}"
 
 
 class Evaluator(StatefulEvaluator):
@@ -78,7 +78,7 @@ class Evaluator(StatefulEvaluator):
 
     def _with_pinned_variables(self, node: Node) -> Labelled:
         """The value of an expression. One that has `PinnedVariables` gets a scope and a transform state of its own."""
-        key = kept_key(node)
+        key = pinned_key(node)
         pinned = self.scope.captured_variables.get(key)
         if not isinstance(pinned, PinnedVariables):
             return self.labelled(node)

@@ -13,7 +13,7 @@ from contextlib import suppress
 import pandas as pd
 
 from glmr.errors import GlmrError, collected_warnings, listing, warn
-from glmr.formulas.evaluation.evaluator import Evaluator, kept_key
+from glmr.formulas.evaluation.evaluator import Evaluator, pinned_key
 from glmr.formulas.evaluation.subscripts import without_frame
 from glmr.formulas.evaluation.user_functions import same_values
 from glmr.formulas.syntax.tree import Call, Chain, Group, Member, Name, Node, Subscript, Unary
@@ -38,7 +38,7 @@ def variables_added(node: Node) -> Iterator[Node]:
             yield node
 
 
-def rebound(
+def rebind(
     captured_variables: Mapping[str, object], old: Iterable[Node], new: Sequence[Node], caller: Caller
 ) -> dict[str, object]:
     """A fit's captured variables, with the caller's present values for those that the `new` expressions read.
@@ -48,7 +48,7 @@ def rebound(
     """
     result = dict(captured_variables)
     for node in new:
-        result.pop(kept_key(node), None)
+        result.pop(pinned_key(node), None)
 
     captured_names = {_variable_name(key) for key in captured_variables}
     changed_names = set()
@@ -67,11 +67,11 @@ def rebound(
             earlier = {
                 key: thing for key, thing in captured_variables.items() if _variable_name(key) in names
             }
-            result.setdefault(kept_key(node), PinnedVariables(earlier))
+            result.setdefault(pinned_key(node), PinnedVariables(earlier))
     return result
 
 
-def without(captured_variables: Mapping[str, object], names: Mapping[str, object]) -> dict[str, object]:
+def without_names(captured_variables: Mapping[str, object], names: Mapping[str, object]) -> dict[str, object]:
     """The captured variables, less all that came from these names, so that even old code reads them again.
 
     This is how `update(m, env={"k": 3})` replaces k throughout the formula.

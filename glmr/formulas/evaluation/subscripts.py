@@ -45,7 +45,7 @@ def evaluate_subscript(evaluate: StatefulEvaluator, node: Subscript) -> Labelled
         selected = _rows_by_label(evaluate.scope, table, node)
         return evaluate.record_positional(node, take(table.value, selected))
 
-    keys, sources = evaluate.tentatively(rows)
+    keys, sources = evaluate.value_and_sources(rows)
     if _is_lookup(evaluate, rows, keys):
         evaluate.sources |= sources
         table = _select_columns(evaluate, node, evaluate.whole(base))

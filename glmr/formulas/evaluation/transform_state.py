@@ -10,10 +10,10 @@ Each part of an expression is used in one of three ways:
 
 The transform state is a dict, keyed by the text of an expression:
 
-    "x"               the kind of the variable: numbers, dates, or a factor with these levels
-    "scale(x)"        what the function learned: here the centre and the scale
-    "(whole) S"       the value of an expression that was used whole
-    "(by place) x[1]" the single value of a positional expression, or None if it gave one for each row
+    "x"                 the kind of the variable: numbers, dates, or a factor with these levels
+    "scale(x)"          what the function learned: here the centre and the scale
+    "(whole) S"         the value of an expression that was used whole
+    "(positional) x[1]" the single value of a positional expression, or None if it gave one for each row
 
 R's counterpart is the `predvars` attribute of a model's terms.
 """
@@ -32,7 +32,7 @@ from glmr.formulas.variables.pairing import Labelled
 from glmr.formulas.variables.scope import Scope
 
 _WHOLE = "(whole) "
-_POSITIONAL = "(by place) "
+_POSITIONAL = "(positional) "
 
 
 class StatefulEvaluator(ABC):
@@ -77,7 +77,7 @@ class StatefulEvaluator(ABC):
         finally:
             self.inside_whole = before
 
-    def tentatively(self, node: Node) -> tuple[Labelled, dict[str, Node]]:
+    def value_and_sources(self, node: Node) -> tuple[Labelled, dict[str, Node]]:
         """The value of an expression, and the variables that it reads, which are not added to `sources`.
 
         In `dose[i]`, only the value of `i` shows whether it is used row by row. If it is, the caller adds them.

@@ -26,7 +26,7 @@ _TRIAL_ROWS = 200  # of the fit, spread evenly: enough to move a mean, and cheap
 _TOLERANCE = 1e-10  # relative; vector instructions can round a value differently at another place in an array
 
 
-class OwnCall(NamedTuple):
+class UserCall(NamedTuple):
     """The transform state of a call to a user's function that gave a value for each row."""
 
     by_row: tuple[int, ...]  # the positions of the arguments with a value for each row; the others are whole
@@ -38,7 +38,7 @@ class OwnCall(NamedTuple):
 def evaluate_user_call(evaluate: StatefulEvaluator, function: Callable[..., object], call: Call) -> Labelled:
     """The value of a call to a user's function, with the labels of its rows."""
     state = evaluate.transform_state.get(call.text)
-    if evaluate.learning or not isinstance(state, OwnCall):
+    if evaluate.learning or not isinstance(state, UserCall):
         return _learn_call(evaluate, function, call)
     arguments = []
     for i, node in enumerate(call.arguments):
@@ -52,12 +52,12 @@ def evaluate_user_call(evaluate: StatefulEvaluator, function: Callable[..., obje
 
 def _learn_call(evaluate: StatefulEvaluator, function: Callable[..., object], call: Call) -> Labelled:
     """The value of the call in the fit. Which of its arguments go row by row is decided here, and stored."""
-    evaluated = [evaluate.tentatively(node) for node in call.arguments]
+    evaluated = [evaluate.value_and_sources(node) for node in call.arguments]
     arguments = [argument for argument, _ in evaluated]
     by_row = _row_wise_arguments(evaluate, arguments)
     values, labels = _pair_arguments(evaluate, call, arguments, by_row)
     try:
-        result = call_own(function, call, values)
+        result = call_user_function(function, call, values)
     except GlmrError:
         # A Series that is longer than the data was passed whole, as a table to look things up in.
         # The function failed on that, so try again with the Series cut down to the data's rows.
@@ -66,7 +66,7 @@ def _learn_call(evaluate: StatefulEvaluator, function: Callable[..., object], ca
             raise
         by_row = tuple(sorted(covering.union(by_row)))
         values, labels = _pair_arguments(evaluate, call, arguments, by_row)
-        result = call_own(function, call, values)
+        result = call_user_function(function, call, values)
 
     if not by_row or length(result) != length(values[by_row[0]]):
         return evaluate.record_positional(call, result)  # a summary, such as a mean
@@ -76,7 +76,7 @@ def _learn_call(evaluate: StatefulEvaluator, function: Callable[..., object], ca
         else:
             evaluate.keep_whole(call.arguments[i], argument)
     if not evaluate.inside_whole:
-        evaluate.transform_state[call.text] = OwnCall(by_row, tuple(values[i] for i in by_row), result)
+        evaluate.transform_state[call.text] = UserCall(by_row, tuple(values[i] for i in by_row), result)
     return Labelled(result, labels)
 
 
@@ -113,7 +113,7 @@ def _pair_arguments(
     return values, labels
 
 
-def call_own(function: Callable[..., object], call: Call, values: Sequence[Value]) -> Value:
+def call_user_function(function: Callable[..., object], call: Call, values: Sequence[Value]) -> Value:
     """The function's result on these values. It gets variables as arrays, and literals such as 2 as scalars."""
     positional = []
     named = {}
@@ -132,11 +132,11 @@ def call_own(function: Callable[..., object], call: Call, values: Sequence[Value
 
 
 def _on_new_rows(
-    function: Callable[..., object], call: Call, values: Sequence[Value], state: OwnCall
+    function: Callable[..., object], call: Call, values: Sequence[Value], state: UserCall
 ) -> Value:
     """The call's value on new data; an error unless old and new rows get the same values apart as together."""
     if state.result is None:
-        return call_own(function, call, values)
+        return call_user_function(function, call, values)
     fitted_values = dict(zip(state.by_row, state.given, strict=True))
     if all(same_values(values[i], fitted) for i, fitted in fitted_values.items()):
         return state.result
@@ -149,9 +149,9 @@ def _on_new_rows(
         if isinstance(fitted, Factor) and isinstance(value, Factor):
             new_values[i] = with_known_first(value, fitted)  # the function may use the codes
         stacked_values[i] = _stack(take(fitted, trial_rows), new_values[i], call.arguments[i].text)
-    result = call_own(function, call, new_values)
+    result = call_user_function(function, call, new_values)
     try:
-        together = call_own(function, call, stacked_values)
+        together = call_user_function(function, call, stacked_values)
     except GlmrError:
         together = result  # too short, so it fails the comparison below
 

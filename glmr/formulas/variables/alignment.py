@@ -41,7 +41,7 @@ def covers(labels: pd.Index, rows: pd.Index) -> bool:
     return same_rows(labels, rows) or _match_by_label(labels, rows) is not None
 
 
-def places(labels: pd.Index, rows: pd.Index, name: str) -> Ints | slice | None:
+def row_positions(labels: pd.Index, rows: pd.Index, name: str) -> Ints | slice | None:
     """The position of each of `rows` among `labels`, or `slice(None)` if they are in the same order already.
 
     If the labels do not match and the lengths differ too, the result is None and the caller reports the lengths.
@@ -64,7 +64,7 @@ def places(labels: pd.Index, rows: pd.Index, name: str) -> Ints | slice | None:
 
 def aligned(thing: Pandas, rows: pd.Index, name: str) -> Pandas:
     """The Series or frame in the order of `rows`. One of another length and other labels comes back unchanged."""
-    positions = places(thing.index, rows, name)
+    positions = row_positions(thing.index, rows, name)
     if positions is None or isinstance(positions, slice):
         return thing
     return thing.iloc[positions]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmr.display.numbered import numbered
 from glmr.formulas.values.types import Value, length, take
-from glmr.formulas.variables.alignment import check_no_missing_rows, covers, places
+from glmr.formulas.variables.alignment import check_no_missing_rows, covers, row_positions
 
 
 class Labelled(NamedTuple):
@@ -28,7 +28,7 @@ def on_rows(operand: Labelled, rows: pd.Index | None, name: str) -> Value:
     value, labels = operand
     if labels is None or rows is None or labels is rows or len(labels) == 1:
         return value
-    positions = places(labels, rows, name)
+    positions = row_positions(labels, rows, name)
     if positions is None:
         check_no_missing_rows(labels, rows, name)
         return value

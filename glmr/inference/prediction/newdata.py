@@ -15,7 +15,7 @@ from glmr.fit.arguments import Data, PerRow
 from glmr.fit.labelling import row_matrix, row_vector
 from glmr.fit.records import Basis
 from glmr.formulas.evaluation.evaluator import Evaluator
-from glmr.formulas.evaluation.rebinding import without
+from glmr.formulas.evaluation.rebinding import without_names
 from glmr.formulas.model_frame import ModelFrame, read_frame, rows_text
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.tree import Member, Node
@@ -55,7 +55,7 @@ def _of_new_code(evaluate: Evaluator, node: Node) -> Floats:
     """Code that this call brings is read in its caller's variables as they are now."""
     caller, scope = Caller(None), evaluate.scope
     present = {name: found for name in node.variable_names() if (found := caller.get(name)) is not ABSENT}
-    scope = scope.with_captured_variables(without(scope.captured_variables, present) | present)
+    scope = scope.with_captured_variables(without_names(scope.captured_variables, present) | present)
     with np.errstate(all="ignore"):
         return as_numbers(Evaluator(scope, evaluate.transform_state)(node), node.text)
 

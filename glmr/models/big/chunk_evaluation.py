@@ -23,7 +23,7 @@ from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.evaluation.functions import FUNCTIONS, canonical_name
 from glmr.formulas.evaluation.functions.arguments import Arguments, Function
 from glmr.formulas.evaluation.subscripts import EMPTY, without_frame
-from glmr.formulas.evaluation.user_functions import OwnCall, call_own, same_values
+from glmr.formulas.evaluation.user_functions import UserCall, call_user_function, same_values
 from glmr.formulas.model_frame import ModelFrame, read_frame
 from glmr.formulas.syntax.tree import Call, Name, Node, Subscript
 from glmr.formulas.values.types import Factor, Logical, Value, as_numbers, length, take
@@ -154,7 +154,7 @@ class ChunkEvaluator(Evaluator):
             raise refusal(node, f"its {length(value)} values cannot be paired with the rows of a chunk")
         if isinstance(node, Call):
             call_state = self.transform_state.get(node.text)
-            if isinstance(call_state, OwnCall):
+            if isinstance(call_state, UserCall):
                 self._check_row_wise(node, call_state.by_row, value)
 
     def _check_subscript(self, node: Subscript) -> None:
@@ -186,7 +186,7 @@ class ChunkEvaluator(Evaluator):
             for i in per_row_arguments:
                 trial_arguments[i] = _as_another_chunk(arguments[i], rows, add_new_row)
             try:
-                result = call_own(function, call, trial_arguments)
+                result = call_user_function(function, call, trial_arguments)
             except GlmrError:
                 continue  # that it fails on trial rows shows nothing
             if not _same_values_and_levels(take(value, rows), take(result, slice(0, len(rows)))):

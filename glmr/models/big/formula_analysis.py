@@ -18,11 +18,11 @@ from glmr.errors import GlmrError
 from glmr.fit import ModelCall
 from glmr.fit.call import ROW_ARGUMENTS
 from glmr.formulas.contrasts import is_rule
-from glmr.formulas.evaluation.evaluator import Evaluator, kept_key
+from glmr.formulas.evaluation.evaluator import Evaluator, pinned_key
 from glmr.formulas.evaluation.functions import FUNCTIONS, canonical_name
 from glmr.formulas.evaluation.functions.arguments import Arguments, Function
 from glmr.formulas.evaluation.subscripts import EMPTY, without_frame
-from glmr.formulas.evaluation.user_functions import OwnCall
+from glmr.formulas.evaluation.user_functions import UserCall
 from glmr.formulas.model_frame import read_frame
 from glmr.formulas.syntax.terms import Terms, parse_formula, terms_of
 from glmr.formulas.syntax.tree import Call, Chain, Member, Name, Node, Subscript
@@ -105,7 +105,7 @@ def analyse_formula(call: ModelCall, caller: Caller | None, chunked_input: Chunk
 
 def _check_not_redefined(node: Node, call: ModelCall) -> None:
     """Refuse an expression of an earlier fit if `update` has given one of its variables a new value."""
-    if kept_key(node) in call.captured_variables:
+    if pinned_key(node) in call.captured_variables:
         raise refusal(
             node,
             "the new code gives one of its variables another value",
@@ -198,7 +198,7 @@ class _Analyser:
 
     def _visit_outside(self, node: Node) -> bool:
         """Visit an expression that uses no column. It is a constant, unless it is as long as a frame in memory."""
-        found, sources = self._evaluate_outside(lambda evaluate: evaluate.tentatively(node))
+        found, sources = self._evaluate_outside(lambda evaluate: evaluate.value_and_sources(node))
         value = on_rows(found, self.scope.rows, node.text)
         if not (self.frame and length(value) == len(self.frame.index) > 1):
             self.analysis.constants[node.text] = value
@@ -255,14 +255,14 @@ class _Analyser:
             if self._may_be_rows(argument) and self.visit(argument):
                 per_row_arguments.append(i)
         if per_row_arguments:
-            self.outside.transform_state[call.text] = OwnCall(tuple(per_row_arguments))
+            self.outside.transform_state[call.text] = UserCall(tuple(per_row_arguments))
         return bool(per_row_arguments)
 
     def _may_be_rows(self, argument: Node) -> bool:
         """True if the argument uses a column or is as long as the data. Any other is passed whole to a user's function."""
         if self._reads_columns(argument):
             return True
-        found, _ = self._evaluate_outside(lambda evaluate: evaluate.tentatively(argument))
+        found, _ = self._evaluate_outside(lambda evaluate: evaluate.value_and_sources(argument))
         if self.frame and length(found.value) == len(self.frame.index) > 1:
             return True
         self.outside.keep_whole(argument, found)
