@@ -19,7 +19,7 @@ from glmr.formulas.variables.frames import Table, as_frame, is_frame
 from glmr.models.big.data_argument import DataReference, comes_from
 from glmr.models.big.file_chunks import Paths, column_difference, open_chunks
 from glmr.readers import from_arrow
-from glmr.readers.parquet import stored_index
+from glmr.readers.parquet.tables import stored_index
 
 T = TypeVar("T")
 

@@ -8,7 +8,8 @@ from pandas.testing import assert_frame_equal
 
 from glmr.errors import GlmrError
 from glmr.models.big.file_chunks import open_chunks
-from glmr.readers import blocks, read_table
+from glmr.readers import read_table
+from glmr.readers.text import blocks
 
 pytestmark = pytest.mark.slow
 

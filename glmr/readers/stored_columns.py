@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, did_you_mean, listing, warn
-from glmr.readers.cells import EXACT_INTEGERS
+from glmr.readers.text.cells import EXACT_INTEGERS
 
 DAY = 86_400  # seconds
 _MOST_SECONDS = 9e12  # what 64 bits of microseconds can count

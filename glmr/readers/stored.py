@@ -8,11 +8,11 @@ import pandas as pd
 
 from glmr.errors import GlmrError, collected_warnings, warn
 from glmr.readers.options import OPTION_NAMES, Options, label_column
-from glmr.readers.parquet import from_arrow, read_parquet
-from glmr.readers.r_data import read_r
+from glmr.readers.parquet.tables import from_arrow, read_parquet
+from glmr.readers.r.tables import read_r
 from glmr.readers.sources import Source, reading_as
-from glmr.readers.spss_sas import read_spss_sas
-from glmr.readers.stata import read_stata
+from glmr.readers.statistical.spss_sas import read_spss_sas
+from glmr.readers.statistical.stata import read_stata
 
 _ARGUMENTS = {"name": ("R", "SAS transport"), "encoding": ("R", "SAS transport", "SAS", "SPSS", "Stata")}
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmr.readers.typed import DAY, date_column
+from glmr.readers.stored_columns import DAY, date_column
 
 _SAS_EPOCH = "1960-01-01"  # and Stata's
 _SPSS_EPOCH = "1582-10-14"

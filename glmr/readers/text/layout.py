@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from glmr.errors import GlmrError, describe, warn
-from glmr.readers.cells import fitting_marks, is_word
-from glmr.readers.header import Shape, find_header, usual_width
 from glmr.readers.options import WHITESPACE, Options, check_columns, label_column
-from glmr.readers.records import OpenQuoteError, Record, split_records
+from glmr.readers.text.cells import fitting_marks, is_word
+from glmr.readers.text.header import Shape, find_header, usual_width
+from glmr.readers.text.records import OpenQuoteError, Record, split_records
 
 # In order of preference: a rare character that splits every line alike is no accident.
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)

@@ -11,9 +11,9 @@ from typing import IO, TYPE_CHECKING
 import pandas as pd
 
 from glmr.capacity import check_bytes
-from glmr.readers.arrow_columns import common_kind, kind_of, to_series
-from glmr.readers.partitions import partition_columns
-from glmr.readers.typed import check_distinct
+from glmr.readers.parquet.columns import common_kind, kind_of, to_series
+from glmr.readers.parquet.partitions import partition_columns
+from glmr.readers.stored_columns import check_distinct
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -17,7 +17,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from glmr.errors import GlmrError, GlmrWarning
-from glmr.readers import excel, read_local, read_table
+from glmr.readers import read_local, read_table
+from glmr.readers.excel import sheet as excel
 from glmr.readers.options import Options
 from glmr.readers.sources import Source
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from glmr.errors import GlmrError, describe, warn
-from glmr.readers import cells
-from glmr.readers.blocks import Block
-from glmr.readers.cells import LOGICALS, MISSING, MISSING_OR_ZERO, fitting_marks, to_number, trimmed
-from glmr.readers.layout import Layout
+from glmr.readers.text import cells
+from glmr.readers.text.blocks import Block
+from glmr.readers.text.cells import LOGICALS, MISSING, MISSING_OR_ZERO, fitting_marks, to_number, trimmed
+from glmr.readers.text.layout import Layout
 
 _NEVER_LEVELS = MISSING - {"?", "missing", "Missing", "MISSING", "Na", "na", "Nan"}
 # Numbers in a dress that cannot be taken off safely: 12%, $5, (300). A date such as 1.2.2020 is not one.

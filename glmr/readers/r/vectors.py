@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from glmr.errors import GlmrError, warn
-from glmr.readers.r_parser import NA_INTEGER, Node, String, Type
-from glmr.readers.typed import DAY, date_column, decode, labelled_column, plain_column, text_column
+from glmr.readers.r.parser import NA_INTEGER, Node, String, Type
+from glmr.readers.stored_columns import DAY, date_column, decode, labelled_column, plain_column, text_column
 
 _VECTORS = (Type.LOGICAL, Type.INTEGER, Type.DOUBLE, Type.CHARACTER)
 _COMPACT = {b"compact_intseq": Type.INTEGER, b"compact_realseq": Type.DOUBLE}

@@ -16,7 +16,7 @@ from typing import IO
 from xml.etree.ElementTree import Element, iterparse, parse
 
 from glmr.capacity import check_bytes
-from glmr.readers.excel_dates import Display, Moment, display_of, from_iso, from_serial
+from glmr.readers.excel.dates import Display, Moment, display_of, from_iso, from_serial
 from glmr.readers.sources import Source
 
 ERROR = "#N/A"  # stands for every error value, such as #NAME?

@@ -6,10 +6,10 @@ import re
 from collections import Counter
 
 from glmr.errors import warn
-from glmr.readers.cells import is_value, is_word
-from glmr.readers.header import Shape
 from glmr.readers.options import WHITESPACE
-from glmr.readers.records import Record
+from glmr.readers.text.cells import is_value, is_word
+from glmr.readers.text.header import Shape
+from glmr.readers.text.records import Record
 
 _SUMMARY = re.compile(
     r"((grand|sub|overall|column)[ -]?)?(totals?|totale|totaal|totaux|sum|summe|suma|soma|gesamt|insgesamt"

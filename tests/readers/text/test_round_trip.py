@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from glmr import GlmrWarning, read_table
-from glmr.readers import blocks
+from glmr.readers.text import blocks
 
 ROUNDS = int(os.environ.get("GLMR_FUZZ_ROUNDS", 40))
 NAMES = ["x", "y", "dose", "body mass", "a,b", "n;m", "% fat", "# of cases", 'in"', "Größe", "b\\"]

@@ -11,12 +11,12 @@ import pandas as pd
 
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, describe
-from glmr.readers.excel import open_sheet
+from glmr.readers.excel.sheet import open_sheet
 from glmr.readers.options import Options, check_options
-from glmr.readers.parquet import check_arrow_size
+from glmr.readers.parquet.tables import check_arrow_size
 from glmr.readers.sources import TOO_LARGE, Source, find_source, local_path, reading_as, within_memory
-from glmr.readers.statistical import read_stored
-from glmr.readers.text import TextTable
+from glmr.readers.stored import read_stored
+from glmr.readers.text.table import TextTable
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 

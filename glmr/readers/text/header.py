@@ -12,9 +12,9 @@ from contextlib import suppress
 from itertools import pairwise
 
 from glmr.errors import GlmrError, warn
-from glmr.readers.cells import MISSING, is_value, is_word
 from glmr.readers.options import WHITESPACE, Options
-from glmr.readers.records import OpenQuoteError, Record, split_records
+from glmr.readers.text.cells import MISSING, is_value, is_word
+from glmr.readers.text.records import OpenQuoteError, Record, split_records
 
 _TAKEN = "was taken as the header. Pass header=True to confirm, or header=False if it holds no names."
 _PROSE = re.compile(r'(#(?! of)|[^"]*, |\w+: )[^"]*$')

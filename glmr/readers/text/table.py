@@ -12,13 +12,13 @@ import pandas as pd
 
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError
-from glmr.readers.blocks import Block, BlockReader
-from glmr.readers.cells import trimmed
-from glmr.readers.columns import Survey, column_types
-from glmr.readers.decoding import find_encoding
-from glmr.readers.layout import find_layout
 from glmr.readers.options import Options
 from glmr.readers.sources import TOO_LARGE, Source
+from glmr.readers.text.blocks import Block, BlockReader
+from glmr.readers.text.cells import trimmed
+from glmr.readers.text.column_types import Survey, column_types
+from glmr.readers.text.encoding import find_encoding
+from glmr.readers.text.layout import find_layout
 
 _HEAD_SIZE = 1 << 20  # The layout is judged by the first rows, which must lie in this much text.
 

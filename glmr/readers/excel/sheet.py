@@ -10,12 +10,12 @@ from dataclasses import replace
 
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, check_count, did_you_mean, listing, warn
-from glmr.readers.cells import fitting_marks, to_number, trimmed
-from glmr.readers.excel_dates import Moment, moment_text, precision_of
+from glmr.readers.excel.dates import Moment, moment_text, precision_of
+from glmr.readers.excel.workbook import ERROR, Cells, Sheet, Value, Workbook, cell_name
 from glmr.readers.options import Options
 from glmr.readers.sources import Source, reading_as
-from glmr.readers.text import TextTable
-from glmr.readers.workbook import ERROR, Cells, Sheet, Value, Workbook, cell_name
+from glmr.readers.text.cells import fitting_marks, to_number, trimmed
+from glmr.readers.text.table import TextTable
 
 _WIDEST_GAP = 50  # empty columns; more of them are closed up, since each costs time in every row
 _RECALCULATE = "Open the workbook in a spreadsheet program, recalculate and save it"

@@ -13,9 +13,9 @@ from typing import Any
 import pandas as pd
 
 from glmr.errors import GlmrError, warn
-from glmr.readers.display_formats import from_sas, from_spss
 from glmr.readers.options import Options
-from glmr.readers.typed import check_size, choose_table, labelled_column, text_column
+from glmr.readers.statistical.dates import from_sas, from_spss
+from glmr.readers.stored_columns import check_size, choose_table, labelled_column, text_column
 
 _READERS = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 _RECORD_SIZE = 80  # of a transport file

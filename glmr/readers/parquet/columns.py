@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmr.errors import GlmrError
-from glmr.readers.typed import plain_column
+from glmr.readers.stored_columns import plain_column
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -12,9 +12,9 @@ import pandas as pd
 
 from glmr.errors import GlmrError, listing, warn
 from glmr.readers.options import Options
-from glmr.readers.r_parser import Contents, Type, UnknownTypeError, parse
-from glmr.readers.r_vectors import RObject, text_of
-from glmr.readers.typed import check_distinct, check_size, choose_table
+from glmr.readers.r.parser import Contents, Type, UnknownTypeError, parse
+from glmr.readers.r.vectors import RObject, text_of
+from glmr.readers.stored_columns import check_distinct, check_size, choose_table
 
 _Columns = list[tuple[str, "pd.Series[Any]"]]
 _SAVE_ALONE = "In R, save the table by itself with saveRDS."

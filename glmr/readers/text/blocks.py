@@ -16,11 +16,11 @@ from typing import IO, Any
 import pandas as pd
 
 from glmr.errors import GlmrError, warn
-from glmr.readers.cells import is_value
-from glmr.readers.footer import warn_of_notes, warn_of_totals, without_notes
-from glmr.readers.layout import Layout
 from glmr.readers.options import WHITESPACE
-from glmr.readers.records import OpenQuoteError, Record, split_records
+from glmr.readers.text.cells import is_value
+from glmr.readers.text.footer import warn_of_notes, warn_of_totals, without_notes
+from glmr.readers.text.layout import Layout
+from glmr.readers.text.records import OpenQuoteError, Record, split_records
 
 BLOCK_SIZE = 1 << 22
 END_SIZE = 1 << 15  # This much of each end of a file gets a closer look.

@@ -8,8 +8,8 @@ from functools import cache
 from typing import NamedTuple
 
 from glmr.errors import describe
-from glmr.readers.cells import is_word, trimmed
 from glmr.readers.options import WHITESPACE, Options
+from glmr.readers.text.cells import is_word, trimmed
 
 # Between blanks, # starts a comment as in R, except in a cell such as #12, #N/A or #ff0000.
 _TRAILING_COMMENT = r"(?<=[^\n])[ \t]+#(?![\dA-Z]|[\da-f]{6}\b)"
