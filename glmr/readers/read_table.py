@@ -12,9 +12,9 @@ import pandas as pd
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, describe
 from glmr.readers.excel.sheet import open_sheet
+from glmr.readers.failures import TOO_LARGE, within_memory
 from glmr.readers.options import Options, check_options
-from glmr.readers.parquet.tables import check_arrow_size
-from glmr.readers.sources import TOO_LARGE, Source, find_source, local_path, reading_as, within_memory
+from glmr.readers.sources import Source, find_source, local_path
 from glmr.readers.stored import read_stored
 from glmr.readers.text.table import TextTable
 
@@ -85,9 +85,6 @@ def _read(source: Source, options: Options) -> pd.DataFrame:
         check_bytes(2.0 * source.stored_size, f"Reading {source.name}", TOO_LARGE)
     if kind in ("text", "Excel"):
         return open_text(source, options).read()
-    if kind == "Arrow":
-        with reading_as(kind, source.name):
-            check_arrow_size(source.read())
     return read_stored(source, options)
 
 

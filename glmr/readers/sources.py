@@ -19,13 +19,12 @@ from typing import IO, Any
 
 from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, describe, did_you_mean, listing
+from glmr.readers.failures import TOO_LARGE
 
 _COMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
-_EXTRAS = {"pyarrow": "parquet", "pyreadstat": "spss-sas"}
 _URL = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]+://")
 _AS_CSV = "Save the table as CSV"
 _PIECE = 1 << 24  # bytes
-TOO_LARGE = "Read fewer rows, or give the path of a text or Parquet file to bigglm, which reads it in chunks."
 _FORMATS = {
     rb"PAR1[\x00-\x08\x0e-\x1f]": "Parquet",
     rb"ARROW1\0": "Arrow",
@@ -124,34 +123,6 @@ def _read_all(stream: IO[bytes], file: str) -> bytes:
         # What is made of the bytes will need at least as much again.
         check_bytes(content.tell(), f"Reading more of {file}", TOO_LARGE)
     return content.getvalue()
-
-
-@contextmanager
-def within_memory(file: str) -> Iterator[None]:
-    """Report a want of memory that the file's size did not foretell."""
-    try:
-        yield
-    except MemoryError:
-        raise GlmrError(f"Reading {file} needs more memory than is available. {TOO_LARGE}") from None
-
-
-@contextmanager
-def reading_as(kind: str, file: str) -> Iterator[None]:
-    """Report a failure to read a file. No library's errors tell a fault of the file from one of its own."""
-    try:
-        with within_memory(file):
-            yield
-    except GlmrError:
-        raise
-    except Exception as error:
-        problem = (
-            f"the reader stopped with {type(error).__name__} ({str(error).rstrip('.')}). If the file opens in "
-            "the program that wrote it, it uses something that this reader lacks: save the table anew, "
-            "by itself or as CSV. If not, get a fresh copy."
-        )
-        if isinstance(error, ImportError) and (package := str(error.name).split(".")[0]) in _EXTRAS:
-            problem = f'it needs {package}. In a clone of glmr, run: pip install ".[{_EXTRAS[package]}]"'
-        raise GlmrError(f"Cannot read {file} as {kind} data: {problem}") from None
 
 
 def local_path(path: object) -> Path:

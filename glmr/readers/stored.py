@@ -6,11 +6,12 @@ import io
 
 import pandas as pd
 
-from glmr.errors import GlmrError, collected_warnings, warn
+from glmr.errors import collected_warnings, warn
+from glmr.readers.failures import reading_as
 from glmr.readers.options import OPTION_NAMES, Options, label_column
-from glmr.readers.parquet.tables import from_arrow, read_parquet
+from glmr.readers.parquet.tables import read_arrow, read_parquet
 from glmr.readers.r.tables import read_r
-from glmr.readers.sources import Source, reading_as
+from glmr.readers.sources import Source
 from glmr.readers.statistical.spss_sas import read_spss_sas
 from glmr.readers.statistical.stata import read_stata
 
@@ -23,12 +24,7 @@ def read_stored(source: Source, options: Options) -> pd.DataFrame:
     options.refuse(unused, f"{file}, which holds {kind} data")
     # Warnings wait, so that one which the user has made an error is not taken for a failure to read.
     with collected_warnings() as messages, reading_as(kind, file):
-        try:
-            frame = _read(source, kind, options)
-        except EOFError:
-            raise GlmrError(
-                f"Cannot read {file}: its {kind} data end too early. Check that it is whole."
-            ) from None
+        frame = _read(source, kind, options)
     for message in messages:
         warn(message)
     if options.row_names is None:
@@ -44,11 +40,9 @@ def read_stored(source: Source, options: Options) -> pd.DataFrame:
 
 def _read(source: Source, kind: str, options: Options) -> pd.DataFrame:
     if kind == "Parquet":
-        return read_parquet(source.folder or io.BytesIO(source.read()))
+        return read_parquet(source.folder or io.BytesIO(source.read()), source.name)
     if kind == "Arrow":
-        import pyarrow
-
-        return from_arrow(pyarrow.ipc.open_file(source.read()).read_all())
+        return read_arrow(source.read(), source.name)
     if kind == "R":
         return read_r(source.read(), options, source.name)
     if kind == "Stata":

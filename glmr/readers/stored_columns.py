@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, did_you_mean, listing, warn
 from glmr.readers.text.cells import EXACT_INTEGERS
 
@@ -17,13 +16,6 @@ DAY = 86_400  # seconds
 _MOST_SECONDS = 9e12  # what 64 bits of microseconds can count
 # Windows' Western code page, by where it differs from Latin-1. Its five undefined bytes keep their numbers.
 _CP1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
-
-
-def check_size(cells: int, file: str) -> None:
-    """Refuse a table that cannot fit in memory. A cell takes eight bytes, as a column and again in the frame."""
-    check_bytes(
-        16 * cells, f"Reading {file}", "Save fewer rows or columns, or save it as CSV and use bigglm."
-    )
 
 
 def check_distinct(names: Iterable[str], file: str) -> None:

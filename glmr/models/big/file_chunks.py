@@ -19,12 +19,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from glmr.errors import GlmrError, check_count, listing, warn
+from glmr.readers.failures import reading_as
 from glmr.readers.options import OPTION_NAMES, Options, check_columns, check_options, label_column
 from glmr.readers.parquet.columns import common_kind, to_series
 from glmr.readers.parquet.partitions import partition_columns
 from glmr.readers.parquet.tables import UNNAMED_INDEX, as_written, open_parquet, repeated, stored_index
 from glmr.readers.read_table import open_text
-from glmr.readers.sources import Source, file_source, local_path, reading_as
+from glmr.readers.sources import Source, file_source, local_path
 from glmr.readers.stored import read_stored
 from glmr.readers.stored_columns import check_distinct
 from glmr.readers.text.column_types import ColumnType, Survey, column_evidence, column_types

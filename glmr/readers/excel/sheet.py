@@ -8,12 +8,12 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
-from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, check_count, did_you_mean, listing, warn
 from glmr.readers.excel.dates import Moment, moment_text, precision_of
 from glmr.readers.excel.workbook import ERROR, Cells, Sheet, Value, Workbook, cell_name
+from glmr.readers.failures import check_size, reading_as
 from glmr.readers.options import Options
-from glmr.readers.sources import Source, reading_as
+from glmr.readers.sources import Source
 from glmr.readers.text.cells import fitting_marks, to_number, trimmed
 from glmr.readers.text.table import TextTable
 
@@ -100,7 +100,7 @@ def _closed_up(cells: Cells, file: str) -> Cells:
 def _as_lines(cells: Cells, dec: str, file: str) -> bytes:
     """A line for each row of the sheet, with tabs between the cells."""
     width = max((max(row) for row in cells.values()), default=0)
-    check_bytes(16.0 * width * len(cells), f"Reading {file}", "Delete the cells that lie outside the table.")
+    check_size(width * len(cells), file, "Delete the cells that lie outside the table.")
     moments: dict[int, list[Moment]] = defaultdict(list)
     for row in cells.values():
         for column, value in row.items():

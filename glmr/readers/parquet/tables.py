@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING
 
 import pandas as pd
 
-from glmr.capacity import check_bytes
+from glmr.readers.failures import check_size
 from glmr.readers.parquet.columns import common_kind, kind_of, to_series
 from glmr.readers.parquet.partitions import partition_columns
 from glmr.readers.stored_columns import check_distinct
@@ -20,15 +20,14 @@ if TYPE_CHECKING:
 
 UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
 _ASIDE = re.compile(r"(?i)(\.(md|txt|json|ya?ml|log|ini|pdf|html)|/(readme|licen[cs]e))$")  # beside the data
-_TOO_LARGE = "Give the path of a Parquet file or folder to bigglm, which reads it in chunks."
 
 
-def read_parquet(where: Path | IO[bytes]) -> pd.DataFrame:
+def read_parquet(where: Path | IO[bytes], file_name: str) -> pd.DataFrame:
     """A file; or a folder, with its subfolders and the variables in their names, such as year=2024."""
     if isinstance(where, Path):
         return _read_folder(where)
     file = open_parquet(where)
-    check_bytes(_bytes_needed(file.schema_arrow, file.metadata.num_rows), "The table", _TOO_LARGE)
+    check_size(_cell_count(file.schema_arrow, file.metadata.num_rows), file_name)
     return from_arrow(file.read(use_threads=False), as_written(file.schema_arrow, file.metadata))
 
 
@@ -41,18 +40,22 @@ def open_parquet(where: Path | IO[bytes]) -> pa.parquet.ParquetFile:
     return ParquetFile(where, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit="us")
 
 
-def check_arrow_size(content: bytes) -> None:
-    """Refuse an Arrow file whose table, which may be compressed, cannot fit in memory."""
-    from pyarrow import dataset, py_buffer
+def read_arrow(content: bytes, file_name: str) -> pd.DataFrame:
+    """The table in an Arrow (Feather 2) file."""
+    import pyarrow as pa
+    from pyarrow import dataset
 
-    file = dataset.IpcFileFormat().make_fragment(py_buffer(content))
-    check_bytes(_bytes_needed(file.physical_schema, file.count_rows()), "The table", _TOO_LARGE)
+    # The columns may be compressed, so the size of the file does not tell that of the table.
+    fragment = dataset.IpcFileFormat().make_fragment(pa.py_buffer(content))
+    check_size(_cell_count(fragment.physical_schema, fragment.count_rows()), file_name)
+    return from_arrow(pa.ipc.open_file(content).read_all())
 
 
-def _bytes_needed(schema: pa.Schema, rows: int) -> float:
-    """About what Arrow's table and the frame take together. Long text takes more."""
-    narrow = sum(kind_of(field) in ("bool", "factor") for field in schema)
-    return rows * (16.0 * (len(schema) - narrow) + 2.0 * narrow)
+def _cell_count(schema: pa.Schema, n_rows: int) -> float:
+    """The table's size in cells of eight bytes. A logical or a factor takes one byte; long text takes more."""
+    n_narrow = sum(kind_of(field) in ("bool", "factor") for field in schema)
+    n_wide = len(schema) - n_narrow
+    return n_rows * (n_wide + n_narrow / 8)
 
 
 def _read_folder(folder: Path) -> pd.DataFrame:
@@ -65,9 +68,9 @@ def _read_folder(folder: Path) -> pd.DataFrame:
     for path in paths:
         with open_parquet(path) as file:
             schemas.append(as_written(file.schema_arrow, file.metadata))
-            needed += _bytes_needed(schemas[-1], file.metadata.num_rows)
+            needed += _cell_count(schemas[-1], file.metadata.num_rows)
         check_distinct(schemas[-1].names, path.name)
-    check_bytes(needed, f"The table in {folder.name}", _TOO_LARGE)
+    check_size(needed, folder.name)
 
     partitions = partition_columns(paths, folder, schemas)
     tables = []

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from glmr.errors import GlmrError, listing, warn
+from glmr.readers.failures import check_size
 from glmr.readers.options import Options
 from glmr.readers.r.parser import Contents, Type, UnknownTypeError, parse
 from glmr.readers.r.vectors import RObject, text_of
-from glmr.readers.stored_columns import check_distinct, check_size, choose_table
+from glmr.readers.stored_columns import check_distinct, choose_table
 
 _Columns = list[tuple[str, "pd.Series[Any]"]]
 _SAVE_ALONE = "In R, save the table by itself with saveRDS."

@@ -13,9 +13,10 @@ from typing import Any
 import pandas as pd
 
 from glmr.errors import GlmrError, warn
+from glmr.readers.failures import check_size
 from glmr.readers.options import Options
 from glmr.readers.statistical.dates import from_sas, from_spss
-from glmr.readers.stored_columns import check_size, choose_table, labelled_column, text_column
+from glmr.readers.stored_columns import choose_table, labelled_column, text_column
 
 _READERS = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 _RECORD_SIZE = 80  # of a transport file

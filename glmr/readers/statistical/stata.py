@@ -14,8 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from glmr.errors import GlmrError, warn
+from glmr.readers.failures import check_size
 from glmr.readers.statistical.dates import from_stata
-from glmr.readers.stored_columns import check_distinct, check_size, decode, labelled_column, text_column
+from glmr.readers.stored_columns import check_distinct, decode, labelled_column, text_column
 
 _NUMBERS = ("i1", "i2", "i4", "f4", "f8")  # byte, int, long, float, double
 _STRL = "u8"  # a long string is stored apart, and its cell holds a key

@@ -10,10 +10,10 @@ from typing import IO
 
 import pandas as pd
 
-from glmr.capacity import check_bytes
 from glmr.errors import GlmrError
+from glmr.readers.failures import check_size
 from glmr.readers.options import Options
-from glmr.readers.sources import TOO_LARGE, Source
+from glmr.readers.sources import Source
 from glmr.readers.text.blocks import Block, BlockReader
 from glmr.readers.text.cells import trimmed
 from glmr.readers.text.column_types import Survey, column_types
@@ -57,10 +57,7 @@ class TextTable:
         for block in self.blocks():
             blocks.append(block)
             n_cells += len(block.lines) * self.layout.width
-            # Each cell will take 8 bytes in its block's frame, and 8 in the whole.
-            check_bytes(
-                16.0 * n_cells, f"Reading {self.source.name} up to line {block.lines[-1]:,}", TOO_LARGE
-            )
+            check_size(n_cells, f"{self.source.name} up to line {block.lines[-1]:,}")
         if not blocks:
             raise GlmrError(f"{self.source.name} has column names, but no rows of data.")
         survey, place = Survey(blocks, self.layout, self.source.name), self.layout.labels
