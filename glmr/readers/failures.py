@@ -33,12 +33,12 @@ def within_memory(file: str) -> Iterator[None]:
 def reading_as(file_format: str, file: str) -> Iterator[None]:
     """Turn any failure to read a file into a GlmrError that names the file and its format.
 
-    Every exception is caught, since no library's errors tell a fault of the file from one of its own.
+    Nearly every exception is caught, since no library's errors tell a fault of the file from one of its own.
     """
     try:
         with within_memory(file):
             yield
-    except GlmrError:
+    except (GlmrError, Warning):  # A warning is raised only if the user has made it an error.
         raise
     except EOFError:
         raise GlmrError(

@@ -6,7 +6,6 @@ import io
 
 import pandas as pd
 
-from glmr.errors import collected_warnings, warn
 from glmr.readers.failures import reading_as
 from glmr.readers.options import OPTION_NAMES, Options, label_column
 from glmr.readers.parquet.tables import read_arrow, read_parquet
@@ -22,11 +21,8 @@ def read_stored(source: Source, options: Options) -> pd.DataFrame:
     kind, file = source.format(), source.name
     unused = [name for name in OPTION_NAMES if name != "row_names" and kind not in _ARGUMENTS.get(name, ())]
     options.refuse(unused, f"{file}, which holds {kind} data")
-    # Warnings wait, so that one which the user has made an error is not taken for a failure to read.
-    with collected_warnings() as messages, reading_as(kind, file):
+    with reading_as(kind, file):
         frame = _read(source, kind, options)
-    for message in messages:
-        warn(message)
     if options.row_names is None:
         return frame
     # A named index gives way to the labels that are asked for, and becomes a column.
