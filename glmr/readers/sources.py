@@ -29,7 +29,7 @@ _FORMATS = {
     rb"PAR1[\x00-\x08\x0e-\x1f]": "Parquet",
     rb"ARROW1\0": "Arrow",
     rb"PK\x03\x04": "Excel",
-    rb"RD[XAB]\d\r?\n|X\n\0\0|B\n[\x02\x03]\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": "R",
+    rb"RD[XAB]\d[ \t]*[\r\n]|X\n\0\0|B\n[\x02\x03]\0|A[ \t]*[\r\n]+[23]([ \t]*[\r\n]+\d{6}){2}\s": "R",
     rb"<stata_dta>|[f-s][\x00-\x02]\x01": "Stata",
     rb"\$FL[23]": "SPSS",
     rb"\0{12}\xc2\xea\x81\x60": "SAS",
@@ -99,7 +99,16 @@ class Source:
         start = self.read(512)
         if what := next((what for magic, what in _FOREIGN.items() if re.match(magic, start, re.DOTALL)), ""):
             raise GlmrError(f"{self.name} is {what}.")
-        return next((kind for magic, kind in _FORMATS.items() if re.match(magic, start)), "text")
+        for magic, file_format in _FORMATS.items():
+            if re.match(magic, start):
+                return file_format
+        # R's ASCII form has one value on each line, so a damaged file would pass for a table of one column.
+        if self.name.lower().endswith((".rds", ".rda", ".rdata")):
+            raise GlmrError(
+                f"{self.name} is named as a file of R's, but does not start as one. Get a fresh copy; or, if it "
+                "is a table in text, give it a name that ends in .csv or .txt."
+            )
+        return "text"
 
     def read(self, size: int = -1) -> bytes:
         """The first `size` bytes, or else all, which must fit in memory."""

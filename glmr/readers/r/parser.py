@@ -111,6 +111,9 @@ class Contents:
 def parse(content: bytes) -> Contents:
     """The objects in the decompressed bytes of a file."""
     is_workspace = content.startswith(b"RD")
+    if content.startswith((b"A", b"RDA")):
+        # The ASCII form escapes the line ends within strings, so those that remain can all be made alike.
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     start = content.index(b"\n") + 1 if is_workspace else 0
     stream = _Ascii(content, start) if content[start : start + 1] == b"A" else _Binary(content, start)
     version = stream.integer()
