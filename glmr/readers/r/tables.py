@@ -34,7 +34,7 @@ def read_r(content: bytes, options: Options, file: str) -> pd.DataFrame:
         if _is_table(saved):
             options.refuse(["name"], f"{file}, which holds one table without a name")
             return _frame(saved, file)
-        objects = dict(zip(saved.attribute("names").labels(), saved.items(), strict=False))
+        objects = _list_elements(saved)
     tables = [name for name, item in objects.items() if _is_table(item)]
     if contents.unread:
         problem = f"{file} has {contents.unread}, which glmr cannot read, nor what follows it."
@@ -46,6 +46,18 @@ def read_r(content: bytes, options: Options, file: str) -> pd.DataFrame:
         found = "no data frame, matrix or table" + (f", only {listing(objects)}" if objects else "")
         raise GlmrError(f"{file} holds {found}. In R, make one with as.data.frame.")
     return _frame(objects[choose_table(tables, options.name, file)], file)
+
+
+def _list_elements(saved: RObject) -> dict[str, RObject]:
+    """The elements of a list by name. One without a name of its own goes by its position, such as "[[2]]"."""
+    names = saved.attribute("names").labels() or [""] * len(saved.items())
+    elements = {}
+    for index, element in enumerate(saved.items()):
+        name = names[index]
+        if not name or name in elements:
+            name = f"[[{index + 1}]]"
+        elements[name] = element
+    return elements
 
 
 def _native_encoding(contents: Contents) -> str:
