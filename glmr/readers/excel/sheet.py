@@ -14,7 +14,7 @@ from glmr.readers.excel.workbook import ERROR, Cells, Sheet, Value, Workbook, ce
 from glmr.readers.failures import check_size, reading_as
 from glmr.readers.options import Options
 from glmr.readers.sources import Source
-from glmr.readers.text.cells import fitting_marks, to_number, trimmed
+from glmr.readers.text.cells import possible_marks, to_number, trimmed
 from glmr.readers.text.table import TextTable
 
 _WIDEST_GAP = 50  # empty columns; more of them are closed up, since each costs time in every row
@@ -37,7 +37,7 @@ def open_sheet(source: Source, options: Options) -> TextTable:
     body = [row for number, row in cells.items() if number >= table.layout.first_line]
     columns = {name: {row.get(j + 1, "") for row in body} for name, j in table.layout.columns.items()}
     codes = {name: "character" for name in columns if _are_codes(columns[name], dec)}
-    table.layout.shape.options = replace(options, col_classes={**codes, **options.col_classes})
+    table.layout.pattern.options = replace(options, col_classes={**codes, **options.col_classes})
     return table
 
 
@@ -127,7 +127,7 @@ def _as_text(value: Value, dec: str, precision: str) -> str:
     if isinstance(value, Moment):
         return moment_text(value, precision)
     text = repr(value)
-    if "." in text and len(fitting_marks(text)) == 2:
+    if "." in text and len(possible_marks(text)) == 2:
         text += "0"  # which shows that 1.234 is not a thousand and more
     return text.replace(".", dec)
 

@@ -1,5 +1,7 @@
-"""Tables in text files.
+"""Tables in text files. Start at `table`, which takes these steps:
 
-`table` leads the way: it finds the `encoding`, works out the `layout` and the `header` from the first
-`records`, cuts the rest into `blocks`, looks for a `footer`, and decides the `column_types` from the `cells`.
+1. Find the `encoding`, and split the first lines into `records` of `cells`.
+2. Work out the `layout` from them: the `separator`, the `row_pattern` of the data, and the `header`.
+3. Cut the rest of the file into `blocks` of regular rows, and look for a `footer`.
+4. Decide the `column_types` from all the blocks, and convert the cells.
 """

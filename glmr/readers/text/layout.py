@@ -1,198 +1,206 @@
-"""Work out a text table's separator, header and column names from its first lines."""
+"""Work out from a text table's first lines where its data start, and what its columns are called."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, pairwise
 
 from glmr.errors import GlmrError, describe, warn
 from glmr.readers.options import WHITESPACE, Options, check_columns, label_column
-from glmr.readers.text.cells import fitting_marks, is_word
-from glmr.readers.text.header import Shape, find_header, usual_width
-from glmr.readers.text.records import OpenQuoteError, Record, split_records
+from glmr.readers.text.cells import possible_marks
+from glmr.readers.text.header import find_header
+from glmr.readers.text.records import Record
+from glmr.readers.text.row_pattern import RowPattern
+from glmr.readers.text.separator import ONE_COLUMN, find_separator, first_rows
 
-# In order of preference: a rare character that splits every line alike is no accident.
-_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
-_ONE_COLUMN = "\x01"  # a separator that text does not have
-_ROWS_FOR_SEPARATOR, _ROWS_FOR_SHAPE = 100, 500
-_STARTS_AS_NUMBER = re.compile(r"[-+]?\d")
+_SAMPLE_SIZE = 500  # rows
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)  # a first line that Excel obeys
 
 
 @dataclass(frozen=True)
 class Layout:
     """How the lines of a file make a table. Positions count from 0, and lines from 1."""
 
-    shape: Shape
-    first_line: int
+    pattern: RowPattern
+    first_line: int  # of the data
     width: int  # cells in a regular line, empty trailing ones included
-    columns: dict[str, int]
-    labels: int | None
+    columns: dict[str, int]  # each column's position
+    label_position: int | None  # that of the row labels
     header: Record | None
     by_write_csv2: bool  # which quotes names but no numbers, and never groups thousands
 
 
 def find_layout(head: str, options: Options, file: str) -> Layout:
     """The layout of the file that starts with `head`, from which the skipped lines are gone."""
-    line, sep = (options.skip or 0) + 1, options.sep
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', head, re.IGNORECASE):
-        head, line, sep = head[declared.end() :], line + 1, sep or declared[1]
-    sep = sep or _find_separator(head, options, line, file)
-    sample = _sample(head, sep, options, line, _ROWS_FOR_SHAPE)
-    if not (rows := [row for row in sample if not row.is_rule] or sample):
+    line = (options.skip or 0) + 1
+    sep = options.sep
+    declared = _DECLARED_SEPARATOR.match(head)
+    if declared:
+        head = head[declared.end() :]
+        line += 1
+        sep = sep or declared[1]
+    sep = sep or find_separator(head, options, line, file)
+
+    sample = first_rows(head, sep, options, line, _SAMPLE_SIZE)
+    if not sample:
         after = f" after the {options.skip} lines that skip passes over" if options.skip else ""
         raise GlmrError(f"{file} has no table{after}: it is empty, or opens a quote that is never closed.")
-    size = options.nrows + 1 if options.nrows and options.skip is not None else None
-    shape = Shape(rows[:size], sep, options)
-    # Between blanks or bars, dashes were typed as a rule. Elsewhere they can be what pandas was given.
-    rows = [r for r in sample if not r.is_rule or (shape.is_text(r) and sep not in " |")] or rows
-    header, body = find_header(rows, shape, file)
-    first_line = header.next_line if header else body[0].line
-    if header and (rule := next((row for row in sample if row.line == first_line and row.is_rule), None)):
-        first_line += rule not in rows
-        if len(rule.cells) == shape.width and not shape.words(rule):
-            what = "read as data. If it is a rule, delete it" if rule in rows else "left out as a rule"
-            warn(f"{rule.quoted(file)} was {what}. If it is data, put its cells in quotes.")
-    body = [row for row in body if len(row.cells) == shape.width or not shape.is_comment(row)] or rows
-    names, labels = _name_columns(header, body[: options.nrows], shape, file)
-    columns = {name: place for place, name in enumerate(names) if name and place != labels}
+    pattern = _row_pattern(sample, sep, options)
+    rows = [row for row in sample if not _is_typed_rule(row, pattern)] or sample
+    header, body = find_header(rows, pattern, file)
+    if header:
+        first_line = _line_under(header, sample, rows, pattern, file)
+    else:
+        first_line = body[0].line
+
+    body = [row for row in body if len(row.cells) == pattern.width or not pattern.is_comment(row)] or rows
+    names, label_position = _name_columns(header, body[: options.nrows], pattern, file)
+    columns = {name: j for j, name in enumerate(names) if name and j != label_position}
     check_columns("col_classes", options.col_classes, list(columns), file)
-    by_r = sep in (";", _ONE_COLUMN) and head.startswith('"') and not re.search(r'"[-\d]+,\d+"', head)
-    return Layout(shape, first_line, max(len(names), shape.width), columns, labels, header, by_r)
+    width = max(len(names), pattern.width)
+    return Layout(pattern, first_line, width, columns, label_position, header, _is_by_write_csv2(head, sep))
 
 
-def _sample(head: str, sep: str, options: Options, line: int, size: int) -> list[Record]:
-    rows: list[Record] = []
-    with suppress(OpenQuoteError):
-        rows.extend(islice((row for row in split_records(head, sep, options, line) if row.filled), size))
-    return rows
+def _row_pattern(sample: list[Record], sep: str, options: Options) -> RowPattern:
+    """The pattern of the sample's rows, less rules and whatever lies beyond a range that the user gave."""
+    rows = [row for row in sample if not row.is_rule] or sample
+    if options.nrows and options.skip is not None:
+        rows = rows[: options.nrows + 1]
+    return RowPattern(rows, sep, options)
 
 
-def _find_separator(head: str, options: Options, line: int, file: str) -> str:
-    """The separator that best gives rows of equal length."""
-    samples = {}
-    for sep in _SEPARATORS:
-        rows = [row for row in _sample(head, sep, options, line, _ROWS_FOR_SEPARATOR) if not row.is_rule]
-        plain = [row for row in rows if not row.is_marked(options)]
-        samples[sep] = rows = plain if len(plain) > 1 else rows
-        if _splits_evenly(rows):
-            return sep
-    scores = {sep: _score(rows, sep) for sep, rows in samples.items()}
-    best = max(scores, key=scores.__getitem__)
-    single = not any(scores[best]) or _is_one_column(samples[best], best, options, file)
-    return _ONE_COLUMN if single else best
+def _is_typed_rule(row: Record, pattern: RowPattern) -> bool:
+    """True for dashes between blanks or bars. Elsewhere they can be the text that pandas was given."""
+    return row.is_rule and (pattern.sep in " |" or not pattern.has_only_text(row))
 
 
-def _splits_evenly(rows: list[Record]) -> bool:
-    """Whether these are names over rows of one length, as a program writes them."""
-    if len(rows) < 2 or len({len(row.cells) for row in rows[1:]}) > 1 or not all(row.sound for row in rows):
-        return False
-    names, width = rows[0].cells, len(rows[1].cells)
-    if all(row.text.startswith('"') for row in rows):
-        return width > 1 and width - len(names) in (0, 1)
-    # Whole numbers cut from 1,5 2,5 are no names, and words cut at blanks may be no cells.
-    named = not names[0] or not any(map(_STARTS_AS_NUMBER.match, names))
-    return len(names) == width > 1 and named and rows[0].text.split() != names
+def _line_under(
+    header: Record, sample: list[Record], rows: list[Record], pattern: RowPattern, file: str
+) -> int:
+    """The line in which the data start: the one after the header, unless that is a rule not kept in `rows`."""
+    line = header.next_line
+    rule = next((row for row in sample if row.line == line and row.is_rule), None)
+    if rule is None:
+        return line
+    if rule in rows:
+        outcome = "read as data. If it is a rule, delete it"
+    else:
+        outcome = "left out as a rule"
+        line += 1
+    if len(rule.cells) == pattern.width and not pattern.has_misplaced_word(rule):
+        warn(f"{rule.described(file)} was {outcome}. If it is data, put its cells in quotes.")
+    return line
 
 
-def _score(rows: list[Record], sep: str) -> tuple[int, int, bool]:
-    """Neighbouring rows of equal length count first, then all such rows, then having only numbers."""
-    width = usual_width([row for row in rows if row.sound] or rows)
-    places = [place for place, row in enumerate(rows) if len(row.cells) == width > 1]
-    pairs = [place for place, following in pairwise(places) if following == place + 1]
-    start = pairs[0] if pairs else 0
-    over_labels = start > 0 and len(rows[start - 1].cells) == width - 1 > 1
-    run = len(pairs) + over_labels
-    # Blanks split titles and text by chance, and lose empty cells. A mark that splits the names too is meant.
-    if sep != WHITESPACE and pairs and len(pairs) >= len(rows) / 3 and rows[start].sound:
-        named = over_labels or not any(map(_STARTS_AS_NUMBER.match, rows[start].cells))
-        run += 3 * (named and places[-1] - start == len(pairs))
-    numbers = bool(places) and not any(is_word(cell) for place in places for cell in rows[place].cells)
-    return run, len(places), numbers
-
-
-def _is_one_column(rows: list[Record], sep: str, options: Options, file: str) -> bool:
-    """Whether the lines only seem to have several cells, as 1,5 and New York do."""
-    shape, alone = Shape(rows, sep, options), len(rows[0].cells) == 1
-    wide = [row for row in rows if len(row.cells) == shape.width and row.sound]
-    most = len(wide) > len(rows) / 2
-    if alone and not any(is_word(row.text.strip()) for row in rows[1:]):
-        return True
-    # A writer quotes a comma in a cell. It does not quote the other separators.
-    if wide and (sep == "," or (sep != WHITESPACE and not alone and most)):
-        return False
-    even = len(wide) > 1 and (wide == rows[-len(wide) :] or (sep != WHITESPACE and most))
-    if shape.numeric and wide and (shape.is_names(wide[0]) or not alone or len(shape.numeric) > 1):
-        return False
-    one = not even or (sep == WHITESPACE and alone and rows[1].line == rows[0].next_line)
-    if len(wide) >= len(rows) / 2 and (one or sep == WHITESPACE):
-        warn(
-            f"{wide[0].quoted(file)} was read as {'one cell' if one else 'several cells'}. "
-            f'Pass sep="," for one column, or sep={sep.strip(WHITESPACE)!r} for several.'
-        )
-    return one
+def _is_by_write_csv2(head: str, sep: str) -> bool:
+    """True if the file has semicolons or one column, starts with a quote, and quotes no decimal number."""
+    return sep in (";", ONE_COLUMN) and head.startswith('"') and not re.search(r'"[-\d]+,\d+"', head)
 
 
 def _name_columns(
-    header: Record | None, body: list[Record], shape: Shape, file: str
+    header: Record | None, body: list[Record], pattern: RowPattern, file: str
 ) -> tuple[list[str], int | None]:
     """A name for each position ('' for an empty margin), and the position of the row labels."""
-    options = shape.options
-    width = max(len(row.cells) for row in body) if options.fill else shape.width
-    regular = [row.cells for row in body if options.fill or len(row.cells) == width] or [body[0].cells]
-    used = {place for cells in regular for place, cell in enumerate(cells) if cell}
-    if shape.sep in (WHITESPACE, "\t") and body[0].text.endswith('""\n'):  # write.table's empty text
-        used.add(width - 1)
-    names = [" ".join(cell.split()) for cell in header.cells] if header else []
-    if header and len(names) <= max(used) and (len(body[0].cells) > len(names) or options.row_names):
-        _check_labels(header, body, shape, file, max(used) + 1)
-        names.insert(0, "")
-    labelled = header and names[0] in ("", "Unnamed: 0") and 0 in used and (len(used) > 1 or any(names[1:]))
-    labels = 0 if labelled and options.row_names is None else None
-    names += [""] * (max(used) + 1 - len(names))
-    names = [name or (f"V{place + 1}" if place in used else "") for place, name in enumerate(names)]
+    options = pattern.options
+    used = _used_positions(body, pattern)
+    width = max(used) + 1
+    names = []
+    label_position = None
+    if header:
+        names = [" ".join(cell.split()) for cell in header.cells]
+        if len(names) < width and (len(body[0].cells) > len(names) or options.row_names):
+            _check_short_header(header, body, pattern, file, width)
+            names.insert(0, "")
+        # pandas calls the labels "Unnamed: 0" when it reads its own file without index_col.
+        first_is_unnamed = names[0] in ("", "Unnamed: 0") and 0 in used
+        has_other_columns = len(used) > 1 or any(names[1:])
+        if first_is_unnamed and has_other_columns and options.row_names is None:
+            label_position = 0
+
+    names += [""] * (width - len(names))
+    for j in used:
+        names[j] = names[j] or f"V{j + 1}"
     if options.col_names is not None:
-        names = _renamed(names, labels, options.col_names)
+        names = _renamed(names, label_position, options.col_names)
     if options.row_names:
-        labels = label_column(options.row_names, names, file)
-    for name, count in Counter(name for place, name in enumerate(names) if name and place != labels).items():
+        label_position = label_column(options.row_names, names, file)
+    origin = header.described(file) if header and not options.col_names else "col_names"
+    _check_distinct(names, label_position, origin)
+    return names, label_position
+
+
+def _used_positions(body: list[Record], pattern: RowPattern) -> set[int]:
+    """The positions at which some regular row has content."""
+    if pattern.options.fill:
+        width = max(len(row.cells) for row in body)
+        regular_rows = body
+    else:
+        width = pattern.width
+        regular_rows = [row for row in body if len(row.cells) == width] or body[:1]
+    used: set[int] = set()
+    for row in regular_rows:
+        used.update(j for j, cell in enumerate(row.cells) if cell)
+    if pattern.sep in (WHITESPACE, "\t") and body[0].text.endswith('""\n'):  # write.table's empty text
+        used.add(width - 1)
+    return used
+
+
+def _check_distinct(names: list[str], label_position: int | None, origin: str) -> None:
+    """Raise if two columns have the same name. `origin` says where the names come from."""
+    counts = Counter(name for j, name in enumerate(names) if name and j != label_position)
+    for name, count in counts.items():
         if count > 1:
-            where = header.quoted(file) if header and not options.col_names else "col_names"
-            places = " and ".join(str(place + 1) for place, other in enumerate(names) if other == name)
+            positions = " and ".join(str(j + 1) for j, other in enumerate(names) if other == name)
             raise GlmrError(
-                f"{where} gives the same name, {name!r}, to columns {places}. "
+                f"{origin} gives the same name, {name!r}, to columns {positions}. "
                 "Rename one, or pass col_names=[...] with a different name for each column."
             )
-    return names, labels
 
 
-def _check_labels(header: Record, body: list[Record], shape: Shape, file: str, width: int) -> None:
+def _check_short_header(
+    header: Record, body: list[Record], pattern: RowPattern, file: str, width: int
+) -> None:
     """Raise unless a header with too few names is R's sign of row labels."""
-    count, labels = len(header.cells), [row.cells[0] for row in body]
-    counted = any(labels == [str(first + i) for i in range(len(labels))] for first in (0, 1))
+    n_names = len(header.cells)
+    ends_with_name = header.cells[-1] or header.text.endswith('""\n')
+    if n_names == width - 1 and ends_with_name:
+        if pattern.options.row_names is not None or _starts_with_labels(body, n_names, pattern.sep):
+            return
+        advice = "If the first cell is a row label, pass row_names=1. Otherwise mend"
+    else:
+        advice = "Mend"
+    noun = "names" if n_names > 1 else "name"
+    raise GlmrError(
+        f"{header.described(file)} has {n_names} {noun}, but line {body[0].line} "
+        f"({describe(body[0].text.strip())}) has {len(body[0].cells)} cells. {advice} the header, "
+        f"check sep, or pass skip={header.line} if that line is a title."
+    )
+
+
+def _starts_with_labels(body: list[Record], n_names: int, sep: str) -> bool:
+    """True if the rows' first cells are surely labels."""
+    labels = [row.cells[0] for row in body]
+    if len(set(labels)) < len(labels):
+        return False
+    if body[0].text.startswith('"'):
+        return True
+    if not all(map(possible_marks, labels)):
+        return n_names > 1  # A single name may be a title.
     # Bare numbers are more likely a variable; and with commas, 1,2,5 may be x = 1 and y = 2,5.
-    doubtful = shape.sep == "," or not counted if all(map(fitting_marks, labels)) else count == 1
-    sure = (body[0].text.startswith('"') or not doubtful) and len(set(labels)) == len(labels)
-    one_short = count == width - 1 and (header.cells[-1] or header.text.endswith('""\n'))
-    if not (one_short and (sure or shape.options.row_names is not None)):
-        advice = "If the first cell is a row label, pass row_names=1. Otherwise mend" if one_short else "Mend"
-        raise GlmrError(
-            f"{header.quoted(file)} has {count} name{'s' * (count > 1)}, but line {body[0].line} "
-            f"({describe(body[0].text.strip())}) has {len(body[0].cells)} cells. {advice} the header, "
-            f"check sep, or pass skip={header.line} if that line is a title."
-        )
+    counting = [str(number) for number in range(len(labels) + 1)]
+    return sep != "," and labels in (counting[:-1], counting[1:])
 
 
-def _renamed(names: list[str], labels: int | None, given: tuple[str, ...]) -> list[str]:
-    places = [place for place, name in enumerate(names) if name]
-    if labels is not None and len(given) == len(places) - 1:
-        places.remove(labels)
-    if len(given) >= len(names) and len(given) != len(places):
-        places = list(range(len(names)))
-    if len(given) != len(places) or not all(given):
-        count = sum(map(bool, given))
-        raise GlmrError(f"col_names must have {len(places)} names, one for each column; got {count}.")
-    new = dict(zip(places, given, strict=True))
-    return [new.get(place, name) for place, name in enumerate(names)]
+def _renamed(names: list[str], label_position: int | None, col_names: tuple[str, ...]) -> list[str]:
+    """The names with the user's in their place. Those may or may not cover the row labels and empty margins."""
+    positions = [j for j, name in enumerate(names) if name]
+    if label_position is not None and len(col_names) == len(positions) - 1:
+        positions.remove(label_position)
+    if len(col_names) >= len(names) and len(col_names) != len(positions):
+        positions = list(range(len(names)))
+    if len(col_names) != len(positions) or not all(col_names):
+        n_given = len(col_names) - col_names.count("")
+        raise GlmrError(f"col_names must have {len(positions)} names, one for each column; got {n_given}.")
+    new_names = dict(zip(positions, col_names, strict=True))
+    return [new_names.get(j, name) for j, name in enumerate(names)]
