@@ -71,9 +71,8 @@ from .families import (
     tweedie as tweedie,
 )
 from .formulas.variables.attachments import attach as attach, detach as detach
+from .inference.coeftest import coefci as coefci, coeftest as coeftest
 from .inference.confint import (
-    coefci as coefci,
-    coeftest as coeftest,
     confint as confint,
     confint_default as confint_default,
 )

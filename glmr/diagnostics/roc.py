@@ -15,7 +15,7 @@ from glmr.errors import GlmrError, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
 from glmr.fit.responses import Responses
-from glmr.inference.covariance.vcov import critical_value
+from glmr.inference.wald_statistics import critical_value
 
 
 @dataclass(frozen=True, eq=False, repr=False)

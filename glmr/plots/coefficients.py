@@ -12,8 +12,9 @@ from glmr.errors import GlmrError, check_flag, check_number, describe, did_you_m
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.inference.confint import confint, wald_intervals
-from glmr.inference.covariance.vcov import coefficient_df, given_covariance
+from glmr.inference.covariance.vcov_argument import given_covariance
 from glmr.inference.prediction.newdata import main_basis
+from glmr.inference.wald_statistics import coefficient_df
 from glmr.plots import canvas
 
 if TYPE_CHECKING:

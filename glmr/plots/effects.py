@@ -16,12 +16,12 @@ from glmr.fit.emmeans_mode import Mode, first_predictor
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.syntax.tree import Node
 from glmr.formulas.values.types import Value, length, take
-from glmr.inference.covariance.vcov import critical_value
 from glmr.inference.effects.delta import Quantities
 from glmr.inference.effects.grid import Grid
 from glmr.inference.effects.modes import response_mode
 from glmr.inference.effects.sample import Sample, positions_among, value_texts, without_repeats
 from glmr.inference.effects.variables import Substitution, key_of
+from glmr.inference.wald_statistics import critical_value
 from glmr.plots import canvas
 from glmr.plots.curves import Curve, dodge, draw_curves, same_heights
 from glmr.plots.observed import Series, draw_observed

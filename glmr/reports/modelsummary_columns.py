@@ -13,14 +13,10 @@ from glmr.fit import Fit
 from glmr.fit.arguments import Covariance
 from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.inference.confint import intervals_beside_tests
-from glmr.inference.covariance.vcov import (
-    coefficient_df,
-    covariance_name,
-    given_covariance,
-    standard_errors,
-    wald_table,
-)
+from glmr.inference.covariance.vcov import standard_errors
+from glmr.inference.covariance.vcov_argument import covariance_name, given_covariance
 from glmr.inference.hypotheses.tables import warn_if_perfect
+from glmr.inference.wald_statistics import coefficient_df, wald_table
 
 STATISTICS = {
     "std.error": "standard errors in parentheses",

@@ -13,8 +13,10 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.requests import TidyOptions
 from glmr.inference.confint import intervals_beside_tests, wald_intervals
-from glmr.inference.covariance.vcov import critical_value, given_covariance, standard_errors, wald_table
+from glmr.inference.covariance.vcov import standard_errors
+from glmr.inference.covariance.vcov_argument import given_covariance
 from glmr.inference.effects.tables import Means, MeansList, check_unused, tidy_means
+from glmr.inference.wald_statistics import critical_value, wald_table
 
 _WALD_COLUMNS = ["estimate", "std_error", "statistic", "p_value"]
 _STATISTICS = (

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 from support.inference_cases import cases, check, model
 
-from glmr import GlmrError, GlmrWarning, coeftest, confint, confint_default, dose_p, vcov, vcovHC
+from glmr import GlmrError, confint, confint_default, dose_p, vcovHC
 
 
 @cases("intervals", "confint")
@@ -11,7 +11,7 @@ def test_profile_against_r(case):
     check(case, rtol=1e-5)  # R's own refits stop at about this precision
 
 
-@cases("intervals", "confint_default", "coeftest", "dose_p")
+@cases("intervals", "confint_default", "dose_p")
 def test_against_r(case):
     check(case)
 
@@ -24,17 +24,10 @@ def test_coefficients_are_chosen_by_name_or_from_one():
 
 def test_wald_intervals_with_another_covariance():
     m = model("offset_term")
-    assert coeftest(m, "HC3").equals(coeftest(m, vcovHC))
     limits = confint_default(m, level=0.9, vcov=vcovHC)
     np.testing.assert_allclose(
         limits["95 %"] - limits["5 %"], 2 * norm.ppf(0.95) * np.sqrt(np.diag(vcovHC(m)))
     )
-
-
-def test_a_negative_variance_is_reported():
-    m = model("offset_term")
-    with pytest.warns(GlmrWarning, match="negative variance"):
-        assert coeftest(m, -vcov(m))["Std. Error"].isna().all()
 
 
 @pytest.mark.parametrize(
@@ -43,8 +36,6 @@ def test_a_negative_variance_is_reported():
         (confint, {"parm": 0}, "positions from 1 to 6"),
         (confint, {"parm": "twic"}, "Did you mean 'twice'"),
         (confint, {"level": 95}, "below 1"),
-        (coeftest, {"vcov": np.eye(2)}, "5 by 5"),
-        (coeftest, {"df": -1}, "above 0"),
         (dose_p, {"cf": [0.5, 0.9]}, "write p="),
         (dose_p, {"cf": [1, "twice"]}, "not aliased"),
         (dose_p, {"p": 0}, "above 0"),

@@ -16,7 +16,6 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Data, PerRow
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import Columns, Value, as_numbers, length, take
-from glmr.inference.covariance.vcov import critical_value, wald_table
 from glmr.inference.effects.counterfactuals import Groups, Scenario, Shift, Slope, averaged
 from glmr.inference.effects.delta import Quantities, odds_lines, ratio_lines
 from glmr.inference.effects.grouping import grouping_variables, groups_by, label_series
@@ -25,6 +24,7 @@ from glmr.inference.effects.modes import response_mode
 from glmr.inference.effects.sample import Sample, like, value_texts
 from glmr.inference.effects.transformations import transformation_of
 from glmr.inference.effects.variables import key_of
+from glmr.inference.wald_statistics import critical_value, wald_table
 
 Chosen: TypeAlias = Names | Mapping[str, object]
 _MOST_SCENARIOS = 10_000

@@ -18,7 +18,7 @@ from glmr.fit import Fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.emmeans_mode import Mode
 from glmr.fit.records import Basis, Estimates
-from glmr.inference.covariance.vcov import given_covariance
+from glmr.inference.covariance.vcov_argument import given_covariance
 from glmr.inference.group_sums import group_sums
 
 _SLAB_NUMBERS = 32_768  # stays in the cache, yet outweighs the cost of each call

@@ -18,11 +18,12 @@ from glmr.formulas.syntax.tree import Node, name_text
 from glmr.formulas.values.types import Value, as_numbers
 from glmr.formulas.variables.scope import Scope
 from glmr.inference.confint import chosen_columns, labelled_limits
-from glmr.inference.covariance.vcov import critical_value, standard_errors, wald_table
+from glmr.inference.covariance.vcov import standard_errors
 from glmr.inference.effects.delta import Quantities, steps
 from glmr.inference.effects.marginal import names_of
 from glmr.inference.effects.variables import Substitution
 from glmr.inference.prediction.newdata import main_basis
+from glmr.inference.wald_statistics import critical_value, wald_table
 
 
 class DeltaTable(Matrix):

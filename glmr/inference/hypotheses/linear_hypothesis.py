@@ -13,7 +13,7 @@ from glmr.display import AnovaTable, format_number
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, did_you_mean, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
-from glmr.inference.covariance.vcov import white_adjusted
+from glmr.inference.covariance.vcov_argument import white_adjusted
 from glmr.inference.hypotheses.equations import equation
 from glmr.inference.hypotheses.lrtest_waldtest import checked_wald, wald_columns, wald_test_of
 from glmr.inference.hypotheses.tables import formula_lines

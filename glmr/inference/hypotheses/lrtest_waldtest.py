@@ -16,7 +16,7 @@ from glmr.fit.arguments import Covariance, Env
 from glmr.fit.interface import require
 from glmr.fit.records import Term
 from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
-from glmr.inference.covariance.vcov import given_covariance
+from glmr.inference.covariance.vcov_argument import given_covariance
 from glmr.inference.hypotheses.anova import model_lines
 from glmr.inference.hypotheses.comparable import check_comparable, check_same_data
 from glmr.inference.hypotheses.equations import factors_of

@@ -15,7 +15,7 @@ from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.records import Refit, Term
-from glmr.inference.covariance.vcov import given_covariance, white_adjusted
+from glmr.inference.covariance.vcov_argument import given_covariance, white_adjusted
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.hypotheses.tables import (
     check_maximum,

@@ -19,7 +19,7 @@ from glmr.fit.labelling import row_matrix
 from glmr.fit.records import Basis, Estimates
 from glmr.fit.requests import ChosenEffects, Uncertainty
 from glmr.formulas.model_frame import ModelFrame, rows_text
-from glmr.inference.covariance.vcov import critical_value, dispersion_of, reference_df
+from glmr.inference.covariance.vcov import dispersion_of
 from glmr.inference.prediction.level_values import as_classes
 from glmr.inference.prediction.newdata import (
     check_new_weights,
@@ -34,6 +34,7 @@ from glmr.inference.prediction.term_contributions import (
     term_number,
     term_variances,
 )
+from glmr.inference.wald_statistics import critical_value, reference_df
 
 
 def predict(

@@ -16,11 +16,12 @@ from glmr.fit import Fit
 from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.records import Refit
 from glmr.fit.requests import Test
-from glmr.inference.covariance.vcov import dispersion_of, reference_df
+from glmr.inference.covariance.vcov import dispersion_of
 from glmr.inference.hypotheses.anova import SEQUENTIALLY, deviance_change, model_lines, sequential_gains
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
 from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
+from glmr.inference.wald_statistics import reference_df
 from glmr.models.glm.refits import score_against, scored_refit
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from glmr.display import Block, Vector, format_number, format_pvalues, signif
 from glmr.distributions import f_tail
 from glmr.fit.cautions import missing_blocks
 from glmr.fit.requests import SummaryOptions
-from glmr.inference.covariance.vcov import reference_df
 from glmr.inference.hypotheses.wald import wald_statistic
+from glmr.inference.wald_statistics import reference_df
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.summary import GlmSummary
 from glmr.quiet import quiet

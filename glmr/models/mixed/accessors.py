@@ -9,7 +9,7 @@ import numpy as np
 from glmr.display import Vector
 from glmr.errors import GlmrError, check_flag, check_number, choose
 from glmr.fit import Fit, check_fit
-from glmr.inference.covariance.vcov import critical_value
+from glmr.inference.wald_statistics import critical_value
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.random_part import SINGULAR
 from glmr.models.mixed.reports.varcorr import RandomEffects, Variances

@@ -11,7 +11,7 @@ from glmr.arrays import Ints
 from glmr.display import Block, Matrix, coefficient_blocks, format_number, vector_blocks
 from glmr.fit.cautions import caution_blocks
 from glmr.fit.requests import SummaryOptions
-from glmr.inference.covariance.vcov import wald_table
+from glmr.inference.wald_statistics import wald_table
 from glmr.models.common.maximised import LikelihoodSummary, MaximisedFit
 from glmr.reports.summary import quartile_blocks
 

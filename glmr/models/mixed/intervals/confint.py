@@ -16,7 +16,8 @@ from glmr.display import Matrix, progress_bar
 from glmr.errors import choose, listing, warn
 from glmr.fit.arguments import Chosen
 from glmr.inference.confint import chosen_among, labelled_limits, wald_intervals
-from glmr.inference.covariance.vcov import critical_value, standard_errors
+from glmr.inference.covariance.vcov import standard_errors
+from glmr.inference.wald_statistics import critical_value
 from glmr.models.mixed.intervals.variance_profile import Held, Parameter, variance_parameters
 
 if TYPE_CHECKING:

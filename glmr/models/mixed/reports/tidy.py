@@ -11,7 +11,7 @@ from glmr.display import Frame
 from glmr.errors import choose
 from glmr.fit.requests import TidyOptions
 from glmr.inference.confint import wald_intervals
-from glmr.inference.covariance.vcov import critical_value
+from glmr.inference.wald_statistics import critical_value
 from glmr.models.mixed.reports.varcorr import RandomEffects
 from glmr.reports.tidy import estimate_rows
 
