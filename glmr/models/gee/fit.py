@@ -22,10 +22,10 @@ from glmr.models.common.family_distribution import FamilyDistribution
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.gee.anova import compared_by_wald, sequential_wald_tests
-from glmr.models.gee.cases import GeeCases
 from glmr.models.gee.equations import Problem, Solved
+from glmr.models.gee.leverage import GeeCases
 from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
-from glmr.models.gee.working_errors import working_errors
+from glmr.models.gee.scale_alpha_se import working_errors
 
 _NO_LIKELIHOOD = (
     "a likelihood, and geeglm has none: it models only the mean and the variance. Test terms by the Wald tests of "

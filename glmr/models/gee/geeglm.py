@@ -20,11 +20,11 @@ from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watc
 from glmr.models.common.estimating_equations import patient_settings
 from glmr.models.common.model import reported
 from glmr.models.common.prepare import data_may_come_second, prepare, run
-from glmr.models.gee.arguments import without_formulas
 from glmr.models.gee.clusters import Clusters, find_clusters, warn_if_ids_restart
 from glmr.models.gee.correlations import STRUCTURES, Correlation
 from glmr.models.gee.equations import Problem, solve
 from glmr.models.gee.fit import GeeFit
+from glmr.models.gee.id_waves import without_formulas
 
 _MAXIT = DefaultInt(100)
 

@@ -14,7 +14,7 @@ from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.requests import SummaryOptions
 from glmr.models.gee.equations import Problem, Solved
-from glmr.models.gee.working_errors import working_errors
+from glmr.models.gee.scale_alpha_se import working_errors
 from glmr.reports.summary import Summary
 
 

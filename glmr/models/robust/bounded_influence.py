@@ -26,7 +26,7 @@ from glmr.engine.linear.products import cross_product, squared_row_norms
 from glmr.engine.rows import Rows
 from glmr.families.family import Family
 from glmr.fit.glm_state import trials_and_repeats
-from glmr.models.robust.clipping import Counts, Moments, clipped_moments, unbiased_centre
+from glmr.models.robust.huber_moments import Counts, Moments, clipped_moments, unbiased_centre
 
 _NO_LIMIT = 1e100  # clips nothing, yet can be squared
 _QUICK_ITERATIONS = 50  # of plain reweighting, before each iteration solves for the coefficients in full

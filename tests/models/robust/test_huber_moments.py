@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from support.extension_cases import close
 
-from glmr.models.robust.clipping import Counts, clipped_moments, unbiased_centre
+from glmr.models.robust.huber_moments import Counts, clipped_moments, unbiased_centre
 
 
 @pytest.mark.parametrize("share", [1e-4, 0.015, 0.3, 1.345, 1e6])
