@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmr.arrays import Floats, Mask
 from glmr.errors import GlmrError, check_flag, check_number, describe, listing, warn
-from glmr.families import ilogit, logit
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.fit.emmeans_mode import Mode, first_predictor
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.syntax.tree import Node
 from glmr.formulas.values.types import Value, length, take
-from glmr.inference.effects.delta import Quantities
+from glmr.inference.delta_method import (
+    Quantities,
+    limits_in_range,
+    limits_of_mean,
+    outside_range,
+    row_predictions,
+)
 from glmr.inference.effects.grid import Grid
-from glmr.inference.effects.modes import response_mode
 from glmr.inference.effects.sample import Sample, positions_among, value_texts, without_repeats
 from glmr.inference.effects.variables import Substitution, key_of
+from glmr.inference.prediction.predict import mean_of_type
 from glmr.inference.wald_statistics import critical_value
 from glmr.plots import canvas
 from glmr.plots.curves import Curve, dodge, draw_curves, same_heights
@@ -151,33 +157,32 @@ def _axis(sample: Sample, node: Node, moving: str, grid: Value) -> tuple[Positio
     return along, Positions.of(sample.variables(node), node.text)
 
 
-def _bands(grid: Grid, kept: list[str], level: float, vcov: Covariance | None) -> Floats:
-    """For each cell and outcome, the mean and its limits. These are built where the mean has no bounds."""
-    fit, family = grid.sample.fit, grid.sample.family
-    mode = Mode(first_predictor, linear=True) if family else response_mode(fit, None)
-    lines = grid.means(mode, kept)
-    quantities = Quantities.of(fit, lines.reshape(-1, lines.shape[-1]), vcov)
-    values = quantities.values[:, None]
-    reach = np.outer(quantities.errors() * critical_value(level, fit.estimates.df), [0, -1, 1])
+def _bands(grid: Grid, varied: list[str], level: float, vcov: Covariance | None) -> Floats:
+    """The mean and its two limits, as `predict` gives them, with shape (cells × outcomes, 3)."""
+    fit = grid.sample.fit
+    family = grid.sample.family
+    if family is None:
+        quantities = row_predictions(
+            fit, grid.bases_of_cells(varied), partial(mean_of_type, "response"), vcov
+        )
+    else:
+        etas = grid.means(Mode(first_predictor, linear=True), varied)
+        quantities = Quantities.of(fit, etas.reshape(-1, etas.shape[-1]), vcov)
+    values = quantities.estimable_values
+    margins = critical_value(level, fit.estimates.df) * quantities.standard_errors()
     if np.isnan(values).any():
         warn(
             "Some of the means are not estimable, as where a combination of levels never occurs, and are left out."
         )
     if family is None:
-        if mode.outcomes:
-            odds = logit(np.clip(values, 0, 1)) + np.nan_to_num(reach / (values * (1 - values)))
-            return np.asarray(ilogit(odds))
-        return values * np.exp(reach / values) if (values > 0).all() else values + reach
-    low, high = family.kernel.eta_range
-    if (
-        outside := (values < low - 1e-8 * np.abs(values).max())
-        | (values > high + 1e-8 * np.abs(values).max())
-    ).any():
+        lower, upper = limits_in_range(values, margins, fit.response_distribution.is_probability("response"))
+        return np.column_stack([values, lower, upper])
+    if outside_range(family, values).any():
         warn(
             f"Part of the curve lies outside the range that the {family.family} family with the {family.link} link allows."
         )
-    limits = family.linkinv(np.where(outside, np.nan, np.clip(values + reach[:, 1:], low, high)))
-    return np.column_stack([family.linkinv(values), np.sort(limits, axis=1)])
+    lower, upper = limits_of_mean(family, values, margins)
+    return np.column_stack([family.linkinv(values), lower, upper])
 
 
 def _responses(grid: Grid, kept: list[str]) -> tuple[Floats, Floats | None, bool]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -52,11 +54,9 @@ def augment(
     if newdata is not None:
         base = frame_or_file(newdata, "newdata")
     predicted = predict(fit, None if newdata is None else base, scale, se_fit, interval, conf_level)
-    names = {"fit": "_fitted", "lwr": "_lower", "upr": "_upper", "se_fit": "_se_fit"}
     parts = predicted.to_frame("fit") if isinstance(predicted, pd.Series) else predicted
-    if scale != "class" and (outcomes := fit.outcomes(scale)):
-        names = {outcome: f"_fitted_{outcome}" for outcome in outcomes}
-    added = {names[name]: parts[name].array for name in names if name in parts}
+    outcomes = None if scale == "class" else fit.outcomes(scale)
+    added = {name: parts[column].array for name, column in _prediction_columns(parts, outcomes).items()}
     if newdata is None:
         base = _fitted_rows(fit, data)
         added |= {
@@ -66,6 +66,16 @@ def augment(
         added["_resid"] = (observed - parts["fit"]).array
     kept = base.loc[:, [name not in added for name in base.columns]]
     return Frame(kept.assign(**added))
+
+
+def _prediction_columns(predicted: pd.DataFrame, outcomes: Sequence[str] | None) -> dict[str, Hashable]:
+    """The columns of a result of `predict`, by their new names. Several outcomes each add a suffix."""
+    names = {"fit": "_fitted", "lwr": "_lower", "upr": "_upper", "se_fit": "_se_fit"}
+    if outcomes is None:
+        return {names[part]: part for part in predicted.columns}
+    if predicted.columns.nlevels == 1:
+        return {f"_fitted_{outcome}": outcome for outcome in outcomes}
+    return {f"{names[column[0]]}_{column[1]}": column for column in predicted.columns}
 
 
 def _fitted_rows(fit: Fit, data: Data | None) -> pd.DataFrame:

@@ -16,8 +16,8 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Data, PerRow
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import Columns, Value, as_numbers, length, take
+from glmr.inference.delta_method import Quantities, odds, ratios
 from glmr.inference.effects.counterfactuals import Groups, Scenario, Shift, Slope, averaged
-from glmr.inference.effects.delta import Quantities, odds_lines, ratio_lines
 from glmr.inference.effects.grouping import grouping_variables, groups_by, label_series
 from glmr.inference.effects.marginal import Names, names_of
 from glmr.inference.effects.modes import response_mode
@@ -190,8 +190,8 @@ class _Task:
                 effects.append(Effect(name, f"{step:+.7g}", start, 0))
         found = self.averages(scenarios)
         if comparison == "odds_ratio":
-            found = odds_lines(found)
-        compare = ratio_lines if ratio else np.subtract
+            found = odds(found)
+        compare = ratios if ratio else np.subtract
         lines = [
             found[own] if baseline is None else compare(found[own], found[baseline])
             for *_, own, baseline in effects
@@ -204,7 +204,7 @@ class _Task:
         lines = lines.swapaxes(1, 2)
         rows, outcomes, groups = np.indices(lines.shape[:3]).reshape(3, -1)
         quantities = Quantities.of(self.sample.fit, lines.reshape(len(rows), -1), self.vcov)
-        values, errors = quantities.values, quantities.errors()
+        values, errors = quantities.estimable_values, quantities.standard_errors()
         if np.isnan(values).any():
             warn(
                 f"{np.isnan(values).sum()} of the {len(values)} averages are NA: the data do not determine them, as "
@@ -242,14 +242,14 @@ def _wald(values: Floats, standard_errors: Floats, level: float) -> dict[str, Fl
     }
 
 
-def _ratio_inference(ratios: Floats, standard_errors: Floats, level: float) -> dict[str, Floats]:
+def _ratio_inference(values: Floats, standard_errors: Floats, level: float) -> dict[str, Floats]:
     """As `_wald`, through the logarithm. Swapping the two sides then changes only the statistic's sign."""
-    if (ratios <= 0).any():
+    if (values <= 0).any():
         warn(
             "Some averages differ in sign, so their ratio has no logarithm, and no interval or test. "
             'Use comparison="difference".'
         )
-    positive = np.where(ratios > 0, ratios, np.nan)
+    positive = np.where(values > 0, values, np.nan)
     columns = _wald(np.log(positive), standard_errors / positive, level)
     with np.errstate(over="ignore"):  # under separation the upper limit is infinite
         return columns | {name: np.exp(columns[name]) for name in ("conf_low", "conf_high")}

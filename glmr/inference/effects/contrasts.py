@@ -11,10 +11,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from glmr.arrays import Floats
+from glmr.arrays import Floats, Ints
 from glmr.display.builders import labels as label_texts
 from glmr.errors import GlmrError, check_flag, describe, listing
 from glmr.formulas.limits import check_memory
+from glmr.inference.delta_method import Quantities
 from glmr.inference.effects.contrast_methods import METHODS, Contrasts, Method, Reference, contrasts_by
 from glmr.inference.effects.marginal import By, Infer, Marginal, Names
 from glmr.inference.effects.tables import Means, MeansList
@@ -130,9 +131,10 @@ def contrasted(
     else:
         sets = _interaction_sets(levels, method if interaction is True else interaction, ref, reverse)
     weights = reduce(lambda fast, slow: np.kron(slow, fast), [found.weights for found in sets.values()])
-    lines = means.quantities.lines
     check_memory(
-        3.0 * len(groups) * len(weights) * lines.shape[1], "So many contrasts", "Compare fewer means."
+        3.0 * len(groups) * len(weights) * means.quantities.jacobian.shape[1],
+        "So many contrasts",
+        "Compare fewer means.",
     )
     true = bool((np.abs(weights.sum(axis=1)) <= _SUMS_TO_ZERO * np.abs(weights).max(axis=1)).all())
     scale = means.scale.ratios if means.scale and true else None
@@ -143,7 +145,7 @@ def contrasted(
     adjust = "none" if interaction is not False else METHODS.get(first.method, "none")
     return Marginal(
         _labels(means, sets, " - "),
-        means.quantities.with_lines(np.vstack([_combined(weights, lines[rows]) for rows in groups])),
+        _combined(weights, means.quantities, groups),
         "estimate",
         means.df,
         scale and replace(scale, ratios=scale),
@@ -163,12 +165,17 @@ def contrasted(
     )
 
 
-def _combined(weights: Floats, lines: Floats) -> Floats:
-    """A mean without data spoils only the contrasts that use it."""
-    empty = np.isnan(lines[:, 0])
-    combined = weights[:, ~empty] @ lines[~empty]
-    combined[(weights[:, empty] != 0).any(axis=1)] = np.nan
-    return combined
+def _combined(L: Floats, means: Quantities, groups: list[Ints]) -> Quantities:
+    """L times the means of each group in turn. A mean without data spoils only the contrasts that use it."""
+    blocks = []
+    for rows in groups:
+        group = np.column_stack([means.values[rows], means.jacobian[rows]])
+        is_empty = np.isnan(means.values[rows])
+        block = L[:, ~is_empty] @ group[~is_empty]
+        block[(L[:, is_empty] != 0).any(axis=1)] = np.nan
+        blocks.append(block)
+    combined = np.vstack(blocks)
+    return replace(means, values=combined[:, 0], jacobian=combined[:, 1:])
 
 
 def _labels(means: Marginal, sets: dict[str, Contrasts], sign: str) -> pd.DataFrame:

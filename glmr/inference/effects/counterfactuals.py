@@ -14,8 +14,10 @@ from glmr.fit.emmeans_mode import Mode
 from glmr.fit.records import Basis
 from glmr.formulas.limits import check_memory
 from glmr.formulas.values.types import Factor, Value, any_in_row, as_numbers, take
-from glmr.inference.effects.delta import Tally, each_warning_once, restricted, spans, steps
+from glmr.inference.delta_method import difference_steps
+from glmr.inference.effects.delta import WeightedRows, restricted, slab_spans
 from glmr.inference.effects.sample import Sample, like, numbers_of, value_texts
+from glmr.inference.prediction.newdata import each_warning_once
 
 _JUMP = 0.01  # the share of its range by which no smooth term changes over one step
 
@@ -38,9 +40,9 @@ class Groups(NamedTuple):
     numbers: Ints | None
     n_groups: int
 
-    def tally(self, span: slice) -> Tally:
+    def tally(self, span: slice) -> WeightedRows:
         weights = np.ones(span.stop - span.start) if self.weights is None else self.weights[span]
-        return Tally(weights, None if self.numbers is None else self.numbers[span], self.n_groups)
+        return WeightedRows(weights, None if self.numbers is None else self.numbers[span], self.n_groups)
 
 
 class _Reach:
@@ -81,7 +83,7 @@ class _Reach:
 class _Slab:
     """Some rows. A scenario recomputes only the terms that it changes."""
 
-    def __init__(self, sample: Sample, mode: Mode, span: slice, tally: Tally) -> None:
+    def __init__(self, sample: Sample, mode: Mode, span: slice, tally: WeightedRows) -> None:
         self.sample, self.mode, self.span, self.tally = sample, mode, span, tally
         self.count, self.coefficients = span.stop - span.start, sample.fit.estimates.values
         self.values = {key: take(value, span) for key, value in sample.values.items()}
@@ -114,13 +116,13 @@ class _Slab:
 
     @cached_property
     def _slopes(self) -> Floats:
-        return self.mode.slopes(self.etas)
+        return self.mode.derivatives(self.etas)
 
     def add_slopes(self, lines: Floats, reach: _Reach, name: str) -> None:
         """The slope is μ'(η) dη/dx, and its gradient μ''(η) dη/dx X + μ'(η) dX/dx."""
         column = self.column(name)
         x = as_numbers(column, name)
-        step = steps(x, *reach.extent)
+        step = difference_steps(x, *reach.extent)
         ends = x + step, x - step
         with collected_warnings():  # a step past a boundary knot is no extrapolation
             changed = [self._changed(reach, {name: like(column, end)}) for end in ends]
@@ -129,7 +131,7 @@ class _Slab:
         per_unit = np.nan_to_num(1 / (ends[0] - ends[1]))  # a term such as is.na(x) lets x be missing
         moves = (high - low) * per_unit  # dη/dx, predictors by rows
         self.tally.add_values(lines, np.einsum("bn,bnk->nk", moves, self._slopes))
-        self.tally.add_gradients(lines, self.bases, self.mode.change_of_slopes(self.etas, moves))
+        self.tally.add_gradients(lines, self.bases, self.mode.hessian_times(self.etas, moves))
         scaled = self._slopes * per_unit[:, None]
         difference = np.zeros(lines.shape)
         self.tally.add_gradients(difference, upper, scaled)
@@ -151,15 +153,15 @@ class _Slab:
 @each_warning_once()
 def averaged(sample: Sample, mode: Mode, groups: Groups, scenarios: Sequence[Scenario]) -> Floats:
     """Lines of `Quantities`, by scenarios, groups and outcomes."""
-    shape = (len(scenarios), groups.n_groups, mode.width, 1 + len(sample.fit.estimates.names))
+    shape = (len(scenarios), groups.n_groups, mode.n_outcomes, 1 + len(sample.fit.estimates.names))
     check_memory(
         4.0 * np.prod(shape, dtype=float), "So many averages", "Choose fewer variables, or fewer groups."
     )
     lines, totals = np.zeros(shape), np.zeros(groups.n_groups)
     reaches = [_Reach(sample, scenario) for scenario in scenarios]
-    for span in spans(len(sample.index), mode.width**2):
+    for span in slab_spans(len(sample.index), mode.n_outcomes**2):
         slab = _Slab(sample, mode, span, groups.tally(span))
-        totals += slab.tally.of_values(np.ones(slab.count))
+        totals += slab.tally.sum_values(np.ones(slab.count))
         for own, scenario, reach in zip(lines, scenarios, reaches, strict=True):
             if isinstance(scenario, Slope):
                 slab.add_slopes(own, reach, scenario.name)

@@ -19,7 +19,7 @@ from glmr.formulas.values.types import Value, as_numbers
 from glmr.formulas.variables.scope import Scope
 from glmr.inference.confint import chosen_columns, labelled_limits
 from glmr.inference.covariance.vcov import standard_errors
-from glmr.inference.effects.delta import Quantities, steps
+from glmr.inference.delta_method import Quantities, difference_steps
 from glmr.inference.effects.marginal import names_of
 from glmr.inference.effects.variables import Substitution
 from glmr.inference.prediction.newdata import main_basis
@@ -43,7 +43,7 @@ def deltaMethod(
     parameterNames: Sequence[str] | None = None,
     constants: Mapping[str, float] | None = None,
 ) -> DeltaTable:
-    """A function of the coefficients, with its error and a normal interval. R counterpart: car's `deltaMethod`.
+    """A function of the coefficients, with its standard error and a normal interval. R counterpart: car's `deltaMethod`.
 
     Parameters
     ----------
@@ -67,7 +67,7 @@ def deltaMethod(
     function, nodes = CoefficientCode(fit, parameterNames, constants), [parse(text) for text in texts]
     quantities = Quantities.of(fit, np.array([function.line(node) for node in nodes]), vcov)
     quantities = quantities.as_reported()
-    values, errors = quantities.lines[:, 0], quantities.errors()
+    values, errors = quantities.values, quantities.standard_errors()
     limits = labelled_limits(
         texts, level, values[:, None] + np.outer(errors, [-1, 1]) * critical_value(level, np.inf)
     )
@@ -113,7 +113,7 @@ class CoefficientCode:
         line = np.zeros(1 + len(estimates.values))
         line[0] = self.value(node, estimates.values)
         sizes = np.nan_to_num(estimates.spread(standard_errors(self.fit)))
-        moves = steps(estimates.values, np.where(sizes > 0, sizes, 1))
+        moves = difference_steps(estimates.values, np.where(sizes > 0, sizes, 1))
         for j in set(used.values()):
             up, down = (estimates.values + sign * moves * (np.arange(len(moves)) == j) for sign in (1, -1))
             line[1 + j] = (self.value(node, up) - self.value(node, down)) / (up[j] - down[j])
@@ -158,7 +158,7 @@ class CoefficientCode:
 def dose_p(
     m: Fit, cf: Sequence[str | int] = (1, 2), p: ArrayLike = 0.5, *, vcov: Covariance | None = None
 ) -> Matrix:
-    """The dose at which the mean is `p`, with its error by the delta method. R counterpart: MASS's `dose.p`.
+    """The dose at which the mean is `p`, with its standard error by the delta method. R counterpart: MASS's `dose.p`.
 
     `cf` gives the intercept and the slope, by name or by position counted from 1. `vcov` is another
     covariance: a matrix, or a function such as `vcovHC`.
@@ -196,5 +196,5 @@ def dose_p(
     lines = np.zeros((len(means), 1 + len(estimates.values)))
     doses = lines[:, 0] = (family.linkfun(means) - intercept) / slope
     lines[:, np.add(columns, 1)] = -np.column_stack([np.ones(len(doses)), doses]) / slope
-    errors = Quantities.of(fit, lines, vcov).as_reported().errors()
+    errors = Quantities.of(fit, lines, vcov).as_reported().standard_errors()
     return Matrix({"Dose": doses, "SE": errors}, index=[f"p = {text}:" for text in format_numbers(means, 7)])

@@ -15,9 +15,10 @@ from glmr.fit.emmeans_mode import Mode
 from glmr.fit.records import Basis
 from glmr.formulas.limits import check_memory
 from glmr.formulas.values.types import Value, length, take
-from glmr.inference.effects.delta import Tally, each_warning_once, restricted, spans
+from glmr.inference.effects.delta import WeightedRows, restricted, slab_spans
 from glmr.inference.effects.sample import Sample, positions_among
 from glmr.inference.group_sums import combinations
+from glmr.inference.prediction.newdata import each_warning_once
 
 WEIGHTINGS = ("equal", "proportional", "outer", "cells", "flat")
 _MOST_CELLS = 20_000_000  # about a minute's work
@@ -64,11 +65,17 @@ class Grid:
         }
         return list(sample.fit.predictors(sample.frame_of(values, count)).values())
 
+    def bases_of_cells(self, names: Sequence[str]) -> list[Basis]:
+        """The linear predictors at each combination of these variables' levels, the last varying fastest."""
+        sizes = [self.size(name) for name in names]
+        codes = np.indices(sizes).reshape(len(names), -1)
+        return self.bases(dict(zip(names, codes, strict=True)), prod(sizes))
+
     @each_warning_once()
     def means(self, mode: Mode, kept: Sequence[str], axes: Sequence[Axis] | None = None) -> Floats:
         """Lines of `Quantities`, with a dimension for each of `kept`, and one for the mode's outcomes."""
         axes = [self.even_axis(name) for name in kept] if axes is None else axes
-        shape = (*map(self.size, kept), mode.width, 1 + len(self.sample.fit.estimates.names))
+        shape = (*map(self.size, kept), mode.n_outcomes, 1 + len(self.sample.fit.estimates.names))
         advice = "Name fewer variables, or choose some of their values with at=."
         if (count := prod(shape[:-1])) > _MOST_MEANS:
             raise GlmrError(f"There would be {count:,} means; the limit is {_MOST_MEANS:,}. {advice}")
@@ -106,8 +113,8 @@ class Grid:
         """A kept variable that is on none of the axes gets a dimension of length 1."""
         values = self.sample.fit.estimates.values
         shape = [self.size(name) if any(name in axis.codes for axis in axes) else 1 for name in kept]
-        lines, totals = np.zeros((prod(shape), mode.width, 1 + len(values))), np.zeros(prod(shape))
-        for codes, weights in self._cells(axes, mode.width**2):
+        lines, totals = np.zeros((prod(shape), mode.n_outcomes, 1 + len(values))), np.zeros(prod(shape))
+        for codes, weights in self._cells(axes, mode.n_outcomes**2):
             groups = np.zeros(len(weights), int)
             for name, size in zip(kept, shape, strict=True):
                 groups = groups * size + codes.get(name, 0)
@@ -117,7 +124,7 @@ class Grid:
             bases = self.bases(codes, len(weights))
             bases = bases if indices is None else [restricted(basis, indices) for basis in bases]
             bases = bases if with_offset else [basis._replace(offset=None) for basis in bases]
-            Tally(weights, groups, len(totals)).add(
+            WeightedRows(weights, groups, len(totals)).add(
                 lines, mode, bases, [basis.eta(values) for basis in bases]
             )
         return (lines / totals[:, None, None]).reshape(*shape, *lines.shape[1:])
@@ -128,7 +135,7 @@ class Grid:
                 f"These means are not linear in the coefficients, so they need each of {count:,} cells; the limit "
                 f'is {_MOST_CELLS:,}. Fix some variables with at=, pass weights="proportional", or use avg_predictions.'
             )
-        for span in spans(count, width):
+        for span in slab_spans(count, width):
             rest, codes, weights = (
                 np.arange(span.start, span.stop),
                 dict[str, Ints](),

@@ -14,7 +14,7 @@ import pandas as pd
 from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, did_you_mean, listing, warn
 from glmr.fit.emmeans_mode import Scale
-from glmr.inference.effects.delta import Quantities
+from glmr.inference.delta_method import Quantities, back_transformed_limits
 from glmr.inference.effects.p_adjust import ADJUSTMENTS, STEPWISE, Tests
 from glmr.inference.group_sums import combinations
 
@@ -118,7 +118,7 @@ class Marginal:
 
     def table(self) -> tuple[pd.DataFrame, list[str]]:
         """The columns under emmeans' names, and the lines under them."""
-        values, errors = self.quantities.values, self.quantities.errors()
+        values, errors = self.quantities.estimable_values, self.quantities.standard_errors()
         scale = self.scale if self.back else None
         method, groups = self._method(), self.groups()
         df = np.where(np.isnan(values), np.nan, self._df())
@@ -127,7 +127,7 @@ class Marginal:
         ]
         columns = {
             scale.heading if scale else self.heading: scale.inverse(values) if scale else values,
-            "SE": errors * np.abs(scale.slope(values)) if scale else errors,
+            "SE": errors * np.abs(scale.derivative(values)) if scale else errors,
             "df": df,
         }
         if self.intervals:
@@ -152,7 +152,7 @@ class Marginal:
     def _df(self) -> Floats | float:
         if not callable(self.df):
             return self.df
-        found = self.df(np.nan_to_num(self.quantities.lines[:, 1 + self.quantities.estimates.non_aliased]))
+        found = self.df(np.nan_to_num(self.quantities.non_aliased_jacobian))
         assert found is not None
         return found
 
@@ -161,11 +161,10 @@ class Marginal:
         high = values + (reach if self.side <= 0 else np.inf)
         if scale is None:
             return low, high
-        ends = [scale.inverse(np.clip(end, *scale.limits)) for end in (low, high)]
-        return np.minimum(*ends), np.maximum(*ends)
+        return back_transformed_limits(scale.inverse, scale.limits, low, high)
 
     def _correlation(self, rows: Ints) -> Floats:
-        family = self.quantities.with_lines(self.quantities.lines[rows])
+        family = self.quantities.take(rows)
         covariance = family.covariance()
         usable = family.estimable & (covariance.diagonal() > 0)
         errors = np.sqrt(covariance.diagonal()[usable])

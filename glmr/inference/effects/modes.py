@@ -25,7 +25,7 @@ def response_mode(fit: Fit, family: Family | None) -> Mode:
         return Mode(fit.mean, heading, outcome=name, outcomes=outcomes, fixed_sum=bool(outcomes))
     link = family.kernel.link
     pole = 0 in family.kernel.eta_range or not np.isfinite(link.linkinv(np.zeros(1))).all()
-    return Mode(fit.mean, slope=link.mu_eta, has_pole=pole)
+    return Mode(fit.mean, exact_derivative=link.mu_eta, has_pole=pole)
 
 
 def usual_modes(fit: Fit, family: Family | None) -> dict[str, Mode]:

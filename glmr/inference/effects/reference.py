@@ -16,7 +16,7 @@ from glmr.fit.arguments import Covariance
 from glmr.fit.emmeans_mode import Mode
 from glmr.formulas.syntax.tree import Call, Node
 from glmr.formulas.values.types import Columns, Factor, Logical, Value, length, strings, to_pandas
-from glmr.inference.effects.delta import Quantities
+from glmr.inference.delta_method import Quantities
 from glmr.inference.effects.grid import Grid, weighted_axes
 from glmr.inference.effects.marginal import Freedom, Marginal, Response, names_of
 from glmr.inference.effects.sample import (
@@ -130,7 +130,7 @@ class Reference:
                 f"The means for the levels of {mode.outcome} have a fixed sum, so their average says nothing. "
                 f'Name it in specs, as in "~ {mode.outcome} | {" * ".join(self.shown) or "x"}".'
             )
-        return np.arange(mode.width)
+        return np.arange(mode.n_outcomes)
 
     def _static_offsets(self) -> dict[str, Value]:
         """An offset follows its variables, as any term does. Those that cannot are held at their own means."""

@@ -46,7 +46,7 @@ class Step(NamedTuple):
                 return np.asarray(np.sin(np.clip(x, -pi / 2, pi / 2)))
         return np.asarray(ilogit(x))
 
-    def slope(self, x: Floats) -> Floats:
+    def derivative(self, x: Floats) -> Floats:
         """The derivative of `inverse`."""
         match self.function:
             case "add":
@@ -124,7 +124,7 @@ def _slope(undo: Sequence[Scale | Step], x: Floats) -> Floats:
     """The chain rule."""
     slope = np.ones_like(x)
     for step in undo:
-        slope = slope * step.slope(x)
+        slope = slope * step.derivative(x)
         x = step.inverse(x)
     return slope
 

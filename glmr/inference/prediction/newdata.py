@@ -1,18 +1,17 @@
-"""A fit's variables on new data, and results labelled by their rows."""
+"""A fit's variables on new data."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from glmr.arrays import Floats, Mask
-from glmr.display import Matrix, Vector
-from glmr.errors import GlmrError, listing, warn
+from glmr.errors import GlmrError, collected_warnings, listing, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Data, PerRow
-from glmr.fit.labelling import row_matrix, row_vector
 from glmr.fit.records import Basis
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.evaluation.rebinding import without_names
@@ -28,61 +27,76 @@ from glmr.formulas.variables.scope import Scope
 def new_frame(
     fit: Fit, newdata: Data, offset: PerRow | None = None, weights: PerRow | None = None
 ) -> ModelFrame:
-    """The model's variables on new data, with everything that the fit learnt reused."""
-    own_offset = fit.call.row_argument("offset")
-    if offset is not None and own_offset is None:
+    """The model frame of new data, with the fit's own levels, knots and centres."""
+    fitted_offset = fit.call.row_argument("offset")
+    if offset is not None and fitted_offset is None:
         raise GlmrError(
             "offset replaces the fit's offset argument, and it had none. An offset() term is read from newdata."
         )
-    if offset is None and not (
-        own_offset is None or isinstance(own_offset, Node) or np.size(own_offset) == 1
-    ):
+    suits_new_rows = fitted_offset is None or isinstance(fitted_offset, Node) or np.size(fitted_offset) == 1
+    if offset is None and not suits_new_rows:
         raise GlmrError(
             "The fit's offset was an array, so it is not known for new rows. Pass predict(..., offset=...), "
             'or fit with R code such as offset="log(t)".'
         )
     evaluate = new_evaluator(fit, newdata)
-    given = {"offset": own_offset if offset is None else offset, "weights": weights}
-    extras = {
-        name: _of_new_code(evaluate, parse(thing)) if isinstance(thing, str) else thing
-        for name, thing in given.items()
-        if thing is not None
-    }
+    arguments = {"offset": fitted_offset if offset is None else offset, "weights": weights}
+    extras: dict[str, object] = {}
+    for name, given in arguments.items():
+        if isinstance(given, str):
+            extras[name] = _evaluate_new_code(evaluate, parse(given))
+        elif given is not None:
+            extras[name] = given
     return read_frame(fit.model_formula.frame_terms, evaluate, extras, for_prediction=True)
 
 
-def _of_new_code(evaluate: Evaluator, node: Node) -> Floats:
-    """Code that this call brings is read in its caller's variables as they are now."""
-    caller, scope = Caller(None), evaluate.scope
-    present = {name: found for name in node.variable_names() if (found := caller.get(name)) is not ABSENT}
-    scope = scope.with_captured_variables(without_names(scope.captured_variables, present) | present)
+def _evaluate_new_code(evaluate: Evaluator, node: Node) -> Floats:
+    """The value of code that this call brings, which reads its caller's variables as they are now."""
+    caller = Caller(None)
+    current = {}
+    for name in node.variable_names():
+        value = caller.get(name)
+        if value is not ABSENT:
+            current[name] = value
+    scope = evaluate.scope
+    scope = scope.with_captured_variables(without_names(scope.captured_variables, current) | current)
     with np.errstate(all="ignore"):
         return as_numbers(Evaluator(scope, evaluate.transform_state)(node), node.text)
 
 
 def new_evaluator(fit: Fit, newdata: Data) -> Evaluator:
-    n_rows = -1 if not fit.observations.has_rows else fit.frame.n_data_rows
+    """An evaluator of R code on new data, which also knows the constants that the fit captured."""
+    n_rows = fit.frame.n_data_rows if fit.observations.has_rows else -1
     constants = Scope(None, captured_variables=fit.call.captured_variables).constants(n_rows)
     scope = Scope(frame_or_file(newdata, "newdata"), None, constants, "newdata", _data_name(fit))
     return Evaluator(scope, fit.spec.transform_state)
 
 
 def _data_name(fit: Fit) -> str | None:
-    """The frame that new data stand for: the data, or without any, the one that holds the response."""
+    """The name of the frame that new data stand for: the data, or without any, the one that holds the response."""
     if "data" in fit.call.arguments:
         return fit.call.names.get("data", "").strip("`") or None
     response = fit.model_formula.full.response
-    frames = [part.frame for part in response.walk() if isinstance(part, Member)] if response else []
+    if response is None:
+        return None
+    frames = [part.frame for part in response.walk() if isinstance(part, Member)]
+    if not frames:
+        return None
     # In d$y ~ d$x + x, one column of the new data cannot be both.
-    ambiguous = frames and any(
-        f"{frames[0]}${name}" in fit.call.captured_variables for name in fit.call.captured_variables
-    )
-    return frames[0] if frames and not ambiguous else None
+    captured = fit.call.captured_variables
+    if any(f"{frames[0]}${name}" in captured for name in captured):
+        return None
+    return frames[0]
 
 
 def with_gaps_filled(fit: Fit, newdata: Data, frame: ModelFrame) -> tuple[ModelFrame, dict[int, Mask]]:
-    """Every new row, with stand-ins for missing values, and where each variable had one: its other terms are known."""
-    evaluate, values, gaps = new_evaluator(fit, newdata), dict[str, Value](), {}
+    """A frame of every new row, with stand-ins for missing values; and, by variable, the rows that had one.
+
+    A row with a missing value still has a contribution from each of its other terms.
+    """
+    evaluate = new_evaluator(fit, newdata)
+    values: dict[str, Value] = {}
+    gaps = {}
     for i, shape in fit.spec.shapes.items():
         node = fit.spec.terms.variables[i]
         value = evaluate(node)
@@ -98,34 +112,39 @@ def with_gaps_filled(fit: Fit, newdata: Data, frame: ModelFrame) -> tuple[ModelF
 
 
 def check_new_weights(weights: Floats, frame: ModelFrame) -> None:
-    if (negative := weights < 0).any():
+    """Refuse negative weights."""
+    negative = weights < 0
+    if negative.any():
         raise GlmrError(f"weights must not be negative, as they are in {rows_text(frame.index, negative)}.")
 
 
 def main_basis(fit: Fit, frame: ModelFrame) -> Basis:
+    """The first linear predictor on the rows of `frame`. Most kinds have no other."""
     return next(iter(fit.predictors(frame).values()))
 
 
 def warn_if_not_estimable(fit: Fit, bases: Sequence[Basis], frame: ModelFrame) -> None:
-    """A row is estimable if its aliased columns depend on the others as they did in the fit."""
+    """Warn of the rows whose aliased columns do not depend on the others as they did in the fit."""
     estimates = fit.estimates
     if estimates.aliases is None:
         return
-    doubtful = np.zeros(frame.n_rows, dtype=bool)
+    not_estimable = np.zeros(frame.n_rows, dtype=bool)
     for basis in bases:
         for span, rows in basis.design.slabs():
-            combinations = np.zeros((len(rows), len(estimates.names)))
-            combinations[:, basis.indices] = rows
-            doubtful[span] |= ~estimates.estimable(combinations)
-    if doubtful.any():
+            L = np.zeros((len(rows), len(estimates.names)))
+            L[:, basis.indices] = rows
+            not_estimable[span] |= ~estimates.estimable(L)
+    if not_estimable.any():
         warn(
-            f"The prediction is not estimable for {rows_text(frame.index, doubtful)}: it depends on "
+            f"The prediction is not estimable for {rows_text(frame.index, not_estimable)}: it depends on "
             f"{listing(estimates.names[j] for j in estimates.aliased)}, which the data could not determine."
         )
 
 
-def labelled(fit: Fit, frame: ModelFrame, values: Floats, columns: Sequence[str] | None) -> Vector | Matrix:
-    """Results for the fit's own frame, or for new rows: those all appear, with NaN where a value is missing."""
-    if columns is None:
-        return row_vector(fit, values, frame)
-    return row_matrix(fit, values, columns, frame)
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Give each distinct warning once. A term that warns, as bs() does beyond its knots, does so for every slab."""
+    with collected_warnings() as messages:
+        yield
+    for message in dict.fromkeys(messages):
+        warn(message)

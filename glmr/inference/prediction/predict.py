@@ -1,8 +1,9 @@
-"""Predictions, with standard errors, intervals and each term's contribution."""
+"""predict(): predictions, with standard errors, intervals and each term's contribution."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,20 +11,27 @@ from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Mask
 from glmr.display import Vector
-from glmr.engine.linear.products import squared_row_norms
-from glmr.errors import GlmrError, check_count, check_flag, check_number, choose, warn
+from glmr.errors import GlmrError, Unavailable, check_count, check_flag, check_number, choose, warn
 from glmr.families import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
-from glmr.fit.labelling import row_matrix
-from glmr.fit.records import Basis, Estimates
+from glmr.fit.labelling import row_matrix, row_vector
+from glmr.fit.records import Basis, RandomPrediction
 from glmr.fit.requests import ChosenEffects, Uncertainty
 from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.inference.covariance.vcov import dispersion_of
+from glmr.inference.delta_method import (
+    Prediction,
+    limits_in_range,
+    limits_of_mean,
+    outside_range,
+    row_predictions,
+    unscaled_eta_variances,
+)
 from glmr.inference.prediction.level_values import as_classes
 from glmr.inference.prediction.newdata import (
     check_new_weights,
-    labelled,
+    each_warning_once,
     new_frame,
     warn_if_not_estimable,
     with_gaps_filled,
@@ -35,6 +43,8 @@ from glmr.inference.prediction.term_contributions import (
     term_variances,
 )
 from glmr.inference.wald_statistics import critical_value, reference_df
+
+_JACOBIAN_CELLS = 500_000  # of the part of a jacobian that is written out at once
 
 
 def predict(
@@ -61,19 +71,20 @@ def predict(
     Parameters
     ----------
     newdata : the rows to predict; by default those of the fit.
-    se_fit : give a frame with `fit` and `se_fit`.
+    se_fit : give a frame with `fit` and `se_fit`, the standard error by the delta method.
     interval, level : give a frame with `fit`, `lwr` and `upr`. A "confidence" interval is built on the link
         scale. A "prediction" interval needs a linear model, and takes the new rows' `weights`.
-    terms : which to give under type="terms". Errors and limits then come as further groups of columns.
-    dispersion : replaces the fit's own in the errors.
+    terms : which to give under type="terms". Standard errors and limits then come as further groups of columns.
+    dispersion : replaces the fit's own in the standard errors.
     offset : for `newdata`, where the fit had an array as its offset.
 
     `multinom` and `polr` predict the likeliest "class", as the data spell it, or the "probs" of all.
     `zeroinfl` and `hurdle` predict the "response", either part ("count", "zero"), or the "prob" of each of
-    the counts `at`.
+    the counts `at`. Their intervals are built on the logit scale for probabilities and on the log scale
+    otherwise, and allow for an estimated θ. With several outcomes, `result["se_fit"]` has a column for each.
 
-    A mixed model adds its random effects. `re_form` chooses among them, as in "~ (1 | g)", and "~0" leaves
-    them all out. `allow_new_levels` gives 0 to a new group.
+    A mixed model adds its random effects, and their uncertainty. `re_form` chooses among them, as in
+    "~ (1 | g)", and "~0" leaves them all out. `allow_new_levels` gives a new group effects of exactly 0.
 
     >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
     >>> predict(m, {"conc": [2.5]}, type="response", interval="confidence")
@@ -81,67 +92,116 @@ def predict(
     1 0.6412854 0.5342982 0.7358456
     """
     fit = check_fit(m, "predict")
-    kind = (
-        fit.presentation.prediction_types[0]
-        if type is None
-        else choose("type", type, fit.presentation.prediction_types)
-    )
+    types = fit.presentation.prediction_types
+    type = types[0] if type is None else choose("type", type, types)
     band = "none" if interval is None else choose("interval", interval, ("none", "confidence", "prediction"))
-    errors = Uncertainty(check_flag("se_fit", se_fit), band, check_number("level", level, 0, 1), dispersion)
-    _check_options(kind, errors, terms, weights, offset, newdata)
-    if at is not None and kind != "prob":
-        raise GlmrError('at applies only to type="prob", for a fit by zeroinfl or hurdle.')
+    asked = Uncertainty(check_flag("se_fit", se_fit), band, check_number("level", level, 0, 1), dispersion)
+    _check_options(type, asked, terms, weights, offset, at, has_newdata=newdata is not None)
+
     frame = fit.frame if newdata is None else new_frame(fit, newdata, offset, weights)
     gaps: dict[int, Mask] = {}
-    if kind == "terms" and newdata is not None and frame.n_missing and weights is None:
+    if type == "terms" and newdata is not None and frame.n_missing and weights is None:
         frame, gaps = with_gaps_filled(fit, newdata, frame)
     bases = list(fit.predictors(frame).values())
     if newdata is not None:
         warn_if_not_estimable(fit, bases, frame)
-    groups = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
-    if (effects := fit.random_effects_on(frame, newdata, groups, errors)) is not None:
-        bases[0] = bases[0]._replace(
-            offset=effects.values + (0.0 if bases[0].offset is None else bases[0].offset)
-        )
-    if kind == "terms":
-        return _by_term(fit, frame, bases[0], terms, gaps, errors)
-    if (family := bases[0].family) is None:
-        if errors.wanted:
-            raise fit.refusal("se_fit or interval", "one linear predictor that gives the mean")
-        if dispersion is not None:
-            raise fit.refusal("dispersion", "standard errors of predictions")
-        return _from_several(fit, frame, [basis.eta(fit.estimates.values) for basis in bases], kind, at)
-    basis, estimates = bases[0], fit.estimates
-    variance = None
-    if errors.wanted and effects is None:
-        variance = linear_variance(basis, estimates)
-    elif errors.wanted and effects is not None:
-        variance = np.where(np.isnan(effects.values), np.nan, effects.eta_variance() / estimates.dispersion)
-    parts = _with_errors(fit, frame, family, basis.eta(estimates.values), variance, errors)
-    parts = _on_response_scale(family, parts, frame) if kind == "response" else parts
-    if errors.wanted:
-        return labelled(fit, frame, np.column_stack(list(parts.values())), list(parts))
-    return labelled(fit, frame, parts["fit"], None)
+
+    chosen_effects = ChosenEffects(re_form, check_flag("allow_new_levels", allow_new_levels))
+    random_part = fit.random_effects_on(frame, newdata, chosen_effects, asked)
+    if random_part is not None:
+        fixed_offset = 0.0 if bases[0].offset is None else bases[0].offset
+        bases[0] = bases[0]._replace(offset=random_part.values + fixed_offset)
+
+    if type == "terms":
+        return _by_term(fit, frame, bases[0], terms, gaps, asked)
+    if bases[0].family is None:
+        return _from_several_predictors(fit, frame, bases, type, at, asked)
+    return _from_one_predictor(fit, frame, bases[0], type, random_part, asked)
 
 
-def _from_several(
-    fit: Fit, frame: ModelFrame, etas: list[Floats], kind: str, at: ArrayLike | None
+def _check_options(
+    type: str,
+    asked: Uncertainty,
+    terms: object,
+    weights: object,
+    offset: object,
+    at: object,
+    has_newdata: bool,
+) -> None:
+    """Refuse an argument that would have no effect."""
+    if terms is not None and type != "terms":
+        raise GlmrError('terms applies only to type="terms".')
+    if asked.level != 0.95 and asked.band == "none":
+        raise GlmrError("level applies only to an interval.")
+    if weights is not None and not (asked.band == "prediction" and has_newdata):
+        raise GlmrError("weights applies only to a prediction interval on newdata.")
+    if offset is not None and not has_newdata:
+        raise GlmrError("offset applies only to newdata.")
+    if at is not None and type != "prob":
+        raise GlmrError('at applies only to type="prob", for a fit by zeroinfl or hurdle.')
+
+
+def _labelled(
+    fit: Fit, frame: ModelFrame, parts: dict[str, Floats], columns: Sequence[str] | None = None
 ) -> Vector | pd.DataFrame:
-    if at is not None:
-        counts = [check_count("Each of at", count, least=0) for count in np.ravel(np.array(at, object))]
-        return labelled(
-            fit,
-            frame,
-            fit.response_distribution.count_probabilities(etas, np.array(counts, dtype=float)),
-            list(map(str, counts)),
+    """The result of `predict`, from "fit" and any limits and standard errors.
+
+    Each part has shape (rows,), or (rows, columns) if `columns` are given.
+    """
+    if columns is not None:
+        return _column_groups(fit, frame, parts, columns)
+    if len(parts) == 1:
+        return row_vector(fit, parts["fit"], frame)
+    return row_matrix(fit, np.column_stack(list(parts.values())), list(parts), frame)
+
+
+def _column_groups(
+    fit: Fit, frame: ModelFrame, parts: dict[str, Floats], columns: Sequence[str]
+) -> pd.DataFrame:
+    """A frame with these columns; or, if there are several parts, with a group of them for each."""
+    tables = {name: row_matrix(fit, values, columns, frame) for name, values in parts.items()}
+    if len(tables) == 1:
+        return tables["fit"]
+    return pd.concat(tables, axis=1)
+
+
+# Models whose mean is the inverse link of one linear predictor
+
+
+def _from_one_predictor(
+    fit: Fit,
+    frame: ModelFrame,
+    basis: Basis,
+    type: str,
+    random_part: RandomPrediction | None,
+    asked: Uncertainty,
+) -> Vector | pd.DataFrame:
+    """Predictions of type "link" or "response"."""
+    family = basis.family
+    assert family is not None
+    eta = basis.eta(fit.estimates.values)
+    variances = None
+    if asked.wanted and random_part is not None:
+        unscaled = random_part.eta_variance() / fit.estimates.dispersion
+        variances = np.where(np.isnan(eta), np.nan, unscaled)
+    elif asked.wanted:
+        variances = unscaled_eta_variances(basis, fit.estimates)
+    standard_errors, margins = _standard_errors_and_margins(fit, frame, family, variances, asked)
+    if type != "response":
+        return _labelled(fit, frame, _symmetric_parts(eta, standard_errors, margins))
+
+    outside = outside_range(family, eta)
+    if outside.any():
+        warn(
+            f"The prediction for {rows_text(frame.index, outside)} lies outside the range that the {family.family} "
+            f"family with the {family.link} link allows."
         )
-    if kind != "class":
-        return labelled(fit, frame, fit.mean(etas, kind), fit.outcomes(kind))
-    chances = fit.mean(etas)
-    codes = labelled(
-        fit, frame, np.where(np.isnan(chances.sum(axis=1)), np.nan, chances.argmax(axis=1)), None
-    )
-    return Vector(as_classes(fit, np.nan_to_num(codes, nan=-1).astype(int)), index=codes.index)
+    parts = {"fit": family.linkinv(eta)}
+    if margins is not None:
+        parts["lwr"], parts["upr"] = limits_of_mean(family, eta, margins)
+    if standard_errors is not None:
+        parts["se_fit"] = standard_errors * np.abs(family.mu_eta(eta))
+    return _labelled(fit, frame, parts)
 
 
 def _by_term(
@@ -150,107 +210,165 @@ def _by_term(
     basis: Basis,
     terms: str | Sequence[str] | None,
     gaps: dict[int, Mask],
-    errors: Uncertainty,
+    asked: Uncertainty,
 ) -> pd.DataFrame:
-    chosen = list(range(len(fit.spec.terms.labels)))
-    if terms is not None:
-        chosen = [term_number(fit, label) for label in ([terms] if np.ndim(terms) == 0 else terms)]
-    estimate = term_contributions(fit, basis, chosen)
-    variance = term_variances(fit, basis, chosen) if errors.wanted else estimate
-    for j, term in enumerate(chosen if gaps else ()):
-        unknown = np.any([gaps[i] for i in fit.spec.terms.terms[term]], axis=0)
-        estimate[unknown, j] = variance[unknown, j] = np.nan
-    assert basis.family
-    parts = _with_errors(fit, frame, basis.family, estimate, variance if errors.wanted else None, errors)
-    labels = [fit.spec.terms.labels[term] for term in chosen]
-    tables = {name: row_matrix(fit, values, labels, frame) for name, values in parts.items()}
-    result = pd.concat(tables, axis=1) if errors.wanted else tables["fit"]
+    """Predictions of type "terms". `gaps` has the rows in which each variable was missing."""
+    model_terms = fit.spec.terms
+    if terms is None:
+        chosen = list(range(len(model_terms.labels)))
+    elif np.ndim(terms) == 0:
+        chosen = [term_number(fit, terms)]
+    else:
+        chosen = [term_number(fit, label) for label in terms]
+    contributions = term_contributions(fit, basis, chosen)
+    variances = term_variances(fit, basis, chosen) if asked.wanted else None
+    if gaps:
+        for j, term in enumerate(chosen):
+            unknown = np.any([gaps[i] for i in model_terms.terms[term]], axis=0)
+            contributions[unknown, j] = np.nan
+            if variances is not None:
+                variances[unknown, j] = np.nan
+    assert basis.family is not None
+    standard_errors, margins = _standard_errors_and_margins(fit, frame, basis.family, variances, asked)
+    parts = _symmetric_parts(contributions, standard_errors, margins)
+    result = _column_groups(fit, frame, parts, [model_terms.labels[term] for term in chosen])
     result.attrs["constant"] = float(centres(fit, basis) @ fit.estimates.values[basis.indices])
     return result
 
 
-def _with_errors(
-    fit: Fit,
-    frame: ModelFrame,
-    family: Family,
-    estimate: Floats,
-    variance: Floats | None,
-    errors: Uncertainty,
+def _standard_errors_and_margins(
+    fit: Fit, frame: ModelFrame, family: Family, variances: Floats | None, asked: Uncertainty
+) -> tuple[Floats | None, Floats | None]:
+    """From variances at a dispersion of 1, the standard errors and the intervals' half-widths.
+
+    Each is None unless it was asked for.
+    """
+    dispersion = dispersion_of(fit, asked.dispersion)
+    if variances is None:
+        return None, None
+    standard_errors = np.sqrt(dispersion * variances) if asked.se_fit else None
+    if asked.band == "none":
+        return standard_errors, None
+    if asked.band == "prediction":
+        if not family.kernel.linear:
+            raise GlmrError(
+                f"A prediction interval needs normal errors and the identity link; this is a {family.family} model with the "
+                f'{family.link} link. Use interval="confidence" for the mean, or simulate for new responses.'
+            )
+        # A new response varies about its mean too. Transposing lines the weights up with the rows.
+        variances = (variances.T + 1 / _new_weights(fit, frame)).T
+    critical = critical_value(asked.level, reference_df(fit, asked.dispersion))
+    return standard_errors, critical * np.sqrt(dispersion * variances)
+
+
+def _symmetric_parts(
+    values: Floats, standard_errors: Floats | None, margins: Floats | None
 ) -> dict[str, Floats]:
-    """The columns that were asked for, from the variance at dispersion 1."""
-    parts, scale = {"fit": estimate}, dispersion_of(fit, errors.dispersion)
-    if variance is None:
-        return parts
-    if errors.band == "prediction" and not family.kernel.linear:
-        raise GlmrError(
-            f"A prediction interval needs normal errors and the identity link; this is a {family.family} model with the "
-            f'{family.link} link. Use interval="confidence" for the mean, or simulate for new responses.'
-        )
-    if errors.band != "none":
-        spread = variance if errors.band == "confidence" else (variance.T + 1 / _new_weights(fit, frame)).T
-        half = critical_value(errors.level, reference_df(fit, errors.dispersion)) * np.sqrt(scale * spread)
-        parts |= {"lwr": estimate - half, "upr": estimate + half}
-    if errors.se_fit:
-        parts["se_fit"] = np.sqrt(scale * variance)
+    """The parts of a result on the scale of the link."""
+    parts = {"fit": values}
+    if margins is not None:
+        parts["lwr"] = values - margins
+        parts["upr"] = values + margins
+    if standard_errors is not None:
+        parts["se_fit"] = standard_errors
     return parts
 
 
-def linear_variance(basis: Basis, estimates: Estimates) -> Floats:
-    """Of each row's η, at dispersion 1."""
-    own = np.flatnonzero(np.isin(basis.indices, estimates.non_aliased))
-    return squared_row_norms(
-        basis.design.select(own),
-        estimates.cov_factor[np.searchsorted(estimates.non_aliased, basis.indices[own])],
-    )
-
-
-def _check_options(
-    kind: str, errors: Uncertainty, terms: object, weights: object, offset: object, newdata: object
-) -> None:
-    _, band, level, _ = errors
-    for argument, given, applies, where in (
-        ("terms", terms, kind == "terms", 'type="terms"'),
-        ("level", None if level == 0.95 else level, band != "none", "an interval"),
-        (
-            "weights",
-            weights,
-            band == "prediction" and newdata is not None,
-            "a prediction interval on newdata",
-        ),
-        ("offset", offset, newdata is not None, "newdata"),
-    ):
-        if given is not None and not applies:
-            raise GlmrError(f"{argument} applies only to {where}.")
-
-
 def _new_weights(fit: Fit, frame: ModelFrame) -> float | Floats:
+    """The weights of the responses that a prediction interval is for."""
     weights = frame.numbers("(weights)")
-    if weights is None and "weights" in fit.call.arguments:
+    if weights is not None:
+        check_new_weights(weights, frame)
+        return weights
+    if "weights" in fit.call.arguments:
         warn(
             "The fit is weighted, and the prediction interval takes each new row to have weight 1. Pass weights= to change that."
         )
-    if weights is None:
-        return 1.0
-    check_new_weights(weights, frame)
-    return weights
+    return 1.0
 
 
-def _on_response_scale(family: Family, parts: dict[str, Floats], frame: ModelFrame) -> dict[str, Floats]:
-    eta = parts["fit"]
-    low, high = family.kernel.eta_range
-    slack = 1e-8 * np.abs(eta[np.isfinite(eta)]).max(initial=0)
-    if (outside := (eta < low - slack) | (eta > high + slack)).any():
-        warn(
-            f"The prediction for {rows_text(frame.index, outside)} lies outside the range that the {family.family} "
-            f"family with the {family.link} link allows."
+# Models with several linear predictors
+
+
+def _from_several_predictors(
+    fit: Fit, frame: ModelFrame, bases: list[Basis], type: str, at: ArrayLike | None, asked: Uncertainty
+) -> Vector | pd.DataFrame:
+    """Predictions of any type, for a model such as `multinom` or `zeroinfl`."""
+    if asked.dispersion is not None:
+        raise fit.refusal("dispersion", "a dispersion parameter")
+    if asked.band == "prediction":
+        raise Unavailable(
+            f"A prediction interval needs normal errors and the identity link; this is a fit by {fit.call.name}. "
+            'Use interval="confidence" for a mean or a probability, or simulate for new responses.'
         )
-    result = {"fit": family.linkinv(eta)}
-    if "lwr" in parts:
-        ends = [
-            family.linkinv(np.where(outside, np.nan, np.clip(parts[end], low, high)))
-            for end in ("lwr", "upr")
+    etas = [basis.eta(fit.estimates.values) for basis in bases]
+    if type == "class":
+        if asked.wanted:
+            raise Unavailable(
+                'A predicted class has no standard error or interval. For those of the probabilities, pass type="probs" '
+                '(in augment, type_predict="probs").'
+            )
+        return _likeliest_classes(fit, frame, fit.mean(etas))
+
+    prediction: Prediction = partial(mean_of_type, type)
+    columns = fit.outcomes(type)
+    if at is not None:
+        counts = [check_count("Each of at", count, least=0) for count in np.ravel(np.array(at, object))]
+        prediction = partial(_count_probabilities, np.array(counts, dtype=float))
+        columns = [str(count) for count in counts]
+    values = prediction(fit, etas)
+    parts = {"fit": values}
+    if not asked.wanted:
+        return _labelled(fit, frame, parts, columns)
+
+    categories = fit.outcomes()
+    if categories is not None and columns is None:
+        # Of two categories only the second is shown, but its derivatives near 1 come from the first's.
+        standard_errors = _standard_errors(fit, bases, partial(mean_of_type, "response"), len(categories))[
+            :, -1
         ]
-        result |= {"lwr": np.minimum(*ends), "upr": np.maximum(*ends)}
-    if "se_fit" in parts:
-        result["se_fit"] = parts["se_fit"] * np.abs(family.mu_eta(eta))
+    else:
+        n_outcomes = 1 if columns is None else len(columns)
+        standard_errors = _standard_errors(fit, bases, prediction, n_outcomes).reshape(values.shape)
+    if asked.band == "confidence":
+        margins = critical_value(asked.level, reference_df(fit)) * standard_errors
+        parts["lwr"], parts["upr"] = limits_in_range(
+            values, margins, fit.response_distribution.is_probability(type)
+        )
+    if asked.se_fit:
+        parts["se_fit"] = standard_errors
+    return _labelled(fit, frame, parts, columns)
+
+
+def mean_of_type(type: str, fit: Fit, etas: Sequence[Floats]) -> Floats:
+    """`fit.mean`, in the form that the delta method takes once `type` is bound."""
+    return fit.mean(etas, type)
+
+
+def _count_probabilities(counts: Floats, fit: Fit, etas: Sequence[Floats]) -> Floats:
+    return fit.response_distribution.count_probabilities(etas, counts)
+
+
+@each_warning_once()
+def _standard_errors(fit: Fit, bases: list[Basis], prediction: Prediction, n_outcomes: int) -> Floats:
+    """The standard errors of a prediction, with shape (rows, outcomes), a slab of rows at a time."""
+    n_rows = bases[0].design.n_rows
+    slab_size = max(_JACOBIAN_CELLS // (n_outcomes * len(fit.estimates.names) + 1), 1)
+    result = np.empty((n_rows, n_outcomes))
+    for start in range(0, n_rows, slab_size):
+        rows = np.arange(start, min(start + slab_size, n_rows))
+        slab = []
+        for basis in bases:
+            offset = None if basis.offset is None else basis.offset[rows]
+            slab.append(basis._replace(design=basis.design.take(rows), offset=offset))
+        # As for a GLM, a row that is not estimable has had its warning, and keeps its numbers.
+        quantities = row_predictions(fit, slab, prediction).as_reported()
+        result[rows] = quantities.standard_errors().reshape(len(rows), n_outcomes)
     return result
+
+
+def _likeliest_classes(fit: Fit, frame: ModelFrame, probabilities: Floats) -> Vector:
+    """Each row's likeliest category, as the data spell it."""
+    is_unknown = np.isnan(probabilities.sum(axis=1))
+    codes = row_vector(fit, np.where(is_unknown, np.nan, probabilities.argmax(axis=1)), frame)
+    return Vector(as_classes(fit, np.nan_to_num(codes, nan=-1).astype(int)), index=codes.index)
