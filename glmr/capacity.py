@@ -26,7 +26,7 @@ def check_bytes(needed: float, what: str, advice: str) -> None:
     available = available_bytes()
     if needed > available:
         raise GlmrError(
-            f"{what} needs about {_size(needed)} of memory, and {_size(available)} is available. {advice}"
+            f"{what} needs about {_size_text(needed)} of memory, and {_size_text(available)} is available. {advice}"
         )
 
 
@@ -35,13 +35,14 @@ def available_bytes() -> float:
     return max(0.0, min(_left_in_machine(), _left_in_container(), _left_in_process()))
 
 
-def _size(size: float) -> str:
+def _size_text(size: float) -> str:
+    """A number of bytes as text, such as "1.5 GB"."""
     if size < 1e9:
         return f"{size / 1e6:,.0f} MB"
     return f"{size / 1e9:,.1f} GB"
 
 
-def _entry(file: Path, name: str) -> float | None:
+def _listed_number(file: Path, name: str) -> float | None:
     """The number after `name` in one of Linux's listings; None if there is no such file or line."""
     try:
         found = re.search(rf"^{name}:?\s+(\d+)", file.read_text(errors="replace"), re.MULTILINE)
@@ -51,7 +52,8 @@ def _entry(file: Path, name: str) -> float | None:
 
 
 def _left_in_machine() -> float:
-    kibibytes = _entry(_PROC / "meminfo", "MemAvailable")
+    """The bytes that Linux says are available; elsewhere, all the physical memory."""
+    kibibytes = _listed_number(_PROC / "meminfo", "MemAvailable")
     if kibibytes is not None:
         return 1024 * kibibytes
     with suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
@@ -62,11 +64,12 @@ def _left_in_machine() -> float:
 
 
 def _left_in_container() -> float:
-    """What the limits of the process's control group and of its ancestors leave, in versions 2 and 1."""
+    """The bytes left by the limits of the process's control group (version 2 or 1) and of its ancestors."""
     try:
         memberships = (_PROC / "self/cgroup").read_text()
     except OSError:
         return math.inf
+    # For each version: the controller, the file with the limit, and the entry of memory.stat with the usage.
     versions = [
         ("", "memory.max", "anon"),
         ("memory", "memory.limit_in_bytes", "total_rss"),
@@ -80,13 +83,13 @@ def _left_in_container() -> float:
             with suppress(OSError, ValueError):  # "max" means no limit
                 limit = int((folder / limit_file).read_text())
                 # Cached files are not counted as used, since the system gives them up on demand.
-                used = _entry(folder / "memory.stat", usage_entry) or 0
+                used = _listed_number(folder / "memory.stat", usage_entry) or 0
                 left = min(left, limit - used)
     return left
 
 
 def _left_in_process() -> float:
-    """What `ulimit -v` and `ulimit -d` leave."""
+    """The bytes left by `ulimit -v` and `ulimit -d`."""
     if sys.platform == "win32":
         return math.inf
     import resource
@@ -95,6 +98,6 @@ def _left_in_process() -> float:
     for kind, usage_entry in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         limit = resource.getrlimit(kind)[0]
         if limit != resource.RLIM_INFINITY:
-            kibibytes = _entry(_PROC / "self/status", usage_entry) or 0
+            kibibytes = _listed_number(_PROC / "self/status", usage_entry) or 0
             left = min(left, limit - 1024 * kibibytes)
     return left

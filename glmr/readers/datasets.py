@@ -10,8 +10,9 @@ import pandas as pd
 from glmr.errors import GlmrError, describe, did_you_mean
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-# Inside the package in a wheel; beside it in a checkout.
-FOLDER = _PACKAGE / "_datasets" if (_PACKAGE / "_datasets").is_dir() else _PACKAGE.parent / "datasets"
+FOLDER = _PACKAGE / "_datasets"  # in a wheel
+if not FOLDER.is_dir():
+    FOLDER = _PACKAGE.parent / "datasets"  # in a checkout
 DATASET_NAMES = tuple(sorted((path.stem for path in FOLDER.glob("*.json")), key=str.lower))
 
 
@@ -32,9 +33,7 @@ def data(name: str | None = None) -> pd.DataFrame:
     'Plant species on the Galapagos islands'
     """
     if name is None:
-        sets = {known: _load(known) for known in DATASET_NAMES}
-        rows = {known: (*frame.shape, title) for known, (frame, title) in sets.items()}
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["Rows", "Columns", "Title"])
+        return _catalogue()
     choices = f"The data sets are {', '.join(DATASET_NAMES)}"
     if not isinstance(name, str):
         raise GlmrError(f'name must be text, as in data("bliss"); got {describe(name)}. {choices}.')
@@ -44,16 +43,28 @@ def data(name: str | None = None) -> pd.DataFrame:
     return _load(name)[0]
 
 
+def _catalogue() -> pd.DataFrame:
+    """A row for each data set, with its size and title."""
+    rows = {}
+    for name in DATASET_NAMES:
+        frame, title = _load(name)
+        rows[name] = (*frame.shape, title)
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["Rows", "Columns", "Title"])
+
+
 def _load(name: str) -> tuple[pd.DataFrame, str]:
-    about = json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
-    factors = about.get("factors", {}) | about.get("ordered", {})
+    """The data set and its title. Text becomes a factor, with the levels that the description lists."""
+    description = json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
+    factors = description.get("factors", {}) | description.get("ordered", {})
     frame = pd.read_csv(
         FOLDER / f"{name}.csv", dtype=dict.fromkeys(factors, str), keep_default_na=False, na_values=["", "NA"]
     )
-    labels = frame.pop(about["row_names"]) if "row_names" in about else frame.index + 1
-    frame.index = pd.Index(labels).rename(None)
+    if "row_names" in description:
+        frame.index = pd.Index(frame.pop(description["row_names"])).rename(None)
+    else:
+        frame.index = frame.index + 1
     for column in frame.select_dtypes(exclude=["number", "bool"]):
         values = frame[column].astype("category")
         levels = factors.get(column, values.cat.categories)
-        frame[column] = values.cat.set_categories(levels, ordered=column in about.get("ordered", ()))
-    return frame, about["title"]
+        frame[column] = values.cat.set_categories(levels, ordered=column in description.get("ordered", ()))
+    return frame, description["title"]

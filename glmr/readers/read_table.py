@@ -13,12 +13,12 @@ from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, describe
 from glmr.readers.excel.sheet import open_sheet
 from glmr.readers.failures import TOO_LARGE, within_memory
-from glmr.readers.options import Options, check_options
+from glmr.readers.options import OPTION_NAMES, Options, check_options
 from glmr.readers.sources import Source, find_source, local_path
 from glmr.readers.stored import read_stored
 from glmr.readers.text.table import TextTable
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")  # without leading zeros, and within 64 bits
 
 
 def read_table(
@@ -51,14 +51,15 @@ def read_table(
     path : a file, a folder of Parquet files, an open file or an http(s) URL.
     sep : the separator; "" for any whitespace.
     dec : the decimal mark, "." or ",". The other one may group thousands.
-    header, col_names : whether the table has a line of names; names to use instead (else V1, V2, ...).
+    header : whether the table has a line of names. Without one, the columns are V1, V2, ...
+    col_names : names to use in place of the file's.
     encoding : for a file that is neither Unicode nor Western Windows text, such as "cp1250".
-    skip, nrows : the number of lines above the table; the most rows to read. They switch off the
-        search for a title, and for notes and totals.
+    skip : the number of lines above the table. It switches off the search for a title.
     na_strings : what means missing, besides a blank. It replaces the usual spellings in text columns, and
         adds to them in numeric ones.
     row_names : the column of row labels, by name or position from 1; False for none.
     sheet : the sheet of a workbook, by name or position from 1.
+    nrows : the most rows to read. It switches off the search for notes and totals.
     col_classes : "character" or "numeric" by column name, such as {"zip": "character"}.
     quote : the quotation mark; "" for none.
     fill : pad short rows with missing values, and keep empty ones.
@@ -71,7 +72,8 @@ def read_table(
     1   0.5     2
     2   1.5     8
     """
-    options = check_options({k: v for k, v in locals().items() if k not in ("path", "unknown")} | unknown)
+    arguments = dict(locals())  # At this point it holds only the parameters.
+    options = check_options({option: arguments[option] for option in OPTION_NAMES} | unknown)
     with within_memory("the file"):
         source = find_source(path)
     with within_memory(source.name):
@@ -80,10 +82,11 @@ def read_table(
 
 
 def _read(source: Source, options: Options) -> pd.DataFrame:
-    kind = source.format()
-    if kind == "text" and options.nrows is None:  # the text and its values are held together
+    """The table, with the index that its format gives it."""
+    file_format = source.format()
+    if file_format == "text" and options.nrows is None:  # The text and its values are held together.
         check_bytes(2.0 * source.stored_size, f"Reading {source.name}", TOO_LARGE)
-    if kind in ("text", "Excel"):
+    if file_format in ("text", "Excel"):
         return open_text(source, options).read()
     return read_stored(source, options)
 
@@ -102,17 +105,20 @@ def open_text(source: Source, options: Options) -> TextTable:
 
 
 def _row_index(index: pd.Index[Any], options: Options, file: str) -> pd.Index[Any]:
+    """The row labels, as integers if all are spelt so. Rows without labels are numbered from 1."""
     if any(index.names):
         return index
-    if index.inferred_type == "string" and all(map(_INTEGER.fullmatch, map(str, index))):
+    if index.inferred_type == "string" and all(_INTEGER.fullmatch(str(label)) for label in index):
         index = index.astype("int64")
     numbered = pd.RangeIndex(1, len(index) + 1)
-    # pandas' own numbering, from 0, is no label.
-    if index.equals(numbered) or (not options.row_names and index.equals(numbered - 1)):
+    if index.equals(numbered):
+        return numbered
+    if not options.row_names and index.equals(numbered - 1):  # pandas' own numbering, from 0, is no label.
         return numbered
     if options.row_names and index.has_duplicates:
+        repeated = index[index.duplicated()][0]
         raise GlmrError(
-            f"Row labels must differ, but {describe(index[index.duplicated()][0])} occurs more than once in "
-            f"{file}. Choose another column for row_names, or pass row_names=False."
+            f"Row labels must differ, but {describe(repeated)} occurs more than once in {file}. "
+            "Choose another column for row_names, or pass row_names=False."
         )
     return index

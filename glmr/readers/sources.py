@@ -21,10 +21,12 @@ from glmr.capacity import check_bytes
 from glmr.errors import GlmrError, describe, did_you_mean, listing
 from glmr.readers.failures import TOO_LARGE
 
+# A format is told by its signature: a pattern that the first bytes of the file match.
 _COMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _URL = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]+://")
+_NO_DATA_FILE = re.compile(r"(^|/)(\.|__MACOSX)|/$")  # in a zip archive: a hidden file, or a folder
 _AS_CSV = "Save the table as CSV"
-_PIECE = 1 << 24  # bytes
+_PIECE_SIZE = 1 << 24  # bytes
 _FORMATS = {
     rb"PAR1[\x00-\x08\x0e-\x1f]": "Parquet",
     rb"ARROW1\0": "Arrow",
@@ -35,7 +37,8 @@ _FORMATS = {
     rb"\0{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
 }
-_FOREIGN = {
+# The formats that are not read, with what to do instead.
+_UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": f"an old .xls workbook, or one with a password. {_AS_CSV} or .xlsx",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|.{257}ustar[\0 ]": "a tar, zstd, 7z or rar archive. Unpack it",
     rb"%PDF|\{\\rtf": f"a PDF or RTF document. {_AS_CSV}",
@@ -54,17 +57,20 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The bytes, decompressed. The content tells the format: file names often lie."""
+        """A stream of the bytes, decompressed. The content tells the compression, since file names can be wrong."""
         try:
             with ExitStack() as stack:
-                raw = io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
-                stream: IO[bytes] = stack.enter_context(raw)
+                stream: IO[bytes]
+                if isinstance(self.content, bytes):
+                    stream = stack.enter_context(io.BytesIO(self.content))
+                else:
+                    stream = stack.enter_context(self.content.open("rb"))
                 start = stream.read(8)
                 stream.seek(0)
                 if start.startswith(b"PK\x03\x04"):
                     stream = stack.enter_context(self._unzipped(stream))
-                for magic, opener in _COMPRESSORS.items():
-                    if re.match(magic, start):
+                for signature, opener in _COMPRESSORS.items():
+                    if re.match(signature, start):
                         stream = stack.enter_context(opener(stream))
                 yield stream
         except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -72,8 +78,9 @@ class Source:
             raise GlmrError(f"Cannot read {self.name}: {str(error).rstrip('.')}. {advice}.") from None
 
     def _unzipped(self, stream: IO[bytes]) -> IO[bytes]:
+        """The one file in a zip archive; or the archive itself if it is a workbook."""
         archive = zipfile.ZipFile(stream)
-        names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX)|/$", name)]
+        names = [name for name in archive.namelist() if not _NO_DATA_FILE.search(name)]
         if "xl/workbook.xml" in names:
             stream.seek(0)
             return stream
@@ -90,17 +97,21 @@ class Source:
 
     @property
     def folder(self) -> Path | None:
-        return self.content if isinstance(self.content, Path) and self.content.is_dir() else None
+        """The path if it is a folder, and otherwise None."""
+        if isinstance(self.content, Path) and self.content.is_dir():
+            return self.content
+        return None
 
     def format(self) -> str:
-        """'text', or one of `_FORMATS`."""
+        """The format's name: "text", or a value of `_FORMATS`. One that cannot be read is an error."""
         if self.folder:
             return "Parquet"
         start = self.read(512)
-        if what := next((what for magic, what in _FOREIGN.items() if re.match(magic, start, re.DOTALL)), ""):
-            raise GlmrError(f"{self.name} is {what}.")
-        for magic, file_format in _FORMATS.items():
-            if re.match(magic, start):
+        for signature, explanation in _UNSUPPORTED.items():
+            if re.match(signature, start, re.DOTALL):
+                raise GlmrError(f"{self.name} is {explanation}.")
+        for signature, file_format in _FORMATS.items():
+            if re.match(signature, start):
                 return file_format
         # R's ASCII form has one value on each line, so a damaged file would pass for a table of one column.
         if self.name.lower().endswith((".rds", ".rda", ".rdata")):
@@ -127,11 +138,13 @@ class Source:
 def _read_all(stream: IO[bytes], file: str) -> bytes:
     """The rest of a stream whose length is not known, refused while there is still memory to spare."""
     content = io.BytesIO()
-    while piece := stream.read(_PIECE):
+    while True:
+        piece = stream.read(_PIECE_SIZE)
+        if not piece:
+            return content.getvalue()
         content.write(piece)
         # What is made of the bytes will need at least as much again.
         check_bytes(content.tell(), f"Reading more of {file}", TOO_LARGE)
-    return content.getvalue()
 
 
 def local_path(path: object) -> Path:
@@ -147,13 +160,19 @@ def local_path(path: object) -> Path:
 def file_source(path: Path) -> Source:
     """The source for a file that must exist."""
     if not os.path.exists(path):
-        near = glob.glob("*", root_dir=path.parent)
+        neighbours = glob.glob("*", root_dir=path.parent)
         where = "" if path.is_absolute() else f" The working folder is {Path.cwd()}."
-        raise GlmrError(f"There is no file {str(path)!r}.{did_you_mean(path.name, near)}{where}")
-    if path.is_dir() and not any(Source("", f).read(4) == b"PAR1" for f in path.rglob("*") if f.is_file()):
+        raise GlmrError(f"There is no file {str(path)!r}.{did_you_mean(path.name, neighbours)}{where}")
+    if path.is_dir() and not _has_parquet_file(path):
         raise GlmrError(f"{path} is a folder without Parquet files. Give the name of one file in it.")
-    # A pipe can be read only once.
-    return Source(path.name, path.absolute() if path.is_file() or path.is_dir() else path.read_bytes())
+    if path.is_file() or path.is_dir():
+        return Source(path.name, path.absolute())
+    return Source(path.name, path.read_bytes())  # A pipe can be read only once.
+
+
+def _has_parquet_file(folder: Path) -> bool:
+    files = filter(Path.is_file, folder.rglob("*"))
+    return any(Source("", file).read(4) == b"PAR1" for file in files)
 
 
 def find_source(path: object) -> Source:
@@ -166,10 +185,13 @@ def find_source(path: object) -> Source:
         content = path.read()
     except (OSError, ValueError) as error:
         raise GlmrError(f"Cannot read the open file: {error}. Pass its path instead.") from None
-    return Source("the file", content.encode("utf-8-sig") if isinstance(content, str) else content)
+    if isinstance(content, str):
+        content = content.encode("utf-8-sig")  # The mark saves a search for the encoding.
+    return Source("the file", content)
 
 
 def _download(url: str) -> Source:
+    """The source for an http(s) URL, whose content is fetched once and kept."""
     import http.client
     import urllib.parse
     import urllib.request

@@ -1,4 +1,4 @@
-"""What the formats that store their columns' types have in common."""
+"""Columns of text, dates and labelled codes, and other parts shared by the formats that store their types."""
 
 from __future__ import annotations
 
@@ -19,26 +19,41 @@ _CP1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte 
 
 
 def check_distinct(names: Iterable[str], file: str) -> None:
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise GlmrError(f"{file} has more than one column named {repeated[0]!r}. Rename one.")
+    """Raise if two columns have the same name."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise GlmrError(f"{file} has more than one column named {name!r}. Rename one.")
 
 
 def choose_table(names: list[str], choice: str | None, file: str) -> str:
-    """The name of the table to read."""
-    if choice in names or (choice is None and len(names) == 1):
-        return names[0] if choice is None else choice
-    problem = f"has no table {choice!r}.{did_you_mean(choice, names)} It " if choice is not None else ""
-    raise GlmrError(f"{file} {problem}holds {listing(names, 30)}. Choose by name, as in name={names[0]!r}.")
+    """The name of the table to read: the user's choice, or else the file's only one."""
+    if choice is None and len(names) == 1:
+        return names[0]
+    contents = f"holds {listing(names, 30)}. Choose by name, as in name={names[0]!r}."
+    if choice is None:
+        raise GlmrError(f"{file} {contents}")
+    if choice not in names:
+        raise GlmrError(f"{file} has no table {choice!r}.{did_you_mean(choice, names)} It {contents}")
+    return choice
 
 
 def plain_column(values: pd.Series[Any]) -> pd.Series[Any]:
-    """Logicals and integers in the types that text gives them. Narrow integers would overflow in sums."""
-    kind, gaps = values.dtype.kind, values.dtype.kind in "biu" and values.hasnans
-    if kind == "b" and not gaps:
+    """Logicals and integers in the types that a text file gives them. Narrow integers would overflow in sums.
+
+    Integers with missing values become doubles, unless that would round them.
+    """
+    if values.dtype.kind == "b" and not values.hasnans:
         return values.astype(bool)
-    if kind in "iu" and not ((values > EXACT_INTEGERS) | (gaps and values < -EXACT_INTEGERS)).any():
-        return values.astype(float if gaps else "int64")
-    return values.astype(np.dtype(values.dtype.name.lower())) if kind in "iu" and not gaps else values
+    if values.dtype.kind not in "iu":
+        return values
+    has_huge = (values > EXACT_INTEGERS).any()
+    if values.hasnans:
+        if has_huge or (values < -EXACT_INTEGERS).any():
+            return values
+        return values.astype(float)
+    if has_huge:
+        return values.astype(np.dtype(values.dtype.name.lower()))  # numpy's type: uint64 for UInt64
+    return values.astype("int64")
 
 
 def decode(content: bytes, encoding: str) -> str:
@@ -63,34 +78,38 @@ def date_column(counts: pd.Series[Any], unit: float, name: str, epoch: str = "19
     They are held in microseconds, since nanoseconds end in 2262 and many tables write "no end" as 9999-12-31.
     """
     numbers = counts.to_numpy(dtype=float, na_value=np.nan)
-    known = np.abs(numbers) < _MOST_SECONDS / unit
-    beyond = ~known & ~np.isnan(numbers)
+    in_range = np.abs(numbers) < _MOST_SECONDS / unit
+    beyond = ~in_range & ~np.isnan(numbers)
     if beyond.any():
         warn(
             f"Column {name!r} has dates beyond any calendar, such as {numbers[beyond][0]:g} in row "
             f"{beyond.argmax() + 1}. They were read as missing."
         )
     # Whole steps are counted in integers, since a double cannot count the microseconds of many centuries.
-    fraction, whole = np.modf(np.where(known, numbers, 0))
+    fraction, whole = np.modf(np.where(in_range, numbers, 0))
     step = round(unit * 1e6)
     microseconds = whole.astype(np.int64) * step + np.rint(fraction * step).astype(np.int64)
     times = np.datetime64(epoch, "us") + microseconds.astype("timedelta64[us]")
-    return pd.Series(np.where(known, times, np.datetime64("NaT", "us")))
+    return pd.Series(np.where(in_range, times, np.datetime64("NaT", "us")))
 
 
 def labelled_column(values: pd.Series[Any], labels: Mapping[Any, str], name: str) -> pd.Series[Any]:
-    """A factor with its levels in the order of their codes, if every value has a label."""
+    """A factor with its levels in the order of their codes, if each value has its own label; else the codes."""
     if not labels:
         return values
-    seen = set(values.dropna().unique())
-    codes = [c for c in labels if isinstance(c, str) == (values.dtype.kind == "O") and pd.notna(c)]
+    is_text = values.dtype.kind == "O"
+    codes = [code for code in labels if isinstance(code, str) == is_text and pd.notna(code)]
     labels = {code: labels[code] for code in sorted(codes)}
-    if not (met := [f"{code} = {label}" for code, label in labels.items() if code in seen]):
+    observed = set(values.dropna().unique())
+    observed_labels = {code: label for code, label in labels.items() if code in observed}
+    if not observed_labels:
         return values
-    if seen <= labels.keys() and len({labels[code] for code in seen}) == len(seen):
-        return values.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(labels.values()))))
+    if len(set(observed_labels.values())) == len(observed):
+        levels = list(dict.fromkeys(labels.values()))
+        return values.map(labels).astype(pd.CategoricalDtype(levels))
+    examples = listing(f"{code} = {label}" for code, label in observed_labels.items())
     warn(
-        f"Column {name!r} keeps its codes, since they do not each have a label of their own ({listing(met)}). "
+        f"Column {name!r} keeps its codes, since they do not each have a label of their own ({examples}). "
         "Set codes that mean missing to NaN, and write factor() in a formula if the codes are levels."
     )
     return values

@@ -99,14 +99,24 @@ def from_iso(text: str, display: Display, from_1904: bool) -> str | Moment:
     if display not in (Display.CLOCK, Display.ELAPSED):
         return moment
     # A duration can be stored as the date that has the same number.
-    span = moment - (_START_1904 if from_1904 else _START_1900)
-    if not from_1904 and 0 < span.days <= _FALSE_LEAP_DAY:
+    span = _serial_span(moment, from_1904)
+    if display is Display.ELAPSED or 0 <= span.days < _LONGEST_CLOCK:
+        return span
+    return moment
+
+
+def _serial_span(moment: datetime, from_1904: bool) -> timedelta:
+    """Excel's number for a date, as a duration."""
+    if from_1904:
+        return moment - _START_1904
+    span = moment - _START_1900
+    if 0 < span.days <= _FALSE_LEAP_DAY:
         span -= _DAY
-    return span if display is Display.ELAPSED or 0 <= span.days < _LONGEST_CLOCK else moment
+    return span
 
 
 def _to_milliseconds(seconds: float) -> timedelta:
-    """Excel shows nothing finer, and the digits beyond are rounding error."""
+    """The duration to the nearest millisecond. Excel shows nothing finer, and the rest is rounding error."""
     return timedelta(milliseconds=round(seconds * 1000))
 
 
@@ -114,7 +124,10 @@ def precision_of(moments: Iterable[Moment]) -> str:
     """The unit that shows all of a column's moments in full: "days", "seconds" or "milliseconds"."""
     unit = "days"
     for moment in moments:
-        span = moment - _START_1900 if isinstance(moment, datetime) else moment
+        if isinstance(moment, datetime):
+            span = moment - _START_1900
+        else:
+            span = moment
         if span.microseconds:
             return "milliseconds"
         if span.seconds:
@@ -123,11 +136,15 @@ def precision_of(moments: Iterable[Moment]) -> str:
 
 
 def moment_text(moment: Moment, precision: str) -> str:
-    """Such as 2024-03-01, 2024-03-01 08:30:00, 08:30:00 or 26:00:00, all of which pandas can convert."""
+    """Text that pandas can convert, such as 2024-03-01, 2024-03-01 08:30:00, 08:30:00 or 26:00:00."""
     if isinstance(moment, datetime):
-        return moment.date().isoformat() if precision == "days" else moment.isoformat(" ", precision)
+        if precision == "days":
+            return moment.date().isoformat()
+        return moment.isoformat(" ", precision)
     sign = "-" if moment < timedelta() else ""
     hours, rest = divmod(abs(moment), timedelta(hours=1))
     minutes, seconds = divmod(rest.seconds, 60)
     text = f"{sign}{hours:02}:{minutes:02}:{seconds:02}"
-    return f"{text}.{rest.microseconds // 1000:03}" if precision == "milliseconds" else text
+    if precision == "milliseconds":
+        text += f".{rest.microseconds // 1000:03}"
+    return text

@@ -27,17 +27,21 @@ def open_sheet(source: Source, options: Options) -> TextTable:
     with reading_as("Excel", source.name):
         sheet = _choose_sheet(Workbook(source), options.sheet)
     _check_formulas(sheet, source.name)
-    cells = _closed_up(sheet.cells, source.name)
+    cells = _without_wide_gaps(sheet.cells, source.name)
     dec = options.dec or "."
     options = replace(options, sep="\t")
     if options.na_strings is not None and any(ERROR in row.values() for row in cells.values()):
         options = replace(options, na_strings=(*options.na_strings, ERROR))
     table = TextTable(Source(source.name, _as_lines(cells, dec, source.name)), options)
 
+    # Columns of codes must stay text. Which they are can be told only now that the header is known.
     body = [row for number, row in cells.items() if number >= table.layout.first_line]
-    columns = {name: {row.get(j + 1, "") for row in body} for name, j in table.layout.columns.items()}
-    codes = {name: "character" for name in columns if _are_codes(columns[name], dec)}
-    table.layout.pattern.options = replace(options, col_classes={**codes, **options.col_classes})
+    col_classes = dict(options.col_classes)
+    for name, position in table.layout.columns.items():
+        distinct = {row.get(position + 1, "") for row in body}
+        if _are_codes(distinct, dec):
+            col_classes.setdefault(name, "character")
+    table.layout.pattern.options = replace(options, col_classes=col_classes)
     return table
 
 
@@ -54,51 +58,67 @@ def _choose_sheet(book: Workbook, choice: str | int | None) -> Sheet:
             raise GlmrError(f"{book.file} has no sheet {choice!r}.{hint}")
         return book.read(choice)
     sheets = {title: book.read(title) for title in book.visible or titles[:1]}
-    long = [title for title, sheet in sheets.items() if len(sheet.cells) > 1]
-    tables = [title for title in long if max(map(len, sheets[title].cells.values())) > 1] or long
+    with_rows = [title for title, sheet in sheets.items() if len(sheet.cells) > 1]
+    tables = [title for title in with_rows if max(map(len, sheets[title].cells.values())) > 1]
+    tables = tables or with_rows  # A single column counts only if no sheet has more.
     if len(tables) > 1:
         found = listing(map(repr, tables))
         warn(f"{book.file} has tables in the sheets {found}. The first was read; pass sheet to choose.")
-    return sheets[(tables or list(sheets))[0]]
+    candidates = tables or list(sheets)
+    return sheets[candidates[0]]
 
 
 def _check_formulas(sheet: Sheet, file: str) -> None:
-    if sheet.without_result:
-        raise GlmrError(f"Cell {sheet.without_result} of {file} has a formula but no value. {_RECALCULATE}.")
-    if sheet.only_zeros:
+    """Raise or warn if the formulas' results were never computed."""
+    if sheet.formula_without_result:
+        raise GlmrError(
+            f"Cell {sheet.formula_without_result} of {file} has a formula but no value. {_RECALCULATE}."
+        )
+    if sheet.placeholder_formula:
         warn(
-            f"Every formula in {file}, such as that in cell {sheet.only_zeros}, has the stored result 0, "
+            f"Every formula in {file}, such as that in cell {sheet.placeholder_formula}, has the stored result 0, "
             f"which scripts write in place of a result. {_RECALCULATE}."
         )
 
 
-def _closed_up(cells: Cells, file: str) -> Cells:
-    """The cells with no wide gap between their columns. One that is alone in a column beyond it is left out."""
-    counts = Counter(column for row in cells.values() for column in row)
-    places: dict[int, int] = {}
-    last = 0  # the last column that was kept
+def _without_wide_gaps(cells: Cells, file: str) -> Cells:
+    """The cells with wide gaps between columns narrowed. One that is alone in a column beyond a gap is left out."""
+    counts: Counter[int] = Counter()
+    for row in cells.values():
+        counts.update(row.keys())
+    new_columns: dict[int, int] = {}  # by old column
+    last_old = 0  # the last column that was kept
+    last_new = 0
     has_table = False
     for column in sorted(counts):
-        if has_table and column - last > _WIDEST_GAP and counts[column] == 1:
+        gap = column - last_old
+        if has_table and gap > _WIDEST_GAP and counts[column] == 1:
             continue
-        places[column] = places.get(last, 0) + min(column - last, _WIDEST_GAP)
-        last = column
+        last_old = column
+        last_new += min(gap, _WIDEST_GAP)
+        new_columns[column] = last_new
         has_table = has_table or counts[column] > 1
-    if len(places) == len(counts) and places.get(last, 0) == last:
+    if len(new_columns) == len(counts) and last_new == last_old:
         return cells
 
-    strays = [cell_name(number, j) for number, row in cells.items() for j in row if j not in places]
+    moved: Cells = {}
+    strays = []
+    for number, row in cells.items():
+        for column, value in row.items():
+            if column in new_columns:
+                moved.setdefault(number, {})[new_columns[column]] = value
+            else:
+                strays.append(cell_name(number, column))
     if strays:
         warn(
             f"In {file}, what stands far to the right of the table was left out: {listing(strays)}. "
             "Delete it, or move it into a column of the table."
         )
-    rows = {number: {places[j]: row[j] for j in row if j in places} for number, row in cells.items()}
-    return {number: row for number, row in rows.items() if row}
+    return moved
 
 
 def _as_lines(cells: Cells, dec: str, file: str) -> bytes:
-    """A line for each row of the sheet, with tabs between the cells."""
+    """The sheet as UTF-8 text, with a line for each row and tabs between the cells."""
     width = max((max(row) for row in cells.values()), default=0)
     check_size(width * len(cells), file, "Delete the cells that lie outside the table.")
     moments: dict[int, list[Moment]] = defaultdict(list)
@@ -110,18 +130,19 @@ def _as_lines(cells: Cells, dec: str, file: str) -> bytes:
 
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    last = 0
+    last_number = 0
     for number in sorted(cells):
         line = [""] * width
         for column, value in cells[number].items():
             line[column - 1] = _as_text(value, dec, precisions.get(column, ""))
-        text.write("\n" * (number - last - 1))
+        text.write("\n" * (number - last_number - 1))
         writer.writerow(line)
-        last = number
+        last_number = number
     return text.getvalue().encode("utf-8-sig")
 
 
 def _as_text(value: Value, dec: str, precision: str) -> str:
+    """A cell as a text file would have it. `precision` is that of its column's dates and times."""
     if isinstance(value, str):
         return " ".join(value.splitlines())
     if isinstance(value, Moment):
@@ -133,8 +154,17 @@ def _as_text(value: Value, dec: str, precision: str) -> str:
 
 
 def _are_codes(column: set[Value], dec: str) -> bool:
-    """Whether cells typed as text would suffer as numbers: 007 would lose its zeros, and 1.10 become 1.1."""
+    """True if cells typed as text would suffer as numbers: 007 would lose its zeros, and 1.10 become 1.1."""
     texts = {trimmed(cell) for cell in column if isinstance(cell, str)}
-    values = [value for text in texts if (value := to_number(text, dec)) is not None]
-    merged = any(to_number(text, dec) in column for text in texts if text.endswith("0") and dec in text)
-    return merged or len(set(values)) < len(values) or any(re.fullmatch(r"0\d+", text) for text in texts)
+    if any(re.fullmatch(r"0\d+", text) for text in texts):
+        return True
+    numbers = set()
+    for text in texts:
+        number = to_number(text, dec)
+        if number is None:
+            continue
+        has_trailing_zero = dec in text and text.endswith("0")
+        if number in numbers or (has_trailing_zero and number in column):
+            return True
+        numbers.add(number)
+    return False

@@ -31,29 +31,32 @@ _MEMORY_PER_BYTE = 3  # A cell of 30 bytes of XML takes about 90 as Python's obj
 
 @dataclass
 class Sheet:
-    """The cells that have a value, and the places of formulas that a script left without their results."""
+    """The cells that have a value, and the names of cells with formulas that a script left without their results."""
 
     cells: Cells = field(default_factory=lambda: defaultdict(dict))
-    without_result: str = ""
-    only_zeros: str = ""  # the first formula, if all give 0 and the workbook asks to be recalculated
+    formula_without_result: str = ""  # the first such cell
+    placeholder_formula: str = ""  # the first formula, if all give 0 and the workbook asks to be recalculated
 
 
 def cell_name(row: int, column: int) -> str:
-    """Such as B7."""
+    """The name of a cell, such as B7."""
     from openpyxl.utils.cell import get_column_letter
 
     return f"{get_column_letter(column)}{row}"
 
 
 class Workbook:
-    """`parts` has the name of each sheet's file by its title, and `visible` the titles that are not hidden."""
+    """An .xlsx file, which is a zip archive of XML parts.
+
+    `parts` has the name of each sheet's part by its title, and `visible` the titles that are not hidden.
+    """
 
     def __init__(self, source: Source) -> None:
         self.file = source.name
         self._archive = zipfile.ZipFile(io.BytesIO(source.read()))
         self._names = {name.lower(): name for name in self._archive.namelist()}
-        book = self._root("xl/workbook.xml")
-        links = self._root("xl/_rels/workbook.xml.rels")
+        book = self._parse("xl/workbook.xml")
+        links = self._parse("xl/_rels/workbook.xml.rels")
         self._from_1904 = _is_set(book, "workbookPr", "date1904")
         self._is_stale = _is_set(book, "calcPr", "fullCalcOnLoad")
         self._strings = self._read_strings(_linked(links, "sharedStrings"))
@@ -71,20 +74,24 @@ class Workbook:
                     self.visible.append(title)
 
     def _open(self, part: str) -> IO[bytes]:
+        """A stream of one part, if what is made of it will fit in memory."""
         entry = self._archive.getinfo(self._names.get(part.lower(), part))
         advice = "Save the table as CSV, which bigglm reads in chunks."
         check_bytes(_MEMORY_PER_BYTE * entry.file_size, f"Reading {self.file}", advice)
         return self._archive.open(entry)
 
-    def _root(self, part: str) -> Element:
+    def _parse(self, part: str) -> Element:
+        """The root element of one part."""
         with self._open(part) as stream:
             return parse(stream).getroot()
 
-    def _present(self, parts: dict[str, str]) -> str | None:
+    def _first_present(self, parts: dict[str, str]) -> str | None:
+        """The first of these parts that the archive has. A link may lead nowhere."""
         return next((part for part in parts.values() if part.lower() in self._names), None)
 
     def _read_strings(self, parts: dict[str, str]) -> list[str]:
-        part = self._present(parts)
+        """The shared strings, to which cells of text refer by index."""
+        part = self._first_present(parts)
         if part is None:
             return []
         strings = []
@@ -96,11 +103,11 @@ class Workbook:
         return strings
 
     def _read_displays(self, parts: dict[str, str]) -> dict[int, Display]:
-        """By the number of a style, how it shows a number."""
-        part = self._present(parts)
+        """How each style shows a number, by the style's index."""
+        part = self._first_present(parts)
         if part is None:
             return {}
-        styles = self._root(part)
+        styles = self._parse(part)
         codes = {
             int(entry.get("numFmtId", 0)): entry.get("formatCode", "")
             for entry in styles.iterfind("{*}numFmts/{*}numFmt")
@@ -109,11 +116,13 @@ class Workbook:
         return {style: display_of(number, codes.get(number)) for style, number in enumerate(formats)}
 
     def read(self, title: str) -> Sheet:
+        """The cells of the sheet with this title."""
         sheet = Sheet()
         results: dict[Value, str] = {}  # of formulas, with the first cell that has each
         row = 0
         with self._open(self.parts[title]) as stream:
             for _, element in iterparse(stream):
+                # The first test is the quicker one, and rules out nearly every element.
                 if element.tag.endswith("row") and _tag(element) == "row":
                     row = int(float(element.get("r", row + 1)))
                     self._read_row(element, row, sheet, results)
@@ -121,30 +130,35 @@ class Workbook:
                 elif element.tag.endswith("mergeCell"):
                     _fill_merged(sheet.cells, element.get("ref", ""))
         if self._is_stale and list(results) == [0]:
-            sheet.only_zeros = results[0]
+            sheet.placeholder_formula = results[0]
         return sheet
 
     def _read_row(self, element: Element, row: int, sheet: Sheet, results: dict[Value, str]) -> None:
+        """Add a row's cells to `sheet`, and the results of its formulas to `results`."""
         from openpyxl.utils.cell import coordinate_to_tuple
 
         column = 0
         for cell in element.iterfind("{*}c"):
-            place = cell.get("r")
-            column = coordinate_to_tuple(place)[1] if place else column + 1
+            address = cell.get("r")
+            if address:
+                column = coordinate_to_tuple(address)[1]
+            else:
+                column += 1
             value = self._value(cell)
             is_blank = isinstance(value, str) and not value.strip()
             if not is_blank:
                 sheet.cells[row][column] = value
             if cell.find("{*}f") is None:
                 continue
-            if len(results) < 2:
+            if len(results) < 2:  # Two are enough to show that not all are 0.
                 results.setdefault(value, cell_name(row, column))
             if is_blank and cell.get("t", "n") == "n":  # empty text is a result
-                sheet.without_result = sheet.without_result or cell_name(row, column)
+                sheet.formula_without_result = sheet.formula_without_result or cell_name(row, column)
 
     def _value(self, cell: Element) -> Value:
-        kind = cell.get("t", "n")
-        if kind == "inlineStr":
+        """The value of a cell's element; "" if it has none."""
+        cell_type = cell.get("t", "n")
+        if cell_type == "inlineStr":
             inline = cell.find("{*}is")
             if inline is not None:
                 return _rich_text(inline)
@@ -152,32 +166,36 @@ class Workbook:
         if not text:
             return ""
         display = self._displays.get(int(cell.get("s") or 0), Display.NUMBER)
-        match kind:
-            case "s":
+        match cell_type:
+            case "s":  # a shared string, by its index
                 return self._strings[int(text)]
             case "b":
                 return "TRUE" if text.lower() in _TRUE else "FALSE"
             case "e":
                 return ERROR
-            case "d":
+            case "d":  # a date in the Strict form
                 return from_iso(text, display, self._from_1904)
             case "n":
                 return self._number(text, display)
         return _unescaped(text)
 
     def _number(self, text: str, display: Display) -> Value:
+        """A numeric cell's value, which is a date or a time if its format shows one."""
         try:
-            number = int(text) if text.lstrip("-").isdigit() else float(text)
+            is_integer = text.lstrip("-").isdigit()
+            number = int(text) if is_integer else float(text)
         except ValueError:  # Some programs write text without saying so.
             return _unescaped(text)
         return from_serial(number, display, self._from_1904)
 
 
 def _tag(element: Element) -> str:
+    """The element's tag without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
 def _is_set(book: Element, tag: str, attribute: str) -> bool:
+    """True if the workbook has this setting switched on."""
     return any(element.get(attribute, "").lower() in _TRUE for element in book.iterfind("{*}" + tag))
 
 
@@ -198,7 +216,7 @@ def _rich_text(element: Element) -> str:
 
 
 def _unescaped(text: str) -> str:
-    """_x000D_ stands for the UTF-16 unit 000D, and _x005F_ for an underscore that starts no such escape."""
+    """The text with its escapes undone: _x000D_ is the UTF-16 unit 000D, and _x005F_ an underscore."""
     if "_x" not in text:
         return text
     units = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
@@ -206,10 +224,11 @@ def _unescaped(text: str) -> str:
 
 
 def _fill_merged(cells: Cells, span: str) -> None:
-    """A cell merged down a column gives its value to each row that has other values."""
+    """Give the value of a cell that is merged down a column to each of its rows that has other values."""
     from openpyxl.utils.cell import range_boundaries
 
     left, top, right, bottom = range_boundaries(span)
     if left == right and left in cells.get(top, ()):
-        for row in filter(cells.__contains__, range(top + 1, bottom + 1)):
-            cells[row][left] = cells[top][left]
+        for row in range(top + 1, bottom + 1):
+            if row in cells:
+                cells[row][left] = cells[top][left]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from glmr.errors import GlmrError
 from glmr.readers.stored_columns import plain_column
+from glmr.readers.text.cells import EXACT_INTEGERS
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -33,18 +34,26 @@ def kind_of(field: pa.Field) -> str:
     if name.startswith("run_end_encoded"):
         name = str(field.type.value_type)
     # A polars Categorical lists its values as they were met, which is no order of levels.
-    if name.endswith(("string", "string_view")) or b"_PL_CATEGORICAL" in b"".join(field.metadata or ()):
+    if name.endswith(("string", "string_view")) or _has_metadata_key(field, b"_PL_CATEGORICAL"):
         return "text"
     if name.startswith("timestamp"):
         return f"timestamp in {field.type.tz}" if field.type.tz else "timestamp"
     if _is_unknown_to_arrow(field) and not name.startswith("dictionary"):
         return "extension"
-    return next((kind for start, kind in _KINDS.items() if re.match(start, name)), name)
+    for start, kind in _KINDS.items():
+        if re.match(start, name):
+            return kind
+    return name
+
+
+def _has_metadata_key(field: pa.Field, part: bytes) -> bool:
+    """True if some key of the field's metadata contains `part`."""
+    return any(part in key for key in field.metadata or ())
 
 
 def common_kind(name: str, schemas: Iterable[tuple[str, pa.Schema]]) -> str:
     """The one kind that holds a column in every file. `schemas` are pairs of a file's name and its schema."""
-    found: dict[str, str] = {}
+    found: dict[str, str] = {}  # each kind, with the first file that has it
     for file, schema in schemas:
         if name in schema.names:
             found.setdefault(kind_of(schema.field(name)), file)
@@ -66,21 +75,28 @@ def to_series(column: pa.ChunkedArray, field: pa.Field, kind: str) -> pd.Series[
         column = _with_pandas_type(column, field)
     column = _convertible(column)
     if kind == "text" or column.type == pa.null():
-        column = column.cast({"text": "large_str", "factor": "large_str", "bool": "bool"}.get(kind, "f8"))
+        # A column of nothing but missing values has no type of its own.
+        arrow_types = {"text": "large_str", "factor": "large_str", "bool": "bool"}
+        column = column.cast(arrow_types.get(kind, "float64"))
     values = _converted(column)
     if kind == "factor":
         # polars calls an Enum ordered because it sorts by its levels; it is a plain factor.
-        ordered = getattr(field.type, "ordered", False) and b"_PL_ENUM" not in b"".join(field.metadata or ())
+        ordered = getattr(field.type, "ordered", False) and not _has_metadata_key(field, b"_PL_ENUM")
         values = plain_column(values).astype("category")
         return values.cat.as_ordered() if ordered else values.cat.as_unordered()
-    if kind == "float" and values.dtype != "float32" and not (values.astype(float).abs() >= 2**53).any():
-        values = values.astype(float)  # Long decimals stay exact, as they may be identifiers.
+    if kind == "float" and values.dtype != "float32":
+        doubles = values.astype(float)
+        if not (
+            doubles.abs() >= EXACT_INTEGERS
+        ).any():  # Long decimals stay exact, as they may be identifiers.
+            values = doubles
     return plain_column(values).copy()  # Arrow's own memory is read-only.
 
 
 def _is_unknown_to_arrow(field: pa.Field) -> bool:
-    """Whether the type is one of pandas' own, read before pandas told pyarrow of them."""
-    return bool((field.metadata or {}).get(b"ARROW:extension:name", b"").startswith(b"pandas."))
+    """True if the type is one of pandas' own, read before pandas told pyarrow of them."""
+    extension: bytes = (field.metadata or {}).get(b"ARROW:extension:name", b"")
+    return extension.startswith(b"pandas.")
 
 
 def _with_pandas_type(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray:
@@ -115,6 +131,7 @@ def _convertible(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _converted(column: pa.ChunkedArray) -> pd.Series[Any]:
+    """The column as a Series, with no value rounded or out of range."""
     import pyarrow as pa
 
     values: pd.Series[Any]
@@ -134,7 +151,7 @@ def _converted(column: pa.ChunkedArray) -> pd.Series[Any]:
 
 
 def _factor(column: pa.ChunkedArray) -> pd.Series[Any]:
-    """Arrow allows a level to be missing or repeated, and pandas does not."""
+    """A dictionary column as a categorical. Arrow allows a level to be missing or repeated, and pandas does not."""
     import pyarrow as pa
 
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
@@ -143,7 +160,9 @@ def _factor(column: pa.ChunkedArray) -> pd.Series[Any]:
         return pd.Series([], dtype="category")
     distinct = levels[0].append(levels[1:]).dropna().unique()
     codes = []
-    for chunk, own in zip(chunks, levels, strict=True):
-        places = np.append(distinct.get_indexer(own), -1)
-        codes.append(places[chunk.indices.cast(pa.int64()).fill_null(-1).to_numpy()])
+    for chunk, chunk_levels in zip(chunks, levels, strict=True):
+        # The code -1 means missing, and picks the -1 at the end.
+        new_codes = np.append(distinct.get_indexer(chunk_levels), -1)
+        old_codes = chunk.indices.cast(pa.int64()).fill_null(-1).to_numpy()
+        codes.append(new_codes[old_codes])
     return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), distinct, column.type.ordered))

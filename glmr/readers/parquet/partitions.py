@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
@@ -21,23 +22,26 @@ _NUMBER = re.compile(r"-?((0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|inf)|nan")
 
 
 def partition_columns(paths: Sequence[Path], base: Path, schemas: Sequence[pa.Schema]) -> dict[str, pa.Array]:
-    """By variable, its value for each file. Only the folders below `base` count.
+    """For each variable, an array of its value in each file. Only the folders below `base` count.
 
     A name holds only text, so the type comes from the metadata that pandas leaves in the files. A variable
     that all the files also hold as a column is left to them.
     """
-    found = [_named_values(path.parent.parts[len(base.parts) :]) for path in paths]
-    entries = [entry for schema in schemas for entry in (schema.pandas_metadata or {}).get("columns", [])]
-    described = {entry.get("field_name", entry["name"]): entry for entry in entries}
+    values_by_file = [_named_values(path.parent.parts[len(base.parts) :]) for path in paths]
+    descriptions = {}
+    for schema in schemas:
+        for entry in (schema.pandas_metadata or {}).get("columns", []):
+            descriptions[entry.get("field_name", entry["name"])] = entry
     columns = {}
-    for name in dict.fromkeys(name for values in found for name in values):
+    for name in dict.fromkeys(chain.from_iterable(values_by_file)):
         if not all(name in schema.names for schema in schemas):
-            texts = [values.get(name) for values in found]
-            columns[name] = _typed(name, texts, described.get(name))
+            texts = [values.get(name) for values in values_by_file]
+            columns[name] = _typed(name, texts, descriptions.get(name))
     return columns
 
 
 def _named_values(folders: Sequence[str]) -> dict[str, str | None]:
+    """The value, as text, of each variable in these names of folders. None is missing."""
     values: dict[str, str | None] = {}
     for folder in folders:
         name, equals, text = folder.partition("=")
@@ -47,6 +51,7 @@ def _named_values(folders: Sequence[str]) -> dict[str, str | None]:
 
 
 def _typed(name: str, texts: list[str | None], entry: Mapping[str, Any] | None) -> pa.Array:
+    """A variable's values in their type. `entry` is pandas' description of the column, if there is one."""
     import pyarrow as pa
 
     if entry is None:
@@ -89,7 +94,7 @@ def _as_described(texts: pa.Array, pandas_type: str, numpy_type: str, details: M
 
 
 def _as_spelt(texts: list[str | None]) -> pa.Array:
-    """Without metadata: logicals or numbers if all are spelt so and stay distinct; otherwise text."""
+    """The values as logicals or numbers if all are spelt so and stay distinct, and otherwise as text."""
     import pyarrow as pa
 
     column = pa.array(texts, pa.string())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,14 +20,13 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
-_ASIDE = re.compile(r"(?i)(\.(md|txt|json|ya?ml|log|ini|pdf|html)|/(readme|licen[cs]e))$")  # beside the data
+# Files that may lie in a folder beside the data.
+_NOT_DATA = re.compile(r"(?i)(\.(md|txt|json|ya?ml|log|ini|pdf|html)|/(readme|licen[cs]e))$")
 
 
-def read_parquet(where: Path | IO[bytes], file_name: str) -> pd.DataFrame:
-    """A file; or a folder, with its subfolders and the variables in their names, such as year=2024."""
-    if isinstance(where, Path):
-        return _read_folder(where)
-    file = open_parquet(where)
+def read_parquet(content: bytes, file_name: str) -> pd.DataFrame:
+    """The table in one Parquet file."""
+    file = open_parquet(io.BytesIO(content))
     check_size(_cell_count(file.schema_arrow, file.metadata.num_rows), file_name)
     return from_arrow(file.read(use_threads=False), as_written(file.schema_arrow, file.metadata))
 
@@ -58,19 +58,22 @@ def _cell_count(schema: pa.Schema, n_rows: int) -> float:
     return n_rows * (n_wide + n_narrow / 8)
 
 
-def _read_folder(folder: Path) -> pd.DataFrame:
+def read_parquet_folder(folder: Path) -> pd.DataFrame:
+    """The table in a folder and its subfolders, with the variables in their names, such as year=2024."""
     import pyarrow as pa
     from pyarrow import dataset
 
-    paths = [Path(path) for path in dataset.dataset(folder, pa.schema([])).files if not _ASIDE.search(path)]
+    listed = dataset.dataset(folder, pa.schema([])).files
+    paths = [Path(path) for path in listed if not _NOT_DATA.search(path)]
     schemas = []
-    needed = 0.0
+    n_cells = 0.0
     for path in paths:
         with open_parquet(path) as file:
-            schemas.append(as_written(file.schema_arrow, file.metadata))
-            needed += _cell_count(schemas[-1], file.metadata.num_rows)
-        check_distinct(schemas[-1].names, path.name)
-    check_size(needed, folder.name)
+            schema = as_written(file.schema_arrow, file.metadata)
+            n_cells += _cell_count(schema, file.metadata.num_rows)
+        check_distinct(schema.names, path.name)
+        schemas.append(schema)
+    check_size(n_cells, folder.name)
 
     partitions = partition_columns(paths, folder, schemas)
     tables = []
@@ -83,33 +86,47 @@ def _read_folder(folder: Path) -> pd.DataFrame:
                 schemas[number] = schemas[number].append(table.field(name))
         tables.append(table)
     frame = _stacked(tables, schemas, [str(path.relative_to(folder)) for path in paths])
-
-    # A stored range belongs to one file's rows. Partitions each have the range of the whole, but other rows.
-    indexes = [stored_index(schema, len(table)) for schema, table in zip(schemas, tables, strict=True)]
-    spans = [span for _, span in indexes if span is not None and (span.name or len(paths) == 1)]
-    span = spans[0].append(spans[1:]) if len(spans) == len(paths) else None
-    return _indexed(frame, indexes[0][0], span)
+    index_names, _ = stored_index(schemas[0], len(tables[0]))
+    return _with_index(frame, index_names, _joined_ranges(tables, schemas))
 
 
-def repeated(values: pa.Array, place: int, rows: int) -> pa.Array:
-    """A column that has one of the values in all its rows."""
+def _joined_ranges(tables: Sequence[pa.Table], schemas: Sequence[pa.Schema]) -> pd.Index[int] | None:
+    """The files' stored ranges, end to end; None unless each has one that labels its own rows."""
+    ranges = []
+    for table, schema in zip(tables, schemas, strict=True):
+        _, stored_range = stored_index(schema, len(table))
+        # A stored range belongs to one file's rows. Partitions each have the range of the whole, but other rows.
+        if stored_range is None or (len(tables) > 1 and not stored_range.name):
+            return None
+        ranges.append(stored_range)
+    joined: pd.Index[int] = ranges[0].append(ranges[1:])
+    return joined
+
+
+def repeated(values: pa.Array, index: int, n_rows: int) -> pa.Array:
+    """A column that has `values[index]` in all its rows."""
     import pyarrow as pa
 
-    return values.take(pa.repeat(place, rows))
+    return values.take(pa.repeat(index, n_rows))
 
 
 def _stacked(tables: Sequence[pa.Table], schemas: Sequence[pa.Schema], files: Sequence[str]) -> pd.DataFrame:
     """The rows of all the tables. A column is missing in the rows of a file that lacks it."""
     import pyarrow as pa
 
+    fields_by_name: dict[str, list[pa.Field]] = {}
+    for schema in schemas:
+        for field in schema:
+            fields_by_name.setdefault(field.name, []).append(field)
     columns = {}
-    for name in dict.fromkeys(name for schema in schemas for name in schema.names):
+    for name, fields in fields_by_name.items():
         kind = common_kind(name, zip(files, schemas, strict=True))
-        fields = [schema.field(name) for schema in schemas if name in schema.names]
         parts = []
         for table in tables:
             part = table[name] if name in table.column_names else pa.nulls(len(table))
-            parts.append(pa.table({name: part.cast("large_str") if kind == "text" else part}))
+            if kind == "text":
+                part = part.cast("large_str")
+            parts.append(pa.table({name: part}))
         whole = pa.concat_tables(parts, promote_options="permissive")[name]
         field = next((field for field in fields if kind_of(field) == kind), fields[0])
         columns[name] = to_series(whole, field, kind)
@@ -121,31 +138,45 @@ def as_written(schema: pa.Schema, stored: pa.parquet.FileMetaData) -> pa.Schema:
     import pyarrow as pa
 
     encoded = (stored.metadata or {}).get(b"ARROW:schema")
-    for field in pa.ipc.read_schema(pa.py_buffer(base64.b64decode(encoded))) if encoded else ():
-        if pa.types.is_dictionary(field.type) and (place := schema.get_field_index(field.name)) >= 0:
-            schema = schema.set(place, field)
+    if not encoded:
+        return schema
+    original = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(encoded)))
+    for field in original:
+        index = schema.get_field_index(field.name)
+        if pa.types.is_dictionary(field.type) and index >= 0:
+            schema = schema.set(index, field)
     return schema
 
 
 def from_arrow(table: pa.Table, schema: pa.Schema | None = None) -> pd.DataFrame:
     """An Arrow table or batch as a frame. Its index is the stored one, or else counts from 1."""
-    schema = table.schema if schema is None else schema
+    if schema is None:
+        schema = table.schema
     check_distinct(schema.names, "The table")
     columns = {field.name: to_series(table[field.name], field, kind_of(field)) for field in schema}
     frame = pd.DataFrame(columns, index=pd.RangeIndex(table.num_rows), copy=False)
-    return _indexed(frame, *stored_index(schema, len(frame)))
+    index_names, stored_range = stored_index(schema, len(frame))
+    return _with_index(frame, index_names, stored_range)
 
 
-def _indexed(frame: pd.DataFrame, names: list[str], span: pd.Index[int] | None) -> pd.DataFrame:
+def _with_index(frame: pd.DataFrame, names: list[str], stored_range: pd.Index[int] | None) -> pd.DataFrame:
+    """The frame indexed by these columns, or else by the range, or else from 1."""
     if names:
-        return frame.set_index(names).rename_axis([None if UNNAMED_INDEX.fullmatch(n) else n for n in names])
-    return frame.set_axis(frame.index + 1 if span is None else span)
+        level_names = [None if UNNAMED_INDEX.fullmatch(name) else name for name in names]
+        return frame.set_index(names).rename_axis(level_names)
+    if stored_range is not None:
+        return frame.set_axis(stored_range)
+    return frame.set_axis(frame.index + 1)
 
 
-def stored_index(schema: pa.Schema, rows: int) -> tuple[list[str], pd.Index[int] | None]:
+def stored_index(schema: pa.Schema, n_rows: int) -> tuple[list[str], pd.Index[int] | None]:
     """The columns that hold a pandas index; and the index itself if it is a range, which has no column."""
     entries = (schema.pandas_metadata or {}).get("index_columns", [])
     names = [name for name in schema.names if name in entries or UNNAMED_INDEX.fullmatch(name)]
-    ranges = [entry for entry in entries if isinstance(entry, dict)]
-    spans = [pd.RangeIndex(r["start"], r["stop"], r["step"], name=r["name"]) for r in ranges]
-    return names, next((s for s in spans if len(s) == rows and (s.name or s.start or s.step != 1)), None)
+    for entry in entries:
+        if isinstance(entry, dict):
+            stored_range = pd.RangeIndex(entry["start"], entry["stop"], entry["step"], name=entry["name"])
+            is_default = not entry["name"] and entry["start"] == 0 and entry["step"] == 1
+            if len(stored_range) == n_rows and not is_default:
+                return names, stored_range
+    return names, None

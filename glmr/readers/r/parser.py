@@ -63,6 +63,7 @@ class Type(IntEnum):
     REFERENCE = 255
 
 
+# The types that are stored as a chain of links.
 _CHAINS = {Type.PAIRLIST, Type.CLOSURE, Type.PROMISE, Type.CALL, Type.DOTS}
 _WITHOUT_CONTENT = {
     Type.NULL,
@@ -73,6 +74,8 @@ _WITHOUT_CONTENT = {
     Type.MISSING_ARGUMENT,
     Type.UNBOUND_VALUE,
 }
+# Each object starts with an integer of flags.
+_TYPE_BITS = 0xFF
 _HAS_ATTRIBUTES = 1 << 9
 _HAS_TAG = 1 << 10
 _ENCODING_BITS = 0b1100 << 12
@@ -114,20 +117,29 @@ def parse(content: bytes) -> Contents:
     if content.startswith((b"A", b"RDA")):
         # The ASCII form escapes the line ends within strings, so those that remain can all be made alike.
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    start = content.index(b"\n") + 1 if is_workspace else 0
-    stream = _Ascii(content, start) if content[start : start + 1] == b"A" else _Binary(content, start)
+    start = 0
+    if is_workspace:  # It has a first line of its own, such as RDX3.
+        start = content.index(b"\n") + 1
+    stream: _Ascii | _Binary
+    if content.startswith(b"A", start):
+        stream = _Ascii(content, start)
+    else:
+        stream = _Binary(content, start)
     version = stream.integer()
     stream.numbers("i4", 2)  # the R that wrote the file, and the oldest that reads it
     if version not in (2, 3):
         raise UnknownTypeError(f"version {version} of the format")
-    contents = Contents(stream.string(stream.integer()).decode() if version == 3 else "utf-8", [])
+    encoding = "utf-8"
+    if version == 3:
+        encoding = stream.string(stream.integer()).decode()
+    contents = Contents(encoding, [])
     parser = _Parser(stream)
     if not is_workspace:
         contents.objects.append((None, parser.read()))
         return contents
     # A workspace is a pairlist. Taking it link by link keeps the objects before one that cannot be read.
     try:
-        while stream.integer() & 0xFF == Type.PAIRLIST:
+        while stream.integer() & _TYPE_BITS == Type.PAIRLIST:
             name = parser.read().value
             contents.objects.append((name, parser.read()))
     except UnknownTypeError as error:
@@ -145,6 +157,7 @@ class _Binary:
         self.unpack_integer = struct.Struct(f"{self.order}i").unpack_from
 
     def _advance(self, size: int) -> int:
+        """Move on by `size` bytes, and return the position from before."""
         start = self.position
         self.position += size
         if size < 0 or self.position > len(self.content):
@@ -156,7 +169,7 @@ class _Binary:
         return value
 
     def numbers(self, code: str, count: int) -> NDArray[Any]:
-        """A view of the file's bytes, so an object that is not wanted takes no memory."""
+        """The next `count` numbers, as a view of the file's bytes: an object that is not wanted takes no memory."""
         dtype = np.dtype(self.order + code)
         return np.frombuffer(self.content, dtype, count, self._advance(count * dtype.itemsize))
 
@@ -208,6 +221,8 @@ _Step = Generator["_Step", Node, Node]
 
 
 class _Parser:
+    """Reads one object after another from a stream."""
+
     def __init__(self, stream: _Binary | _Ascii) -> None:
         self.stream = stream
         self.references: list[Node] = []  # symbols and environments, which later objects refer to by number
@@ -227,17 +242,21 @@ class _Parser:
         return node
 
     def _object(self, flags: int | None = None) -> _Step:
+        """The step that reads one object. `flags` is its first integer, if that has been read already."""
         stream = self.stream
         if flags is None:
             flags = stream.integer()
-        node = Node(flags & 0xFF)
+        node = Node(flags & _TYPE_BITS)
         if node.type in _WITHOUT_CONTENT:
             return node
         if node.type in _CHAINS:
             return (yield self._chain(flags))
         match node.type:
             case Type.REFERENCE:
-                return self.references[((flags >> 8) or stream.integer()) - 1]
+                number = flags >> 8
+                if number == 0:  # It is too large to fit among the flags.
+                    number = stream.integer()
+                return self.references[number - 1]
             case Type.SYMBOL:
                 node.value = self._strings(1)[0]
                 self.references.append(node)
@@ -264,15 +283,19 @@ class _Parser:
             case Type.LIST | Type.EXPRESSION:
                 node.value = []
                 for _ in range(self._length()):
-                    node.value.append((yield self._object()))
+                    element = yield self._object()
+                    node.value.append(element)
             case Type.BYTE_CODE:
                 stream.integer()  # the number of shared calls
                 yield self._byte_code()
             case _:
                 node.value = self._atomic(node.type)
         if flags & _HAS_ATTRIBUTES:
-            pairs = (yield self._object()).value or []
-            node.attributes = {tag[0].decode("latin-1"): value for tag, value in pairs if tag}
+            pairlist = yield self._object()
+            for tag, value in pairlist.value or []:
+                if tag:
+                    name, _ = tag
+                    node.attributes[name.decode("latin-1")] = value
         return node
 
     def _atomic(self, code: int) -> Any:
@@ -296,14 +319,17 @@ class _Parser:
         raise UnknownTypeError(f"an object of type {code}")
 
     def _length(self) -> int:
+        """The length of the vector that follows."""
         length = self.stream.integer()
         if length != -1:
             return length
         # A length of 2^31 or more follows in two halves.
         upper = self.stream.integer()
-        return (upper << 32) + self.stream.integer() % 2**32
+        lower = self.stream.integer() % 2**32
+        return (upper << 32) + lower
 
     def _strings(self, count: int) -> list[String]:
+        """The next `count` strings, not yet decoded."""
         strings: list[String] = []
         distinct: dict[String, String] = {}  # a repeated string is kept once
         for _ in range(count):
@@ -319,17 +345,20 @@ class _Parser:
 
     def _chain(self, flags: int) -> _Step:
         """A pairlist, or what is stored like one: links of attributes, a tag, a value and the next link."""
-        node = Node(flags & 0xFF, [])
-        while flags & 0xFF in _CHAINS:
+        node = Node(flags & _TYPE_BITS, [])
+        while flags & _TYPE_BITS in _CHAINS:
             if flags & _HAS_ATTRIBUTES:
                 yield self._object()
             tag = None
             if flags & _HAS_TAG:
-                tag = (yield self._object()).value
-            node.value.append((tag, (yield self._object())))
+                symbol = yield self._object()
+                tag = symbol.value
+            value = yield self._object()
+            node.value.append((tag, value))
             flags = self.stream.integer()
-        if flags & 0xFF != Type.NULL:  # the last link may hold a value in place of the next
-            node.value.append((None, (yield self._object(flags))))
+        if flags & _TYPE_BITS != Type.NULL:  # the last link may hold a value in place of the next
+            value = yield self._object(flags)
+            node.value.append((None, value))
         return node
 
     def _byte_code(self) -> _Step:
@@ -337,7 +366,10 @@ class _Parser:
         yield self._object()
         for _ in range(self.stream.integer()):
             code = self.stream.integer()
-            yield self._byte_code() if code == Type.BYTE_CODE else self._constant(code)
+            if code == Type.BYTE_CODE:
+                yield self._byte_code()
+            else:
+                yield self._constant(code)
         return Node(Type.BYTE_CODE)
 
     def _constant(self, code: int) -> _Step:

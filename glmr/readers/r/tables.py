@@ -35,6 +35,7 @@ def read_r(content: bytes, options: Options, file: str) -> pd.DataFrame:
             options.refuse(["name"], f"{file}, which holds one table without a name")
             return _frame(saved, file)
         objects = _list_elements(saved)
+
     tables = [name for name, item in objects.items() if _is_table(item)]
     if contents.unread:
         problem = f"{file} has {contents.unread}, which glmr cannot read, nor what follows it."
@@ -43,8 +44,10 @@ def read_r(content: bytes, options: Options, file: str) -> pd.DataFrame:
         if options.name is None:
             warn(f"{problem} The tables before it are {listing(tables)}.")
     if not tables:
-        found = "no data frame, matrix or table" + (f", only {listing(objects)}" if objects else "")
-        raise GlmrError(f"{file} holds {found}. In R, make one with as.data.frame.")
+        others = f", only {listing(objects)}" if objects else ""
+        raise GlmrError(
+            f"{file} holds no data frame, matrix or table{others}. In R, make one with as.data.frame."
+        )
     return _frame(objects[choose_table(tables, options.name, file)], file)
 
 
@@ -70,37 +73,46 @@ def _native_encoding(contents: Contents) -> str:
 
 
 def _is_table(item: RObject) -> bool:
+    """True for a data frame, a matrix or a contingency table."""
     if item.type == Type.LIST:
         return "data.frame" in item.classes
     return item.has("dim") and item.is_vector and (len(item.shape) == 2 or "table" in item.classes)
 
 
 def _frame(table: RObject, file: str) -> pd.DataFrame:
-    if table.type != Type.LIST and not {"table", "ftable"}.isdisjoint(table.classes):
-        return _long_form(table, file)
+    """A data frame, a matrix or a contingency table as a pandas frame, with its row names."""
     if table.type == Type.LIST:
-        rows = _row_count(table)
+        n_rows = _row_count(table)
         labels = table.attribute("row.names")
+    elif "table" in table.classes or "ftable" in table.classes:
+        return _long_form(table, file)
     else:
-        rows = table.shape[0]
+        n_rows = table.shape[0]
         labels = _dimnames(table, 0)
-    has_labels = labels.is_vector and labels.length == rows
-    check_size(_cell_count(table) + has_labels * labels.cells, file)
+    has_labels = labels.is_vector and labels.length == n_rows
+    n_cells = _cell_count(table)
+    if has_labels:
+        n_cells += labels.n_cells
+    check_size(n_cells, file)
+
     columns = _columns(table, "")
     check_distinct([name for name, _ in columns], file)
     for name, values in columns:
-        if len(values) != rows:
+        if len(values) != n_rows:
             raise GlmrError(
-                f"Column {name!r} of {file} has {len(values):,} values, but the table has {rows:,} rows. "
+                f"Column {name!r} of {file} has {len(values):,} values, but the table has {n_rows:,} rows. "
                 "In R, make the table anew with data.frame()."
             )
-    frame = pd.DataFrame(dict(columns), index=pd.RangeIndex(rows))
-    if has_labels and not labels.stored().hasnans:
-        frame.index = pd.Index(labels.stored())
+    frame = pd.DataFrame(dict(columns), index=pd.RangeIndex(n_rows))
+    if has_labels:
+        row_names = labels.stored()
+        if not row_names.hasnans:
+            frame.index = pd.Index(row_names)
     return frame
 
 
 def _row_count(frame: RObject) -> int:
+    """The number of rows of a data frame."""
     labels = frame.attribute("row.names")
     if labels.type == Type.INTEGER and labels.length == 2:
         first, second = labels.stored()
@@ -110,13 +122,16 @@ def _row_count(frame: RObject) -> int:
         return labels.length
     # A list that was merely given the class has no row names.
     first_column = frame.items()[0]
-    return (first_column.shape or [first_column.length])[0]
+    if first_column.shape:
+        return first_column.shape[0]
+    return first_column.length
 
 
 def _cell_count(item: RObject) -> int:
+    """The size of a table in cells of eight bytes, found without expanding it."""
     if "data.frame" in item.classes:
         return sum(map(_cell_count, item.items()))
-    return item.cells
+    return item.n_cells
 
 
 def _columns(item: RObject, name: str) -> _Columns:
@@ -125,8 +140,8 @@ def _columns(item: RObject, name: str) -> _Columns:
     if item.type == Type.LIST and "data.frame" in item.classes:
         names = item.attribute("names").labels() or [""] * item.length
         columns = []
-        for place, (head, column) in enumerate(zip(names, item.items(), strict=True)):
-            columns += _columns(column, prefix + (head or f"V{place + 1}"))
+        for j, (column_name, column) in enumerate(zip(names, item.items(), strict=True)):
+            columns += _columns(column, prefix + (column_name or f"V{j + 1}"))
         return columns
     shape = item.shape
     if not item.is_vector or len(shape) > 2:
@@ -137,17 +152,19 @@ def _columns(item: RObject, name: str) -> _Columns:
         _warn_of_contrasts(item, name)
     if len(shape) != 2 or (name and shape[1] == 1):
         return [(name, values)]
-    rows, width = shape
+
+    n_rows, n_columns = shape
+    names = _dimnames(item, 1).labels() or [""] * n_columns
     columns = []
-    for place, head in enumerate(_dimnames(item, 1).labels() or [""] * width):
-        numbered = str(place + 1) if name else f"V{place + 1}"
-        part = values.iloc[place * rows : (place + 1) * rows]
-        columns.append((prefix + (head or numbered), part.reset_index(drop=True)))
+    for j, column_name in enumerate(names):
+        default_name = str(j + 1) if name else f"V{j + 1}"
+        part = values.iloc[j * n_rows : (j + 1) * n_rows]  # R stores a matrix by columns.
+        columns.append((prefix + (column_name or default_name), part.reset_index(drop=True)))
     return columns
 
 
 def _warn_of_contrasts(factor: RObject, name: str) -> None:
-    """A pandas column has no place for the contrasts that R keeps with a factor, so say how to pass them."""
+    """Say how to pass the contrasts that R keeps with a factor, since a pandas column cannot hold them."""
     contrasts = factor.attribute("contrasts")
     default = "contr.poly" if "ordered" in factor.classes else "contr.treatment"
     argument = "matrix"  # stands for one that is sparse, or too long to quote
@@ -170,18 +187,21 @@ def _warn_of_contrasts(factor: RObject, name: str) -> None:
 
 def _coding_name(matrix: np.ndarray[Any, Any]) -> str:
     """The function of R that gives this contrast matrix (levels, columns); empty if there is none."""
-    levels, width = matrix.shape
-    if width != levels - 1:
+    n_levels, n_columns = matrix.shape
+    if n_columns != n_levels - 1:
         return ""
-    identity = np.eye(levels)
-    scores = np.linspace(-1, 1, levels)
-    orthogonal, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scores, width))
+    identity = np.eye(n_levels)
+    helmert = np.diag(np.arange(n_levels)) - np.triu(np.ones((n_levels, n_levels)), 1)
+    # Orthonormal polynomials in equally spaced scores, each with a positive leading coefficient.
+    scores = np.linspace(-1, 1, n_levels)
+    Q, R = np.linalg.qr(np.polynomial.legendre.legvander(scores, n_columns))
+    polynomials = Q * np.sign(np.diag(R))
     codings = {
         "contr.treatment": identity[:, 1:],
         "contr.SAS": identity[:, :-1],
         "contr.sum": identity[:, :-1] - identity[:, -1:],
-        "contr.helmert": (np.diag(np.arange(levels)) - np.triu(np.ones((levels, levels)), 1))[:, 1:],
-        "contr.poly": (orthogonal * np.sign(np.diag(triangle)))[:, 1:],
+        "contr.helmert": helmert[:, 1:],
+        "contr.poly": polynomials[:, 1:],
     }
     return next((name for name, coding in codings.items() if np.allclose(matrix, coding)), "")
 
@@ -195,24 +215,31 @@ def _dimnames(array: RObject, axis: int) -> RObject:
 def _long_form(table: RObject, file: str) -> pd.DataFrame:
     """A contingency table as as.data.frame gives it: a row for each cell, the first factor varying fastest."""
     is_flat = "ftable" in table.classes
-    groups = [table.attribute(name) for name in (("row.vars", "col.vars") if is_flat else ("dimnames",))]
-    margins = [margin for group in groups for margin in group.items()]
+    attributes = ["row.vars", "col.vars"] if is_flat else ["dimnames"]
+    margins: list[RObject] = []  # each factor's levels
+    names: list[str] = []
+    for attribute in attributes:
+        margins += table.attribute(attribute).items()
+        names += table.attribute(attribute).attribute("names").labels()
     shape = [margin.length for margin in margins] if is_flat else table.shape
+    names = names or [""] * len(shape)
     check_size(table.length * (1 + len(shape)), file)
+
     counts = table.stored().to_numpy()
     if is_flat:
         # Along the rows of a flat table, and along its columns, the last factor varies fastest.
-        counts = counts.reshape(table.shape, order="F").reshape(shape).ravel(order="F")
-    names = [name for group in groups for name in group.attribute("names").labels()] or [""] * len(shape)
+        flat_table = counts.reshape(table.shape, order="F")
+        counts = flat_table.reshape(shape).ravel(order="F")
     columns: _Columns = []
-    for axis, size in enumerate(shape):
+    for axis, n_levels in enumerate(shape):
         if margins and margins[axis].length:
             labels = margins[axis].stored()
-        else:
-            labels = pd.Series([ascii_uppercase[i % 26] + str(i // 26 or "") for i in range(size)])
+        else:  # R calls the levels A to Z, then A1 to Z1, and so on.
+            labels = pd.Series([ascii_uppercase[i % 26] + str(i // 26 or "") for i in range(n_levels)])
         codes, levels = pd.factorize(labels)
-        places = np.arange(len(counts)) // math.prod(shape[:axis]) % size
-        factor = pd.Categorical.from_codes(codes[places], dtype=pd.CategoricalDtype(levels))
+        run_length = math.prod(shape[:axis])
+        indices = np.arange(len(counts)) // run_length % n_levels
+        factor = pd.Categorical.from_codes(codes[indices], dtype=pd.CategoricalDtype(levels))
         columns.append((names[axis] or f"Var{axis + 1}", pd.Series(factor)))
     columns.append(("Freq", pd.Series(counts)))
     check_distinct([name for name, _ in columns], file)

@@ -13,6 +13,7 @@ from glmr.readers.r.parser import NA_INTEGER, Node, String, Type
 from glmr.readers.stored_columns import DAY, date_column, decode, labelled_column, plain_column, text_column
 
 _VECTORS = (Type.LOGICAL, Type.INTEGER, Type.DOUBLE, Type.CHARACTER)
+# R can store a vector in an alternative representation (ALTREP). These hold a length, a start and a step.
 _COMPACT = {b"compact_intseq": Type.INTEGER, b"compact_realseq": Type.DOUBLE}
 _DEFERRED = b"deferred_string"  # as.character() of numbers, stored as the numbers
 # The stored numbers of these classes are not their values: a Period has only its seconds there.
@@ -34,6 +35,7 @@ class RObject:
             self.type = _COMPACT[self._representation]
 
     def has(self, attribute: str) -> bool:
+        """True if the object has this attribute."""
         return attribute in self._attributes
 
     def attribute(self, name: str) -> RObject:
@@ -41,8 +43,10 @@ class RObject:
         return RObject(self._attributes.get(name, Node(Type.NULL)), self.encoding)
 
     def items(self) -> list[RObject]:
-        """The elements of a list."""
-        return [RObject(node, self.encoding) for node in self._node.value] if self.type == Type.LIST else []
+        """The elements of a list; none for any other object."""
+        if self.type != Type.LIST:
+            return []
+        return [RObject(node, self.encoding) for node in self._node.value]
 
     def labels(self) -> list[str]:
         """The elements of a vector as text, with "NA" for a missing one."""
@@ -52,12 +56,16 @@ class RObject:
 
     @property
     def classes(self) -> list[str]:
+        """R's class vector, where the object has one."""
         # An S4 class that extends an S3 class names it apart.
         return self.attribute("class").labels() + self.attribute(".S3Class").labels()
 
     @property
     def shape(self) -> list[int]:
-        return [int(size) for size in self.attribute("dim").stored()] if self.has("dim") else []
+        """The dimensions of a matrix or an array; empty for anything else."""
+        if not self.has("dim"):
+            return []
+        return [int(size) for size in self.attribute("dim").stored()]
 
     @property
     def is_vector(self) -> bool:
@@ -71,21 +79,26 @@ class RObject:
             return int(self._state.value[0])
         if self._representation == _DEFERRED:
             return self._deferred_numbers.length
-        return len(self._node.value) if self.type in (*_VECTORS, Type.LIST) else 0
+        if self.type in _VECTORS or self.type == Type.LIST:
+            return len(self._node.value)
+        return 0
 
     @property
-    def cells(self) -> int:
-        """Its size as a column, in numbers. A string that is yet to be made takes about as much as eight."""
-        return self.length * (8 if self._representation == _DEFERRED else 1)
+    def n_cells(self) -> int:
+        """Its size in cells of eight bytes. A string that is yet to be made takes about eight cells."""
+        if self._representation == _DEFERRED:
+            return 8 * self.length
+        return self.length
 
     @property
     def _state(self) -> Node:
+        """What an alternative representation stores in place of the elements."""
         state: Node = self._node.value[1]
         return state
 
     @property
     def _deferred_numbers(self) -> RObject:
-        return RObject(_link(self._state, 0), self.encoding)
+        return RObject(_pairlist_item(self._state, 0), self.encoding)
 
     def stored(self) -> pd.Series[Any]:
         """The elements of a vector, whatever its class."""
@@ -94,7 +107,7 @@ class RObject:
             dtype = float if self.type == Type.DOUBLE else np.int64
             return pd.Series(np.arange(start, start + length * step, step, dtype=dtype), copy=False)
         if self._representation == _DEFERRED:
-            scipen = int(_link(self._state, 1).value[0])
+            scipen = int(_pairlist_item(self._state, 1).value[0])
             return self._deferred_numbers.as_character(scipen)
         raw = self._node.value
         if self.type == Type.CHARACTER:
@@ -106,7 +119,9 @@ class RObject:
         missing = raw == NA_INTEGER
         if self.type == Type.LOGICAL:
             return plain_column(pd.Series(pd.arrays.BooleanArray(raw != 0, missing)))
-        return pd.Series(np.where(missing, np.nan, raw) if missing.any() else raw.astype(np.int64))
+        if missing.any():
+            return pd.Series(np.where(missing, np.nan, raw))
+        return pd.Series(raw.astype(np.int64))
 
     def as_character(self, scipen: int) -> pd.Series[Any]:
         """Numbers as the text that R makes of them, given its option `scipen`."""
@@ -118,12 +133,12 @@ class RObject:
             # NA is the NaN whose lower half is 1954. Any other becomes the text "NaN".
             raw = self._node.value
             lower_halves = raw.view(raw.dtype.byteorder + "u8") % 2**32
-            for place in np.flatnonzero(np.isnan(raw) & (lower_halves == 1954)):
-                texts[place] = None
+            for index in np.flatnonzero(np.isnan(raw) & (lower_halves == 1954)):
+                texts[index] = None
         return text_column(texts)
 
     def values(self, name: str) -> pd.Series[Any]:
-        """A vector as its class means it. A difftime or an hms stays a number, in its own units."""
+        """The vector as its class means it, for the column `name`. A difftime or an hms stays a number."""
         classes = self.classes
         values = self._integer64() if "integer64" in classes else self.stored()
         if "factor" in classes:
@@ -133,6 +148,7 @@ class RObject:
         if self.type != Type.CHARACTER and "POSIXct" in classes:
             times = pd.DatetimeIndex(date_column(values, 1, name)).tz_localize("UTC")
             return pd.Series(times.tz_convert(self._zone(name)))
+        # haven keeps SPSS's declared missing values, and value labels, in attributes.
         if self.attribute("na_values").length:
             values = values.mask(values.isin(self.attribute("na_values").stored()))
         if self.attribute("na_range").length:
@@ -144,12 +160,13 @@ class RObject:
         return values
 
     def _integer64(self) -> pd.Series[Any]:
-        """bit64 keeps each integer in the bytes of a double, and the least one means NA."""
+        """The integers of package bit64, which keeps each in the bytes of a double. The least one means NA."""
         raw = self._node.value
         integers = raw.view(raw.dtype.byteorder + "i8").astype(np.int64)
         return plain_column(pd.Series(pd.arrays.IntegerArray(integers, integers == -(2**63))))
 
     def _factor(self, codes: pd.Series[Any], name: str) -> pd.Series[Any]:
+        """The categorical for a factor's codes, which count from 1."""
         levels = self.attribute("levels")
         labels = levels.labels()
         if labels.count("NA") > 1:  # addNA's level beside one that is called NA
@@ -157,8 +174,8 @@ class RObject:
         if not codes.dropna().between(1, len(labels)).all():
             raise GlmrError(f"Factor {name!r} has codes without a level. In R, make it anew with factor().")
         # Old versions of R allowed a level to be repeated. Code 0 stands for NA.
-        places, distinct = pd.factorize(pd.Index(labels))
-        recoded = np.append(-1, places)[codes.fillna(0).to_numpy(int)]
+        level_codes, distinct = pd.factorize(pd.Index(labels))
+        recoded = np.append(-1, level_codes)[codes.fillna(0).to_numpy(int)]
         dtype = pd.CategoricalDtype(distinct, ordered="ordered" in self.classes)
         return pd.Series(pd.Categorical.from_codes(recoded, dtype=dtype))
 
@@ -181,14 +198,18 @@ def text_of(string: String, encoding: str) -> str | None:
     return decode(content, mark or encoding)
 
 
-def _link(pairlist: Node, place: int) -> Node:
-    node: Node = pairlist.value[place][1]
+def _pairlist_item(pairlist: Node, index: int) -> Node:
+    node: Node = pairlist.value[index][1]
     return node
 
 
 def _representation(node: Node) -> bytes:
     """The name of an ALTREP object's class; empty for any other object."""
-    return _link(node.value[0], 0).value[0] if node.type == Type.ALTREP else b""
+    if node.type != Type.ALTREP:
+        return b""
+    class_symbol = _pairlist_item(node.value[0], 0)
+    name: bytes = class_symbol.value[0]
+    return name
 
 
 def _unwrapped(node: Node) -> Node:
@@ -197,8 +218,10 @@ def _unwrapped(node: Node) -> Node:
         state = node.value[1]
         if _representation(node).startswith(b"arrow::"):  # which stores the plain vector
             node = state
+        elif state.type == Type.LIST:
+            node = state.value[0]
         else:
-            node = state.value[0] if state.type == Type.LIST else _link(state, 0)
+            node = _pairlist_item(state, 0)
     return node
 
 

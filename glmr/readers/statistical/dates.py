@@ -25,13 +25,11 @@ _SAS_SECONDS = re.compile(
     r"DATETIME|DATEAMPM|MDYAMPM|DTDATE|DTWKDATX|(IS|[BE])8601(D[NTXZ]|LX)|NLDATM(AP|DT|[LMSWZ])?|EURDFDT"
 )
 # The days that began after a leap second, from the IERS's Bulletin C.
-_AFTER_LEAP_SECONDS = np.sort(
-    np.array(
-        [f"{year}-01-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
-        + [f"{year}-07-01" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)],
-        dtype="datetime64[ms]",
-    )
-)
+_IN_JANUARY = [
+    f"{year}-01-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+]
+_IN_JULY = [f"{year}-07-01" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)]
+_AFTER_LEAP_SECONDS = np.array(sorted(_IN_JANUARY + _IN_JULY), dtype="datetime64[ms]")
 
 
 def from_stata(values: pd.Series[Any], display_format: str, name: str) -> pd.Series[Any]:
@@ -56,12 +54,14 @@ def _without_leap_seconds(milliseconds: pd.Series[Any]) -> pd.Series[Any]:
 
 
 def from_spss(values: pd.Series[Any], display_format: str, name: str) -> pd.Series[Any]:
+    """Dates if SPSS's display format shows the day, and otherwise the values as they are."""
     if values.dtype.kind in "if" and _SPSS_DATES.fullmatch(_without_width(display_format)):
         return date_column(values, 1, name, _SPSS_EPOCH)
     return values
 
 
 def from_sas(values: pd.Series[Any], display_format: str, name: str) -> pd.Series[Any]:
+    """Dates if SAS's display format shows the day. The format also tells whether it counts days or seconds."""
     if values.dtype.kind not in "if":
         return values
     if _SAS_DAYS.fullmatch(_without_width(display_format)):
@@ -72,5 +72,5 @@ def from_sas(values: pd.Series[Any], display_format: str, name: str) -> pd.Serie
 
 
 def _without_width(display_format: str) -> str:
-    """DATETIME for datetime22.3."""
+    """The name of a format without its width and decimals: DATETIME for datetime22.3."""
     return display_format.upper().rstrip("0123456789. ")

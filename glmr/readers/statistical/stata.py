@@ -24,6 +24,8 @@ _STRL = "u8"  # a long string is stored apart, and its cell holds a key
 _LARGEST = {"i1": 100, "i2": 32_740, "i4": 2_147_483_620}
 _CONTENT = re.compile(rb"[^\r\n\0\x1a ]")  # all but what mail and old systems add at the end of a file
 
+_ByteOrder = Literal["big", "little"]
+
 
 @dataclass
 class _Stored:
@@ -41,53 +43,77 @@ class _Stored:
 def read_stata(content: bytes, encoding: str | None, file: str) -> pd.DataFrame:
     """The table, with value labels as factors and with dates."""
     stream = _Stream(content)
-    stored = _read_tagged(stream, file) if content.startswith(b"<") else _read_old(stream)
+    if content.startswith(b"<"):
+        stored = _read_tagged(stream, file)
+    else:
+        stored = _read_old(stream)
     check_size(len(stored.rows) * len(stored.names), file)
-    not_utf8: list[str] = []
 
-    def text(raw: bytes) -> str:
-        raw = raw.partition(b"\0")[0]
-        if encoding:
-            return decode(raw, encoding)
-        # Before format 118 a file does not record its encoding. Other text is hardly ever valid UTF-8.
-        try:
-            return raw.decode()
-        except UnicodeError:
-            not_utf8.append(decode(raw, "latin-1"))
-            return not_utf8[-1]
-
-    names = [text(name) for name in stored.names]
+    decoder = _Decoder(encoding)
+    names = [decoder.text(name) for name in stored.names]
     check_distinct(names, file)
     columns = {}
-    for place, name in enumerate(names):
-        cells = stored.rows[f"f{place}"]
-        if cells.dtype.kind in "Su":
-            distinct, places = np.unique(cells, return_inverse=True)
-            strings = distinct.tolist()
-            if cells.dtype.kind == "u":
-                strings = _long_strings(strings, stored, stream.order)
-            texts = [text(raw) for raw in strings]
-            # Stata has no missing text but the empty one.
-            columns[name] = text_column([texts[i] or None for i in places])
-            continue
-        label_set = stored.label_sets.get(stored.label_set_names[place], {})
-        labels = {code: text(label) for code, label in label_set.items() if code <= _LARGEST["i4"]}
-        values = labelled_column(_numbers(cells, stored.version), labels, name)
-        columns[name] = from_stata(values, stored.formats[place].decode("latin-1"), name)
-    if not_utf8 and stored.version >= 118:
+    for j, name in enumerate(names):
+        cells = stored.rows[f"f{j}"]  # numpy's name for field j
+        if cells.dtype.kind in "Su":  # short strings, or the keys of long ones
+            columns[name] = _texts(cells, stored, stream.order, decoder)
+        else:
+            label_set = stored.label_sets.get(stored.label_set_names[j], {})
+            # Larger codes label the missing values.
+            labels = {
+                code: decoder.text(label) for code, label in label_set.items() if code <= _LARGEST["i4"]
+            }
+            values = labelled_column(_numbers(cells, stored.version), labels, name)
+            columns[name] = from_stata(values, stored.formats[j].decode("latin-1"), name)
+    if decoder.not_utf8 and stored.version >= 118:
         warn(
-            f"{file} should be in UTF-8, but some text is not, and was read as cp1252: {not_utf8[0][:40]!r}. "
+            f"{file} should be in UTF-8, but some text is not, and was read as cp1252: {decoder.not_utf8[:40]!r}. "
             "Pass encoding to confirm or change that."
         )
     return pd.DataFrame(columns, index=pd.RangeIndex(len(stored.rows)))
 
 
+class _Decoder:
+    """Decodes a file's text: in the user's encoding, or else as UTF-8 where that is valid and cp1252 where not.
+
+    Before format 118 a file does not record its encoding. Other text is hardly ever valid UTF-8.
+    """
+
+    def __init__(self, encoding: str | None) -> None:
+        self.encoding = encoding
+        self.not_utf8 = ""  # the first text that was read as cp1252
+
+    def text(self, raw: bytes) -> str:
+        """The text up to the first zero byte."""
+        raw = raw.partition(b"\0")[0]
+        if self.encoding:
+            return decode(raw, self.encoding)
+        try:
+            return raw.decode()
+        except UnicodeError:
+            text = decode(raw, "latin-1")
+            self.not_utf8 = self.not_utf8 or text
+            return text
+
+
+def _texts(cells: NDArray[Any], stored: _Stored, order: _ByteOrder, decoder: _Decoder) -> pd.Series[Any]:
+    """A column of short or long strings. Stata has no missing text but the empty one."""
+    distinct, indices = np.unique(cells, return_inverse=True)
+    strings = distinct.tolist()
+    if cells.dtype.kind == "u":
+        strings = _long_strings(strings, stored, order)
+    texts = [decoder.text(raw) or None for raw in strings]
+    return text_column([texts[index] for index in indices])
+
+
 def _numbers(cells: NDArray[Any], version: int) -> pd.Series[Any]:
     """Integers or doubles, with NaN for each kind of missing value."""
-    code = cells.dtype.str[1:]
-    if cells.dtype.kind == "f":
-        missing = ~(cells < 2.0 ** (127 if code == "f4" else 1023))
-        if code == "f8" and version <= 105:
+    code = cells.dtype.str[1:]  # less the byte order
+    if code == "f4":
+        missing = ~(cells < 2.0**127)
+    elif code == "f8":
+        missing = ~(cells < 2.0**1023)
+        if version <= 105:
             missing |= cells == 2.0**333
     elif version >= 113:
         missing = cells > _LARGEST[code]
@@ -104,7 +130,7 @@ class _Stream:
     def __init__(self, content: bytes) -> None:
         self.content = content
         self.position = 0
-        self.order: Literal["big", "little"] = "little"
+        self.order: _ByteOrder = "little"
 
     def skip(self, size: int) -> int:
         """Move on, and return where the bytes that were passed over start."""
@@ -115,73 +141,93 @@ class _Stream:
         return start
 
     def take(self, size: int) -> bytes:
-        return self.content[self.skip(size) : self.position]
+        start = self.skip(size)
+        return self.content[start : self.position]
 
     def unsigned(self, size: int) -> int:
         return int.from_bytes(self.take(size), self.order)
 
     def strings(self, width: int, count: int) -> list[bytes]:
+        """The next `count` strings, each padded to `width` bytes."""
         return [self.take(width).partition(b"\0")[0] for _ in range(count)]
 
     def array(self, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
+        """The next `count` items, as a view of the file's bytes."""
         ordered = dtype.newbyteorder(">" if self.order == "big" else "<")
         return np.frombuffer(self.content, ordered, count, self.skip(count * dtype.itemsize))
 
     def rows(self, types: list[str], count: int) -> NDArray[np.void]:
+        """The next `count` rows, as a structured array with a field of each of these numpy types."""
         if not types:
             return np.empty(0, "V1")
         return self.array(np.dtype([("", code) for code in types]), count)
 
     def accept(self, tag: bytes) -> bool:
-        """Pass over the tag if it comes next."""
+        """Pass over the tag if it comes next, and return whether it did."""
         found = self.content.startswith(tag, self.position)
-        self.position += found * len(tag)
+        if found:
+            self.position += len(tag)
         return found
 
     def expect(self, tag: bytes) -> None:
+        """Pass over the tag, which must come next."""
         if not self.accept(tag):
-            self.skip(len(tag))
+            self.skip(len(tag))  # An EOFError from this is the better explanation.
             raise ValueError(f"{tag.decode()} is not where it should be")
 
     @property
     def is_finished(self) -> bool:
+        """True if nothing but padding is left."""
         return _CONTENT.search(self.content, self.position) is None
 
 
 def _read_old(stream: _Stream) -> _Stored:
-    """Formats 102 to 115, of Stata 12 and before."""
-    version, order, _, _ = stream.take(4)
-    stream.order = "big" if order == 1 else "little"
-    width = stream.unsigned(2)
-    length = stream.unsigned(2 if version == 102 else 4)
-    label_size = 81 if version >= 108 else 32
+    """The parts of a file in formats 102 to 115, of Stata 12 and before."""
+    version, order_code, _, _ = stream.take(4)
+    stream.order = "big" if order_code == 1 else "little"
+    n_columns = stream.unsigned(2)
+    n_rows = stream.unsigned(2 if version == 102 else 4)
+    description_size = 81 if version >= 108 else 32
     name_size = 33 if version >= 110 else 9
-    format_size = 49 if version >= 114 else 12 if version >= 105 else 7
-    stream.skip(label_size + (18 if version >= 105 else 0))  # the title and the time of saving
+    if version >= 114:
+        format_size = 49
+    elif version >= 105:
+        format_size = 12
+    else:
+        format_size = 7
+
+    stream.skip(description_size)  # the title
+    if version >= 105:
+        stream.skip(18)  # the time of saving
+    # A code that is not a number's gives the length of a string.
     if version >= 111:
         numeric = dict(zip(range(251, 256), _NUMBERS, strict=True))
-        types = [numeric.get(code, f"S{code}") for code in stream.take(width)]
+        types = [numeric.get(code, f"S{code}") for code in stream.take(n_columns)]
     else:
         numeric = dict(zip(b"bilfd", _NUMBERS, strict=True))
-        types = [numeric.get(code, f"S{code - 127}") for code in stream.take(width)]
-    names = stream.strings(name_size, width)
-    stream.skip(2 * (width + 1))  # the sort order
-    formats = stream.strings(format_size, width)
-    label_set_names = stream.strings(name_size, width)
-    stream.skip(label_size * width)  # the columns' descriptions
+        types = [numeric.get(code, f"S{code - 127}") for code in stream.take(n_columns)]
+    names = stream.strings(name_size, n_columns)
+    stream.skip(2 * (n_columns + 1))  # the sort order
+    formats = stream.strings(format_size, n_columns)
+    label_set_names = stream.strings(name_size, n_columns)
+    stream.skip(description_size * n_columns)
     has_notes = version >= 105
-    while has_notes:
+    while has_notes:  # Each has a type and a length, and the last has zero for both.
         has_notes = stream.unsigned(1) != 0
         stream.skip(stream.unsigned(4 if version >= 110 else 2))
-    stored = _Stored(version, stream.rows(types, length), names, formats, label_set_names)
+
+    stored = _Stored(version, stream.rows(types, n_rows), names, formats, label_set_names)
     while not stream.is_finished:
-        name, labels = _label_set(stream, name_size) if version >= 108 else _short_label_set(stream)
+        if version >= 108:
+            name, labels = _label_set(stream, name_size)
+        else:
+            name, labels = _short_label_set(stream)
         stored.label_sets[name] = labels
     return stored
 
 
 def _read_tagged(stream: _Stream, file: str) -> _Stored:
-    """Formats 117 to 119, whose sections have tags and are listed in a map."""
+    """The parts of a file in formats 117 to 119, whose sections have tags and are listed in a map."""
     stream.expect(b"<stata_dta><header><release>")
     version = int(stream.take(3))
     if version not in (117, 118, 119):
@@ -191,9 +237,9 @@ def _read_tagged(stream: _Stream, file: str) -> _Stored:
     stream.expect(b"</release><byteorder>")
     stream.order = "big" if stream.take(3) == b"MSF" else "little"
     stream.expect(b"</byteorder><K>")
-    width = stream.unsigned(4 if version == 119 else 2)
+    n_columns = stream.unsigned(4 if version == 119 else 2)
     stream.expect(b"</K><N>")
-    length = stream.unsigned(4 if version == 117 else 8)
+    n_rows = stream.unsigned(4 if version == 117 else 8)
     stream.expect(b"</N><label>")
     stream.skip(stream.unsigned(1 if version == 117 else 2))
     stream.expect(b"</label><timestamp>")
@@ -208,15 +254,16 @@ def _read_tagged(stream: _Stream, file: str) -> _Stored:
     name_size = 33 if version == 117 else 129
     fixed = dict(zip(range(65_530, 65_525, -1), _NUMBERS, strict=True)) | {32_768: _STRL}
     enter(2, b"<variable_types>")
-    types = [fixed.get(code, f"S{code}") for code in stream.array(np.dtype("u2"), width).tolist()]
+    type_codes = stream.array(np.dtype("u2"), n_columns).tolist()
+    types = [fixed.get(code, f"S{code}") for code in type_codes]  # Any other code is the length of a string.
     enter(3, b"<varnames>")
-    names = stream.strings(name_size, width)
+    names = stream.strings(name_size, n_columns)
     enter(5, b"<formats>")
-    formats = stream.strings(49 if version == 117 else 57, width)
+    formats = stream.strings(49 if version == 117 else 57, n_columns)
     enter(6, b"<value_label_names>")
-    label_set_names = stream.strings(name_size, width)
+    label_set_names = stream.strings(name_size, n_columns)
     enter(9, b"<data>")
-    stored = _Stored(version, stream.rows(types, length), names, formats, label_set_names)
+    stored = _Stored(version, stream.rows(types, n_rows), names, formats, label_set_names)
     enter(10, b"<strls>")
     while stream.accept(b"GSO"):
         column = stream.unsigned(4)
@@ -232,15 +279,18 @@ def _read_tagged(stream: _Stream, file: str) -> _Stored:
     return stored
 
 
-def _long_strings(keys: list[int], stored: _Stored, order: Literal["big", "little"]) -> list[bytes]:
+def _long_strings(keys: list[int], stored: _Stored, order: _ByteOrder) -> list[bytes]:
     """The strings that these cells point to. A cell's eight bytes hold a column and then a row."""
     strings = stored.long_strings | {(0, 0): b""}
     cells = [key.to_bytes(8, order) for key in keys]
     # In format 119 the column takes three bytes, but haven gives it two.
-    for size in {117: [4], 118: [2], 119: [3, 2]}[stored.version]:
-        places = [(int.from_bytes(cell[:size], order), int.from_bytes(cell[size:], order)) for cell in cells]
-        if all(place in strings for place in places):
-            return [strings[place] for place in places]
+    column_sizes = {117: [4], 118: [2], 119: [3, 2]}
+    for size in column_sizes[stored.version]:
+        addresses = [
+            (int.from_bytes(cell[:size], order), int.from_bytes(cell[size:], order)) for cell in cells
+        ]
+        if all(address in strings for address in addresses):
+            return [strings[address] for address in addresses]
     raise ValueError("a long string is not in the file's list of them")
 
 
@@ -248,19 +298,21 @@ def _label_set(stream: _Stream, name_size: int) -> tuple[bytes, dict[int, bytes]
     """The name of a set of value labels, and its labels by code."""
     stream.skip(4)  # its size
     name = stream.strings(name_size, 1)[0]
-    stream.skip(3)
+    stream.skip(3)  # padding
     count = stream.unsigned(4)
     text_size = stream.unsigned(4)
     starts = stream.array(np.dtype("i4"), count).tolist()
     codes = stream.array(np.dtype("i4"), count).tolist()
     texts = stream.take(text_size) + b"\0"
-    return name, {
-        code: texts[start : texts.index(0, start)] for code, start in zip(codes, starts, strict=True)
-    }
+    labels = {}
+    for code, start in zip(codes, starts, strict=True):
+        end = texts.index(b"\0", start)
+        labels[code] = texts[start:end]
+    return name, labels
 
 
 def _short_label_set(stream: _Stream) -> tuple[bytes, dict[int, bytes]]:
-    """The same before format 108, when a label had at most eight characters."""
+    """A set of value labels as `_label_set` gives it, from before format 108: at most eight characters each."""
     count = stream.unsigned(2)
     name = stream.strings(10, 1)[0]
     codes = stream.array(np.dtype("i2"), count).tolist()

@@ -26,7 +26,8 @@ def random_text(draw):
 
 
 def random_frame(draw):
-    size, columns = draw.choice([1, 2, 3, 5, 12, 40]), {}
+    size = draw.choice([1, 2, 3, 5, 12, 40])
+    columns = {}
     kinds = [
         lambda: draw.randint(-5, 2000),
         lambda: round(draw.gauss(0, 9), 4) + 1 / 2**16,
