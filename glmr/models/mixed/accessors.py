@@ -1,4 +1,4 @@
-"""fixef(), ranef(), VarCorr(), isSingular() and dotplot()."""
+"""lme4's functions of a fitted mixed model: `fixef`, `ranef`, `VarCorr`, `isSingular` and `dotplot`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from glmr.fit import Fit, check_fit
 from glmr.inference.wald_statistics import critical_value
 from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.random_part import SINGULAR
-from glmr.models.mixed.reports.varcorr import RandomEffects, Variances
+from glmr.models.mixed.reports.ranef import RandomEffects
+from glmr.models.mixed.reports.varcorr import Variances, variance_table
 from glmr.plots import canvas
 from glmr.plots.caterpillar import caterpillar
 
@@ -20,8 +21,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _mixed(m: Fit, tool_name: str) -> MixedFit:
-    if not isinstance(fit := check_fit(m, tool_name), MixedFit):
+def _check_mixed(m: Fit, tool_name: str) -> MixedFit:
+    """`m`, which must be a mixed model."""
+    fit = check_fit(m, tool_name)
+    if not isinstance(fit, MixedFit):
         raise GlmrError(
             f"{tool_name} needs a mixed model, from lmer or glmer; this fit is by {fit.call.name}. "
             "For its coefficients use coef(m)."
@@ -36,7 +39,7 @@ def fixef(m: Fit) -> Vector:
     (Intercept)        Days
       251.40510    10.46729
     """
-    estimates = _mixed(m, "fixef").estimates
+    estimates = _check_mixed(m, "fixef").estimates
     return Vector(estimates.shown, index=list(estimates.names))
 
 
@@ -54,10 +57,9 @@ def ranef(m: Fit, condVar: bool = True) -> RandomEffects:
         grpvar         term  grp  condval  condsd
     1  Subject  (Intercept)  308     2.26   12.07
     """
-    fit = _mixed(m, "ranef")
-    return RandomEffects(
-        fit.effect_tables(), fit.random.level_covariances() if check_flag("condVar", condVar) else None
-    )
+    fit = _check_mixed(m, "ranef")
+    covariances = fit.random.level_covariances() if check_flag("condVar", condVar) else None
+    return RandomEffects(fit.mode_tables(), covariances)
 
 
 def VarCorr(m: Fit) -> Variances:
@@ -71,7 +73,7 @@ def VarCorr(m: Fit) -> Variances:
      Subject  (Intercept) 37.124
      Residual             30.991
     """
-    return _mixed(m, "VarCorr").random.variances()
+    return variance_table(_check_mixed(m, "VarCorr").variance_components())
 
 
 def isSingular(m: Fit, tol: float = SINGULAR) -> bool:
@@ -83,7 +85,7 @@ def isSingular(m: Fit, tol: float = SINGULAR) -> bool:
     >>> isSingular(lmer("Reaction ~ Days + (Days | Subject)", data("sleepstudy")))
     False
     """
-    return bool(_mixed(m, "isSingular").random.singular_terms(check_number("tol", tol, above=0)))
+    return bool(_check_mixed(m, "isSingular").random.singular_terms(check_number("tol", tol, above=0)))
 
 
 def dotplot(
@@ -104,17 +106,20 @@ def dotplot(
     >>> [ax.get_xlabel() for ax in dotplot(m)]
     ['(Intercept)', 'Days']
     """
-    effects = m if isinstance(m, RandomEffects) else ranef(_mixed(m, "dotplot"))
-    reach = critical_value(check_number("level", level, 0, 1), np.inf)
+    effects = m if isinstance(m, RandomEffects) else ranef(_check_mixed(m, "dotplot"))
+    critical = critical_value(check_number("level", level, 0, 1), np.inf)
     groups = list(effects) if group is None else [choose("group", group, list(effects))]
-    columns = [(name, j) for name in groups for j in range(effects[name].shape[1])]
-    targets, result = canvas.panels(len(columns), ax, axes)
-    for target, (name, j) in zip(targets, columns, strict=True):
-        table, values = effects[name], effects[name].to_numpy()
-        order = np.lexsort(values.T[::-1])
-        halves = (
-            reach * np.sqrt(np.maximum(effects.postVar[name][j, j, order], 0)) if effects.postVar else None
-        )
-        caterpillar(target, list(map(str, table.index[order])), values[order, j], halves)
+    panels = []  # the grouping factor and the column of each
+    for name in groups:
+        panels += [(name, j) for j in range(effects[name].shape[1])]
+    targets, result = canvas.panels(len(panels), ax, axes)
+    for target, (name, j) in zip(targets, panels, strict=True):
+        table = effects[name]
+        modes = table.to_numpy()
+        order = np.lexsort(modes.T[::-1])  # by the first effect, with ties broken by the later ones
+        half_widths = None
+        if effects.postVar:
+            half_widths = critical * np.sqrt(np.maximum(effects.postVar[name][j, j, order], 0))
+        caterpillar(target, list(map(str, table.index[order])), modes[order, j], half_widths)
         canvas.name_axes(target, str(table.columns[j]), name)
     return result

@@ -2,57 +2,62 @@
 
 from __future__ import annotations
 
-import re
-
-from glmr.errors import GlmrError, Unavailable
+from glmr.errors import GlmrError
 from glmr.families import Family
 from glmr.families.lookup import as_family, constructor_named
 
 _ROW_EFFECTS = "number the rows in a column, say row, and add (1 | row) to the formula"
-_LEAVE_OUT = "To see what a row or a group does to the fit, leave it out with update(m, subset=...)."
 _RESIDUAL_CHECKS = 'Check the residuals with residual_plot(m, type="quantile") and predictive_check(m).'
-_TESTS_OF_TERMS = 'Test its terms with Anova(m), or by likelihood ratios with drop1(m, test="Chisq").'
+_LEVERAGES = "augment(m) has its leverages and Cook's distances."
+_LEAVE_OUT = "To see what a row or a group does to the fit, leave it out with update(m, subset=...)."
+_QUANTILE_RESIDUALS = "qresid(m) has residuals that are standard normal if the model is right."
+_EFFECT_PLOT = "To see the effect of a variable, use effect_plot(m, ...)."
+_ITERATIONS = "It shows the iterations of a fit by glm."
+_COVARIANCE = (
+    "vcov(m) already allows for the groups. For sandwich standard errors, fit geeglm with id= the group."
+)
+_LMER_DISPERSION = (
+    f"lmer estimates the residual variance, so there is no dispersion to test. {_RESIDUAL_CHECKS}"
+)
+_GLMER_DISPERSION = f"To test counts for overdispersion, {_ROW_EFFECTS}; then compare the two fits with anova. {_RESIDUAL_CHECKS}"
 
-# Words that name a request, then the advice for it.
+# Each key is a `tool_name`, exactly as the tool passes it to `Fit.refusal`.
 _ADVICE = {
-    "hatvalues|cooks_distance|influence|lm_influence": "augment(m) has its leverages and Cook's distances.",
-    "covratio|dfbeta|dfbetas|dfbeta_plot|dffits": _LEAVE_OUT,
-    "rstandard|rstudent": "qresid(m) has residuals that are standard normal if the model is right.",
+    "cooks_distance": _LEVERAGES,
+    "hatvalues": _LEVERAGES,
+    "influence": _LEVERAGES,
+    "lm_influence": _LEVERAGES,
+    "covratio": _LEAVE_OUT,
+    "dfbeta": _LEAVE_OUT,
+    "dfbeta_plot": _LEAVE_OUT,
+    "dfbetas": _LEAVE_OUT,
+    "dffits": _LEAVE_OUT,
+    "rstandard": _QUANTILE_RESIDUALS,
+    "rstudent": _QUANTILE_RESIDUALS,
+    'type="rstudent"': _QUANTILE_RESIDUALS,
     "halfnorm": "Plot its quantile residuals instead, with halfnorm(qresid(m)).",
-    "F test|Rao test": _TESTS_OF_TERMS,
-    "termplot|linearized|linearized_response": "To see the effect of a variable, use effect_plot(m, ...).",
+    "linearized_response": _EFFECT_PLOT,
+    "termplot": _EFFECT_PLOT,
+    'type="linearized"': _EFFECT_PLOT,
     "vuong": "Compare the fits by AIC, after fitting any lmer with REML=False.",
     "boxcox": "Use it on an lm fit with the grouping factor as a fixed term.",
     "detect_separation": "glmer itself warns of separation, and summary(m) repeats the warning.",
-    "irls_plot|irls_steps": "It shows the iterations of a fit by glm.",
-    "vcov|vcovHC|vcovCL|HC[0-9]|const": (
-        "vcov(m) already allows for the groups. For sandwich standard errors, fit geeglm with id= the group."
-    ),
-    "independent": "Leave out design, to simulate at the observed rows.",
+    "irls_plot": _ITERATIONS,
+    "irls_steps": _ITERATIONS,
+    'vcov(information="expected")': _COVARIANCE,
+    'vcov(information="observed")': _COVARIANCE,
+    'vcov(information="opg")': _COVARIANCE,
+    "vcovCL": _COVARIANCE,
+    "vcovHC": _COVARIANCE,
+    **dict.fromkeys(["const", "HC2", "HC3", "HC4", "HC4m", "HC5"], _COVARIANCE),  # types of vcovHC
+    'predictive_check with design="independent"': "Leave out design, to simulate at the observed rows.",
 }
-
-
-def advice_on(tool_name: str, linear: bool) -> str:
-    """A sentence, with a leading space, on what serves instead of the request `tool_name`; or nothing."""
-    if tool_name in ("dispersiontest", "gof"):
-        if linear:
-            return f" lmer estimates the residual variance, so there is no dispersion to test. {_RESIDUAL_CHECKS}"
-        return (
-            f" To test counts for overdispersion, {_ROW_EFFECTS}; then compare the two fits with anova. "
-            f"{_RESIDUAL_CHECKS}"
-        )
-    for words, advice in _ADVICE.items():
-        if re.search(rf"\b({words})\b", tool_name):
-            return f" {advice}"
-    return ""
-
-
-def not_for_mixed_models(tool_name: str, linear: bool) -> Unavailable:
-    return Unavailable(f"{tool_name} is not available for a mixed model.{advice_on(tool_name, linear)}")
+LMER_ADVICE = _ADVICE | {"dispersiontest": _LMER_DISPERSION, "gof": _LMER_DISPERSION}
+GLMER_ADVICE = _ADVICE | {"dispersiontest": _GLMER_DISPERSION, "gof": _GLMER_DISPERSION}
 
 
 def glmer_family(given: object) -> Family:
-    """The binomial or Poisson family that `given` stands for."""
+    """The binomial or Poisson family that `given` stands for. Any other is refused, with what serves instead."""
     constructor = constructor_named(given) if isinstance(given, str) else given
     # Without its theta, this family's own error would ask for one, to no purpose.
     if getattr(constructor, "__name__", None) == "negative_binomial":

@@ -9,7 +9,7 @@ from support.mixed_problems import sleep
 
 import glmr
 from glmr import GlmrError, GlmrWarning, glmer, lmer
-from glmr.models.mixed.numerics.problem import Problem
+from glmr.models.mixed.numerics.problem import MixedProblem
 
 D = sleep().assign(
     row=range(180),
@@ -162,7 +162,7 @@ def test_a_dot_is_the_other_columns():
 
 
 def test_a_large_term_is_named_before_the_search(monkeypatch):
-    monkeypatch.setattr(Problem, "optimum", lambda self: pytest.fail("the search began"))
+    monkeypatch.setattr(MixedProblem, "optimum", lambda self: pytest.fail("the search began"))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         with pytest.raises(GlmrWarning, match=r"4 levels of site for 15 variances.*fewer slopes"):

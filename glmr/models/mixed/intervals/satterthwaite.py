@@ -1,50 +1,65 @@
-"""Degrees of freedom for a linear combination of a linear mixed model's fixed effects.
+"""Satterthwaite's degrees of freedom for linear combinations of a linear mixed model's fixed effects.
 
-Its estimated variance is matched, in mean and variance, with a multiple of a chi-square
-(Satterthwaite 1946; Giesbrecht and Burns 1985). In a balanced design that gives the classical ones.
+The estimated variance v of a combination is matched, in mean and variance, with a multiple of a chi-square
+(Satterthwaite 1946; Giesbrecht and Burns 1985). That gives df = 2v² / Var(v), where Var(v) comes from the delta method
+in θ and log σ. In a balanced design these are the classical degrees of freedom.
 """
 
 from __future__ import annotations
 
-from math import log
-
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.models.mixed.numerics.problem import Optimum, Problem
+from glmr.models.mixed.numerics.linear_problem import LinearProblem
+from glmr.models.mixed.numerics.pls import LinearCriterion
+from glmr.models.mixed.numerics.problem import Optimum
 
-_DIFFERENCE, _LEAST_SIZE = 1e-4, 0.1  # a central step is this share of its parameter, or of the least size
+_RELATIVE_STEP = 1e-4  # of a central difference, as a share of its parameter's size
+_MIN_SIZE = 0.1  # a smaller parameter counts as this large
 _FLAT = 1e-7  # a smaller share of the largest curvature belongs to no real parameter, as in a singular fit
 
 
 class Satterthwaite:
-    def __init__(self, problem: Problem, optimum: Optimum) -> None:
-        criterion, self._basis = problem.criterion(), problem.basis
-        position = np.append(optimum.theta, log(optimum.sigma / problem.sigma_unit))
-        free = np.append(problem.free, problem.n_theta)
-        sizes = np.append(np.maximum(np.abs(position[problem.free]), _LEAST_SIZE), 1.0)
+    """The derivatives of the fixed effects' covariance in the r variance parameters, computed once for a fit."""
 
-        def at(place: Floats) -> tuple[Floats, Floats]:
-            """The log-likelihood's slopes in the parameters over their sizes, and the fixed effects' covariance."""
-            here = criterion(place)
-            assert here
-            information = criterion.conditional(place[:-1]).information
-            return here.gradient[free] * sizes / 2, np.exp(2 * place[-1]) * np.linalg.inv(information)
+    def __init__(self, problem: LinearProblem, optimum: Optimum) -> None:
+        criterion = problem.criterion()
+        position = problem.full_position(optimum)
+        free = np.append(problem.free_theta, problem.n_theta)
+        sizes = np.append(np.maximum(np.abs(position[problem.free_theta]), _MIN_SIZE), 1.0)
 
-        moves = np.eye(len(position))[free] * sizes[:, None] * _DIFFERENCE
-        sides = [(at(position + move), at(position - move)) for move in moves]
-        curvature, slopes = (
-            np.array([up[k] - down[k] for up, down in sides]) / (2 * _DIFFERENCE) for k in (0, 1)
-        )
-        values, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-        real = values > _FLAT * values[-1]
-        # How the covariance moves with one standard error in each independent direction of the variances.
-        self._changes = np.tensordot((axes[:, real] / np.sqrt(values[real])).T, slopes, 1)
-        self._covariance = at(position)[1]
+        # Central differences, in the parameters over their sizes. The criterion is minus twice a log-likelihood.
+        p = len(problem.basis)
+        information = np.empty((len(free), len(free)))
+        derivatives = np.empty((len(free), p, p))
+        for j, index in enumerate(free):
+            move = np.zeros(len(position))
+            move[index] = sizes[j] * _RELATIVE_STEP
+            gradient_above, covariance_above = _gradient_and_covariance(criterion, position + move)
+            gradient_below, covariance_below = _gradient_and_covariance(criterion, position - move)
+            change = gradient_above[free] * sizes / 2 - gradient_below[free] * sizes / 2
+            information[j] = change / (2 * _RELATIVE_STEP)
+            derivatives[j] = (covariance_above - covariance_below) / (2 * _RELATIVE_STEP)
 
-    def __call__(self, lines: Floats) -> Floats:
-        own = lines @ self._basis
-        variances, changes = (
-            (own @ matrix * own).sum(axis=-1) for matrix in (self._covariance, self._changes)
-        )
+        curvatures, directions = np.linalg.eigh((information + information.T) / 2)
+        determined = curvatures > _FLAT * curvatures[-1]
+        standard_steps = directions[:, determined] / np.sqrt(curvatures[determined])
+        # (r, p, p): how the covariance moves with one standard error in each independent direction.
+        self._changes = np.tensordot(standard_steps.T, derivatives, 1)
+        _, self._covariance = _gradient_and_covariance(criterion, position)
+        self._basis = problem.basis
+
+    def df(self, L: Floats) -> Floats:
+        """The degrees of freedom for each row of the contrast matrix L, which has shape (contrasts, p)."""
+        L = L @ self._basis
+        variances = (L @ self._covariance * L).sum(axis=-1)
+        changes = (L @ self._changes * L).sum(axis=-1)  # (r, contrasts)
         return np.asarray(2 / ((changes / variances) ** 2).sum(axis=0))
+
+
+def _gradient_and_covariance(criterion: LinearCriterion, position: Floats) -> tuple[Floats, Floats]:
+    """The criterion's gradient and the (p, p) covariance of β, at a position that ends with log σ."""
+    evaluation = criterion(position)
+    assert evaluation
+    information = criterion.conditional_fit(position[:-1]).information
+    return evaluation.gradient, np.exp(2 * position[-1]) * np.linalg.inv(information)

@@ -1,9 +1,21 @@
-"""The random effects' linear system, A = Λ'Z'WZΛ + I (Bates et al. 2015).
+"""The factorisation LL' = A = Λ'Z'WZΛ + I, which every evaluation of a criterion needs (Bates et al. 2015).
 
-The effects are b = Λu, with u standard normal. The largest grouping factor's part of A is a small
-block for each level. Those are eliminated together, and what is left is factored as a dense matrix;
-or it is diagonal, as for (1 | a/b), and then it and the matrices that follow from it are kept as vectors.
-A batch of blocks has its levels last.
+Split Z and Λ between the first grouping factor and the rest, as `RandomDesign` does, and write Cᵢⱼ = Zᵢ'WZⱼ.
+
+    A = [A₁₁ A₁₂]      L = [L₁₁  0 ]      L₁₁L₁₁' = A₁₁
+        [A₂₁ A₂₂]          [L₂₁ L₂₂]      L₂₂L₂₂' = S = A₂₂ - A₂₁A₁₁⁻¹A₁₂, the Schur complement
+
+A₁₁ is block diagonal, with a (k, k) block for each of the m levels. The blocks are inverted together, so L₁₁ and L₂₁
+are never formed. S is factored as a dense (q₂, q₂) matrix; or it is diagonal, as for (1 | a/b), and kept as a vector.
+
+The conditional covariance of b, over σ², is ΛA⁻¹Λ'. Its parts are built from two matrices:
+
+    G = Λ₁A₁₁⁻¹Λ₁'    that of b₁ if b₂ were known, which is block diagonal
+    H = Λ₂S⁻¹Λ₂'      that of b₂
+
+Then b₁ has G + G C₁₂HC₂₁ G, and its covariance with b₂ is -G C₁₂H.
+
+A batch of blocks has shape (k, k, m), with the levels last.
 """
 
 from __future__ import annotations
@@ -14,201 +26,254 @@ import numpy as np
 from scipy.linalg import lapack
 
 from glmr.arrays import Floats, Ints
-from glmr.models.mixed.numerics.random_design import Structure
+from glmr.models.mixed.numerics.random_design import RandomDesign
 
 
-def _sums_of_products(left: Floats, right: Floats, codes: Ints, count: int) -> Floats:
-    """A batch of symmetric blocks: for each code, left right' over the places that have it."""
-    sums = np.empty((len(left), len(left), count))
-    for i in range(len(left)):
+def _crossproducts_by_level(left: Floats, right: Floats, codes: Ints, n_levels: int) -> Floats:
+    """For each level, left @ right' over the columns with that code, as a batch. Each block must be symmetric."""
+    k = len(left)
+    sums = np.empty((k, k, n_levels))
+    for i in range(k):
         for j in range(i + 1):
-            sums[i, j] = sums[j, i] = np.bincount(codes, left[i] * right[j], count)
+            sums[i, j] = sums[j, i] = np.bincount(codes, left[i] * right[j], n_levels)
     return sums
 
 
-def _times(blocks: Floats, right: Floats) -> Floats:
-    """Each block times its own block, or its own part of some vectors of effects."""
-    product: Floats = np.einsum("ijm,jkm->ikm", blocks, right)
+def _blockwise_product(left: Floats, right: Floats) -> Floats:
+    """The matrix product at each level, of shapes (k, k, m) and (k, r, m)."""
+    product: Floats = np.einsum("ijm,jkm->ikm", left, right)
     return product
 
 
-def _applied(blocks: Floats, effects: Floats) -> Floats:
-    width, _, count = blocks.shape
-    product: Floats = np.einsum("ijm,jmr->imr", blocks, effects.reshape(width, count, -1))
-    return product.reshape(effects.shape)
+def _block_diagonal_times(blocks: Floats, right: Floats) -> Floats:
+    """The block-diagonal matrix of a batch, times `right` of shape (km,) or (km, r)."""
+    k, _, m = blocks.shape
+    product: Floats = np.einsum("ijm,jmr->imr", blocks, right.reshape(k, m, -1))
+    return product.reshape(right.shape)
 
 
-def _swept(blocks: Floats) -> tuple[Floats, float]:
-    """The inverses of positive definite blocks, by the sweep operator, and their total log determinant."""
-    work, total = blocks.copy(), 0.0
-    for j in range(len(work)):
-        pivot = work[j, j].copy()
-        total += float(np.log(pivot).sum())
-        line = work[j] / pivot
-        work -= work[j][:, None] * line
-        work[j] = work[:, j] = line
-        work[j, j] = -1 / pivot
-    return -work, total
+def _invert_blocks(blocks: Floats) -> tuple[Floats, float]:
+    """The inverses of a batch of positive definite blocks, by the sweep operator, and their total log determinant."""
+    swept = blocks.copy()
+    log_determinant = 0.0
+    for j in range(len(swept)):
+        pivot = swept[j, j].copy()
+        log_determinant += float(np.log(pivot).sum())
+        pivot_row = swept[j] / pivot
+        swept -= swept[j][:, None] * pivot_row
+        swept[j] = swept[:, j] = pivot_row
+        swept[j, j] = -1 / pivot
+    return -swept, log_determinant
 
 
-class Products:
-    """Z'WZ: the first factor's blocks, its coupling with the other factors, and theirs among themselves."""
+class CrossProducts:
+    """Z'WZ, in the parts C₁₁, C₁₂ and C₂₂. It does not depend on θ."""
 
-    def __init__(self, structure: Structure, weights: Floats) -> None:
-        self.structure, (codes, n_levels, columns) = structure, structure.first
-        weighted, size = columns * weights, structure.rest.size
-        self.blocks = _sums_of_products(weighted, columns, codes, n_levels)
-        cells, count = structure.cell_of_row.ravel(), len(structure.cell_levels)
-        self.cells: Floats = np.array(
-            [np.bincount(cells, (z * structure.other_values).ravel(), count) for z in weighted]
-        )
-        self.coupling = structure.coupling(self.cells)
-        if structure.is_nested:
-            places, values = structure.other_places[0], structure.other_values[0]
-            self.rest: Floats = np.bincount(places, weights * values**2, size).astype(float)
-            return
-        lines = [
-            np.bincount(
-                (other.codes * size + structure.other_places).ravel(),
-                (weights * z * structure.other_values).ravel(),
-                other.n_levels * size,
-            )
-            for other in structure.groupings[1:]
-            for z in other.columns
+    def __init__(self, design: RandomDesign, weights: Floats) -> None:
+        self.design = design
+        codes, n_levels, columns = design.first
+        weighted = columns * weights  # (k, n)
+        self.C11 = _crossproducts_by_level(weighted, columns, codes, n_levels)  # (k, k, m)
+
+        cell_of_entry = design.cell_of_row.ravel()
+        cells = [
+            np.bincount(cell_of_entry, (z * design.rest_values).ravel(), design.n_cells) for z in weighted
         ]
-        self.rest = np.concatenate([np.empty(0), *lines], dtype=np.float64).reshape(size, size)
+        self.C12_cells: Floats = np.array(cells)  # (k, n_cells)
+        self.C12 = design.matrix_of_cells(self.C12_cells)  # (km, q₂)
+        self.C22 = _rest_crossproduct(design, weights)
 
-    def times(self, effects: Floats) -> Floats:
-        first, rest = np.split(effects, [self.structure.split])
-        own = (self.rest * rest.T).T if self.structure.is_nested else self.rest @ rest
-        return np.concatenate(
-            [_applied(self.blocks, first) + self.coupling @ rest, self.coupling.T @ first + own]
-        )
+    def times(self, right: Floats) -> Floats:
+        """Z'WZ @ right, for `right` of shape (q,) or (q, r)."""
+        first, rest = np.split(right, [self.design.n_first_effects])
+        C22_rest = (self.C22 * rest.T).T if self.design.is_nested else self.C22 @ rest
+        upper = _block_diagonal_times(self.C11, first) + self.C12 @ rest
+        lower = self.C12.T @ first + C22_rest
+        return np.concatenate([upper, lower])
 
-    def factored(self, theta: Floats) -> Factored:
-        return (_Nested if self.structure.is_nested else Factored)(self, theta)
+    def cholesky(self, theta: Floats) -> CholeskyFactor:
+        """The factorisation of A at this θ."""
+        if self.design.is_nested:
+            return _NestedCholeskyFactor(self, theta)
+        return CholeskyFactor(self, theta)
 
 
-class Factored:
-    """A, ready to solve with. `log_determinant` is not finite if A is not positive definite."""
+def _rest_crossproduct(design: RandomDesign, weights: Floats) -> Floats:
+    """C₂₂, with shape (q₂, q₂). For a nested design it is diagonal, and comes back with shape (q₂,)."""
+    size = design.rest.n_effects
+    if design.is_nested:
+        return np.bincount(design.rest_indices[0], weights * design.rest_values[0] ** 2, size).astype(float)
+    strips = [np.empty(0)]  # for each column of each factor, its levels' rows of C₂₂, flattened
+    for grouping in design.groupings[1:]:
+        flat_indices = (grouping.codes * size + design.rest_indices).ravel()
+        for z in grouping.columns:
+            products = (weights * z * design.rest_values).ravel()
+            strips.append(
+                np.bincount(flat_indices, products, grouping.n_levels * size).astype(float, copy=False)
+            )
+    return np.concatenate(strips).reshape(size, size)
 
-    def __init__(self, products: Products, theta: Floats) -> None:
-        self._products, self._structure = products, products.structure
-        structure, width = products.structure, len(products.blocks)
-        self._square, self._other_theta = structure.layout.squares(theta)[0], theta[width**2 :]
-        blocks = self._square.T @ np.tensordot(self._square.T, products.blocks, 1)
-        self._inverses, self.log_determinant = _swept(blocks + np.eye(width)[:, :, None])
-        self._scaled_inverses = np.tensordot(self._square, self._inverses, 1)
-        self._own_variances = self._square @ self._scaled_inverses  # if the other effects were known
-        self._half_scaled: Floats = products.rest
-        self._upper: Floats = products.rest
-        if structure.rest.size:
-            self._factor_the_rest()
 
-    def _factor_the_rest(self) -> None:
-        structure, products = self._structure, self._products
-        explained = products.coupling.T @ structure.coupling(self._through_first(products.cells))
-        left = products.rest - (explained if isinstance(explained, np.ndarray) else explained.toarray())
-        self._half_scaled = structure.rest.scaled(self._other_theta, left, transposed=True).T
-        schur = structure.rest.scaled(self._other_theta, self._half_scaled, transposed=True)
-        schur.flat[:: len(schur) + 1] += 1
-        self._upper, failed = lapack.dpotrf(schur.T, overwrite_a=True)
-        self.log_determinant += np.nan if failed else 2 * float(np.log(self._upper.diagonal()).sum())
+class CholeskyFactor:
+    """L, in a form that solves with A. `log_determinant` is log |A|; it is not finite unless A is positive definite."""
 
-    def _solve_the_rest(self, right: Floats) -> Floats:
-        return np.asarray(lapack.dpotrs(self._upper, right)[0])
+    def __init__(self, products: CrossProducts, theta: Floats) -> None:
+        self._products = products
+        self._design = products.design
+        k = len(products.C11)
+        self._template = self._design.layout.templates(theta)[0]  # (k, k): Λ₁ at one level
+        self._rest_theta = theta[k**2 :]
 
-    def _through_first(self, cells: Floats) -> Floats:
-        return _times(self._own_variances.take(self._structure.cell_levels, axis=2), cells[:, None])[:, 0]
+        A11 = self._template.T @ np.tensordot(self._template.T, products.C11, 1) + np.eye(k)[:, :, None]
+        self._A11_inverse, self.log_determinant = _invert_blocks(A11)
+        self._lambda_A11_inverse = np.tensordot(self._template, self._A11_inverse, 1)
+        self._G = self._template @ self._lambda_A11_inverse
+
+        # With R = C₂₂ - C₂₁GC₁₂, the Schur complement is S = Λ₂'RΛ₂ + I. With one factor these are empty.
+        self._R_lambda: Floats = products.C22
+        self._L22t: Floats = products.C22
+        if self._design.rest.n_effects:
+            self._factor_schur_complement()
+
+    def _factor_schur_complement(self) -> None:
+        """Set RΛ₂ and L₂₂', and add log |S| to the log determinant."""
+        products = self._products
+        rest = self._design.rest
+        explained = products.C12.T @ self._design.matrix_of_cells(self._G_times(products.C12_cells))
+        if not isinstance(explained, np.ndarray):
+            explained = explained.toarray()
+        R = products.C22 - explained
+        self._R_lambda = rest.lambda_t_times(self._rest_theta, R).T
+        S = rest.lambda_t_times(self._rest_theta, self._R_lambda)
+        S.flat[:: len(S) + 1] += 1
+        self._L22t, failed = lapack.dpotrf(S.T, overwrite_a=True)
+        if failed:
+            self.log_determinant = np.nan
+        else:
+            self.log_determinant += 2 * float(np.log(self._L22t.diagonal()).sum())
+
+    def _solve_schur_complement(self, right: Floats) -> Floats:
+        return np.asarray(lapack.dpotrs(self._L22t, right)[0])
+
+    def _G_times(self, cells: Floats) -> Floats:
+        """The cells of GM, from those of a matrix M shaped like C₁₂. Both have shape (k, n_cells)."""
+        G_at_cells = self._G.take(self._design.cell_levels, axis=2)
+        return _blockwise_product(G_at_cells, cells[:, None])[:, 0]
 
     def solve(self, right: Floats) -> Floats:
-        """A⁻¹ times a vector or matrix."""
-        structure, coupling = self._structure, self._products.coupling
-        first, rest = right[: structure.split], right[structure.split :]
-        if not rest.size:
-            return _applied(self._inverses, first) if right.size else right
-        passed = coupling.T @ _applied(self._scaled_inverses, first)
-        rest = self._solve_the_rest(rest - structure.rest.scaled(self._other_theta, passed, True))
-        returned = coupling @ structure.rest.scaled(self._other_theta, rest)
-        first = first - (self._square.T @ returned.reshape(len(self._square), -1)).reshape(first.shape)
-        return np.concatenate([_applied(self._inverses, first), rest])
+        """A⁻¹ @ right, for `right` of shape (q,) or (q, r)."""
+        if not right.size:
+            return right
+        rest = self._design.rest
+        right1 = right[: self._design.n_first_effects]
+        right2 = right[self._design.n_first_effects :]
+        if not right2.size:
+            return _block_diagonal_times(self._A11_inverse, right1)
+
+        # Forward: x₂ = S⁻¹(right₂ - A₂₁A₁₁⁻¹right₁), where A₂₁ = Λ₂'C₂₁Λ₁.
+        C12 = self._products.C12
+        eliminated = C12.T @ _block_diagonal_times(self._lambda_A11_inverse, right1)
+        x2 = self._solve_schur_complement(right2 - rest.lambda_t_times(self._rest_theta, eliminated))
+
+        # Back: x₁ = A₁₁⁻¹(right₁ - A₁₂x₂).
+        coupled = C12 @ rest.lambda_times(self._rest_theta, x2)
+        A12_x2 = self._template.T @ coupled.reshape(len(self._template), -1)
+        x1 = _block_diagonal_times(self._A11_inverse, right1 - A12_x2.reshape(right1.shape))
+        return np.concatenate([x1, x2])
 
     @cached_property
-    def _rest_inverse(self) -> Floats:
-        if not self._upper.size:
-            return self._upper
-        triangle: Floats = lapack.dpotri(self._upper)[0]
-        return triangle + np.triu(triangle, 1).T
+    def _S_inverse(self) -> Floats:
+        if not self._L22t.size:
+            return self._L22t
+        upper_triangle: Floats = lapack.dpotri(self._L22t)[0]
+        return upper_triangle + np.triu(upper_triangle, 1).T
 
     @cached_property
-    def _rest_variances(self) -> Floats:
-        scaled, theta = self._structure.rest.scaled, self._other_theta
-        return scaled(theta, scaled(theta, self._rest_inverse).T)
+    def _H(self) -> Floats:
+        rest = self._design.rest
+        lambda_S_inverse = rest.lambda_times(self._rest_theta, self._S_inverse)
+        return rest.lambda_times(self._rest_theta, lambda_S_inverse.T)
 
-    def _rest_covariances(self, left: Ints, right: Ints) -> Floats:
-        return self._rest_variances.take(left * self._structure.rest.size + right)
-
-    @cached_property
-    def _passed_cells(self) -> Floats:
-        return self._structure.at_cells(self._products.coupling, self._rest_variances)
+    def _H_entries(self, rows: Ints, columns: Ints) -> Floats:
+        return self._H.take(rows * self._design.rest.n_effects + columns)
 
     @cached_property
-    def _passed_blocks(self) -> Floats:
-        """What the uncertainty of the other effects adds to the variance of each level's score."""
-        levels, count = self._structure.cell_levels, self._structure.first.n_levels
-        return _sums_of_products(self._passed_cells, self._products.cells, levels, count)
+    def _C12_H_cells(self) -> Floats:
+        return self._design.cells_of_product(self._products.C12, self._H)
 
     @cached_property
-    def _first_variances(self) -> Floats:
-        own = self._own_variances
-        return own + _times(_times(own, self._passed_blocks), own)
+    def _C12_H_C21(self) -> Floats:
+        """Its diagonal blocks, as a batch: what the uncertainty of b₂ adds to the variance of each level's score."""
+        design = self._design
+        cells = self._products.C12_cells
+        return _crossproducts_by_level(self._C12_H_cells, cells, design.cell_levels, design.first.n_levels)
+
+    @cached_property
+    def _first_covariances(self) -> Floats:
+        """The diagonal blocks of G + G C₁₂HC₂₁ G, as a batch."""
+        return self._G + _blockwise_product(_blockwise_product(self._G, self._C12_H_C21), self._G)
 
     def determinant_gradient(self) -> Floats:
-        """Of log |A| in θ, at these weights."""
-        blocks, passed = self._products.blocks, self._passed_blocks
-        left = blocks - passed + _times(_times(blocks, self._own_variances), passed)
-        first = np.einsum("ijm,jkm->ik", left, self._scaled_inverses)
-        return 2 * np.append(first, self._structure.rest.outer(self._half_scaled, self._rest_inverse))
+        """The gradient of log |A| in θ, at fixed weights, with shape (n_theta,).
+
+        The derivative in Λ is 2Z'WZΛA⁻¹. That in a template is the sum of its diagonal blocks over the levels.
+        """
+        C11 = self._products.C11
+        added = self._C12_H_C21
+        left = C11 - added + _blockwise_product(_blockwise_product(C11, self._G), added)
+        first = np.einsum("ijm,jkm->ik", left, self._lambda_A11_inverse)
+        rest = self._design.rest.theta_gradient(self._R_lambda, self._S_inverse)
+        return 2 * np.append(first, rest)
 
     def row_variances(self) -> Floats:
-        """Of each row's Zb, given the data and the fixed effects: the diagonal of ZΛA⁻¹Λ'Z'."""
-        structure, (codes, _, columns) = self._structure, self._structure.first
-        total: Floats = np.einsum("ijn,in,jn->n", self._first_variances.take(codes, axis=2), columns, columns)
-        crossed = self._through_first(self._passed_cells)
-        values, places = structure.other_values, structure.other_places
-        for z, place, cell in zip(values, places, structure.cell_of_row, strict=True):
-            among = (self._rest_covariances(place, places) * values).sum(axis=0)
-            total += z * (among - 2 * (crossed.take(cell, axis=1) * columns).sum(axis=0))
+        """The diagonal of ZΛA⁻¹Λ'Z', with shape (n,): the variance of each row's Zb over σ², given y and β."""
+        design = self._design
+        codes, _, columns = design.first
+        covariances = self._first_covariances.take(codes, axis=2)
+        total: Floats = np.einsum("ijn,in,jn->n", covariances, columns, columns)
+
+        # Each entry of Z₂ adds its covariance with the row's Z₂b₂, and twice that with its Z₁b₁.
+        G_C12_H = self._G_times(self._C12_H_cells)
+        for z, indices, cells in zip(
+            design.rest_values, design.rest_indices, design.cell_of_row, strict=True
+        ):
+            with_rest = (self._H_entries(indices, design.rest_indices) * design.rest_values).sum(axis=0)
+            with_first = -(G_C12_H.take(cells, axis=1) * columns).sum(axis=0)
+            total += z * (with_rest + 2 * with_first)
         return total
 
-    def level_variances(self) -> list[Floats]:
-        """For each factor, a batch of the same covariances for the effects of each level."""
-        rest = self._structure.rest
-        places = [part.astype(int) for part in rest.parts(np.arange(float(rest.size)))]
-        return [self._first_variances, *(self._rest_covariances(own[:, None], own) for own in places)]
+    def level_covariances(self) -> list[Floats]:
+        """For each factor, the blocks of ΛA⁻¹Λ' that belong to each level's own effects, as a batch."""
+        rest = self._design.rest
+        batches = [self._first_covariances]
+        for part in rest.by_factor(np.arange(float(rest.n_effects))):
+            indices = part.astype(int)  # (k, m) for this factor
+            batches.append(self._H_entries(indices[:, None], indices))
+        return batches
 
 
-class _Nested(Factored):
-    """For a structure that `is_nested`. Here `_upper` is the diagonal of what is left, unfactored."""
+class _NestedCholeskyFactor(CholeskyFactor):
+    """For a design that `is_nested`. R, S and H are diagonal, and each is kept with shape (q₂,)."""
 
-    def _factor_the_rest(self) -> None:
-        products, rest = self._products, self._structure.rest
-        each = (products.cells * self._through_first(products.cells)).sum(axis=0)
-        left = products.rest - np.bincount(self._structure.cell_effects, each, rest.size)
-        self._half_scaled = self._other_theta * left
-        self._upper = 1 + self._other_theta * self._half_scaled
-        self.log_determinant += float(np.log(self._upper).sum())
+    def _factor_schur_complement(self) -> None:
+        cells = self._products.C12_cells
+        explained_by_cell = (cells * self._G_times(cells)).sum(axis=0)
+        explained = np.bincount(self._design.cell_effects, explained_by_cell, self._design.rest.n_effects)
+        R = self._products.C22 - explained
+        self._R_lambda = self._rest_theta * R
+        self._S = 1 + self._rest_theta * self._R_lambda
+        self.log_determinant += float(np.log(self._S).sum())
 
-    def _solve_the_rest(self, right: Floats) -> Floats:
-        return (right.T / self._upper).T
-
-    @cached_property
-    def _rest_inverse(self) -> Floats:
-        return 1 / self._upper
-
-    def _rest_covariances(self, left: Ints, right: Ints) -> Floats:
-        return np.asarray(self._rest_variances[left] * (left == right))
+    def _solve_schur_complement(self, right: Floats) -> Floats:
+        return (right.T / self._S).T
 
     @cached_property
-    def _passed_cells(self) -> Floats:
-        return np.asarray(self._products.cells * self._rest_variances[self._structure.cell_effects])
+    def _S_inverse(self) -> Floats:
+        return 1 / self._S
+
+    def _H_entries(self, rows: Ints, columns: Ints) -> Floats:
+        return np.where(rows == columns, self._H[rows], 0.0)
+
+    @cached_property
+    def _C12_H_cells(self) -> Floats:
+        return np.asarray(self._products.C12_cells * self._H[self._design.cell_effects])

@@ -1,6 +1,9 @@
-"""The random effects' design Z, and where each grouping factor stands in the effects and in θ.
+"""The random-effects model matrix Z, and products with the relative covariance factor Λ.
 
-A vector of effects runs by factor, then by column, then by level.
+A grouping factor with k columns and m levels has km effects. A vector of all q effects runs by factor, then by
+column, then by level. So the factor's block of Λ is T ⊗ I, for a (k, k) template T, and Λ is never formed.
+
+Unlike lme4's, the vector θ holds every template whole, row by row. The entries that are not parameters stay at 0.
 """
 
 from __future__ import annotations
@@ -19,116 +22,147 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _DENSE_SHARE = 0.04  # with this share of its entries filled, a dense product beats a sparse one
-_SLAB_CELLS = 1_000_000  # of a dense product that is wanted only at a sparse matrix's entries
+_BATCH_ENTRIES = (
+    1_000_000  # held at once, of a dense product that is wanted only at a sparse matrix's entries
+)
 
 
 class Grouping(NamedTuple):
     """A grouping factor, with the columns of all its terms."""
 
-    codes: Ints
+    codes: Ints  # (n,): each row's level
     n_levels: int
-    columns: Floats  # a line for each
+    columns: Floats  # (k, n)
 
 
 class Layout:
-    """Where each factor stands in a vector of effects, and its square of Λ in the flat vector θ."""
+    """Where each grouping factor stands in a vector of effects, and where its template stands in θ."""
 
     def __init__(self, groupings: Sequence[Grouping]) -> None:
         self.widths = [len(grouping.columns) for grouping in groupings]
-        ends = [0, *accumulate(len(grouping.columns) * grouping.n_levels for grouping in groupings)]
-        self.spans, self.size = [slice(*pair) for pair in pairwise(ends)], ends[-1]
-        self.corners = [0, *accumulate(width**2 for width in self.widths)]
+        sizes = [len(grouping.columns) * grouping.n_levels for grouping in groupings]
+        effect_bounds = [0, *accumulate(sizes)]
+        self.spans = [slice(start, stop) for start, stop in pairwise(effect_bounds)]
+        self.n_effects = effect_bounds[-1]
+        self.theta_bounds = [0, *accumulate(width**2 for width in self.widths)]
+        self.n_theta = self.theta_bounds[-1]
 
-    def squares(self, theta: Floats) -> list[Floats]:
-        return [
-            theta[at : at + k * k].reshape(k, k) for at, k in zip(self.corners, self.widths, strict=False)
-        ]
+    def templates(self, theta: Floats) -> list[Floats]:
+        """Each factor's template, with shape (k, k)."""
+        starts = zip(self.theta_bounds, self.widths, strict=False)
+        return [theta[start : start + k * k].reshape(k, k) for start, k in starts]
 
-    def parts(self, effects: Floats) -> list[Floats]:
-        """For each factor, a line for each of its columns."""
+    def by_factor(self, effects: Floats) -> list[Floats]:
+        """Each factor's part of `effects`, with shape (k, m); or (k, mr) if `effects` has shape (q, r)."""
         return [effects[span].reshape(k, -1) for span, k in zip(self.spans, self.widths, strict=True)]
 
-    def scaled(self, theta: Floats, effects: Floats, transposed: bool = False) -> Floats:
-        """Λ, or Λ', times a vector or matrix."""
-        result = np.empty(effects.shape)
-        for square, part, out in zip(
-            self.squares(theta), self.parts(effects), self.parts(result), strict=True
-        ):
-            np.dot(square.T if transposed else square, part, out=out)
+    def lambda_times(self, theta: Floats, right: Floats) -> Floats:
+        """Λ @ right, for `right` of shape (q,) or (q, r)."""
+        return self._times(self.templates(theta), right)
+
+    def lambda_t_times(self, theta: Floats, right: Floats) -> Floats:
+        """Λ' @ right, for `right` of shape (q,) or (q, r)."""
+        return self._times([template.T for template in self.templates(theta)], right)
+
+    def _times(self, templates: Sequence[Floats], right: Floats) -> Floats:
+        result = np.empty(right.shape)
+        for template, part, out in zip(templates, self.by_factor(right), self.by_factor(result), strict=True):
+            np.dot(template, part, out=out)
         return result
 
-    def outer(self, left: Floats, right: Floats) -> Floats:
-        """The gradient in θ of tr(left' Λ right)."""
-        pairs = zip(self.parts(left), self.parts(right), strict=True)
-        return np.concatenate([np.empty(0), *((one @ other.T).ravel() for one, other in pairs)])
+    def theta_gradient(self, left: Floats, right: Floats) -> Floats:
+        """The gradient in θ of tr(left' Λ right), with shape (n_theta,). Both arguments are (q,) or (q, r)."""
+        pairs = zip(self.by_factor(left), self.by_factor(right), strict=True)
+        blocks = [(left_part @ right_part.T).ravel() for left_part, right_part in pairs]
+        return np.concatenate([np.empty(0), *blocks])
 
 
-class Structure:
-    """Z, whose first factor is the one to eliminate. A cell is a level of that with an effect of another."""
+class RandomDesign:
+    """Z = [Z₁ Z₂], where Z₁ belongs to the first grouping factor and Z₂ to the rest.
+
+    The first factor has the most effects: k columns and m levels. The rest have s columns and q₂ effects in all.
+    A cell is a level of the first factor together with an effect of the rest, where some row has both.
+    Only the cells can be non-zero in Z₁'WZ₂. They are sorted by level.
+    """
 
     def __init__(self, groupings: Sequence[Grouping]) -> None:
         from scipy.sparse import csr_array
 
-        self.groupings, self.first = groupings, groupings[0]
-        self.layout, self.rest = Layout(groupings), Layout(groupings[1:])
-        self.split = self.layout.spans[0].stop
-        values = np.vstack([grouping.columns for grouping in groupings])
-        places = np.array(
-            [
-                span.start + j * grouping.n_levels + grouping.codes
-                for span, grouping in zip(self.layout.spans, groupings, strict=True)
-                for j in range(len(grouping.columns))
-            ]
-        )
-        count, n = places.shape
-        self.z = csr_array(
-            (values.T.ravel(), places.T.ravel(), np.arange(n + 1) * count), (n, self.layout.size)
-        )
-        self.z_transposed = self.z.T
-        width = len(self.first.columns)
-        self.other_values, self.other_places = values[width:], places[width:] - self.split
-        stride = max(self.rest.size, 1)
-        cells, found = np.unique((self.first.codes * stride + self.other_places).ravel(), return_inverse=True)
-        self.cell_of_row = found.reshape(self.other_places.shape)
-        self.cell_levels, self.cell_effects = np.divmod(cells, stride)
-        self.is_dense = len(cells) >= _DENSE_SHARE * self.first.n_levels * self.rest.size
-        self._cell_keys = cells
+        self.groupings = groupings
+        self.first = groupings[0]
+        self.layout = Layout(groupings)
+        self.rest = Layout(groupings[1:])
+        self.n_first_effects = self.layout.spans[0].stop
 
-    def group_sizes_at(self, entry: int) -> Ints:
-        """The rows in each level of the factor that this entry of θ belongs to."""
-        return np.bincount(self.groupings[bisect_right(self.layout.corners, entry) - 1].codes)
+        # Each row of Z has one entry for each column of each factor. These are its values and their indices.
+        values = np.vstack([grouping.columns for grouping in groupings])  # (k + s, n)
+        index_rows = []
+        for span, grouping in zip(self.layout.spans, groupings, strict=True):
+            for j in range(len(grouping.columns)):
+                index_rows.append(span.start + j * grouping.n_levels + grouping.codes)
+        indices = np.array(index_rows)
+        n_per_row, n_rows = indices.shape
+        row_starts = np.arange(n_rows + 1) * n_per_row
+        self.Z = csr_array((values.T.ravel(), indices.T.ravel(), row_starts), (n_rows, self.layout.n_effects))
+        self.Zt = self.Z.T
+
+        k = len(self.first.columns)
+        self.rest_values = values[k:]  # (s, n)
+        self.rest_indices = indices[k:] - self.n_first_effects  # (s, n), among the columns of Z₂
+
+        # A cell's key is its position in a flattened (m, q₂) matrix.
+        stride = max(self.rest.n_effects, 1)
+        keys = self.first.codes * stride + self.rest_indices
+        self._cell_keys, cell_of_entry = np.unique(keys.ravel(), return_inverse=True)
+        self.cell_of_row = cell_of_entry.reshape(keys.shape)  # (s, n)
+        self.cell_levels, self.cell_effects = np.divmod(self._cell_keys, stride)
+        self.n_cells = len(self._cell_keys)
+        self.is_dense = self.n_cells >= _DENSE_SHARE * self.first.n_levels * self.rest.n_effects
+
+    def group_sizes_at(self, theta_index: int) -> Ints:
+        """The number of rows in each level of the factor that this entry of θ belongs to."""
+        factor = bisect_right(self.layout.theta_bounds, theta_index) - 1
+        return np.bincount(self.groupings[factor].codes)
 
     @cached_property
     def is_nested(self) -> bool:
-        """Whether there is one other factor, of one column, and each level of the first meets just one of its own."""
-        return self.rest.widths == [1] and bool(np.diff(self.cell_levels).all())
+        """True if the rest is one factor with one column, and the first factor is nested in it."""
+        one_cell_for_each_level = bool(np.diff(self.cell_levels).all())
+        return self.rest.widths == [1] and one_cell_for_each_level
 
-    def coupling(self, cells: Floats) -> Floats | csr_array[np.float64]:
-        """The matrix of the first factor's effects by the others', from a line of cells for each column."""
+    def matrix_of_cells(self, cells: Floats) -> Floats | csr_array[np.float64]:
+        """The (km, q₂) matrix, shaped like Z₁'WZ₂, whose non-zero entries are `cells`, of shape (k, n_cells)."""
         from scipy.sparse import csr_array
 
-        shape, width = (self.split, self.rest.size), len(cells)
-        if self.is_dense:
-            matrix = np.zeros((width, self.first.n_levels * self.rest.size))
-            for line, values in zip(matrix, cells, strict=True):
-                line[self._cell_keys] = values
-            return matrix.reshape(shape)
-        return csr_array((cells.ravel(), *self._sparse_pattern), shape)
+        shape = (self.n_first_effects, self.rest.n_effects)
+        if not self.is_dense:
+            return csr_array((cells.ravel(), *self._sparse_pattern), shape)
+        matrix = np.zeros((len(cells), self.first.n_levels * self.rest.n_effects))
+        for flat_block, values in zip(matrix, cells, strict=True):
+            flat_block[self._cell_keys] = values
+        return matrix.reshape(shape)
 
     @cached_property
     def _sparse_pattern(self) -> tuple[Ints, Ints]:
-        width, counts = len(self.first.columns), np.bincount(self.cell_levels, minlength=self.first.n_levels)
-        return np.tile(self.cell_effects, width), np.append(0, np.tile(counts, width).cumsum())
+        """The column indices and row starts of `matrix_of_cells`, in compressed sparse row form."""
+        k = len(self.first.columns)
+        cells_per_level = np.bincount(self.cell_levels, minlength=self.first.n_levels)
+        row_starts = np.append(0, np.tile(cells_per_level, k).cumsum())
+        return np.tile(self.cell_effects, k), row_starts
 
-    def at_cells(self, coupling: Floats | csr_array[np.float64], right: Floats) -> Floats:
-        """The cells of coupling @ right."""
-        m, size = self.first.n_levels, self.rest.size
-        result = np.empty((len(self.first.columns), len(self._cell_keys)))
-        for low in range(0, m if size else 0, step := _SLAB_CELLS // max(size, 1)):
-            high = min(low + step, m)
-            own = slice(*np.searchsorted(self.cell_levels, [low, high]))
-            for j, line in enumerate(result):
-                line[own] = (coupling[j * m + low : j * m + high] @ right).take(
-                    self._cell_keys[own] - low * size
-                )
+    def cells_of_product(self, left: Floats | csr_array[np.float64], right: Floats) -> Floats:
+        """The cells of left @ right, with shape (k, n_cells). `left` is (km, q₂) and `right` is (q₂, q₂)."""
+        m = self.first.n_levels
+        n_rest = self.rest.n_effects
+        result = np.empty((len(self.first.columns), self.n_cells))
+        if not n_rest:
+            return result
+        levels_per_batch = _BATCH_ENTRIES // n_rest
+        for low in range(0, m, levels_per_batch):
+            high = min(low + levels_per_batch, m)
+            batch = slice(*np.searchsorted(self.cell_levels, [low, high]))
+            keys = self._cell_keys[batch] - low * n_rest
+            for j in range(len(result)):
+                product = left[j * m + low : j * m + high] @ right
+                result[j, batch] = product.take(keys)
         return result

@@ -1,4 +1,4 @@
-"""tidy() of a mixed model, with the rows and columns of broom.mixed."""
+"""`tidy` of a mixed model, with the rows and columns of broom.mixed; and its variances in `modelsummary`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from glmr.errors import choose
 from glmr.fit.requests import TidyOptions
 from glmr.inference.confint import wald_intervals
 from glmr.inference.wald_statistics import critical_value
-from glmr.models.mixed.reports.varcorr import RandomEffects
+from glmr.models.mixed.reports.ranef import RandomEffects
+from glmr.models.mixed.reports.varcorr import variance_table
 from glmr.reports.tidy import estimate_rows
 
 if TYPE_CHECKING:
@@ -21,58 +22,74 @@ if TYPE_CHECKING:
 _COLUMNS = "effect group level term estimate std_error statistic p_value conf_low conf_high".split()  # noqa: SIM905
 
 
-def _fixed(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
+def _fixed_effect_rows(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
     indices = list(range(len(fit.estimates.names)))
     limits = None if options.level is None else wald_intervals(fit, indices, options.level)
-    return estimate_rows(fit, limits, options).drop(columns=["p_value"] * fit.problem.linear)
+    table = estimate_rows(fit, limits, options)
+    return table if fit.shows_p_values else table.drop(columns="p_value")
 
 
-def _parameters(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
-    table = fit.random.variances()
-    terms = [
-        f"sd__{first or 'Observation'}" if not second else f"cor__{first}.{second}"
-        for first, second in zip(table["var1"].fillna(""), table["var2"].fillna(""), strict=True)
-    ]
-    limits = {} if options.level is None else dict.fromkeys(("conf_low", "conf_high"), np.nan)
-    return pd.DataFrame({"group": table["grp"], "term": terms, "estimate": table["sdcor"], **limits})
-
-
-def _values(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
-    names = {"grpvar": "group", "grp": "level", "condval": "estimate", "condsd": "std_error"}
-    table = (
-        RandomEffects(fit.effect_tables(), fit.random.level_covariances()).to_frame().rename(columns=names)
-    )
+def _variance_rows(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
+    """The standard deviations and correlations. They get no intervals here."""
+    variances = variance_table(fit.variance_components())
+    terms = []
+    for first, second in zip(variances["var1"].fillna(""), variances["var2"].fillna(""), strict=True):
+        if second:
+            terms.append(f"cor__{first}.{second}")
+        else:
+            terms.append(f"sd__{first or 'Observation'}")
+    table = pd.DataFrame({"group": variances["grp"], "term": terms, "estimate": variances["sdcor"]})
     if options.level is not None:
-        half = critical_value(options.level, np.inf) * table["std_error"]
-        table = table.assign(conf_low=table["estimate"] - half, conf_high=table["estimate"] + half)
-    ratios = [
-        name for name in ("estimate", "conf_low", "conf_high") if name in table and options.exponentiate
-    ]
-    return pd.DataFrame(table.assign(**{name: np.exp(table[name]) for name in ratios}))
+        table = table.assign(conf_low=np.nan, conf_high=np.nan)
+    return table
 
 
-_PARTS = {"fixed": _fixed, "ran_pars": _parameters, "ran_vals": _values}
+def _random_effect_rows(fit: MixedFit, options: TidyOptions) -> pd.DataFrame:
+    """The conditional modes, with their conditional standard deviations as standard errors."""
+    effects = RandomEffects(fit.mode_tables(), fit.random.level_covariances())
+    tidy_names = {"grpvar": "group", "grp": "level", "condval": "estimate", "condsd": "std_error"}
+    table = pd.DataFrame(effects.to_frame()).rename(columns=tidy_names)
+    if options.level is not None:
+        half_width = critical_value(options.level, np.inf) * table["std_error"]
+        table["conf_low"] = table["estimate"] - half_width
+        table["conf_high"] = table["estimate"] + half_width
+    if options.exponentiate:
+        for name in table.columns.intersection(["estimate", "conf_low", "conf_high"]):
+            table[name] = np.exp(table[name])
+    return table
+
+
+_ROWS_OF_EFFECT = {"fixed": _fixed_effect_rows, "ran_pars": _variance_rows, "ran_vals": _random_effect_rows}
 
 
 def tidy_mixed(fit: MixedFit, options: TidyOptions) -> Frame:
+    """The rows that `options.effects` asks for: by default, the fixed effects and the variance parameters."""
     given = ("fixed", "ran_pars") if options.effects is None else options.effects
-    listed = [given] if isinstance(given, str) or not np.iterable(given) or not len(given) else given
-    wanted = {choose("effects", effect, list(_PARTS)) for effect in listed}
-    table = pd.concat(
-        [part(fit, options).assign(effect=name) for name, part in _PARTS.items() if name in wanted]
-    )
-    return Frame(table[[name for name in _COLUMNS if name in table]].set_axis(range(1, len(table) + 1)))
+    if isinstance(given, str) or not np.iterable(given) or not len(given):
+        wanted = {choose("effects", given, list(_ROWS_OF_EFFECT))}
+    else:
+        wanted = {choose("effects", effect, list(_ROWS_OF_EFFECT)) for effect in given}
+    parts = [
+        rows(fit, options).assign(effect=name) for name, rows in _ROWS_OF_EFFECT.items() if name in wanted
+    ]
+    table = pd.concat(parts)
+    columns = [name for name in _COLUMNS if name in table]
+    return Frame(table[columns].set_axis(range(1, len(table) + 1)))
 
 
 def labelled_variances(fit: MixedFit) -> dict[str, float]:
-    table = fit.random.variances().fillna({"var1": "", "var2": ""}).replace({"(Intercept)": "Intercept"})
-    return {
-        f"Cor ({first}~{second} {group})"
-        if second
-        else f"SD ({first} {group})"
-        if first
-        else "SD (Observations)": value
-        for group, first, second, value in zip(
-            *(table[name] for name in ("grp", "var1", "var2", "sdcor")), strict=True
-        )
-    }
+    """The standard deviations and correlations, by the labels of their rows in `modelsummary`."""
+    table = variance_table(fit.variance_components()).fillna({"var1": "", "var2": ""})
+    table = table.replace({"(Intercept)": "Intercept"})
+    labelled = {}
+    for group, first, second, value in zip(
+        table["grp"], table["var1"], table["var2"], table["sdcor"], strict=True
+    ):
+        if second:
+            label = f"Cor ({first}~{second} {group})"
+        elif first:
+            label = f"SD ({first} {group})"
+        else:
+            label = "SD (Observations)"
+        labelled[label] = value
+    return labelled

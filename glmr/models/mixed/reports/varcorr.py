@@ -1,8 +1,8 @@
-"""The tables that describe random effects, each printed as lme4 prints it."""
+"""The table of `VarCorr`: a mixed model's variances and correlations, printed as lme4 prints them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,124 +10,88 @@ import numpy as np
 import pandas as pd
 
 from glmr.arrays import Floats
-from glmr.display import Block, Frame, Printable, blocks_of, format_numbers, text_grid
-from glmr.errors import GlmrError, did_you_mean, listing
-from glmr.formulas.syntax.tree import name_text
+from glmr.display import Block, Frame, format_numbers, text_grid
 
 _COLUMNS = ["grp", "var1", "var2", "vcov", "sdcor"]
 
 
-class Component(NamedTuple):
-    """A random term, or the residual."""
+class VarianceComponent(NamedTuple):
+    """The covariance of a random term's k effects, or the residual variance."""
 
     group: str
-    names: Sequence[str | None]
-    cov_factor: Floats  # times its transpose, the covariance
+    names: Sequence[str | None]  # of the effects; None for the residual
+    cov_factor: Floats  # (k, k): times its transpose, the covariance
 
     @property
-    def deviations(self) -> Floats:
+    def standard_deviations(self) -> Floats:
         return np.asarray(np.hypot.reduce(self.cov_factor, axis=1, initial=0.0))
 
     @property
     def correlations(self) -> Floats:
-        """NaN beside a variance of zero."""
-        directions = self.cov_factor / np.where(self.deviations > 0, self.deviations, np.nan)[:, None]
-        return np.clip(directions @ directions.T, -1, 1)
+        """The (k, k) correlation matrix, with NaN beside a variance of zero."""
+        sd = self.standard_deviations
+        unit_rows = self.cov_factor / np.where(sd > 0, sd, np.nan)[:, None]
+        return np.clip(unit_rows @ unit_rows.T, -1, 1)
 
 
 class Variances(Frame):
     """A row for each variance and covariance, in the columns grp, var1, var2, vcov and sdcor."""
 
     def _blocks(self) -> list[Block]:
-        return variance_blocks(self, 5) if list(self.columns) == _COLUMNS else super()._blocks()
+        if list(self.columns) != _COLUMNS:
+            return super()._blocks()
+        return variance_blocks(self, 5)
 
 
-def variance_table(components: Sequence[Component]) -> Variances:
-    lines: list[tuple[object, ...]] = []
+def variance_table(components: Sequence[VarianceComponent]) -> Variances:
+    """For each component, a row for each variance and then one for each covariance."""
+    rows: list[tuple[object, ...]] = []
     for component in components:
-        group, names, root = component
-        covariance, correlations = root @ root.T, component.correlations
-        lines += [
-            (group, name, None, sd**2, sd) for name, sd in zip(names, component.deviations, strict=True)
-        ]
-        pairs = combinations(range(len(names)), 2)
-        lines += [(group, names[i], names[j], covariance[i, j], correlations[i, j]) for i, j in pairs]
-    return Variances(lines, index=range(1, len(lines) + 1), columns=_COLUMNS)
+        group, names, cov_factor = component
+        for name, sd in zip(names, component.standard_deviations, strict=True):
+            rows.append((group, name, None, sd**2, sd))
+        covariance = cov_factor @ cov_factor.T
+        correlations = component.correlations
+        for i, j in combinations(range(len(names)), 2):
+            rows.append((group, names[i], names[j], covariance[i, j], correlations[i, j]))
+    return Variances(rows, index=range(1, len(rows) + 1), columns=_COLUMNS)
 
 
 def variance_blocks(table: pd.DataFrame, digits: int, with_variances: bool = False) -> list[Block]:
-    """A line for each effect, with its correlations with the earlier effects of its term."""
-    own, pairs = table[table["var2"].isna()], table[table["var2"].notna()]
-    groups, names = own["grp"].tolist(), own["var1"].fillna("").tolist()
-    columns = {
-        "Groups": [group * (i == 0 or group != groups[i - 1]) for i, group in enumerate(groups)],
-        "Name": names,
-    }
-    columns |= {"Variance": format_numbers(own["vcov"], digits)} if with_variances else {}
-    columns["Std.Dev."] = format_numbers(own["sdcor"], digits)
-    beside: list[list[str]] = [[] for _ in groups]
-    for group, term in pairs.groupby("grp", sort=False):
-        cells = format_numbers(term["sdcor"].round(max(2, digits - 2)), 7, nsmall=2, na="NaN")
-        for line, name, where in zip(beside, names, groups, strict=True):
-            line += [
-                cell
-                for cell, second in zip(cells, term["var2"], strict=True)
-                if (where, name) == (group, second)
-            ]
+    """The printed table: a line for each effect, with its correlations with the earlier effects of its term."""
+    variances = table[table["var2"].isna()]
+    groups = variances["grp"].tolist()
+    names = variances["var1"].fillna("").tolist()
+    group_labels = list(groups)  # each is shown on its first line only
+    for i in range(1, len(groups)):
+        if groups[i] == groups[i - 1]:
+            group_labels[i] = ""
+    columns = {"Groups": group_labels, "Name": names}
+    if with_variances:
+        columns["Variance"] = format_numbers(variances["vcov"], digits)
+    columns["Std.Dev."] = format_numbers(variances["sdcor"], digits)
+
+    correlations = _correlation_cells(table[table["var2"].notna()], digits)
+    beside = [correlations.get(effect, []) for effect in zip(groups, names, strict=True)]
     width = max(map(len, beside), default=0)
-    rows = [
-        [*cells, *line, *[""] * (width - len(line))]
-        for cells, line in zip(zip(*columns.values(), strict=True), beside, strict=True)
-    ]
-    return text_grid([""] * len(rows), [*columns, *["Corr", *[""] * width][:width]], rows, right=False)
+    headings = list(columns)
+    if width:
+        headings += _padded(["Corr"], width)
+    rows = []
+    for i, cells in enumerate(beside):
+        rows.append([column[i] for column in columns.values()] + _padded(cells, width))
+    return text_grid([""] * len(rows), headings, rows, right=False)
 
 
-class ByGroup(Printable, dict[str, Frame]):
-    """A frame for each grouping factor."""
-
-    def __missing__(self, key: object) -> Frame:
-        for name, table in self.items():
-            if name_text(name) == key:  # as the formula spells it, in backticks
-                return table
-        raise _NoSuchGroup(
-            f"There is no grouping factor {key!r}.{did_you_mean(str(key), self)} They are {listing(self, 12)}. "
-            "For the fixed effects alone use fixef(m)."
-        )
-
-    def _blocks(self) -> list[Block]:
-        return [
-            block for name, table in self.items() for block in (f"${name_text(name)}", *blocks_of(table), "")
-        ]
+def _correlation_cells(covariances: pd.DataFrame, digits: int) -> dict[tuple[object, object], list[str]]:
+    """By group and effect, the formatted correlations with the earlier effects. Each term is formatted on its own."""
+    cells: dict[tuple[object, object], list[str]] = {}
+    for group, term in covariances.groupby("grp", sort=False):
+        texts = format_numbers(term["sdcor"].round(max(2, digits - 2)), 7, nsmall=2, na="NaN")
+        for later_effect, text in zip(term["var2"], texts, strict=True):
+            cells.setdefault((group, later_effect), []).append(text)
+    return cells
 
 
-class _NoSuchGroup(GlmrError, KeyError):
-    __str__ = GlmrError.__str__
-
-
-class RandomEffects(ByGroup):
-    """The conditional modes. `postVar[group][:, :, i]` is the conditional covariance of its level i."""
-
-    def __init__(self, tables: Mapping[str, Frame], covariances: Mapping[str, Floats] | None = None) -> None:
-        super().__init__(tables)
-        self.postVar = dict(covariances or {})
-
-    def to_frame(self) -> Frame:
-        """A row for each effect, in the columns grpvar, term, grp, condval and condsd."""
-        parts = []
-        for group, table in self.items():
-            for j, term in enumerate(table.columns):
-                part = {
-                    "grpvar": group,
-                    "term": term,
-                    "grp": table.index,
-                    "condval": table.iloc[:, j].to_numpy(),
-                }
-                if self.postVar:
-                    part["condsd"] = np.sqrt(np.maximum(self.postVar[group][j, j], 0))
-                parts.append(pd.DataFrame(part))
-        whole = pd.concat(parts)
-        return Frame(whole.set_axis(range(1, len(whole) + 1)))
-
-    def _blocks(self) -> list[Block]:
-        note = "with conditional variances for " + " ".join(f'"{name}"' for name in self)
-        return super()._blocks() + [note] * bool(self.postVar)
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells + [""] * (width - len(cells))

@@ -9,26 +9,21 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.fit import Fit
-from glmr.fit.glm_state import GLM_CONVENTIONS
 from glmr.fit.leverage import residual_column
-from glmr.models.mixed.refusals import not_for_mixed_models
 
 if TYPE_CHECKING:
     from glmr.models.mixed.fit import MixedFit
 
-_LINEAR_CONVENTIONS = GLM_CONVENTIONS._replace(
-    standardized_label="Standardized residuals",
-    eta_label="Fitted values",
-    half_normal=False,
-    robust_smooths=3,
-)
-
 
 class MixedCases:
-    def __init__(self, fit: MixedFit, tool_name: str = "") -> None:
+    """The `CaseDiagnostics` of a mixed model. Each array has a value for each row of positive weight."""
+
+    def __init__(self, fit: MixedFit) -> None:
         self.fit: Fit = fit
-        self._mixed, self.rows, self.index = fit, fit.observations.cases, fit.observations.index
-        self.conventions = _LINEAR_CONVENTIONS if fit.problem.linear else GLM_CONVENTIONS
+        self._mixed = fit
+        self.rows = fit.observations.cases
+        self.index = fit.observations.index
+        self.conventions = fit.plot_conventions
         self.eta = fit.eta[self.rows]
 
     @cached_property
@@ -37,11 +32,12 @@ class MixedCases:
 
     @property
     def inflation(self) -> Floats:
+        """1 / (1 - h), which is NaN where the leverage h is 1."""
         return 1 / np.where(self.hat < 1, 1 - self.hat, np.nan)
 
     @property
     def cooks_distance(self) -> Floats:
-        """A GLM's formula, as in lme4."""
+        """Cook's distances by a GLM's formula, as in lme4."""
         return self.standardized("pearson") ** 2 * self.hat * self.inflation / (self.fit.rank or np.nan)
 
     def residuals(self, kind: str) -> Floats:
@@ -51,11 +47,18 @@ class MixedCases:
         return self.residuals(kind) * self.inflation**0.5 / self._mixed.sigma
 
     def studentized(self) -> Floats:
-        raise not_for_mixed_models('type="rstudent"', self._mixed.problem.linear)
+        raise self.fit.refusal('type="rstudent"', "residuals from fits without each row")
 
     def augment_columns(self, residual_type: str | None) -> dict[str, Floats]:
-        influence = np.full((2, self.fit.frame.n_rows), np.nan)
-        influence[:, self.rows] = self.hat, self.cooks_distance
-        fixed_part = self._mixed.rows.eta(self.fit.estimates.values)
-        columns = {"_hat": influence[0], "_cooksd": influence[1], "_fixed": fixed_part}
+        """The columns that `augment` adds, on all the rows of the frame."""
+        columns = {
+            "_hat": self._on_all_rows(self.hat),
+            "_cooksd": self._on_all_rows(self.cooks_distance),
+            "_fixed": self._mixed.rows.eta(self.fit.estimates.values),
+        }
         return residual_column(self.fit, residual_type) | columns
+
+    def _on_all_rows(self, values: Floats) -> Floats:
+        padded = np.full(self.fit.frame.n_rows, np.nan)
+        padded[self.rows] = values
+        return padded

@@ -23,20 +23,51 @@ from glmr.fit.requests import ChosenEffects
 from glmr.fit.responses import Responses
 from glmr.inference.prediction.newdata import main_basis
 from glmr.models.common.family_distribution import FamilyDistribution
-from glmr.models.mixed.prediction import chosen_columns, new_columns
-from glmr.models.mixed.prediction_variance import random_design
-from glmr.models.mixed.residuals.conditional_distribution import Posterior, posterior_of
+from glmr.models.mixed.prediction import chosen_effects, new_columns
+from glmr.models.mixed.residuals.conditional_distribution import (
+    ConditionalDistribution,
+    by_expectation_propagation,
+    given_normal_responses,
+)
 
 if TYPE_CHECKING:
     from glmr.models.mixed.fit import MixedFit
 
-_N_NODES = 20  # of Gauss-Hermite's rule
+_N_NODES = 20  # of the Gauss-Hermite rule
 
 
 class MixedDistribution(FamilyDistribution):
-    """Its tails are given the random effects, and its predictive distribution integrates over them."""
+    """Its tails are given the random effects. The predictive distribution, in each subclass, integrates over them."""
 
     fit: MixedFit
+
+    def simulator(self, tool_name: str) -> Simulator:
+        fit = self.fit
+        fixed_eta = fit.rows.eta(fit.estimates.values)
+        return response_simulator(fit, fit.family, partial(_draw_responses, fit, fixed_eta))
+
+    def _eta_moments(
+        self,
+        effects: ConditionalDistribution,
+        cases: Responses,
+        newdata: Data | None,
+        groups: ChosenEffects | None,
+    ) -> tuple[Floats, Floats]:
+        """The mean and the variance of each case's η, given all the fit's rows but its own."""
+        fit = self.fit
+        re_form = None if groups is None else groups.re_form
+        if newdata is None and re_form is None:
+            variances = effects.row_variances
+            means, variances = effects.leave_one_out(effects.row_means, variances, covariances=variances)
+            variances = variances * fit.random.scale**2
+        else:
+            means, variances = _moments_of_chosen_effects(fit, effects, cases, newdata, re_form)
+        fixed_eta = main_basis(fit, cases.frame).eta(fit.estimates.values)[cases.cases]
+        return fixed_eta + means, variances
+
+
+class LmerDistribution(MixedDistribution):
+    """The predictive distribution is normal, with the variance of η added to the residual's."""
 
     def predictive(
         self,
@@ -47,39 +78,47 @@ class MixedDistribution(FamilyDistribution):
         groups: ChosenEffects | None = None,
     ) -> Predictive:
         fit = self.fit
-        re_form = None if groups is None else groups.re_form
-        posterior = posterior_of(fit.problem, fit.optimum)
-        if newdata is None and re_form is None:
-            own = posterior.row_variances
-            means, variances = posterior.without_own_row(posterior.row_means, own, own)
-            variances = variances * fit.random.scale**2
-        else:
-            means, variances = _of_chosen_effects(fit, posterior, cases, newdata, re_form)
-        eta = main_basis(fit, cases.frame).eta(fit.estimates.values)[cases.cases] + means
+        effects = given_normal_responses(fit.problem, fit.optimum)
+        eta, eta_variances = self._eta_moments(effects, cases, newdata, groups)
+        predicted = replace(cases, etas=[eta])
+        residual_variance = fit.sigma**2 if dispersion is None else dispersion
+        variances = residual_variance / cases.weights + eta_variances
+        return Predictive(predicted, self.tails(replace(predicted, weights=1 / variances), tool_name, 1.0))
+
+
+class GlmerDistribution(MixedDistribution):
+    """The predictive distribution is the family's, averaged over a normal η."""
+
+    def predictive(
+        self,
+        cases: Responses,
+        tool_name: str,
+        dispersion: float | None = None,
+        newdata: Data | None = None,
+        groups: ChosenEffects | None = None,
+    ) -> Predictive:
+        fit = self.fit
+        effects = by_expectation_propagation(fit.problem, fit.optimum)
+        eta, eta_variances = self._eta_moments(effects, cases, newdata, groups)
         predicted = replace(cases, etas=[np.clip(eta, *fit.family.kernel.eta_range)])
-        if fit.problem.linear:
-            residual_variance = fit.sigma**2 if dispersion is None else dispersion
-            total = residual_variance / cases.weights + variances
-            return Predictive(predicted, self.tails(replace(predicted, weights=1 / total), tool_name, 1.0))
         counts = self.tails(cases, tool_name, dispersion).y
-        log_tail = partial(_averaged_log_tail, fit.family, eta, np.sqrt(variances), cases.trials)
+        log_tail = partial(_averaged_log_tail, fit.family, eta, np.sqrt(eta_variances), cases.trials)
         return Predictive(predicted, Distribution(counts, log_tail, True))
 
-    def simulator(self, tool_name: str) -> Simulator:
-        return response_simulator(
-            self.fit, self.fit.family, partial(_drawn, self.fit, self.fit.rows.eta(self.fit.estimates.values))
-        )
 
-
-def _drawn(fit: MixedFit, fixed: Floats, generator: np.random.Generator) -> Floats:
-    """With new random effects for every group."""
-    eta = fixed + fit.random.on_rows(fit.frame, fit.random.drawn(generator))
+def _draw_responses(fit: MixedFit, fixed_eta: Floats, generator: np.random.Generator) -> Floats:
+    """A response for each row, with new random effects for every group."""
+    eta = fixed_eta + fit.random.on_rows(fit.frame, fit.random.draw(generator))
     means = fit.mean([np.clip(eta, *fit.family.kernel.eta_range)])
     return drawn(fit, fit.family, means, fit.sigma**2, generator, successes=True)
 
 
-def _of_chosen_effects(
-    fit: MixedFit, posterior: Posterior, cases: Responses, newdata: Data | None, re_form: str | None
+def _moments_of_chosen_effects(
+    fit: MixedFit,
+    effects: ConditionalDistribution,
+    cases: Responses,
+    newdata: Data | None,
+    re_form: str | None,
 ) -> tuple[Floats, Floats]:
     """The mean and variance of each case's Zb, on new rows or with only some effects taken from the data.
 
@@ -88,23 +127,23 @@ def _of_chosen_effects(
     random = fit.random
     unknown_variances = np.zeros(len(cases.y))
     known_parts: list[tuple[Floats, Ints]] = []
-    for term, chosen in zip(random.terms, chosen_columns(fit, re_form), strict=True):
+    for term, included in zip(random.terms, chosen_effects(fit, re_form), strict=True):
         if newdata is None:
             columns = term.spec.design(cases.frame).dense()
             codes = term.groups.codes
         else:
-            columns, codes = new_columns(fit, term, newdata, cases.frame, by_level=bool(chosen.any()))
+            columns, codes = new_columns(fit, term, newdata, cases.frame, by_level=bool(included.any()))
         columns = columns[cases.cases]
         codes = codes[cases.cases]
-        known = columns * chosen * (codes >= 0)[:, None]
+        known = columns * np.outer(codes >= 0, included)
         unknown_variances += (((columns - known) @ random.cov_factor(term)) ** 2).sum(axis=1)
         known_parts.append((known, np.maximum(codes, 0)))
-    z = random_design(fit, known_parts)
-    means: Floats = z @ posterior.effects
-    variances = posterior.covariances(z, z)
+    Z = random.model_matrix(known_parts)
+    means: Floats = Z @ effects.mean
+    variances = effects.covariances(Z, Z)
     if newdata is None:
-        with_whole = posterior.covariances(z, fit.problem.structure.z)
-        means, variances = posterior.without_own_row(means, variances, with_whole)
+        covariances = effects.covariances(Z, fit.problem.random_design.Z)
+        means, variances = effects.leave_one_out(means, variances, covariances)
     return means, np.maximum(variances, 0) * random.scale**2 + unknown_variances
 
 
@@ -120,39 +159,45 @@ def _averaged_log_tail(
     from scipy.special import log_ndtr, logsumexp
 
     assert family.tails
-    nodes, masses = np.polynomial.hermite_e.hermegauss(_N_NODES)
-    most = trials if family.kernel.proportions else np.inf
-    result = np.where((y < 0) == lower, -np.inf, 0.0)
-    inside = (y >= 0) & (y < most)
-    eta, sd, trials, y = (values[inside] for values in (eta, sd, trials, y))
+    nodes, node_weights = np.polynomial.hermite_e.hermegauss(_N_NODES)
 
-    thresholds = _thresholds(family, y, trials, nodes)  # nodes by cases, on the scale of η
+    # Below 0, and from the largest count upwards, the probability is 0 or 1.
+    largest_count = trials if family.kernel.proportions else np.inf
+    result = np.where((y < 0) == lower, -np.inf, 0.0)
+    inside = (y >= 0) & (y < largest_count)
+    eta = eta[inside]
+    sd = sd[inside]
+    trials = trials[inside]
+    y = y[inside]
+
+    # The thresholds' slope in the nodes is their standard deviation, with a minus sign if the link decreases.
+    thresholds = _thresholds(family, y, trials, nodes)
     middle = _N_NODES // 2
     threshold_slopes = (thresholds[middle] - thresholds[middle - 1]) / (nodes[middle] - nodes[middle - 1])
     by_threshold = np.abs(threshold_slopes) < sd
     by_eta = ~by_threshold
 
-    logs = np.empty(thresholds.shape)
-    side = np.sign(threshold_slopes[by_threshold]) * (1 if lower else -1)  # a link may decrease
-    logs[:, by_threshold] = log_ndtr(
-        side * (thresholds[:, by_threshold] - eta[by_threshold]) / sd[by_threshold]
-    )
+    log_tails = np.empty(thresholds.shape)
+    side = np.sign(threshold_slopes[by_threshold]) * (1 if lower else -1)
+    standardised = side * (thresholds[:, by_threshold] - eta[by_threshold]) / sd[by_threshold]
+    log_tails[:, by_threshold] = log_ndtr(standardised)
     for k, node in enumerate(nodes):
         means = family.linkinv(np.clip(eta[by_eta] + node * sd[by_eta], *family.kernel.eta_range))
-        logs[k, by_eta] = family.tails.log_tail(y[by_eta], means * trials[by_eta], 1 / trials[by_eta], lower)
-    result[inside] = logsumexp(logs + np.log(masses / masses.sum())[:, None], axis=0)
+        expected_counts = means * trials[by_eta]
+        log_tails[k, by_eta] = family.tails.log_tail(y[by_eta], expected_counts, 1 / trials[by_eta], lower)
+    result[inside] = logsumexp(log_tails + np.log(node_weights / node_weights.sum())[:, None], axis=0)
     return result
 
 
 def _thresholds(family: Family, y: Floats, trials: Floats, nodes: Floats) -> Floats:
-    """Nodes by cases: the link of the mean at which P(Y > y) is the normal probability of each node."""
+    """The η at which P(Y > y) is the normal probability of each node, with shape (nodes, cases)."""
     from scipy.special import betaincinv, gammaincinv, ndtr
 
-    (counts, sizes), which = np.unique([y, trials], axis=1, return_inverse=True)
+    (counts, sizes), pair_of_case = np.unique([y, trials], axis=1, return_inverse=True)
     probabilities = ndtr(nodes)[:, None]
     if family.kernel.proportions:
         means = np.minimum(betaincinv(counts + 1, sizes - counts, probabilities), 1 - EPS)
     else:
         means = gammaincinv(counts + 1, probabilities)
-    linked = np.asarray(family.linkfun(means.ravel())).reshape(means.shape)
-    return linked[:, which.ravel()]
+    etas = np.asarray(family.linkfun(means.ravel())).reshape(means.shape)
+    return etas[:, pair_of_case.ravel()]

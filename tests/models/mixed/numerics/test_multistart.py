@@ -9,7 +9,7 @@ import pytest
 import glmr
 from glmr import GlmrWarning
 from glmr.errors import collected_warnings
-from glmr.models.mixed.numerics.problem import Problem
+from glmr.models.mixed.numerics.problem import MixedProblem
 
 RATIOS = np.append(0, np.logspace(-3, 5, 400))[:, None]  # of the groups' variance to the residual's
 
@@ -101,7 +101,9 @@ def test_a_slope_model_is_compared_with_correlations_of_one(seed):
 
 
 def test_a_missed_maximum_gives_a_negative_statistic_and_a_warning(monkeypatch):
-    monkeypatch.setattr(Problem, "_highest", lambda self, criterion, found, exact: found)
+    monkeypatch.setattr(
+        MixedProblem, "_global_search", lambda self, criterion, minimum, exact_hessian: minimum
+    )
     for d, deviances in islice(problems_with_two_maxima(reml=False), 30):
         m = quiet_lmer("y ~ 1 + (1 | g)", d, REML=False)
         if m.deviance > deviances[0] + 0.01:

@@ -9,8 +9,8 @@ from support.mixed_problems import hard_problem
 import glmr
 from glmr import GlmrWarning
 from glmr.errors import collected_warnings
-from glmr.models.mixed.intervals import confint as intervals
-from glmr.models.mixed.numerics import random_design as structure
+from glmr.models.mixed.intervals import confint
+from glmr.models.mixed.numerics import random_design
 
 pytestmark = pytest.mark.slow
 
@@ -75,8 +75,8 @@ def test_a_general_optimiser_finds_nothing_lower(seed):
 def test_sparse_and_dense_couplings_agree(seed, linear, monkeypatch):
     problem = hard_problem(seed, linear)
     dense = quiet_fit(problem)
-    monkeypatch.setattr(structure, "_DENSE_SHARE", 2.0)
-    monkeypatch.setattr(structure, "_SLAB_CELLS", 50)
+    monkeypatch.setattr(random_design, "_DENSE_SHARE", 2.0)
+    monkeypatch.setattr(random_design, "_BATCH_ENTRIES", 50)
     sparse = quiet_fit(problem)
     assert glmr.logLik(sparse) == pytest.approx(glmr.logLik(dense), abs=1e-8)
     one, other = (glmr.ranef(m).to_frame()[["condval", "condsd"]].to_numpy() for m in (sparse, dense))
@@ -120,7 +120,7 @@ def test_units_and_origins_do_not_matter():
         )
 
 
-def test_huge_counts_give_the_errors_of_their_known_logs():
+def test_huge_counts_give_the_standard_errors_of_their_known_logs():
     generator, g = np.random.default_rng(2), np.repeat(np.arange(15), 4)
     levels = 18 + generator.normal(size=15)
     m = glmr.glmer("y ~ 1 + (1 | g)", "poisson", {"y": generator.poisson(np.exp(levels[g])), "g": g})
@@ -142,11 +142,11 @@ def test_a_singular_fit_names_its_term():
 
 @pytest.mark.parametrize(("slope", "expected"), [(2.5, -0.8), (1, np.nan)])
 def test_a_profile_that_fails_short_of_its_bound_does_not_end_there(slope, expected):
-    def beyond(value):
+    def zeta_excess(value):
         return np.nan if value < -0.9 else abs(value) * slope - 2
 
-    profile = intervals._Profile(beyond, 0.0, 1.0, (-1.0, 1.0))
-    assert intervals._limit(beyond, profile, 2, -1.0) == pytest.approx(expected, nan_ok=True)
+    profile = confint._Profile(zeta_excess, 0.0, 1.0, (-1.0, 1.0))
+    assert confint._limit(zeta_excess, profile, 2, -1.0) == pytest.approx(expected, nan_ok=True)
 
 
 def test_more_levels_than_a_fixed_factor_may_have():
@@ -206,7 +206,7 @@ def test_nesting_changes_only_the_cost(fit, monkeypatch):
         return np.concatenate([table.select_dtypes("number").to_numpy().ravel() for table in tables])
 
     diagonal = results()
-    monkeypatch.setattr(structure.Structure, "is_nested", False)
+    monkeypatch.setattr(random_design.RandomDesign, "is_nested", False)
     assert diagonal == pytest.approx(results(), rel=1e-5, abs=1e-7, nan_ok=True)
 
 

@@ -22,7 +22,7 @@ def linear_fit(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_linear_row_is_judged_given_the_other_rows(seed):
+def test_a_linear_row_is_predicted_given_the_other_rows(seed):
     problem, m, residuals, shared = linear_fit(seed)
     covariance = shared + np.diag(m.sigma**2 / problem.data.w)
     precision = np.linalg.inv(covariance)
@@ -34,7 +34,7 @@ def test_a_linear_row_is_judged_given_the_other_rows(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_new_linear_row_is_judged_given_all_the_fitted_rows(seed):
+def test_a_new_linear_row_is_predicted_given_all_the_fitted_rows(seed):
     problem, m, residuals, shared = linear_fit(seed)
     noise = m.sigma**2 / problem.data.w.to_numpy()
     smoother = shared @ np.linalg.inv(shared + np.diag(noise))
