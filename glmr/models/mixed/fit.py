@@ -154,7 +154,7 @@ class MixedFit(OnePredictorFit):
         fixed = dict(zip(self.estimates.names, self.estimates.shown, strict=True))
         modes_by_group = self.mode_tables()
         # As in lme4, an effect that is only random comes first, and has a fixed part of 0.
-        only_random = {}
+        only_random: dict[str, float] = {}
         for modes in modes_by_group.values():
             only_random |= {name: 0.0 for name in modes.columns if name not in fixed}
         tables = {}

@@ -73,7 +73,7 @@ def unidentified_terms(
     X = problem.X / problem.column_size  # X'WX = nI
 
     def residuals_from_X(vectors: Floats) -> Floats:
-        return vectors - (vectors * weights) @ X @ X.T / len(X)
+        return np.asarray(vectors - (vectors * weights) @ X @ X.T / len(X))
 
     probe = weights * residuals_from_X(np.random.default_rng(0).normal(size=len(X)))
     products = []  # of each pattern with the probe
