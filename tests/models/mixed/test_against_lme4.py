@@ -111,9 +111,9 @@ def test_a_likelihood_ratio_anova_is_drop1():
 
 
 def test_satterthwaite():
-    assert fit("slopes").combination_df(np.eye(4)) == near(R["satterthwaite"], 1e-3)
+    assert fit("slopes").estimates.contrast_df(np.eye(4)) == near(R["satterthwaite"], 1e-3)
     balanced = glmr.lmer("Reaction ~ Days + (1 | Subject)", glmr.data("sleepstudy"))
-    assert balanced.combination_df(np.array([[1, 4.5], [0, 1]])) == near([18 - 1, 180 - 18 - 1])
+    assert balanced.estimates.contrast_df(np.array([[1, 4.5], [0, 1]])) == near([18 - 1, 180 - 18 - 1])
 
 
 def test_abbreviations():

@@ -59,7 +59,7 @@ def test_new_and_missing_groups(m):
         (lambda m: glmr.coef(m)["Days"], r"use fixef\(m\)"),
         (lambda m: glmr.confint(m, method="boot"), "profile, Wald"),
         (lambda m: glmr.hatvalues(m), r"augment\(m\) has its leverages"),
-        (lambda m: glmr.Anova(m, test_statistic="F"), r"Test its terms with Anova\(m\)"),
+        (lambda m: glmr.Anova(m, test_statistic="F"), 'Use test_statistic="Wald" or "LR"'),
         (lambda m: glmr.dispersiontest(m), "no dispersion to test"),
         (lambda m: glmr.halfnorm(m), r"halfnorm\(qresid\(m\)\)"),
         (lambda m: glmr.termplot(m), "effect_plot"),

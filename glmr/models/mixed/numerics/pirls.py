@@ -64,11 +64,9 @@ class Pirls:
             if current is None:
                 break
             gradient = self._design.layout.lambda_t_times(theta, self._design.Zt @ current.scores) - current.u
-            if self.cholesky is None:
-                step = np.full_like(
-                    gradient, np.nan
-                )  # which fails the tests below, and so forces a factorisation
-            else:
+            # Try the last factorisation. Without one, a step of NaN fails both tests below and forces a new one.
+            step: Floats = np.full(len(gradient), np.nan)
+            if self.cholesky is not None:
                 step = self.cholesky.solve(gradient)
             decrement = float(step @ gradient)
 
