@@ -163,9 +163,8 @@ def fit_glmer(call: ModelCall, caller: Caller | None) -> GlmerFit:
     problem = GeneralizedProblem(
         cases, family, design, [term.template for term in terms], column_size, n_nodes
     )
-    is_binary = (
-        family.kernel.proportions and float(cases.prior_weights.max()) <= 1
-    )  # which shows no overdispersion
+    # A response of 0s and 1s cannot show overdispersion, so it cannot determine a variance for single rows.
+    is_binary = family.kernel.proportions and float(cases.prior_weights.max()) <= 1
     return _fit(GlmerFit, model, terms, problem, row_variance_taken=is_binary)
 
 

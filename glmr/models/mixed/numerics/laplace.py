@@ -104,9 +104,8 @@ class GeneralizedCriterion:
     def _weight_derivatives(self, mode: Iterate) -> Floats:
         """The derivative of each working weight in η, with shape (n,)."""
         kernel = self._kernel
-        if (
-            kernel.canonical
-        ):  # it is the weight times the derivative of the binomial or Poisson variance function
+        if kernel.canonical:
+            # It is the weight times the derivative of the binomial or Poisson variance function.
             return mode.weights * (1 - 2 * mode.mu) if kernel.proportions else mode.weights
         step = kernel.difference_step(mode.eta)
         below = kernel.working(self._rows.y, mode.eta - step).weight
