@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.likelihood.problem import Problem
-from glmr.engine.likelihood.surface import Surface
+from glmr.engine.likelihood.orthonormal import Surface
+from glmr.engine.likelihood.row_sum import Problem
 from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.engine.newton import Minimum, Step, minimise
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
 from glmr.display import Block, Matrix, Vector, format_number, progress_bar
-from glmr.engine.likelihood.problem import Problem
+from glmr.engine.likelihood.orthonormal import Surface
+from glmr.engine.likelihood.row_sum import Problem
 from glmr.engine.likelihood.search import Optimum, Search, Starts, maximise
-from glmr.engine.likelihood.surface import Surface
 from glmr.errors import GlmrError, check_count, check_flag, listing
 from glmr.fit import ModelCall
 from glmr.fit.cautions import caution_blocks, not_converged

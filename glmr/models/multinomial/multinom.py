@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.likelihood.problem import Logs, Predictor, Problem
-from glmr.engine.likelihood.surface import Surface
+from glmr.engine.likelihood.orthonormal import Surface
+from glmr.engine.likelihood.row_sum import Logs, Predictor, Problem
 from glmr.errors import GlmrError, check_flag
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow

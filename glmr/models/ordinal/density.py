@@ -13,7 +13,7 @@ import numpy as np
 
 from glmr.arrays import Floats, Mask
 from glmr.engine.likelihood.latent import LATENT, Tails
-from glmr.engine.likelihood.problem import Logs
+from glmr.engine.likelihood.row_sum import Logs
 from glmr.families.links import LINKS, Link
 
 # R's methods name F in P(Y ≤ k) = F(-ηₖ). G is its mirror image, which swaps the two skewed ones.

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.likelihood.problem import Predictor, Problem
-from glmr.engine.likelihood.surface import Surface
+from glmr.engine.likelihood.orthonormal import Surface
+from glmr.engine.likelihood.row_sum import Predictor, Problem
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow

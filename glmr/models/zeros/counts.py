@@ -8,7 +8,7 @@ from math import exp
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.likelihood.problem import Logs
+from glmr.engine.likelihood.row_sum import Logs
 from glmr.families.tails import log_complement
 
 DISTRIBUTIONS = ("poisson", "negbin", "geometric")

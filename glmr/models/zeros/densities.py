@@ -14,8 +14,8 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.engine.likelihood.latent import LATENT
-from glmr.engine.likelihood.problem import Logs
-from glmr.engine.likelihood.surface import Surface
+from glmr.engine.likelihood.orthonormal import Surface
+from glmr.engine.likelihood.row_sum import Logs
 from glmr.families.links import LINKS
 from glmr.models.zeros.corners import corner_predictors
 from glmr.models.zeros.counts import count_logs, positive_logs

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
-from glmr.engine.likelihood.problem import Predictor, Problem, constant_design
+from glmr.engine.likelihood.row_sum import Predictor, Problem, constant_design
 from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.families.standard import binomial, is_whole, poisson

@@ -3,8 +3,8 @@ import pytest
 from support.likelihood_cases import KINDS, counts_frame, hard_problem
 
 import glmr
-from glmr.engine.likelihood import surface
-from glmr.engine.likelihood.surface import Surface
+from glmr.engine.likelihood import orthonormal as surface
+from glmr.engine.likelihood.orthonormal import Surface
 
 EACH_KIND = pytest.mark.parametrize(
     ("kind", "response"), [("multinom", "c"), ("polr", "o"), ("zeroinfl", "k"), ("hurdle", "k")]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.likelihood.problem import Problem
+from glmr.engine.likelihood.row_sum import Problem
 from glmr.engine.linear.design import Design
 from glmr.engine.linear.least_squares import (
     LeastSquaresFit,
