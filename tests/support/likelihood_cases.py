@@ -14,8 +14,13 @@ import glmr
 from glmr.errors import collected_warnings
 
 # P(Y <= k) in polr is F(threshold - x'b); the zero part of a count model has probability F(z'g).
-LAWS = {"logistic": stats.logistic, "probit": stats.norm, "cloglog": stats.gumbel_l, "cauchit": stats.cauchy}
-LAWS |= {"logit": stats.logistic, "loglog": stats.gumbel_r}
+DISTRIBUTIONS = {
+    "logistic": stats.logistic,
+    "probit": stats.norm,
+    "cloglog": stats.gumbel_l,
+    "cauchit": stats.cauchy,
+}
+DISTRIBUTIONS |= {"logit": stats.logistic, "loglog": stats.gumbel_r}
 # The same distribution functions, without the cost of scipy.stats' checks in an optimiser's loop.
 CDFS = {
     "logistic": special.expit,
@@ -86,14 +91,14 @@ def _row_logs(kind, options, x, y, values):
     if kind == "polr":
         below = CDFS[options["method"]](np.sort(values[2:]) - (x[:, 1:] @ values[:2])[:, None])
         return np.log(np.diff(below, axis=1, prepend=0, append=1)[rows, y])
-    count, chance = (
+    count, probability = (
         _count_logs(options, y, x @ values[:3], values[6]),
         CDFS[options["link"]](x @ values[3:6]),
     )
     if kind == "zeroinfl":
-        return np.logaddexp(np.log(chance * (y == 0)), np.log1p(-chance) + count)
+        return np.logaddexp(np.log(probability * (y == 0)), np.log1p(-probability) + count)
     positive = np.log(-np.expm1(_count_logs(options, 0 * y, x @ values[:3], values[6])))
-    return np.where(y > 0, np.log(chance) + count - positive, np.log1p(-chance))
+    return np.where(y > 0, np.log(probability) + count - positive, np.log1p(-probability))
 
 
 def _drawn(kind, options, x, generator):
@@ -107,7 +112,8 @@ def _drawn(kind, options, x, generator):
             generator.normal(scale=2 * strength, size=2), np.sort(generator.normal(scale=2, size=3))
         )
         return truth, np.digitize(
-            x[:, 1:] @ truth[:2] + LAWS[options["method"]].rvs(size=n, random_state=generator), truth[2:]
+            x[:, 1:] @ truth[:2] + DISTRIBUTIONS[options["method"]].rvs(size=n, random_state=generator),
+            truth[2:],
         )
     slopes = generator.normal(scale=min(strength, 1) / 2, size=2), generator.normal(scale=strength, size=2)
     truth = np.r_[
@@ -122,7 +128,7 @@ def _drawn(kind, options, x, generator):
         np.exp(truth[6]) if options["dist"] == "negbin" else 1.0,
     )
     counts = generator.poisson(mu if options["dist"] == "poisson" else generator.gamma(theta, mu / theta))
-    passed = generator.random(n) < LAWS[options["link"]].cdf(x @ truth[3:6])
+    passed = generator.random(n) < DISTRIBUTIONS[options["link"]].cdf(x @ truth[3:6])
     return truth, counts * ~passed if kind == "zeroinfl" else np.maximum(counts, 1) * passed
 
 

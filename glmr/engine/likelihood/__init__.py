@@ -1,1 +1,1 @@
-"""Maximum likelihood for any density of several linear predictors."""
+"""Maximum likelihood by Newton's method, for any log-likelihood whose derivatives are known."""

@@ -1,171 +1,207 @@
-"""Find the highest peak of a likelihood, and tell a true peak from a ridge that runs to infinity."""
+"""Find the highest local maximum of a likelihood, and tell a finite maximum from one that lies at infinity.
+
+Where there may be several local maxima, a short and rough *trial* run of Newton's method is made from each
+start, and only the best is continued to full accuracy.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf, isfinite
-from typing import NamedTuple
+from typing import Generic
 
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.engine.likelihood.orthonormal import Surface
-from glmr.engine.likelihood.row_sum import Problem
+from glmr.engine.likelihood.objective import NegativeLogLikelihood, Objective, SomeLikelihood
 from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.engine.newton import Minimum, Step, minimise
 
-# About the rounding of one row's log density; that of a large count has much larger terms, which cancel.
-_TOLERANCE_PER_ROW, _TOLERANCE_PER_COUNT = 1e-15, 1e-17
-_SCOUTING_TOLERANCE = 1e-4  # enough to rank the peaks
-_SCOUTING_STRIDE = 2.0  # a longer move of a typical η can leap over a peak, onto a plateau
-_SHARE_OF_START = 0.1  # from a start with very steep slopes, only a long stride gets anywhere
-_SCOUTING_STEPS = 40
-_OTHER_PEAK = 0.01  # log-likelihoods that are closer than this belong to one peak
-_RIVAL = 10.0  # a peak that is further below the best in a sample will not win on all the rows
-_PILOT_ROWS, _PILOT_FROM = 4096, 20_000
-_MOST_THREADLESS = 200  # BLAS's threads only slow down the products of fewer columns
-# Along a flat direction some row's η has a standard error above the first, and the whole estimate,
-# however large, is fewer standard errors from 0 than the second.
-_UNKNOWN_ETA, _NO_EVIDENCE = 1e3, 0.1
+_TRIAL_TOLERANCE = 1e-4  # enough to rank the local maxima
+_TRIAL_MAXIT = 40
+_TRIAL_STEP_LENGTH = 2.0  # a longer move of a typical η can leap over a maximum, onto a plateau
+_TRIAL_SHARE_OF_START = 0.1  # from a start with very steep slopes, only a long step gets anywhere
+_SAME_MAXIMUM = 0.01  # log-likelihoods that are closer than this belong to one local maximum
+_CLEAR_LEAD = 10.0  # a local maximum that is further below the best in a sample will not win on all the rows
+_MAX_UNTHREADED_WIDTH = 200  # BLAS's threads only slow down the products of fewer columns
+# Along a flat direction some row's η has a standard error above the first of these, and the whole
+# estimate, however large, is fewer standard errors from 0 than the second.
+_FLAT_STANDARD_ERROR = 1e3
+_FLAT_Z_VALUE = 0.1
 
-Starts = Callable[[Surface], list[Floats]]  # positions, the most conventional first
+Starts = Callable[[SomeLikelihood], list[Floats]]  # positions, the most conventional first
+Watch = Callable[[float], None]  # is given the log-likelihood after each step
 
 
-class Search(NamedTuple):
-    """How a kind of model looks for its optimum."""
+@dataclass(frozen=True)
+class Search(Generic[SomeLikelihood]):
+    """How a kind of model looks for its maximum."""
 
-    starts: Starts
-    concave: bool  # if so the starts are only fallbacks for each other
+    starts: Starts[SomeLikelihood]
+    concave: bool  # if so there is one maximum, and the starts are only fallbacks for each other
     maxit: int
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    values: Floats  # of every entry; 0 where aliased
+    """Where the search ended."""
+
+    values: Floats  # of every coefficient; 0 where aliased
     non_aliased: Ints
-    aliases: Floats  # the columns of the aliased entries, in terms of the kept ones
-    sizes: Floats  # of each entry's column
-    cov_factor: Floats  # root @ root.T is the covariance of the kept entries
+    aliases: Floats  # (non-aliased, aliased): the aliased columns in terms of the others
+    column_norms: Floats  # for every coefficient
+    cov_factor: Floats  # times its transpose, the covariance of the non-aliased coefficients
     log_likelihood: float  # -inf if no start was valid
-    infinite: Mask  # the entries with no finite estimate
+    infinite: Mask  # the coefficients with no finite estimate
     converged: bool
     iterations: int
-    other_peaks: tuple[float, ...]  # the log-likelihood at which each start ended
+    local_maxima: tuple[float, ...]  # the log-likelihood where each trial ended; -inf if it did not converge
 
     @property
     def regular(self) -> bool:
+        """Whether this is a maximum at finite estimates."""
         return self.converged and not self.infinite.any()
 
     @property
-    def lesser_peak(self) -> float | None:
-        """Where the first start ended, if that was lower."""
-        first = self.other_peaks[0] if self.other_peaks else inf
-        return first if -inf < first < self.log_likelihood - _OTHER_PEAK else None
+    def lower_maximum(self) -> float | None:
+        """The log-likelihood that the first start leads to, if that is a lower local maximum; otherwise None."""
+        if self.local_maxima and -inf < self.local_maxima[0] < self.log_likelihood - _SAME_MAXIMUM:
+            return self.local_maxima[0]
+        return None
 
 
 def maximise(
-    problem: Problem,
-    search: Search,
+    objective: Objective[SomeLikelihood],
+    search: Search[SomeLikelihood],
     free: Mask | None = None,
     fixed: Floats | None = None,
-    watch: Callable[[float], None] | None = None,
+    watch: Watch | None = None,
 ) -> Optimum:
-    """`watch` is given the log-likelihood after each step towards the peak that is chosen."""
-    free = np.ones(problem.size, dtype=bool) if free is None else free
-    fixed = np.zeros(problem.size) if fixed is None else fixed
-    narrow = all(predictor.design.n_columns <= _MOST_THREADLESS for predictor in problem.predictors)
-    return with_one_blas_thread(lambda: _maximise(problem, search, free, fixed, watch), narrow)
+    """The highest maximum found over the `free` coefficients, with the others at their values in `fixed`.
+
+    By default all are free. `watch` sees only the steps towards the maximum that is chosen.
+    """
+    if free is None:
+        free = np.ones(objective.size, dtype=bool)
+    if fixed is None:
+        fixed = np.zeros(objective.size)
+    is_narrow = objective.width <= _MAX_UNTHREADED_WIDTH
+    with np.errstate(all="ignore"):
+        return with_one_blas_thread(lambda: _maximise(objective, search, free, fixed, watch), is_narrow)
 
 
 def _maximise(
-    problem: Problem, search: Search, free: Mask, fixed: Floats, watch: Callable[[float], None] | None
+    objective: Objective[SomeLikelihood],
+    search: Search[SomeLikelihood],
+    free: Mask,
+    fixed: Floats,
+    watch: Watch | None,
 ) -> Optimum:
-    with np.errstate(all="ignore"):
-        surface = Surface(problem, free, fixed)
-        if (start := _from_a_sample(surface, search, free, fixed)) is not None:
-            found = _climb(surface, [start], search, watch)
-            if found.regular or (found.converged and search.concave):
-                return found
-        return _climb(surface, search.starts(surface), search, watch)
+    """Start from the maximum of a pilot sample if that serves, and otherwise from the kind's own starts."""
+    likelihood = objective.negative_log_likelihood(free, fixed)
+    sample = objective.pilot()
+    if sample is not None:
+        pilot = maximise(sample, search, free, fixed)
+        if _is_reliable(pilot, likelihood):
+            start = likelihood.parameterisation.position(pilot.values)
+            optimum = _from_starts(likelihood, [start], search, watch)
+            if optimum.regular or (optimum.converged and search.concave):
+                return optimum
+    return _from_starts(likelihood, search.starts(likelihood), search, watch)
 
 
-def _from_a_sample(surface: Surface, search: Search, free: Mask, fixed: Floats) -> Floats | None:
-    """With many rows, the optimum of a few is the cheapest good start, if it is beyond doubt."""
-    n_rows = len(surface.problem.y)
-    if n_rows < _PILOT_FROM:
-        return None
-    rows = np.sort(np.random.default_rng(0).choice(n_rows, _PILOT_ROWS, replace=False))
-    pilot = maximise(surface.problem.take(rows), search, free, fixed)
-    rivals = any(
-        _OTHER_PEAK < (pilot.log_likelihood - peak) / surface.scale < _RIVAL for peak in pilot.other_peaks
-    )
-    trusted = pilot.regular and not rivals and len(pilot.non_aliased) == len(surface.non_aliased)
-    return surface.position(pilot.values) if trusted else None
+def _is_reliable(pilot: Optimum, likelihood: NegativeLogLikelihood) -> bool:
+    """Whether a sample estimated every coefficient, at a finite maximum that no other comes close to."""
+    leads = [(pilot.log_likelihood - other) / likelihood.scale for other in pilot.local_maxima]
+    is_close = any(_SAME_MAXIMUM < lead < _CLEAR_LEAD for lead in leads)
+    return pilot.regular and not is_close and len(pilot.non_aliased) == likelihood.parameterisation.rank
 
 
-def _climb(
-    surface: Surface, starts: Sequence[Floats], search: Search, watch: Callable[[float], None] | None
+def _from_starts(
+    likelihood: SomeLikelihood, starts: Sequence[Floats], search: Search[SomeLikelihood], watch: Watch | None
 ) -> Optimum:
+    """Make a trial from each start, unless one maximum is all there is to find, and finish the best."""
+
     def report(step: Step) -> None:
         if watch:
-            watch(-surface.scale * step.value)
+            watch(-likelihood.scale * step.value)
 
-    scouts = (
-        [] if search.concave or len(starts) == 1 else [_scout(surface, start, search) for start in starts]
-    )
-    spent = 0
-    if scouts:
-        best = min(scouts, key=lambda scout: scout.value)
-        starts, spent = [best.position], len(best.steps)
+    trials: list[Minimum] = []
+    trial_steps = 0
+    if not search.concave and len(starts) > 1:
+        trials = [_trial(likelihood, start, search.maxit) for start in starts]
+        best = min(trials, key=lambda trial: trial.value)
+        starts = [best.position]
+        trial_steps = len(best.steps)
         for step in best.steps:
             report(step)
-    y, ends = surface.problem.y, []
-    tolerance = _TOLERANCE_PER_ROW * len(y) + _TOLERANCE_PER_COUNT * float(y.sum())
-    for start in starts:
-        ends.append(
-            minimise(
-                surface.derivatives, start, tolerance=tolerance, maxit=search.maxit - spent, watch=report
-            )
-        )
-        if ends[-1].converged or spent + len(ends[-1].steps) >= search.maxit:
-            break
-    end = ends[-1] if ends[-1].converged else min(ends, key=lambda end: end.value)
-    infinite = _infinite_entries(surface, end)
+
+    end = _first_to_converge(likelihood, starts, search.maxit - trial_steps, report)
+    infinite = _infinite_coefficients(likelihood, end)
+    position = end.position
+    if end.converged and not infinite.any():
+        position = position + end.next_step  # it is already computed, and adds digits
+    parameterisation = likelihood.parameterisation
     return Optimum(
-        surface.values(
-            end.position + end.next_step if end.converged and not infinite.any() else end.position
-        ),
-        surface.non_aliased,
-        surface.aliases,
-        surface.sizes,
-        surface.basis @ end.cov_factor / surface.scale**0.5,
-        -surface.scale * end.value,
-        infinite,
-        end.converged,
-        spent + len(end.steps),
-        tuple(-surface.scale * scout.value if scout.converged else -inf for scout in scouts),
+        values=parameterisation.coefficients(position),
+        non_aliased=parameterisation.non_aliased,
+        aliases=parameterisation.aliases,
+        column_norms=parameterisation.column_norms,
+        cov_factor=parameterisation.basis @ end.cov_factor / likelihood.scale**0.5,
+        log_likelihood=-likelihood.scale * end.value,
+        infinite=infinite,
+        converged=end.converged,
+        iterations=trial_steps + len(end.steps),
+        local_maxima=tuple(-likelihood.scale * trial.value if trial.converged else -inf for trial in trials),
     )
 
 
-def _scout(surface: Surface, start: Floats, search: Search) -> Minimum:
-    maxit = min(_SCOUTING_STEPS, search.maxit // 2)
-    stride = max(_SCOUTING_STRIDE, _SHARE_OF_START * float(np.linalg.norm(start)))
-    return minimise(surface.derivatives, start, tolerance=_SCOUTING_TOLERANCE, maxit=maxit, longest=stride)
+def _trial(likelihood: NegativeLogLikelihood, start: Floats, maxit: int) -> Minimum:
+    """A rough run in short steps, which leaves at least half of `maxit` for finishing it."""
+    longest = max(_TRIAL_STEP_LENGTH, _TRIAL_SHARE_OF_START * float(np.linalg.norm(start)))
+    trial_maxit = min(_TRIAL_MAXIT, maxit // 2)
+    return minimise(
+        likelihood.derivatives, start, tolerance=_TRIAL_TOLERANCE, maxit=trial_maxit, longest=longest
+    )
 
 
-def _infinite_entries(surface: Surface, end: Minimum) -> Mask:
-    """Those that owe their variance to directions in which the likelihood has levelled off."""
-    infinite = np.zeros(surface.problem.size, dtype=bool)
-    least_error = _UNKNOWN_ETA / len(surface.problem.y) ** 0.5  # a unit move takes no row much beyond √n
-    if not isfinite(end.value) or np.linalg.norm(end.cov_factor) < least_error:
+def _first_to_converge(
+    likelihood: NegativeLogLikelihood, starts: Sequence[Floats], maxit: int, watch: Callable[[Step], None]
+) -> Minimum:
+    """The first run to converge; or the best, if the starts run out or a run uses up `maxit`."""
+    runs = []
+    for start in starts:
+        run = minimise(
+            likelihood.derivatives, start, tolerance=likelihood.tolerance, maxit=maxit, watch=watch
+        )
+        if run.converged:
+            return run
+        runs.append(run)
+        if len(run.steps) >= maxit:
+            break
+    return min(runs, key=lambda run: run.value)
+
+
+def _infinite_coefficients(likelihood: NegativeLogLikelihood, end: Minimum) -> Mask:
+    """Which coefficients owe their variance to directions in which the likelihood has levelled off."""
+    parameterisation = likelihood.parameterisation
+    infinite = np.zeros(len(parameterisation.origin), dtype=bool)
+    # A step of length 1 moves no row's η by much more than √n, so a smaller standard error cannot be flat.
+    threshold = _FLAT_STANDARD_ERROR / likelihood.n_rows**0.5
+    if not isfinite(end.value) or np.linalg.norm(end.cov_factor) < threshold:
         return infinite
-    directions, errors, _ = np.linalg.svd(end.cov_factor)
-    flat = (errors > least_error) & (np.abs(end.position @ directions) < _NO_EVIDENCE * errors)
+
+    # The principal axes of the position's covariance, and the standard error along each.
+    directions, standard_errors, _ = np.linalg.svd(end.cov_factor)
+    near_zero = np.abs(end.position @ directions) < _FLAT_Z_VALUE * standard_errors
+    flat = (standard_errors > threshold) & near_zero
     for i in np.flatnonzero(flat):
-        flat[i] = errors[i] * surface.reach(directions[:, i]) > _UNKNOWN_ETA
-    spreads = np.abs(surface.basis @ directions * errors)
-    infinite[surface.non_aliased] = spreads[:, flat].max(axis=1, initial=0) > spreads[:, ~flat].max(
-        axis=1, initial=0
-    )
+        flat[i] = standard_errors[i] * likelihood.largest_change(directions[:, i]) > _FLAT_STANDARD_ERROR
+
+    # What each direction adds to each coefficient's standard error: (non-aliased, directions).
+    contributions = np.abs(parameterisation.basis @ directions * standard_errors)
+    from_flat = contributions[:, flat].max(axis=1, initial=0)
+    from_curved = contributions[:, ~flat].max(axis=1, initial=0)
+    infinite[parameterisation.non_aliased] = from_flat > from_curved
     return infinite

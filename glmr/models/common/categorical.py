@@ -21,7 +21,7 @@ from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import Factor
 from glmr.models.common.anova import compared_categorical_fits
 from glmr.models.common.hints import HINTS
-from glmr.models.common.maximised import MaximisedDistribution, MaximisedFit, separation
+from glmr.models.common.maximised import MaximisedDistribution, MaximisedFit, separation_cautions
 
 _HINTS = HINTS | {
     "predict_proba": 'predict(m, newdata, type="probs")',
@@ -32,7 +32,11 @@ _HINTS = HINTS | {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CategoricalFit(MaximisedFit):
-    """Its weights are frequencies, as in R: a row of weight 5 stands for five observations."""
+    """A fit to a categorical response.
+
+    Its weights are frequencies, as in R: a row of weight 5 stands for five observations. `observations.y`
+    holds each row's category as a code from 0, or for a table of counts the proportions, (rows, categories).
+    """
 
     levels: tuple[str, ...]
 
@@ -41,6 +45,8 @@ class CategoricalFit(MaximisedFit):
     internals: ClassVar[tuple[str, ...]] = ("levels", "comparison_title", "is_ordered", "deviance_lines")
     comparison_title: ClassVar[str]
     is_ordered: ClassVar[bool] = False
+
+    # Attributes for users
 
     @property
     def lev(self) -> list[str]:
@@ -52,19 +58,17 @@ class CategoricalFit(MaximisedFit):
         """The number of parameters that were estimated."""
         return self.rank
 
+    # The interface for tools
+
     def outcomes(self, type: str = "response") -> Sequence[str] | None:
         return self.levels
 
     def residual_values(self, type: str) -> Floats:
-        y = self.observations.y
-        return (y if y.ndim == 2 else y[:, None] == np.arange(len(self.levels))) - self.mean(own_etas(self))
+        observed = observed_proportions(self.observations.y, len(self.levels))
+        return observed - self.mean(own_etas(self))
 
     def cautions(self) -> list[str]:
-        return [*separation(self.infinite_names()), *super().cautions()]
-
-    def deviance_lines(self) -> list[Block]:
-        deviance, aic = (format_numbers([value], 7, nsmall=2)[0] for value in (self.deviance, self.aic))
-        return [f"Residual Deviance: {deviance} ", f"AIC: {aic} "]
+        return [*separation_cautions(self.infinite_names()), *super().cautions()]
 
     @property
     def response_distribution(self) -> ResponseDistribution:
@@ -74,6 +78,14 @@ class CategoricalFit(MaximisedFit):
         self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
     ) -> Frame:
         return compared_categorical_fits(self, fits, test, dispersion)
+
+    # Printing
+
+    def deviance_lines(self) -> list[Block]:
+        """The two lines that end the printouts of both the fit and its summary."""
+        deviance = format_numbers([self.deviance], 7, nsmall=2)[0]
+        aic = format_numbers([self.aic], 7, nsmall=2)[0]
+        return [f"Residual Deviance: {deviance} ", f"AIC: {aic} "]
 
 
 class CategoricalDistribution(MaximisedDistribution):
@@ -97,7 +109,18 @@ class CategoricalDistribution(MaximisedDistribution):
 
 
 def _draw(cumulative: Floats, cases: Mask, generator: np.random.Generator) -> Floats:
-    return np.where(cases, (generator.random((len(cases), 1)) > cumulative).sum(axis=1), np.nan)
+    """A category's code for each row, from P(Y ≤ k) of shape (rows, categories - 1). NaN at weight zero."""
+    uniform = generator.random((len(cases), 1))
+    codes = np.count_nonzero(uniform > cumulative, axis=1)
+    return np.where(cases, codes, np.nan)
+
+
+def observed_proportions(y: Floats, n_levels: int) -> Floats:
+    """The response with shape (rows, categories). Codes become indicators, and a table stays as it is."""
+    if y.ndim == 2:
+        return y
+    indicators: Floats = y[:, None] == np.arange(n_levels)
+    return indicators
 
 
 def observed_categories(response: Factor, name: str, weights: Floats) -> tuple[Ints, tuple[str, ...]]:
@@ -105,19 +128,22 @@ def observed_categories(response: Factor, name: str, weights: Floats) -> tuple[I
     used = shape_of(response, name).labels  # which also checks their spelling
     levels = used if response.text else response.levels
     totals = np.bincount(response.recode(levels), weights, len(levels)).astype(float)
-    levels = tuple(levels[i] for i in occurring(levels, totals, name))
+    levels = tuple(levels[i] for i in occurring_levels(levels, totals, name))
     return response.recode(levels), levels
 
 
-def occurring(levels: Sequence[str], totals: Floats, name: str) -> Ints:
-    found = np.flatnonzero(totals)
-    if len(found) < 2:
+def occurring_levels(levels: Sequence[str], totals: Floats, name: str) -> Ints:
+    """The indices of the levels whose total is not 0. There must be two, and a warning names the others."""
+    indices = np.flatnonzero(totals)
+    if len(indices) < 2:
         raise GlmrError(
-            f"The response {name} has only the category {levels[found[0]]!r} in the rows used, and needs more to compare."
+            f"The response {name} has only the category {levels[indices[0]]!r} in the rows used, "
+            "and needs more to compare."
         )
-    if absent := [repr(level) for level, total in zip(levels, totals, strict=True) if not total]:
+    absent = [repr(levels[i]) for i in np.flatnonzero(totals == 0)]
+    if absent:
         warn(
             f"The response {name} is never {listing(absent)} in the rows used. The best estimate of such a "
             "category's probability is 0, so the model leaves it out."
         )
-    return found
+    return indices

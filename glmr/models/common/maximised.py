@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import count
 from math import inf, isfinite
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
 from glmr.display import Block, Matrix, Vector, format_number, progress_bar
-from glmr.engine.likelihood.orthonormal import Surface
-from glmr.engine.likelihood.row_sum import Problem
+from glmr.engine.likelihood.objective import Objective, SomeLikelihood
+from glmr.engine.likelihood.row_sum import RowSum
 from glmr.engine.likelihood.search import Optimum, Search, Starts, maximise
 from glmr.errors import GlmrError, check_count, check_flag, listing
 from glmr.fit import ModelCall
@@ -30,40 +30,34 @@ from glmr.reports.summary import Tabulated
 MAXIT = 200  # estimates that run to infinity take 30 to 40 steps, and in a mixture up to about 150
 
 
+class EstimateLabels(NamedTuple):
+    """The fields of `Estimates` that say what each estimate is."""
+
+    names: Sequence[str]
+    terms: Ints
+    parts: Sequence[str] | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class MaximisedFit(Model):
-    """The problem's entries are those of `estimates`, and then any others that were estimated, such as log θ."""
+    """A fit that maximises any objective. Tools that need single rows refuse it unless that is a `RowSum`.
 
-    problem: Problem  # on the cases
-    search: Search
+    The objective's coefficients are those of `estimates`, and then any others that were estimated, such as log θ.
+    """
+
+    objective: Objective[Any]  # on the rows of positive weight
+    search: Search[Any]
     optimum: Optimum
 
-    internals: ClassVar[tuple[str, ...]] = ("problem", "search", "optimum", "entry_labels", "infinite_names")
+    internals: ClassVar[tuple[str, ...]] = (
+        "objective",
+        "search",
+        "optimum",
+        "estimate_labels",
+        "infinite_names",
+    )
 
-    @abstractmethod
-    def entry_labels(self) -> tuple[Sequence[str], Ints, Sequence[str] | None]:
-        """The names, terms and parts of `estimates`."""
-
-    @cached_property
-    def estimates(self) -> Estimates:
-        (names, terms, parts), optimum = self.entry_labels(), self.optimum
-        kept = optimum.non_aliased[optimum.non_aliased < len(names)]
-        aliases, root = None, optimum.cov_factor[: len(kept)]
-        if len(kept) < len(names):
-            matrix = optimum.aliases[: len(kept), : len(names) - len(kept)]
-            aliases = Aliases(matrix, optimum.sizes[kept], np.delete(optimum.sizes[: len(names)], kept))
-        infinite = np.where(optimum.infinite[kept], np.copysign(inf, optimum.values[kept]), 0.0)
-        return Estimates(
-            names,
-            optimum.values[: len(names)],
-            kept,
-            lambda: root if len(root) == len(optimum.cov_factor) else np.linalg.qr(root.T)[1].T,
-            terms,
-            parts,
-            aliases=aliases,
-            infinite=infinite if infinite.any() else None,
-            regular=optimum.converged and not infinite.any(),
-        )
+    # Attributes for users
 
     @property
     def converged(self) -> bool:
@@ -79,63 +73,127 @@ class MaximisedFit(Model):
     def fitted_values(self) -> Vector | Matrix:
         """The fitted means, or probabilities, of the rows that were used."""
         with np.errstate(all="ignore"):
-            values, index = self.fitted_means(), self.frame.index
-        return (
-            Vector(values, index) if values.ndim == 1 else Matrix(values, index, list(self.outcomes() or ()))
-        )
+            means = self.fitted_means()
+        if means.ndim == 1:
+            return Vector(means, self.frame.index)
+        return Matrix(means, self.frame.index, list(self.outcomes() or ()))
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion."""
+        """Akaike's information criterion."""
         return self.likelihood("aic").criterion(2)
+
+    # The interface for tools
+
+    @abstractmethod
+    def estimate_labels(self) -> EstimateLabels:
+        """The names, terms and parts of `estimates`."""
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        labels = self.estimate_labels()
+        optimum = self.optimum
+        size = len(labels.names)
+        non_aliased = optimum.non_aliased[optimum.non_aliased < size]
+        rank = len(non_aliased)
+
+        aliases = None
+        if rank < size:
+            norms = optimum.column_norms[:size]
+            matrix = optimum.aliases[:rank, : size - rank]
+            aliases = Aliases(matrix, norms[non_aliased], np.delete(norms, non_aliased))
+        infinite = None
+        if optimum.infinite[non_aliased].any():
+            signed = np.copysign(inf, optimum.values[non_aliased])
+            infinite = np.where(optimum.infinite[non_aliased], signed, 0.0)
+        return Estimates(
+            labels.names,
+            optimum.values[:size],
+            non_aliased,
+            partial(_leading_cov_factor, optimum.cov_factor, rank),
+            labels.terms,
+            labels.parts,
+            aliases=aliases,
+            infinite=infinite,
+            regular=optimum.converged and infinite is None,
+        )
 
     def likelihood(self, tool_name: str) -> Likelihood:
         return Likelihood(self.optimum.log_likelihood, len(self.optimum.non_aliased))
 
     def refit(self, free: Mask, fixed: Floats | None = None, start: Floats | None = None) -> Refit:
-        size, values = len(free), self.optimum.values.copy()
-        held, varied = np.zeros(len(values)), np.ones(len(values), dtype=bool)
-        held[:size], varied[:size] = 0.0 if fixed is None else fixed, free
+        # The arguments cover `estimates`. Any further coefficients, such as log θ, are always free.
+        size = len(free)
+        all_free = np.ones(self.objective.size, dtype=bool)
+        all_free[:size] = free
+        all_fixed = np.zeros(self.objective.size)
+        if fixed is not None:
+            all_fixed[:size] = fixed
+        first_start = self.optimum.values.copy()
         if start is not None:
-            values[varied & (np.arange(len(values)) < size)], values[~varied] = start, held[~varied]
-        search = self.search._replace(starts=partial(starting_at, values, self.search.starts))
-        found = maximise(self.problem, search, varied, held)
-        rank = int((found.non_aliased < size).sum())
-        return Refit(rank, -2 * found.log_likelihood, found.values[:size][free], found.converged)
+            first_start[np.flatnonzero(free)] = start
+            first_start[~all_free] = all_fixed[~all_free]
+
+        search = replace(self.search, starts=partial(_starting_at, first_start, self.search.starts))
+        optimum = maximise(self.objective, search, all_free, all_fixed)
+        rank = int(np.count_nonzero(optimum.non_aliased < size))
+        return Refit(rank, -2 * optimum.log_likelihood, optimum.values[:size][free], optimum.converged)
 
     def scores(self, tool_name: str) -> Scores:
-        design = self.problem.scores(self.optimum.values).select(self.estimates.non_aliased)
-        return RowScores(design, self.problem.weights, self.estimates.cov_factor)
+        if not isinstance(self.objective, RowSum):
+            return super().scores(tool_name)
+        scores = self.objective.scores(self.optimum.values).select(self.estimates.non_aliased)
+        return RowScores(scores, self.objective.weights, self.estimates.cov_factor)
+
+    @property
+    def response_distribution(self) -> ResponseDistribution:
+        return MaximisedDistribution(self)
 
     def infinite_names(self, among: Ints | slice = slice(None)) -> list[str]:
+        """The names of the estimates, among these, that have no finite value."""
         names = np.array(self.estimates.names, dtype=object)
-        return list(names[among][self.optimum.infinite[: len(names)][among]])
+        infinite = self.optimum.infinite[: len(names)]
+        return list(names[among][infinite[among]])
 
     def cautions(self) -> list[str]:
-        found = []
-        if not self.converged and (self.iter >= self.search.maxit < MAXIT or not self.optimum.infinite.any()):
-            advice = "Raise maxit." if self.iter >= self.search.maxit else "Try another link, or fewer terms."
-            found.append(not_converged(self.iter, advice))
-        if (lesser := self.optimum.lesser_peak) is not None:
-            found.append(
+        cautions = []
+        reached_maxit = self.iter >= self.search.maxit
+        # Infinite estimates have a caution of their own, and explain a failure unless the user lowered maxit.
+        cut_short = reached_maxit and self.search.maxit < MAXIT
+        if not self.converged and (cut_short or not self.optimum.infinite.any()):
+            advice = "Raise maxit." if reached_maxit else "Try another link, or fewer terms."
+            cautions.append(not_converged(self.iter, advice))
+        lower = self.optimum.lower_maximum
+        if lower is not None:
+            cautions.append(
                 "The likelihood has more than one peak, and this is the highest found. The usual start leads "
-                f"to another, with log-likelihood {lesser:.2f} against {self.optimum.log_likelihood:.2f} here."
+                f"to another, with log-likelihood {lower:.2f} against {self.optimum.log_likelihood:.2f} here."
             )
-        return found
+        return cautions
+
+
+def _leading_cov_factor(cov_factor: Floats, rank: int) -> Floats:
+    """A factor of the covariance of the first `rank` coefficients, with shape (rank, rank)."""
+    if rank == len(cov_factor):
+        return cov_factor
+    # Their rows B are a factor too, but not a square one. If B' = QR then BB' = R'R.
+    return np.linalg.qr(cov_factor[:rank].T)[1].T
 
 
 class MaximisedDistribution(ResponseDistribution):
-    """The density that was maximised gives each row's likelihood."""
+    """Where the objective is a sum over rows, its density gives each row's likelihood."""
 
     fit: MaximisedFit
 
     def row_likelihoods(self, tool_name: str) -> tuple[Floats, Floats]:
-        problem = self.fit.problem
-        return problem.logs(self.fit.optimum.values).value, problem.weights
+        objective = self.fit.objective
+        if not isinstance(objective, RowSum):
+            return super().row_likelihoods(tool_name)
+        return objective.log_density(self.fit.optimum.values).value, objective.weights
 
 
 class LikelihoodSummary(Tabulated):
-    """It also has the figures of its fit."""
+    """The base of these fits' summaries: the Wald tests, with `deviance`, `aic` and `df_residual`."""
 
     def __init__(self, fit: MaximisedFit, options: SummaryOptions) -> None:
         if options.dispersion is not None or options.show_residuals:
@@ -143,76 +201,98 @@ class LikelihoodSummary(Tabulated):
                 f"dispersion and show_residuals apply to a glm, and this is a fit by {fit.call.name}."
             )
         super().__init__(fit, options)
-        self.deviance, self.aic, self.df_residual = fit.deviance, fit.aic, fit.df_residual
+        self.deviance = fit.deviance
+        self.aic = fit.aic
+        self.df_residual = fit.df_residual
 
     def _closing_blocks(self) -> list[Block]:
+        """The note on the covariance, any correlations, and the cautions."""
+        blocks: list[Block] = [*self._covariance_note()]
         correlations = self._correlation_blocks()
-        return [
-            *self._covariance_note(),
-            *([""] if correlations else []),
-            *correlations,
-            *caution_blocks(self._fit),
-        ]
+        if correlations:
+            blocks += ["", *correlations]
+        return [*blocks, *caution_blocks(self._fit)]
 
 
-def separation(names: Sequence[str], where: str = "") -> list[str]:
-    caution = (
+def separation_cautions(names: Sequence[str], where: str = "") -> list[str]:
+    """The caution that these estimates are infinite, in a list that is empty if there are none."""
+    if not names:
+        return []
+    pronoun = "it" if len(names) == 1 else "these"
+    return [
         f"There is separation{where}: the estimate is infinite, or left open, for {listing(names, 20)}. The values "
-        f"shown for {'it' if len(names) == 1 else 'these'} are only where the iterations stopped, and Wald tests do "
+        f"shown for {pronoun} are only where the iterations stopped, and Wald tests do "
         "not apply; likelihood-ratio tests do. For finite estimates merge rare levels or drop terms."
-    )
-    return [caution] if names else []
+    ]
 
 
-def starting_at(values: Floats, others: Starts | None, surface: Surface) -> list[Floats]:
-    return [surface.position(values), *(others(surface) if others else [])]
+# Steps that the front ends share
 
 
 def case_weights(frame: ModelFrame) -> Floats:
+    """The checked `weights` argument, with shape (rows,); ones if there is none."""
     weights = frame.numbers("(weights)")
     if weights is None:
         return np.ones(frame.n_rows)
-    if (negative := weights < 0).any():
+    negative = weights < 0
+    if negative.any():
         raise GlmrError(
             f"weights must not be negative; got {weights[negative][0]:g} in {rows_text(frame.index, negative)}."
         )
-    return check_some_weight(weights)
+    check_some_weight(weights)
+    return weights
 
 
-def check_some_weight(weights: Floats) -> Floats:
+def check_some_weight(weights: Floats) -> None:
+    """Refuse weights that are all zero."""
     if not weights.any():
         raise GlmrError(
             f"All {len(weights)} rows have weight zero, or no counts, so there is nothing to fit."
         )
-    return weights
 
 
-def search_for(call: ModelCall, starts: Starts, concave: bool) -> Search:
+def search_for(call: ModelCall, starts: Starts[SomeLikelihood], concave: bool) -> Search[SomeLikelihood]:
+    """A search from these starts, with the call's `maxit`."""
     return Search(starts, concave, check_count("maxit", call.arguments.get("maxit", MAXIT)))
 
 
-def optimum_of(call: ModelCall, problem: Problem, search: Search, start: Floats | None = None) -> Optimum:
-    """A `start` that the user gave is the only one, so that it can choose among the peaks."""
-    trace, numbers = check_flag("trace", call.arguments.get("trace", False)), count(1)
+def optimum_of(
+    call: ModelCall,
+    objective: Objective[SomeLikelihood],
+    search: Search[SomeLikelihood],
+    start: Floats | None = None,
+) -> Optimum:
+    """Maximise the objective, with a progress bar and the call's `trace`.
+
+    A `start` that the user gave is the only one, so that it can choose among the local maxima.
+    """
+    trace = check_flag("trace", call.arguments.get("trace", False))
     if start is not None:
-        search = search._replace(starts=partial(starting_at, start, None))
+        search = Search(partial(_starting_at, start, None), search.concave, search.maxit)
+    iterations = count(1)
     with progress_bar(description="Fitting", unit="iteration") as bar:
-        optimum = maximise(
-            problem, search, watch=partial(_watch, bar.update, numbers.__next__ if trace else None)
-        )
+
+        def watch(log_likelihood: float) -> None:
+            bar.update()
+            if trace:
+                print(f"Deviance = {format_number(-2 * log_likelihood)} Iterations - {next(iterations)}")
+
+        optimum = maximise(objective, search, watch=watch)
     if not isfinite(optimum.log_likelihood):
-        advice = (
-            "Check the offset, and the range of the data."
-            if start is None
-            else "Change start, or leave it out."
-        )
+        advice = "Change start, or leave it out."
+        if start is None:
+            advice = "Check the offset, and the range of the data."
         raise GlmrError(
             f"{call.name} cannot begin: at its start some row has probability 0, or above 1. {advice}"
         )
     return optimum
 
 
-def _watch(tick: Callable[[], None], number: Callable[[], int] | None, log_likelihood: float) -> None:
-    tick()
-    if number:
-        print(f"Deviance = {format_number(-2 * log_likelihood)} Iterations - {number()}")
+def _starting_at(
+    coefficients: Floats, others: Starts[SomeLikelihood] | None, likelihood: SomeLikelihood
+) -> list[Floats]:
+    """The position of these coefficients, followed by any other starts."""
+    starts = [likelihood.parameterisation.position(coefficients)]
+    if others is not None:
+        starts += others(likelihood)
+    return starts

@@ -18,13 +18,17 @@ if TYPE_CHECKING:
 
 
 def _centred_logits(etas: Sequence[Floats]) -> Floats:
+    """The logits of all the categories less their mean in each row, with shape (rows, categories)."""
     logits = np.column_stack([np.zeros(len(etas[0])), *etas])
     logits -= logits.mean(axis=1, keepdims=True)
     return logits
 
 
 def multinom_modes(fit: MultinomFit, family: Family | None) -> dict[str, Mode]:
-    """R takes the number of parameters for the degrees of freedom, which has no basis. These use normal quantiles."""
+    """The modes "prob" and "latent".
+
+    Both use normal quantiles. R takes the number of parameters for the degrees of freedom, which has no basis.
+    """
     prob = response_mode(fit, family)
     latent = replace(
         prob, function=_centred_logits, heading="emmean", linear=True, scale=log_scale(heading="e^y")

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from glmr.arrays import Floats, Ints
+from glmr.arrays import Floats
 from glmr.display import Block, Frame, Matrix, Vector, blocks_of, matrix_blocks
 from glmr.errors import GlmrError
 from glmr.families import Family
@@ -23,7 +24,7 @@ from glmr.formulas.values.types import Columns, as_numbers
 from glmr.inference.confint import chosen_among
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.categorical import CategoricalFit
-from glmr.models.common.maximised import LikelihoodSummary
+from glmr.models.common.maximised import EstimateLabels, LikelihoodSummary
 from glmr.models.multinomial.emmeans_modes import multinom_modes
 
 
@@ -35,18 +36,7 @@ class MultinomFit(CategoricalFit):
     presentation = replace(CategoricalFit.presentation, wald_tests=("Chisq",))
     comparison_title = "Multinomial Models"
 
-    @property
-    def is_binary(self) -> bool:
-        """R shows a factor of two levels as a plain logistic regression."""
-        return len(self.levels) == 2 and self.observations.y.ndim == 1
-
-    def by_category(self, values: Floats) -> Vector | Matrix:
-        names = self.spec.column_names
-        if self.is_binary:
-            return Vector(values, index=names)
-        return Matrix(
-            values.reshape(len(self.levels) - 1, len(names)), index=list(self.levels[1:]), columns=names
-        )
+    # Attributes for users
 
     @property
     def coefficients(self) -> Vector | Matrix:
@@ -58,123 +48,149 @@ class MultinomFit(CategoricalFit):
         """The rows times the logits of each, less the parameters."""
         return self.observations.n_cases * (len(self.levels) - 1) - self.rank
 
-    def entry_labels(self) -> tuple[Sequence[str], Ints, None]:
-        prefixes = [""] if self.is_binary else [f"{level}:" for level in self.levels[1:]]
-        names = [prefix + name for prefix in prefixes for name in self.spec.column_names]
-        return names, np.tile(self.spec.assign, len(prefixes)), None
+    # The interface for tools
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the response is a factor of two levels, which R shows as a plain logistic regression."""
+        return len(self.levels) == 2 and self.observations.y.ndim == 1
+
+    def by_category(self, values: Floats) -> Vector | Matrix:
+        """A value for each estimate, laid out with shape (categories - 1, columns); a vector if `is_binary`."""
+        names = self.spec.column_names
+        if self.is_binary:
+            return Vector(values, index=names)
+        categories = list(self.levels[1:])
+        return Matrix(values.reshape(len(categories), len(names)), index=categories, columns=names)
+
+    def estimate_labels(self) -> EstimateLabels:
+        if self.is_binary:
+            return EstimateLabels(list(self.spec.column_names), self.spec.assign)
+        categories = self.levels[1:]
+        names = [f"{level}:{name}" for level, name in product(categories, self.spec.column_names)]
+        return EstimateLabels(names, np.tile(self.spec.assign, len(categories)))
 
     def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
         return logits(self.spec, frame, self.levels)
 
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
-        chances = np.exp(log_probabilities(etas)).T
-        return chances if self.outcomes(type) else chances[:, 1]
+        probabilities = np.exp(log_probabilities(etas)).T
+        return probabilities if self.outcomes(type) else probabilities[:, 1]
 
     def outcomes(self, type: str = "response") -> Sequence[str] | None:
         return None if type == "probs" and self.is_binary else self.levels
 
     def fitted_means(self) -> Floats:
-        return super().fitted_means()[:, 1] if self.is_binary else super().fitted_means()
+        probabilities = super().fitted_means()
+        return probabilities[:, 1] if self.is_binary else probabilities
 
     def residual_values(self, type: str) -> Floats:
-        return super().residual_values(type)[:, 1] if self.is_binary else super().residual_values(type)
+        residuals = super().residual_values(type)
+        return residuals[:, 1] if self.is_binary else residuals
 
     def statistics(self) -> dict[str, float]:
-        return (
-            {"edf": self.edf}
-            | likelihood_statistics(self)
-            | {"deviance": self.deviance, "nobs": self.observations.sample_size}
-        )
+        return {
+            "edf": self.edf,
+            **likelihood_statistics(self),
+            "deviance": self.deviance,
+            "nobs": self.observations.sample_size,
+        }
 
     def report(self, options: SummaryOptions) -> MultinomSummary:
         return MultinomSummary(self, options)
+
+    def tidy_table(self, options: TidyOptions) -> Frame:
+        """As in broom, the category is in a first column of its own, and not in the term's name."""
+        table = super().tidy_table(options)
+        names = self.spec.column_names
+        categories = np.repeat(self.levels[1:], len(names)).tolist()
+        labelled = table.assign(y_level=categories, term=names * (len(self.levels) - 1))
+        return Frame(labelled[["y_level", *table.columns]])
+
+    def confint_table(self, parm: Chosen | None, level: float, method: str | None) -> Matrix:
+        """As in R, a column of `coef` stands for that coefficient of every category."""
+        if parm is None or any(item in self.estimates.names for item in np.ravel(np.array(parm, object))):
+            return super().confint_table(parm, level, method)
+        names = self.spec.column_names
+        columns = chosen_among(names, parm, "parm")
+        # The estimates' numbers count from 1, as a user's do.
+        numbers = [k * len(names) + j + 1 for k, j in product(range(len(self.levels) - 1), columns)]
+        return super().confint_table(numbers, level, method)
+
+    def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
+        return multinom_modes(self, family)
+
+    # Printing
 
     def _blocks(self) -> list[Block]:
         table = ["Coefficients:", *blocks_of(self.coefficients)]
         ending = [*self.deviance_lines(), *caution_blocks(self)]
         return ["Call:", self.call.lines, "", *table, "", *ending]
 
-    def tidy_table(self, options: TidyOptions) -> Frame:
-        table, names = super().tidy_table(options), self.spec.column_names
-        categories = [level for level in self.levels[1:] for _ in names]
-        return Frame(
-            table.assign(y_level=categories, term=names * (len(self.levels) - 1))[["y_level", *table.columns]]
-        )
-
-    def confint_table(self, parm: Chosen | None, level: float, method: str | None) -> Matrix:
-        """As in R, a column of `coef` stands for that coefficient of every category."""
-        names, general = self.spec.column_names, super().confint_table
-        if parm is None or any(item in self.estimates.names for item in np.ravel(np.array(parm, object))):
-            return general(parm, level, method)
-        columns = chosen_among(names, parm, "parm")
-        return general(
-            [k * len(names) + j + 1 for k in range(len(self.levels) - 1) for j in columns], level, method
-        )
-
-    def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
-        return multinom_modes(self, family)
-
 
 class MultinomSummary(LikelihoodSummary):
-    """The estimates and their errors, each laid out as `coef` is."""
+    """The estimates and their standard errors, each laid out as `coef` is."""
 
     _fit: MultinomFit
 
     @property
     def coefficients(self) -> Vector | Matrix:
+        """The estimates."""
         return self._column(0)
 
     @property
     def standard_errors(self) -> Vector | Matrix:
+        """The standard errors of the estimates."""
         return self._column(1)
 
     @property
     def Wald_ratios(self) -> Vector | Matrix:
+        """Each estimate over its standard error."""
         return self._column(2)
 
     def _column(self, j: int) -> Vector | Matrix:
         return self._fit.by_category(self._fit.estimates.spread(self._table[:, j]))
 
     def _blocks(self) -> list[Block]:
-        fit, tables = self._fit, list[Block]()
+        fit = self._fit
+        blocks: list[Block] = ["Call:", fit.call.lines, "", "Coefficients:"]
         if fit.is_binary:
-            tables += self._numbers(Matrix({"Values": self.coefficients, "Std. Err.": self.standard_errors}))
+            table = Matrix({"Values": self.coefficients, "Std. Err.": self.standard_errors})
+            blocks += self._table_blocks(table)
         else:
-            tables += [
-                *self._numbers(self.coefficients),
-                "",
-                "Std. Errors:",
-                *self._numbers(self.standard_errors),
-            ]
-        ending = [*fit.deviance_lines(), *self._closing_blocks()]
-        return ["Call:", fit.call.lines, "", "Coefficients:", *tables, "", *ending]
+            blocks += self._table_blocks(self.coefficients)
+            blocks += ["", "Std. Errors:", *self._table_blocks(self.standard_errors)]
+        return [*blocks, "", *fit.deviance_lines(), *self._closing_blocks()]
 
-    def _numbers(self, table: Vector | Matrix) -> list[Block]:
+    def _table_blocks(self, table: Vector | Matrix) -> list[Block]:
         assert isinstance(table, Matrix)
-        return matrix_blocks(
-            table.index, table.columns, table, self._digits + 3
-        )  # R shows 7 where glm shows 4
+        digits = self._digits + 3  # R shows 7 where glm shows 4
+        return matrix_blocks(table.index, table.columns, table, digits)
 
 
 def logits(spec: Specification, frame: ModelFrame, levels: Sequence[str]) -> dict[str, Basis]:
-    """The log odds of each category but the first, against the first."""
-    design, offsets = spec.design(frame), _offsets(spec, frame, len(levels))
-    indices = np.arange((len(levels) - 1) * design.n_columns).reshape(len(levels) - 1, design.n_columns)
-    return {
-        level: Basis(
-            design, indices[j], None if offsets is None else offsets[:, j + 1] - offsets[:, 0], LINKS["log"]
-        )
-        for j, level in enumerate(levels[1:])
-    }
+    """The linear predictor of each category but the first, which is its log odds against the first."""
+    design = spec.design(frame)
+    offsets = _offsets(spec, frame, len(levels))
+    bases = {}
+    for k, level in enumerate(levels[1:]):
+        indices = k * design.n_columns + np.arange(design.n_columns)
+        offset = None if offsets is None else offsets[:, k + 1] - offsets[:, 0]
+        bases[level] = Basis(design, indices, offset, LINKS["log"])
+    return bases
 
 
 def _offsets(spec: Specification, frame: ModelFrame, n_levels: int) -> Floats | None:
+    """The sum of the offset() terms and the `offset` argument, with shape (rows, categories); None without any."""
+    keys = [node.text for node in spec.terms.offsets]
+    if "(offset)" in frame.values:
+        keys.append("(offset)")
     total = None
-    for key in (*(node.text for node in spec.terms.offsets), *{"(offset)"} & frame.values.keys()):
+    for key in keys:
         value = frame.values[key]
         columns = value.values if isinstance(value, Columns) else as_numbers(value, key)[:, None]
         if columns.shape[1] == 1 and n_levels == 2:
-            columns = columns * [0, 1]
+            columns = columns * [0, 1]  # a single column belongs to the second category
         if columns.shape[1] != n_levels:
             raise GlmrError(
                 f"An offset in multinom needs a column for each of the {n_levels} categories, as in "
@@ -185,8 +201,8 @@ def _offsets(spec: Specification, frame: ModelFrame, n_levels: int) -> Floats | 
 
 
 def log_probabilities(etas: Sequence[Floats]) -> Floats:
-    """A line for each category, the first included."""
+    """log pₖ = ηₖ - log Σ exp η, where the first category's η is 0, with shape (categories, rows)."""
     logs = np.vstack([np.zeros(len(etas[0])), *etas])
-    logs -= logs.max(axis=0)
+    logs -= logs.max(axis=0)  # so that exp cannot overflow
     logs -= np.log(np.exp(logs).sum(axis=0))
     return logs

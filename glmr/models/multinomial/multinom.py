@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.engine.likelihood.orthonormal import Surface
-from glmr.engine.likelihood.row_sum import Logs, Predictor, Problem
+from glmr.engine.likelihood.row_sum import LogDensity, Predictor, RowSum, RowSumLikelihood
 from glmr.errors import GlmrError, check_flag
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
@@ -17,14 +16,14 @@ from glmr.formulas.limits import check_memory
 from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.formulas.values.types import Columns, as_factor
 from glmr.formulas.variables.scope import Caller
-from glmr.models.common.categorical import observed_categories, occurring
+from glmr.models.common.categorical import observed_categories, observed_proportions, occurring_levels
 from glmr.models.common.maximised import case_weights, check_some_weight, optimum_of, search_for
 from glmr.models.common.model import reported
 from glmr.models.common.prepare import run, specified
 from glmr.models.common.response import response_name
 from glmr.models.multinomial.fit import MultinomFit, log_probabilities, logits
 
-_TABLES_AT_ONCE = 12  # the Hessian, its factors, and the maps to and from orthonormal columns
+_MATRICES_IN_MEMORY = 12  # the Hessian, its factors, and the maps to and from orthonormal columns
 
 
 def multinom(
@@ -78,34 +77,39 @@ def multinom(
 
 
 def fit_multinom(call: ModelCall, caller: Caller | None) -> MultinomFit:
+    """Make the fit that a recorded call of `multinom` asks for."""
     check_flag("Hess", call.arguments.get("Hess", True))
     call, spec, frame = specified(call, caller)
     observations, levels = _response(frame, response_name(spec))
     size = (len(levels) - 1) * len(spec.column_names)
     check_memory(
-        _TABLES_AT_ONCE * size**2 + frame.n_rows * len(levels),
+        _MATRICES_IN_MEMORY * size**2 + frame.n_rows * len(levels),
         f"A model of {len(levels):,} categories and {size:,} coefficients",
         "Merge categories, or drop terms.",
     )
-    predictors = [Predictor(*basis[:3]) for basis in logits(spec, frame, levels).values()]
-    y = observations.y
-    shares = y if y.ndim == 2 else y[:, None] == np.arange(len(levels))
-    problem = Problem(_density, shares, observations.prior_weights, predictors).weighted()
+    bases = logits(spec, frame, levels).values()
+    predictors = [Predictor(basis.design, basis.indices, basis.offset) for basis in bases]
+    proportions = observed_proportions(observations.y, len(levels))
+    objective = RowSum(_density, proportions, observations.prior_weights, predictors).weighted()
     search = search_for(call, _starts, concave=True)
-    return reported(
-        MultinomFit(call, spec, observations, problem, search, optimum_of(call, problem, search), levels)
-    )
+    optimum = optimum_of(call, objective, search)
+    return reported(MultinomFit(call, spec, observations, objective, search, optimum, levels))
 
 
 def _response(frame: ModelFrame, name: str) -> tuple[Observations, tuple[str, ...]]:
-    response, weights = frame.values[name], case_weights(frame)
+    """The observations, and the categories that occur in them."""
+    response = frame.values[name]
+    weights = case_weights(frame)
     if isinstance(response, Columns) and len(response.names) > 1:
         return _table_of_counts(frame, response, name, weights)
-    if isinstance(response, np.ndarray) and (broken := response != np.rint(response)).any():
-        raise GlmrError(
-            f"multinom needs categories, but the response {name} has fractions, such as {response[broken][0]:g} in "
-            f"{rows_text(frame.index, broken)}. If these are labels write factor({name}); to group them, use cut."
-        )
+    if isinstance(response, np.ndarray):
+        fractional = response != np.rint(response)
+        if fractional.any():
+            raise GlmrError(
+                f"multinom needs categories, but the response {name} has fractions, such as "
+                f"{response[fractional][0]:g} in {rows_text(frame.index, fractional)}. "
+                f"If these are labels write factor({name}); to group them, use cut."
+            )
     codes, levels = observed_categories(as_factor(response, name), name, weights)
     return Observations(frame, codes.astype(float), weights, weights_are_frequencies=True), levels
 
@@ -113,30 +117,37 @@ def _response(frame: ModelFrame, name: str) -> tuple[Observations, tuple[str, ..
 def _table_of_counts(
     frame: ModelFrame, response: Columns, name: str, weights: Floats
 ) -> tuple[Observations, tuple[str, ...]]:
-    """Each row's shares, with its total in its weight."""
+    """The same for a column of counts for each category. Each row becomes proportions, weighted by its total."""
     counts = np.where(weights[:, None] > 0, response.values, 0.0)
-    if (negative := counts.min(axis=1) < 0).any():
+    negative = counts.min(axis=1) < 0
+    if negative.any():
         raise GlmrError(
             f"The response {name} has negative counts, such as {counts.min():g}, in {rows_text(frame.index, negative)}. "
             "Its columns are the numbers in each category."
         )
     totals = counts.sum(axis=1)
+    row_weights = weights * totals
+    check_some_weight(row_weights)
     labels = [label or str(j) for j, label in enumerate(response.names, start=1)]
-    row_weights = check_some_weight(weights * totals)
-    kept = occurring(labels, weights @ counts, name)
-    shares = counts[:, kept] / np.where(totals > 0, totals, 1.0)[:, None]
-    return Observations(frame, shares, row_weights, weights_are_frequencies=True), tuple(
-        labels[j] for j in kept
-    )
+    columns = occurring_levels(labels, weights @ counts, name)
+    proportions = counts[:, columns] / np.where(totals > 0, totals, 1.0)[:, None]
+    levels = tuple(labels[j] for j in columns)
+    return Observations(frame, proportions, row_weights, weights_are_frequencies=True), levels
 
 
-def _density(shares: Floats, etas: Sequence[Floats]) -> Logs:
-    logs, observed = log_probabilities(etas), shares.T
-    chances = np.exp(logs[1:])
-    second = {(j, j): chance * (chance - 1) for j, chance in enumerate(chances)}
-    return Logs((observed * logs).sum(axis=0), list(observed[1:] - chances), second, chances)
+def _density(proportions: Floats, etas: Sequence[Floats]) -> LogDensity:
+    """Σₖ yₖ log pₖ. Its derivative in ηⱼ is yⱼ - pⱼ; its second derivatives are pⱼ(pⱼ - 1), and pⱼpₖ for j ≠ k."""
+    observed = proportions.T  # (categories, rows)
+    log_p = log_probabilities(etas)
+    probabilities = np.exp(log_p[1:])
+    value = (observed * log_p).sum(axis=0)
+    d1 = list(observed[1:] - probabilities)
+    d2 = {(j, j): p * (p - 1) for j, p in enumerate(probabilities)}
+    return LogDensity(value, d1, d2, cross_factors=probabilities)
 
 
-def _starts(surface: Surface) -> list[Floats]:
-    totals = surface.problem.weights @ surface.problem.y
-    return [surface.nearest(np.log(totals[1:] / totals[0]).tolist()), np.zeros(len(surface.non_aliased))]
+def _starts(likelihood: RowSumLikelihood) -> list[Floats]:
+    """The logits of the overall proportions; and as a fallback, coefficients of 0."""
+    totals = likelihood.objective.weights @ likelihood.objective.y
+    overall_logits = np.log(totals[1:] / totals[0])
+    return [likelihood.position_nearest(overall_logits.tolist()), np.zeros(likelihood.parameterisation.rank)]

@@ -1,7 +1,7 @@
 """The density of a cumulative link model (McCullagh 1980).
 
-With ηₖ = x'β - ζₖ, the chance of passing threshold k is G(ηₖ), and a category's probability is the chance
-of passing the threshold below it, less that of passing the one above.
+With ηₖ = x'β - ζₖ, the probability of passing threshold k is P(Y > k) = G(ηₖ). A category's probability is
+that of passing the threshold below it, less that of passing the one above.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 
 from glmr.arrays import Floats, Mask
 from glmr.engine.likelihood.latent import LATENT, Tails
-from glmr.engine.likelihood.row_sum import Logs
+from glmr.engine.likelihood.row_sum import LogDensity
 from glmr.families.links import LINKS, Link
 
 # R's methods name F in P(Y ≤ k) = F(-ηₖ). G is its mirror image, which swaps the two skewed ones.
@@ -24,45 +24,7 @@ LINK_OF = {
     "cloglog": "loglog",
     "cauchit": "cauchit",
 }
-_NEVER = -np.inf
-
-
-def density(method: str, last: int, y: Floats, etas: Sequence[Floats]) -> Logs:
-    """`etas` are at each row's own two thresholds. The first category has none below, and the `last` none above."""
-    lower, upper = (LATENT[LINK_OF[method]](eta) for eta in etas)
-    lower, upper = _settled(lower, y == 0, 0.0, _NEVER), _settled(upper, y == last, _NEVER, 0.0)
-    value = _log_between(lower, upper)
-    gain, loss = np.exp(lower.density - value), -np.exp(upper.density - value)
-    second = {(0, 0): gain * (lower.bend - gain), (0, 1): -gain * loss, (1, 1): loss * (upper.bend - loss)}
-    return Logs(value, [gain, loss], second)
-
-
-def _settled(tails: Tails, rows: Mask, below: float, above: float) -> Tails:
-    return Tails(
-        np.where(rows, below, tails.below),
-        np.where(rows, above, tails.above),
-        np.where(rows, _NEVER, tails.density),
-        tails.bend,
-    )
-
-
-def _log_between(lower: Tails, upper: Tails) -> Floats:
-    """The difference is taken in whichever tail is smaller. NaN if the thresholds are out of order."""
-    likely = upper.below > upper.above
-    larger, smaller = np.where(likely, upper.above, lower.below), np.where(likely, lower.above, upper.below)
-    return np.asarray(larger + np.log(-np.expm1(smaller - larger)))
-
-
-def category_probabilities(method: str, etas: Sequence[Floats]) -> Floats:
-    """From η at every threshold: a column for each category."""
-    tails = [LATENT[LINK_OF[method]](eta) for eta in etas]
-    inner = [_log_between(lower, upper) for lower, upper in itertools.pairwise(tails)]
-    return np.exp(np.column_stack([tails[0].above, *inner, tails[-1].below]))
-
-
 _CLOGLOG = LINKS["cloglog"]
-
-
 _LOGLOG = Link(
     "loglog",
     lambda mu: -_CLOGLOG.linkfun(1 - mu),
@@ -73,5 +35,50 @@ _LOGLOG = Link(
 
 
 def link_of(method: str) -> Link:
-    """Of the chance of passing a threshold."""
+    """The link whose inverse is G."""
     return LINKS.get(LINK_OF[method], _LOGLOG)
+
+
+def density(method: str, last: int, y: Floats, etas: Sequence[Floats]) -> LogDensity:
+    """log(G(η₀) - G(η₁)), where `etas` are at the thresholds below and above each row's own category.
+
+    The first category has no threshold below it, so there G is 1. The `last` has none above, so there G is 0.
+    """
+    tails = LATENT[LINK_OF[method]]
+    lower = _constant_in(y == 0, tails(etas[0]), log_cdf=0.0, log_survival=-np.inf)
+    upper = _constant_in(y == last, tails(etas[1]), log_cdf=-np.inf, log_survival=0.0)
+    value = _log_difference(lower, upper)
+    d_lower = np.exp(lower.log_density - value)
+    d_upper = -np.exp(upper.log_density - value)
+    d2 = {
+        (0, 0): d_lower * (lower.log_density_d1 - d_lower),
+        (0, 1): -d_lower * d_upper,
+        (1, 1): d_upper * (upper.log_density_d1 - d_upper),
+    }
+    return LogDensity(value, [d_lower, d_upper], d2)
+
+
+def category_probabilities(method: str, etas: Sequence[Floats]) -> Floats:
+    """Each category's probability, with shape (rows, categories), from η at every threshold."""
+    tails = [LATENT[LINK_OF[method]](eta) for eta in etas]
+    inner = [_log_difference(lower, upper) for lower, upper in itertools.pairwise(tails)]
+    return np.exp(np.column_stack([tails[0].log_survival, *inner, tails[-1].log_cdf]))
+
+
+def _constant_in(rows: Mask, tails: Tails, log_cdf: float, log_survival: float) -> Tails:
+    """The tails with these values, and a density of 0, in these rows."""
+    return Tails(
+        np.where(rows, log_cdf, tails.log_cdf),
+        np.where(rows, log_survival, tails.log_survival),
+        np.where(rows, -np.inf, tails.log_density),
+        tails.log_density_d1,
+    )
+
+
+def _log_difference(lower: Tails, upper: Tails) -> Floats:
+    """log(G at the lower threshold - G at the upper one). It is NaN if the thresholds are out of order."""
+    # Where both are above a half, the difference of their complements keeps more digits.
+    use_survival = upper.log_cdf > upper.log_survival
+    larger = np.where(use_survival, upper.log_survival, lower.log_cdf)
+    smaller = np.where(use_survival, lower.log_survival, upper.log_cdf)
+    return np.asarray(larger + np.log(-np.expm1(smaller - larger)))

@@ -20,21 +20,24 @@ if TYPE_CHECKING:
 
 
 def _cumulative(method: str, x: Floats) -> Floats:
+    """F(x), which at x = ζₖ - x'β is P(Y ≤ k)."""
     return np.asarray(1 - link_of(method).linkinv(-x))
 
 
 def _density(method: str, x: Floats) -> Floats:
+    """The derivative of `_cumulative`."""
     return np.asarray(link_of(method).mu_eta(-x))
 
 
 def polr_modes(fit: PolrFit, family: Family | None) -> dict[str, Mode]:
-    name, ratios = ("logit", ODDS_RATIOS) if fit.method == "logistic" else (fit.method, None)
+    """The modes of R's emmeans for `polr`, by name, with the default first."""
+    is_logistic = fit.method == "logistic"
     scale = Scale(
-        name,
+        "logit" if is_logistic else fit.method,
         partial(_cumulative, fit.method),
         partial(_density, fit.method),
         heading="cumprob",
-        ratios=ratios,
+        ratios=ODDS_RATIOS if is_logistic else None,
     )
     cuts = Mode(
         lambda etas: -np.column_stack(etas),
@@ -44,14 +47,15 @@ def polr_modes(fit: PolrFit, family: Family | None) -> dict[str, Mode]:
         outcomes=list(fit.zeta.index),
     )
 
-    def passing(etas: Sequence[Floats]) -> Floats:
+    def exceedance(etas: Sequence[Floats]) -> Floats:
+        """P(Y > k), with shape (rows, thresholds)."""
         return np.asarray(link_of(fit.method).linkinv(np.column_stack(etas)))
 
     return {
         "latent": Mode(lambda etas: np.column_stack(etas).mean(axis=1), linear=True),
         "linear.predictor": cuts,
         "cum.prob": cuts.undone(),
-        "exc.prob": replace(cuts.undone(), function=passing, heading="exc.prob"),
+        "exc.prob": replace(cuts.undone(), function=exceedance, heading="exc.prob"),
         "prob": response_mode(fit, family),
-        "mean.class": Mode(lambda etas: 1 + passing(etas).sum(axis=1), "mean.class"),
+        "mean.class": Mode(lambda etas: 1 + exceedance(etas).sum(axis=1), "mean.class"),
     }

@@ -24,7 +24,7 @@ from glmr.inference.confint import profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.categorical import CategoricalFit
-from glmr.models.common.maximised import LikelihoodSummary
+from glmr.models.common.maximised import EstimateLabels, LikelihoodSummary
 from glmr.models.ordinal.density import category_probabilities, link_of
 from glmr.models.ordinal.emmeans_modes import polr_modes
 from glmr.reports.tidy import estimate_rows
@@ -40,9 +40,7 @@ class PolrFit(CategoricalFit):
     is_ordered = True
     comparison_title = "ordinal regression models"
 
-    @property
-    def n_slopes(self) -> int:
-        return len(self.spec.column_names) - 1
+    # Attributes for users
 
     @property
     def coefficients(self) -> Vector:
@@ -52,9 +50,8 @@ class PolrFit(CategoricalFit):
     @property
     def zeta(self) -> Vector:
         """The thresholds between neighbouring categories."""
-        return Vector(
-            self.estimates.shown[self.n_slopes :], index=list(self.estimates.names[self.n_slopes :])
-        )
+        names = list(self.estimates.names[self.n_slopes :])
+        return Vector(self.estimates.shown[self.n_slopes :], index=names)
 
     @property
     def lp(self) -> Vector:
@@ -66,55 +63,54 @@ class PolrFit(CategoricalFit):
         """The sum of the weights, less the parameters."""
         return round(self.observations.sample_size) - self.rank
 
-    def entry_labels(self) -> tuple[Sequence[str], Ints, None]:
-        return (
-            entry_names(self.spec, self.levels),
-            np.append(self.spec.assign[1:], [-1] * (len(self.levels) - 1)),
-            None,
-        )
+    # The interface for tools
+
+    @property
+    def n_slopes(self) -> int:
+        """The length of β. In `estimates` the slopes come first, and then the thresholds."""
+        return len(self.spec.column_names) - 1
+
+    def estimate_labels(self) -> EstimateLabels:
+        threshold_terms = np.full(len(self.levels) - 1, -1)  # they belong to no term
+        terms = np.append(self.spec.assign[1:], threshold_terms)
+        return EstimateLabels(estimate_names(self.spec, self.levels), terms)
 
     def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
         """For each threshold x'β - ζₖ, whose inverse link is P(Y > k)."""
-        slopes, link = np.arange(self.n_slopes), link_of(self.method)
-        design = beside_slopes(
-            self.spec.design(frame), np.zeros(frame.n_rows, dtype=np.int8), -np.ones((1, 1))
-        )
-        offset, names = frame.offset(self.spec.terms), self.estimates.names
-        return {
-            names[j]: Basis(design, np.append(j, slopes), offset, link)
-            for j in range(len(slopes), len(names))
-        }
+        # One design serves them all: a column of -1 for the threshold, and then the slopes' columns.
+        codes = np.zeros(frame.n_rows, dtype=np.int8)
+        design = with_threshold_columns(self.spec.design(frame), codes, -np.ones((1, 1)))
+        offset = frame.offset(self.spec.terms)
+        link = link_of(self.method)
+        slopes = np.arange(self.n_slopes)
+        names = self.estimates.names
+        thresholds = range(self.n_slopes, len(names))
+        return {names[j]: Basis(design, np.append(j, slopes), offset, link) for j in thresholds}
 
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
         return category_probabilities(self.method, etas)
 
     def statistics(self) -> dict[str, float]:
-        rest = {
+        return {
+            "edf": self.edf,
+            **likelihood_statistics(self),
             "deviance": self.deviance,
             "df_residual": self.df_residual,
             "nobs": self.observations.sample_size,
         }
-        return {"edf": self.edf} | likelihood_statistics(self) | rest
 
     def report(self, options: SummaryOptions) -> PolrSummary:
         return PolrSummary(self, options)
-
-    def _blocks(self) -> list[Block]:
-        slopes = ["Coefficients:", *blocks_of(self.coefficients)] if self.n_slopes else ["No coefficients"]
-        ending = [*self.deviance_lines(), *_missing_lines(self), *caution_blocks(self)]
-        return ["Call:", self.call.lines, "", *slopes, "", "Intercepts:", *blocks_of(self.zeta), "", *ending]
 
     def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
         return polr_modes(self, family)
 
     def intervals(self, indices: list[int], level: float) -> Matrix:
-        """Profiles for the slopes. R gives the thresholds no intervals, and here they get Wald's."""
-        limits, slopes = (
-            wald_intervals(self, indices, level),
-            [i for i, j in enumerate(indices) if j < self.n_slopes],
-        )
-        profiled = profile_intervals(self, [indices[i] for i in slopes], level, partial(_SlopeProfile, self))
-        limits.iloc[slopes] = profiled.to_numpy()
+        """Profile intervals for the slopes. R gives the thresholds no intervals, and here they get Wald's."""
+        limits = wald_intervals(self, indices, level)
+        rows = [row for row, index in enumerate(indices) if index < self.n_slopes]
+        slopes = [indices[row] for row in rows]
+        limits.iloc[rows] = profile_intervals(self, slopes, level, partial(_SlopeProfile, self)).to_numpy()
         return limits
 
     def tidy_table(self, options: TidyOptions) -> Frame:
@@ -122,28 +118,38 @@ class PolrFit(CategoricalFit):
             raise self.refusal("effects", "random effects")
         terms = self.estimates.terms
         limits = None if options.level is None else self.intervals(list(range(len(terms))), options.level)
-        return Frame(
-            estimate_rows(self, limits, options).assign(coef_type=np.where(terms > 0, "coefficient", "scale"))
-        )
+        coef_type = np.where(terms > 0, "coefficient", "scale")  # broom's word for a threshold
+        return Frame(estimate_rows(self, limits, options).assign(coef_type=coef_type))
+
+    # Printing
+
+    def _blocks(self) -> list[Block]:
+        slopes = ["Coefficients:", *blocks_of(self.coefficients)] if self.n_slopes else ["No coefficients"]
+        ending = [*self.deviance_lines(), *_missing_lines(self), *caution_blocks(self)]
+        return ["Call:", self.call.lines, "", *slopes, "", "Intercepts:", *blocks_of(self.zeta), "", *ending]
 
 
 def _missing_lines(fit: PolrFit) -> list[Block]:
-    """R does not indent this as it does for a glm."""
+    """The note on rows with missing values, which R does not indent as it does for a glm."""
     return [str(line).lstrip() for line in missing_blocks(fit)]
 
 
-def entry_names(spec: Specification, levels: Sequence[str]) -> list[str]:
-    return [*spec.column_names[1:], *(f"{low}|{high}" for low, high in itertools.pairwise(levels))]
+def estimate_names(spec: Specification, levels: Sequence[str]) -> list[str]:
+    """The names of the slopes, and then those of the thresholds, such as "Low|Medium"."""
+    thresholds = [f"{low}|{high}" for low, high in itertools.pairwise(levels)]
+    return [*spec.column_names[1:], *thresholds]
 
 
-def beside_slopes(design: Design, codes: Ints, coding: Floats) -> Design:
-    """The design with columns for thresholds in place of its intercept."""
+def with_threshold_columns(design: Design, codes: Ints, coding: Floats) -> Design:
+    """The design with the columns `coding[codes]`, of shape (rows, thresholds), in place of its intercept."""
     width = coding.shape[1]
     slopes = [block._replace(columns=block.columns + width - 1) for block in design.blocks[1:]]
     return Design([DesignBlock(np.arange(width), (), codes, coding), *slopes], design.n_rows)
 
 
 class PolrSummary(LikelihoodSummary):
+    """The estimates with their standard errors. As in R, it has no p-values."""
+
     _fit: PolrFit
 
     @property
@@ -153,19 +159,29 @@ class PolrSummary(LikelihoodSummary):
         return Matrix(self._table[:, :3].copy(), index=self._fit.estimates.non_aliased_names, columns=columns)
 
     def _blocks(self) -> list[Block]:
-        fit, digits, columns = self._fit, self._digits, self.coefficients.columns
-        table, names = fit.estimates.spread(self._table[:, :3]), fit.estimates.names
+        fit = self._fit
+        n_slopes = fit.n_slopes
+        names = fit.estimates.names
+        columns = self.coefficients.columns
+        table = fit.estimates.spread(self._table[:, :3])
         slopes: list[Block] = ["No coefficients"]
-        if count := fit.n_slopes:
-            slopes = ["Coefficients:", *matrix_blocks(names[:count], columns, table[:count], digits)]
-        cells = np.reshape(format_numbers(np.round(table[count:], digits).ravel(), 7), (-1, 3))
-        thresholds = ["Intercepts:", *text_grid(names[count:], columns, cells, right=False)]
+        if n_slopes:
+            slopes = [
+                "Coefficients:",
+                *matrix_blocks(names[:n_slopes], columns, table[:n_slopes], self._digits),
+            ]
+        # R rounds the thresholds' table to decimal places, and formats all its columns alike.
+        rounded = np.round(table[n_slopes:], self._digits)
+        cells = np.reshape(format_numbers(rounded.ravel(), 7), rounded.shape)
+        thresholds = ["Intercepts:", *text_grid(names[n_slopes:], columns, cells, right=False)]
         ending = [*fit.deviance_lines(), *_missing_lines(fit), *self._closing_blocks()]
         return ["Call:", fit.call.lines, "", *slopes, "", *thresholds, "", *ending]
 
 
 class _SlopeProfile(Profile):
+    """The profile likelihood of a slope, whose column in the design comes after the intercept's."""
+
     def wide_step(self) -> float:
-        """A good part of the estimate, or what moves η by 1."""
+        """Half the estimate, or the change that moves some row's η by 1 if that is larger."""
         column = self.fit.spec.design(self.fit.frame).select([self.entry + 1]).times(np.ones(1))
         return max(abs(self.estimate) / 2, 1 / float(np.abs(column).max()))

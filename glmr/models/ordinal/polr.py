@@ -1,4 +1,4 @@
-"""polr()."""
+"""polr(): the front end for ordered categories, with its checks and its starts."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.likelihood.orthonormal import Surface
-from glmr.engine.likelihood.row_sum import Predictor, Problem
+from glmr.engine.likelihood.row_sum import Predictor, RowSum, RowSumLikelihood
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
@@ -24,9 +23,11 @@ from glmr.models.common.model import reported
 from glmr.models.common.prepare import run, specified, start_values
 from glmr.models.common.response import response_name
 from glmr.models.ordinal.density import LINK_OF, density, link_of
-from glmr.models.ordinal.fit import PolrFit, beside_slopes, entry_names
+from glmr.models.ordinal.fit import PolrFit, estimate_names, with_threshold_columns
 
-_SCATTERED_STARTS = 6  # Cauchy's heavy tails can write off different rows as outliers, each choice a peak
+# Cauchy's heavy tails can treat different rows as outliers, and each choice is a local maximum.
+_RANDOM_STARTS = 6
+_MAX_LEVELS_SHOWN = 12
 
 
 def polr(
@@ -85,29 +86,30 @@ def polr(
 
 
 def fit_polr(call: ModelCall, caller: Caller | None) -> PolrFit:
+    """Make the fit that a recorded call of `polr` asks for."""
     check_flag("Hess", call.arguments.get("Hess", True))
     given = call.arguments.get("method", "logistic")
     method = "logistic" if given == "logit" else choose("method", given, list(LINK_OF))
     call, spec, frame = specified(call, caller, needs_intercept="The thresholds of polr are its intercepts")
     weights = case_weights(frame)
     codes, levels = _ordered_categories(frame, response_name(spec), weights)
-    problem = _problem(spec, frame, np.maximum(codes, 0), weights, method, len(levels))
-    search = search_for(
-        call, partial(_starts, _null_values(problem, method), method), concave=method != "cauchit"
-    )
-    start = start_values(call, entry_names(spec, levels))
-    if start is not None and (np.diff(thresholds := start[1 - len(levels) :]) <= 0).any():
-        raise GlmrError(
-            f"The thresholds, which come last in start, must increase; got {listing(thresholds, 12)}."
-        )
-    observations, optimum = (
-        Observations(frame, codes.astype(float), weights, weights_are_frequencies=True),
-        optimum_of(call, problem, search, start),
-    )
-    return reported(PolrFit(call, spec, observations, problem, search, optimum, levels, method))
+    objective = _objective(spec, frame, np.maximum(codes, 0), weights, method, len(levels))
+    starts = partial(_starts, _null_coefficients(objective, method), method)
+    search = search_for(call, starts, concave=method != "cauchit")
+    start = start_values(call, estimate_names(spec, levels))
+    if start is not None:
+        thresholds = start[-(len(levels) - 1) :]
+        if (np.diff(thresholds) <= 0).any():
+            raise GlmrError(
+                f"The thresholds, which come last in start, must increase; got {listing(thresholds, 12)}."
+            )
+    observations = Observations(frame, codes.astype(float), weights, weights_are_frequencies=True)
+    optimum = optimum_of(call, objective, search, start)
+    return reported(PolrFit(call, spec, observations, objective, search, optimum, levels, method))
 
 
 def _ordered_categories(frame: ModelFrame, name: str, weights: Floats) -> tuple[Ints, tuple[str, ...]]:
+    """The response's codes and levels, after checking that it has three or more, in a stated order."""
     response = frame.values[name]
     how = (
         f"as in ordered({name}, levels = c(...)), or with pd.Categorical(..., categories=[...], ordered=True)"
@@ -128,7 +130,9 @@ def _ordered_categories(frame: ModelFrame, name: str, weights: Floats) -> tuple[
             f"polr needs 3 or more levels, but the response {name} has two, {levels[0]!r} and {levels[1]!r}. "
             "That model is glm with family=binomial."
         )
-    order = " < ".join(levels[:12]) + " < ..." * (len(levels) > 12)
+    order = " < ".join(levels[:_MAX_LEVELS_SHOWN])
+    if len(levels) > _MAX_LEVELS_SHOWN:
+        order += " < ..."
     if response.text:
         raise GlmrError(
             f"polr needs an ordered factor, but the response {name} is text, and alphabetical order ({order}) is "
@@ -142,33 +146,45 @@ def _ordered_categories(frame: ModelFrame, name: str, weights: Floats) -> tuple[
     return codes, levels
 
 
-def _problem(
+def _objective(
     spec: Specification, frame: ModelFrame, codes: Ints, weights: Floats, method: str, n_levels: int
-) -> Problem:
-    """Two predictors: η at the threshold below each row's category, and at the one above."""
-    design, offset, last = spec.design(frame), frame.offset(spec.terms), n_levels - 1
-    # With the thresholds mentioned first, it is a constant predictor that is aliased.
-    indices = np.roll(np.arange(design.n_columns - 1 + last), last)
+) -> RowSum:
+    """The log-likelihood, with two predictors: η at the threshold below each row's category, and at the one above."""
+    design = spec.design(frame)
+    offset = frame.offset(spec.terms)
+    n_slopes = design.n_columns - 1
+    n_thresholds = n_levels - 1
+    last_code = n_levels - 1
+    # Category k lies between the thresholds k - 1 and k, and a threshold enters η with the sign minus.
+    below = with_threshold_columns(design, codes, -np.eye(n_levels, n_thresholds, k=-1))
+    above = with_threshold_columns(design, codes, -np.eye(n_levels, n_thresholds))
+    # The thresholds are mentioned first, so that a constant predictor is aliased and no threshold is.
+    indices = np.append(n_slopes + np.arange(n_thresholds), np.arange(n_slopes))
     predictors = [
-        Predictor(beside_slopes(design, codes, -np.eye(n_levels, last, -1)), indices, offset, codes > 0),
-        Predictor(beside_slopes(design, codes, -np.eye(n_levels, last)), indices, offset, codes < last),
+        Predictor(below, indices, offset, active=codes > 0),
+        Predictor(above, indices, offset, active=codes < last_code),
     ]
-    return Problem(partial(density, method, last), codes.astype(float), weights, predictors).weighted()
+    return RowSum(partial(density, method, last_code), codes.astype(float), weights, predictors).weighted()
 
 
-def _null_values(problem: Problem, method: str) -> Floats:
-    """No slopes, and thresholds that give each category its share."""
-    totals = np.bincount(problem.y.astype(int), problem.weights)
-    passing = np.cumsum(totals[::-1])[-2::-1] / totals.sum()
-    offset = problem.predictors[0].offset
-    centre = 0.0 if offset is None else np.average(offset, weights=problem.weights)
-    return np.append(np.zeros(problem.size - len(passing)), centre - link_of(method).linkfun(passing))
+def _null_coefficients(objective: RowSum, method: str) -> Floats:
+    """Slopes of 0, and then the thresholds that give each category its overall proportion."""
+    totals = np.bincount(objective.y.astype(int), objective.weights)
+    at_least = np.cumsum(totals[::-1])[::-1]
+    exceedance = at_least[1:] / totals.sum()  # P(Y > k)
+    offset = objective.predictors[0].offset
+    mean_offset = 0.0 if offset is None else np.average(offset, weights=objective.weights)
+    thresholds = mean_offset - link_of(method).linkfun(exceedance)
+    return np.append(np.zeros(objective.size - len(thresholds)), thresholds)
 
 
-def _starts(null: Floats, method: str, surface: Surface) -> list[Floats]:
-    start = surface.position(null)
+def _starts(null_coefficients: Floats, method: str, likelihood: RowSumLikelihood) -> list[Floats]:
+    """The null model; and for "cauchit", which is not concave, the same with random slopes."""
+    start = likelihood.parameterisation.position(null_coefficients)
     if method != "cauchit":
         return [start]
-    slopes = np.arange(len(start)) >= int(surface.problem.y.max())
-    noise = np.random.default_rng(0).normal(size=(_SCATTERED_STARTS, len(start)))
-    return [start, *(start + noise * slopes)]
+    # A position begins with the thresholds' coordinates. Noise there could put them out of order.
+    n_thresholds = int(likelihood.objective.y.max())
+    noise = np.random.default_rng(0).normal(size=(_RANDOM_STARTS, len(start)))
+    noise[:, :n_thresholds] = 0
+    return [start, *(start + noise)]

@@ -8,7 +8,7 @@ from math import exp
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.engine.likelihood.row_sum import Logs
+from glmr.engine.likelihood.row_sum import LogDensity
 from glmr.families.tails import log_complement
 
 DISTRIBUTIONS = ("poisson", "negbin", "geometric")
@@ -17,64 +17,85 @@ _STIRLING_FROM = 1e3  # beyond this θ differences of log gammas cancel, and Sti
 _SERIES_BELOW = 1e-3  # four terms then give full accuracy
 
 
-def count_logs(dist: str, y: Floats, etas: Sequence[Floats]) -> Logs:
-    """`etas` is log μ, and for "negbin" also log θ, which is the same in every row."""
+def count_log_density(dist: str, y: Floats, etas: Sequence[Floats]) -> LogDensity:
+    """log P(Y = y). `etas` holds log μ, and for "negbin" also log θ, which is the same in every row.
+
+    The negative binomial's is y log μ - log y! + R(y, θ) - (y + θ) log(1 + μ/θ), where R is
+    `_log_rising_factorial`. In this form it tends to Poisson's as θ grows, without terms that cancel.
+    """
     from scipy.special import gammaln
 
-    eta, (counts, places) = np.clip(etas[0], -LARGEST_LOG, LARGEST_LOG), _distinct(y)
-    mu, shared = np.exp(eta), y * eta - gammaln(counts + 1)[places]
+    eta = np.clip(etas[0], -LARGEST_LOG, LARGEST_LOG)
+    mu = np.exp(eta)
+    counts, indices = _distinct(y)
+    common = y * eta - gammaln(counts + 1)[indices]
     if dist == "poisson":
-        return Logs(shared - mu, [y - mu], {(0, 0): -mu})
-    theta = 1.0 if dist == "geometric" or not len(y) else exp(np.clip(etas[1][0], -LARGEST_LOG, LARGEST_LOG))
-    own, slope, bend = (part[places] for part in _rising_factorial(counts, theta))
-    logged, rest = np.log1p(mu / theta), theta / (mu + theta)
-    share = mu / theta * rest
-    value, first, second = shared + own - (y + theta) * logged, (y - mu) * rest, -(y + theta) * share * rest
+        return LogDensity(common - mu, [y - mu], {(0, 0): -mu})
+
+    theta = 1.0
+    if dist == "negbin" and len(y):
+        theta = exp(np.clip(etas[1][0], -LARGEST_LOG, LARGEST_LOG))
+    rising, rising_d1, rising_d2 = _log_rising_factorial(counts, theta)
+    log_ratio = np.log1p(mu / theta)
+    p = theta / (mu + theta)
+    q = mu / theta * p  # 1 - p
+    value = common + rising[indices] - (y + theta) * log_ratio
+    d_eta = (y - mu) * p
+    d2_eta = -(y + theta) * q * p
     if dist == "geometric":
-        return Logs(value, [first], {(0, 0): second})
-    excess, cross = theta * _excess(logged, share), first * share
-    return Logs(
-        value,
-        [first, slope + y * share - excess],
-        {(0, 0): second, (0, 1): cross, (1, 1): bend - cross - excess},
-    )
+        return LogDensity(value, [d_eta], {(0, 0): d2_eta})
+
+    remainder = theta * _log_remainder(log_ratio, q)
+    d_log_theta = rising_d1[indices] + y * q - remainder
+    d2_mixed = d_eta * q
+    d2_log_theta = rising_d2[indices] - d2_mixed - remainder
+    return LogDensity(value, [d_eta, d_log_theta], {(0, 0): d2_eta, (0, 1): d2_mixed, (1, 1): d2_log_theta})
 
 
-def positive_logs(dist: str, etas: Sequence[Floats]) -> tuple[Logs, Logs]:
-    """The log probabilities of 0, and of more than 0."""
-    zero = count_logs(dist, np.zeros(len(etas[0])), etas)
-    odds = 1 / np.expm1(-zero.value)
-    first = [-odds * slope for slope in zero.first]
-    second = {
-        (j, k): first[j] * (zero.first[k] - first[k]) - odds * bend for (j, k), bend in zero.second.items()
-    }
-    return zero, Logs(log_complement(zero.value), first, second)
+def zero_and_positive(dist: str, etas: Sequence[Floats]) -> tuple[LogDensity, LogDensity]:
+    """log P(Y = 0) and log P(Y > 0), each with its derivatives."""
+    zero = count_log_density(dist, np.zeros(len(etas[0])), etas)
+    odds_of_zero = 1 / np.expm1(-zero.value)
+    d1 = [-odds_of_zero * zero_d1 for zero_d1 in zero.d1]
+    d2 = {}
+    for (j, k), zero_d2 in zero.d2.items():
+        d2[j, k] = d1[j] * (zero.d1[k] - d1[k]) - odds_of_zero * zero_d2
+    return zero, LogDensity(log_complement(zero.value), d1, d2)
 
 
 def _distinct(y: Floats) -> tuple[Floats, Ints | slice]:
-    """The special functions are costly, and small counts have few values."""
-    top = int(y.max(initial=0))
-    return (np.arange(top + 1.0), y.astype(np.intp)) if top < len(y) else (y, slice(None))
+    """Counts and indices such that y = counts[indices], with fewer counts than rows if that is easy.
+
+    The special functions are costly, and small counts have few values.
+    """
+    largest = int(y.max(initial=0))
+    if largest < len(y):
+        return np.arange(largest + 1.0), y.astype(np.intp)
+    return y, slice(None)
 
 
-def _excess(logged: Floats, share: Floats) -> Floats:
-    """log(1 + r) - r / (1 + r), given those two terms, which cancel where r is small."""
-    series = share * share * (1 / 2 + share * (1 / 3 + share * (1 / 4 + share / 5)))
-    return np.where(share < _SERIES_BELOW, series, logged - share)
+def _log_remainder(log_ratio: Floats, q: Floats) -> Floats:
+    """log(1 + r) - q for q = r / (1 + r), given both terms. Where they cancel it is q²/2 + q³/3 + ..."""
+    series = q * q * (1 / 2 + q * (1 / 3 + q * (1 / 4 + q / 5)))
+    return np.where(q < _SERIES_BELOW, series, log_ratio - q)
 
 
-def _rising_factorial(y: Floats, theta: float) -> tuple[Floats, Floats, Floats]:
-    """log Γ(y + θ) - log Γ(θ) - y log θ, with two derivatives in log θ. All vanish as θ grows."""
+def _log_rising_factorial(y: Floats, theta: float) -> tuple[Floats, Floats, Floats]:
+    """log Γ(y + θ) - log Γ(θ) - y log θ, and its first two derivatives in log θ. All vanish as θ grows."""
     from scipy.special import digamma, gammaln, zeta
 
     if theta < _STIRLING_FROM:
-        slope = theta * (digamma(y + theta) - digamma(theta))
         value = gammaln(y + theta) - gammaln(theta) - y * np.log(theta)
-        return value, slope - y, slope + theta**2 * (zeta(2, y + theta) - zeta(2, theta))
-    logged, share = np.log1p(y / theta), y / (y + theta)
-    excess, last = theta * _excess(logged, share), share / (12 * theta)
-    return (
-        (y - 0.5) * logged - y * share + excess - last,
-        excess - (y - 0.5) * share + last * (2 - share),
-        excess - share * (1 - share) / 2 - last * (2 - share + 2 * (1 - share) ** 2),
-    )
+        digamma_term = theta * (digamma(y + theta) - digamma(theta))
+        trigamma_term = theta**2 * (zeta(2, y + theta) - zeta(2, theta))
+        return value, digamma_term - y, digamma_term + trigamma_term
+
+    # Stirling's series: log Γ(x) = (x - 1/2) log x - x + constant + 1 / (12 x) + ...
+    log_ratio = np.log1p(y / theta)
+    q = y / (y + theta)
+    remainder = theta * _log_remainder(log_ratio, q)
+    correction = q / (12 * theta)
+    value = (y - 0.5) * log_ratio - y * q + remainder - correction
+    d1 = remainder - (y - 0.5) * q + correction * (2 - q)
+    d2 = remainder - q * (1 - q) / 2 - correction * (2 - q + 2 * (1 - q) ** 2)
+    return value, d1, d2

@@ -1,6 +1,6 @@
 """The two ways to give counts more zeros: a mixture (Lambert 1992), and a hurdle (Mullahy 1986).
 
-The predictors are the count part's η and any log θ, and then the same for the zero part.
+`etas` always holds the count part's η and any log θ, and then the same for the zero part.
 """
 
 from __future__ import annotations
@@ -8,36 +8,30 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import ClassVar
 
 import numpy as np
 
 from glmr.arrays import Floats
 from glmr.engine.likelihood.latent import LATENT
-from glmr.engine.likelihood.orthonormal import Surface
-from glmr.engine.likelihood.row_sum import Logs
-from glmr.families.links import LINKS
-from glmr.models.zeros.corners import corner_predictors
-from glmr.models.zeros.counts import count_logs, positive_logs
+from glmr.engine.likelihood.row_sum import LogDensity
+from glmr.models.zeros.counts import count_log_density, zero_and_positive
 
-_SAME_AS_BINARY = {"poisson": "cloglog", "geometric": "logit"}  # as models for whether a count is above 0
-_SCATTERED_STARTS, _MANY_ROWS = (
-    8,
-    20_000,
-)  # with many rows, chance makes fewer peaks and each start costs more
-_SCATTER = 2.5  # of a typical row's η in the zero part
+# Whether a count of these distributions is above 0 follows a binary model with this link.
+_EQUIVALENT_LINK = {"poisson": "cloglog", "geometric": "logit"}
 
 
 @dataclass(frozen=True)
 class ZeroModel(ABC):
-    """In either model, the probability of each positive count is that of the count part times one factor."""
+    """A distribution in which each positive count has the count part's probability, times one factor."""
 
-    dist: str
-    link: str
+    dist: str  # of the count part
+    link: str  # of the zero part
     zero_dist: str = "binomial"
 
     title: ClassVar[str]  # of the zero part, as R prints it
-    truncated: ClassVar[bool]
+    truncated: ClassVar[bool]  # whether the count part gives no zeros, as in a hurdle
 
     @property
     def n_count(self) -> int:
@@ -46,131 +40,106 @@ class ZeroModel(ABC):
 
     @property
     def concave(self) -> bool:
+        """Whether the log-likelihood is sure to have only one local maximum."""
         return False
 
     @abstractmethod
-    def density(self, y: Floats, etas: Sequence[Floats]) -> Logs: ...
+    def density(self, y: Floats, etas: Sequence[Floats]) -> LogDensity:
+        """log P(Y = y), with its derivatives."""
 
     @abstractmethod
-    def factor(self, etas: Sequence[Floats]) -> Floats: ...
+    def factor(self, etas: Sequence[Floats]) -> Floats:
+        """The ratio of a positive count's probability to its probability in the count part, with shape (rows,)."""
 
     @abstractmethod
     def zero_prediction(self, etas: Sequence[Floats]) -> Floats:
-        """What R's `predict` calls "zero"."""
-
-    @abstractmethod
-    def starts(self, surface: Surface) -> list[Floats]: ...
-
-    def _start(self, surface: Surface, count: Floats, theta: float, zero: Floats | float) -> Floats:
-        thetas = [np.log(theta)] * (self.dist == "negbin"), [np.log(theta)] * (self.zero_dist == "negbin")
-        return surface.nearest([count, *thetas[0], zero, *thetas[1]])
-
-    def _linked(self, chance: float) -> float:
-        link = self.link if self.zero_dist == "binomial" else "cloglog"
-        return float(LINKS[link].linkfun(np.clip([chance], 0.01, 0.99))[0])
+        """What R's `predict` calls "zero", with shape (rows,)."""
 
 
 class Inflated(ZeroModel):
-    """With probability F(η) a row is a sure zero, and otherwise it is a count."""
+    """With probability F(η) a row is a sure zero, and otherwise it is drawn from the count part."""
 
-    title, truncated = "Zero-inflation", False
+    title = "Zero-inflation"
+    truncated = False
 
-    def density(self, y: Floats, etas: Sequence[Floats]) -> Logs:
-        count, tails, last = count_logs(self.dist, y, etas[:-1]), LATENT[self.link](etas[-1]), self.n_count
-        sure, unsure = tails.binary(True), tails.binary(False)
-        counted, certain = unsure.value + count.value, np.where(y == 0, sure.value, -np.inf)
-        value = np.logaddexp(counted, certain)
-        # The chances, given y, of each source. A mixture's Hessian is the mean of theirs plus the variance of their gradients.
-        as_count, as_sure = np.exp(counted - value), np.exp(certain - value)
-        gaps, spread = [*count.first, unsure.first - sure.first], as_count * as_sure
-        second = {(j, k): spread * gaps[j] * gaps[k] for j in range(last + 1) for k in range(j, last + 1)}
-        for pair, bend in count.second.items():
-            second[pair] += as_count * bend
-        second[last, last] += as_count * unsure.second + as_sure * sure.second
-        first = [*(as_count * slope for slope in count.first), as_count * unsure.first + as_sure * sure.first]
-        return Logs(value, first, second)
+    def density(self, y: Floats, etas: Sequence[Floats]) -> LogDensity:
+        count = count_log_density(self.dist, y, etas[:-1])
+        tails = LATENT[self.link](etas[-1])
+        sure = tails.binary(True)
+        not_sure = tails.binary(False)
+
+        # The log probability of y together with each component, and then each component's probability given y.
+        joint_count = not_sure.value + count.value
+        joint_sure = np.where(y == 0, sure.value, -np.inf)
+        value = np.logaddexp(joint_count, joint_sure)
+        posterior_count = np.exp(joint_count - value)
+        posterior_sure = np.exp(joint_sure - value)
+
+        # A mixture's gradient is the posterior mean of the components' gradients.
+        d1 = [posterior_count * count_d1 for count_d1 in count.d1]
+        d1.append(posterior_count * not_sure.d1 + posterior_sure * sure.d1)
+
+        # Its Hessian is the posterior variance of their gradients, plus the posterior mean of their Hessians.
+        differences = [*count.d1, not_sure.d1 - sure.d1]
+        variance = posterior_count * posterior_sure
+        d2 = {}
+        for j, k in combinations_with_replacement(range(len(differences)), 2):
+            d2[j, k] = variance * differences[j] * differences[k]
+        for pair, count_d2 in count.d2.items():
+            d2[pair] += posterior_count * count_d2
+        d2[self.n_count, self.n_count] += posterior_count * not_sure.d2 + posterior_sure * sure.d2
+        return LogDensity(value, d1, d2)
 
     def factor(self, etas: Sequence[Floats]) -> Floats:
-        return np.exp(LATENT[self.link](etas[-1]).above)
+        return np.exp(LATENT[self.link](etas[-1]).log_survival)
 
     def zero_prediction(self, etas: Sequence[Floats]) -> Floats:
-        return np.exp(LATENT[self.link](etas[-1]).below)
-
-    def starts(self, surface: Surface) -> list[Floats]:
-        """Most of the zeros are sure ones; or few are; or those in a random region, or in a corner."""
-        y, offset = surface.problem.y, surface.problem.predictors[0].offset
-        exposure = np.ones(len(y)) if offset is None else np.exp(offset - offset.max())
-        zeros, expected = float(np.mean(y == 0)), exposure * y.sum() / exposure.sum()
-        of_all = np.log((y + expected) / 2)
-        of_positive = np.log(np.where(y > 0, y, expected / (1 - zeros))) if y.any() else of_all
-        middle = self._linked(zeros)
-        starts = [
-            self._start(surface, of_all, 1.0, middle + ((y == 0) - zeros) * (self.link != "log")),
-            self._start(surface, of_positive, 10.0, middle),
-            self._start(surface, of_all, 0.5, self._linked(zeros / 10)),
-        ]
-        width, generator = surface.problem.predictors[-1].design.n_columns, np.random.default_rng(0)
-        for i in range(0 if width < 2 else _SCATTERED_STARTS // (2 if len(y) < _MANY_ROWS else 8)):
-            # Of this noise only the share that the zero part can fit is left in a start.
-            noise = generator.normal(scale=_SCATTER * (len(y) / width) ** 0.5, size=len(y))
-            centre = self._linked(zeros / 10 if i % 2 else zeros / 2)
-            starts += [self._start(surface, of_all, 2.0, centre + sign * noise) for sign in (1, -1)]
-        return [*starts, *self._corner_starts(surface, of_all)]
-
-    def _corner_starts(self, surface: Surface, count: Floats) -> list[Floats]:
-        """`count` is a rough η of the count part for each row."""
-        if self.link == "log":  # its probability cannot level off at 1
-            return []
-        problem = surface.problem
-        own = problem.predictors[0]
-        values = surface.values(self._start(surface, count, 1.0, 0.0))
-        eta = own.design.times(values[own.indices]) + (0.0 if own.offset is None else own.offset)
-        gains = problem.weights * np.logaddexp(0, eta)  # -log P(0) of a geometric count
-        corners = corner_predictors(problem.predictors[-1].design, problem.y == 0, gains)
-        return [self._start(surface, count, 1.0, zero) for zero in corners]
+        return np.exp(LATENT[self.link](etas[-1]).log_cdf)
 
 
 class Hurdle(ZeroModel):
-    """One model says whether a row is above 0, and a count that is truncated at 0 says how far."""
+    """The zero part says whether a row is above 0, and a count that is truncated at 0 says how far."""
 
-    title, truncated = "Zero hurdle", True
+    title = "Zero hurdle"
+    truncated = True
 
     @property
     def concave(self) -> bool:
         return "negbin" not in (self.dist, self.zero_dist) and self.link != "cauchit"
 
-    def density(self, y: Floats, etas: Sequence[Floats]) -> Logs:
-        own, positive, n = etas[: self.n_count], y > 0, self.n_count
-        count, passing = count_logs(self.dist, y, own), positive_logs(self.dist, own)[1]
-        hurdle = self._hurdle(y, etas[n:])
-        first = [(a - b) * positive for a, b in zip(count.first, passing.first, strict=True)]
-        second: dict[tuple[int, int], Floats] = {
-            pair: (bend - passing.second[pair]) * positive for pair, bend in count.second.items()
-        }
-        second |= {(j + n, k + n): bend for (j, k), bend in hurdle.second.items()}
-        return Logs((count.value - passing.value) * positive + hurdle.value, [*first, *hurdle.first], second)
+    def density(self, y: Floats, etas: Sequence[Floats]) -> LogDensity:
+        n_count = self.n_count
+        count = count_log_density(self.dist, y, etas[:n_count])
+        _, positive = zero_and_positive(self.dist, etas[:n_count])
+        hurdle = self._zero_part(y, etas[n_count:])
 
-    def _hurdle(self, y: Floats, etas: Sequence[Floats]) -> Logs:
+        # A positive count adds log P(y) - log P(Y > 0). The parts share nothing, so no derivative mixes them.
+        is_positive = y > 0
+        value = (count.value - positive.value) * is_positive + hurdle.value
+        d1 = [(count.d1[j] - positive.d1[j]) * is_positive for j in range(n_count)]
+        d2 = {pair: (count.d2[pair] - positive.d2[pair]) * is_positive for pair in count.d2}
+        for (j, k), hurdle_d2 in hurdle.d2.items():
+            d2[n_count + j, n_count + k] = hurdle_d2
+        return LogDensity(value, [*d1, *hurdle.d1], d2)
+
+    def _zero_part(self, y: Floats, zero_etas: Sequence[Floats]) -> LogDensity:
+        """log P(Y > 0) where y is positive, and log P(Y = 0) elsewhere."""
+        is_positive = y > 0
         if self.zero_dist != "negbin":
-            value, first, second = LATENT[_SAME_AS_BINARY.get(self.zero_dist, self.link)](etas[0]).binary(
-                y > 0
-            )
-            return Logs(value, [first], {(0, 0): second})
-        zero, more = positive_logs(self.zero_dist, etas)
-        return Logs(
-            np.where(y > 0, more.value, zero.value),
-            [np.where(y > 0, *pair) for pair in zip(more.first, zero.first, strict=True)],
-            {pair: np.where(y > 0, bend, zero.second[pair]) for pair, bend in more.second.items()},
+            link = _EQUIVALENT_LINK.get(self.zero_dist, self.link)
+            binary = LATENT[link](zero_etas[0]).binary(is_positive)
+            return LogDensity(binary.value, [binary.d1], {(0, 0): binary.d2})
+        zero, positive = zero_and_positive(self.zero_dist, zero_etas)
+        return LogDensity(
+            np.where(is_positive, positive.value, zero.value),
+            [np.where(is_positive, positive.d1[j], zero.d1[j]) for j in range(len(zero.d1))],
+            {pair: np.where(is_positive, positive.d2[pair], zero.d2[pair]) for pair in zero.d2},
         )
 
     def factor(self, etas: Sequence[Floats]) -> Floats:
-        crossing = self._hurdle(np.ones(len(etas[0])), etas[self.n_count :]).value
-        return np.exp(crossing - positive_logs(self.dist, etas[: self.n_count])[1].value)
+        by_zero_part = self._zero_part(np.ones(len(etas[0])), etas[self.n_count :])
+        _, by_count_part = zero_and_positive(self.dist, etas[: self.n_count])
+        return np.exp(by_zero_part.value - by_count_part.value)
 
     def zero_prediction(self, etas: Sequence[Floats]) -> Floats:
         return self.factor(etas)
-
-    def starts(self, surface: Surface) -> list[Floats]:
-        y = surface.problem.y
-        count, zero = np.log(np.maximum(y - 0.5, 0.5)), self._linked(float(np.mean(y > 0)))
-        return [self._start(surface, count, theta, zero) for theta in (1.0, 10.0, 0.2)]

@@ -18,7 +18,7 @@ from glmr.fit.interface import own_etas
 from glmr.fit.responses import Responses
 from glmr.formulas.limits import check_memory
 from glmr.models.common.maximised import MaximisedDistribution
-from glmr.models.zeros.counts import LARGEST_LOG, count_logs
+from glmr.models.zeros.counts import LARGEST_LOG, count_log_density
 
 if TYPE_CHECKING:
     from glmr.models.zeros.fit import ZeroFit
@@ -43,7 +43,7 @@ class ZeroDistribution(MaximisedDistribution):
         at_zero, own_zero = model.density(zeros, etas).value, counted(zeros, True)
         factor = (
             model.density(zeros + 1, etas).value
-            - count_logs(model.dist, zeros + 1, etas[: model.n_count]).value
+            - count_log_density(model.dist, zeros + 1, etas[: model.n_count]).value
         )
 
         def log_tail(y: Floats, lower: bool) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
@@ -11,33 +11,29 @@ import numpy as np
 
 from glmr.arrays import Floats, Ints
 from glmr.display import Block, Vector
+from glmr.engine.likelihood.row_sum import Predictor, RowSum
 from glmr.errors import listing
 from glmr.families import Family
-from glmr.families.links import LINKS
 from glmr.fit.distribution import ResponseDistribution
 from glmr.fit.emmeans_mode import Mode
 from glmr.fit.interface import own_etas
-from glmr.fit.model_formula import ModelFormula
 from glmr.fit.presentation import Presentation, WaldAnovaLayout
 from glmr.fit.records import Basis, Estimates
 from glmr.fit.requests import SummaryOptions
 from glmr.formulas.model_frame import ModelFrame, rows_text
 from glmr.formulas.model_matrix import Specification
-from glmr.formulas.syntax.parts import joined, split, union_of_parts
-from glmr.formulas.syntax.revision import revised
-from glmr.formulas.syntax.terms import Formula, Terms
-from glmr.formulas.values.types import as_numbers
 from glmr.inference.selection.loglik_aic import likelihood_statistics
-from glmr.models.common.maximised import MaximisedFit, separation
+from glmr.models.common.maximised import EstimateLabels, MaximisedFit, separation_cautions
 from glmr.models.zeros.counts import LARGEST_LOG
 from glmr.models.zeros.densities import ZeroModel
 from glmr.models.zeros.distribution import ZeroDistribution
 from glmr.models.zeros.emmeans_modes import two_part_modes
+from glmr.models.zeros.formula import TwoPartFormula, estimate_names, two_predictors
 from glmr.models.zeros.printing import Part, ZeroSummary, fit_blocks
 
-PARTS = ("count", "zero")
-_VANISHED = 1e-6  # a chance of a sure zero that is below this in every row is on its way to 0
+_VANISHED = 1e-6  # a probability of a sure zero that is this near 0 or 1 is on its way there
 
+# The model without a zero part, for each count distribution.
 _PLAIN = {
     "poisson": "glm with family=poisson",
     "negbin": "glm_nb",
@@ -52,7 +48,7 @@ _SERIES_LIMIT = (
     "do not apply to {}."
 )
 _OPEN_THETA = (
-    "The data do not determine a finite theta for the zero part, so that part's errors mean nothing. "
+    "The data do not determine a finite theta for the zero part, so that part's standard errors mean nothing. "
     'Use zero_dist="binomial".'
 )
 _NO_EXCESS = (
@@ -65,42 +61,11 @@ _ONLY_SOME = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class TwoPartFormula(ModelFormula):
-    """A formula such as y ~ x | z, for the count part and the zero part."""
-
-    specs: tuple[Specification, ...]  # just one, if the formula has one part that serves as both
-
-    @property
-    def parts(self) -> Mapping[str, Specification]:
-        return dict(zip(PARTS, self.specs, strict=True)) if self.specs[1:] else super().parts
-
-    @cached_property
-    def frame_terms(self) -> Terms:
-        return union_of_parts([spec.terms for spec in self.specs])
-
-    @property
-    def full(self) -> Formula:
-        return joined([spec.terms.formula for spec in self.specs])
-
-    def revised(self, change: Formula, part: str | None = None) -> Formula:
-        """A change of one part, with a dot, keeps the zero part of a formula that has one written out."""
-        changes, terms = split(change), [spec.terms for spec in self.specs]
-        if len(changes) > 1:
-            return joined([revised(terms[min(i, len(terms) - 1)], own) for i, own in enumerate(changes)])
-        if not change.has_dot:
-            return revised(terms[0], change)
-        chosen = int(part == "zero")
-        return joined([revised(own, change) if i == chosen else own.formula for i, own in enumerate(terms)])
-
-    def plain_parts(self, formula: Formula) -> list[Formula]:
-        return split(formula)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class ZeroFit(MaximisedFit):
     """A fitted zero-inflated or hurdle model. It cannot be changed."""
 
+    objective: RowSum
     model: ZeroModel
     specs: tuple[Specification, ...]  # just one, if the formula has one part that serves as both
 
@@ -112,6 +77,8 @@ class ZeroFit(MaximisedFit):
         coeftest_uses_t=True,
     )
     internals = ("model", "specs", "count_theta", "with_thetas")
+
+    # Attributes for users
 
     @property
     def dist(self) -> str:
@@ -134,7 +101,10 @@ class ZeroFit(MaximisedFit):
         return self._by_part({part.name: part.log_theta[1] for part in self._parts if part.log_theta})
 
     def _by_part(self, values: dict[str, float]) -> float | Vector | None:
-        return Vector(values) if values and self.model.truncated else values.get("count")
+        """A hurdle's values as a vector, and a mixture's one value as a number; None if there are none."""
+        if values and self.model.truncated:
+            return Vector(values)
+        return values.get("count")
 
     @property
     def df_residual(self) -> float:
@@ -143,40 +113,43 @@ class ZeroFit(MaximisedFit):
 
     @cached_property
     def _parts(self) -> list[Part]:
-        model, optimum, found = self.model, self.optimum, []
-        own = self.problem.predictors[: model.n_count], self.problem.predictors[model.n_count :]
-        headings = (
-            f"Count model coefficients ({'truncated ' * model.truncated}{model.dist} with log link):",
-            f"{model.title} model coefficients ({'censored ' * (model.zero_dist != 'binomial')}{model.zero_dist} "
-            f"with {model.link} link):",
-        )
-        for name, heading, spec, predictors in zip(
-            PARTS, headings, (self.spec, self.specs[-1]), own, strict=True
-        ):
-            theta = log_theta = None
-            if len(predictors) > 1:
-                entry = int(predictors[1].indices[0])
-                value, line = (
-                    float(optimum.values[entry]),
-                    optimum.cov_factor[np.searchsorted(optimum.non_aliased, entry)],
-                )
-                log_theta = (value, float(np.linalg.norm(line)))
-                if optimum.infinite[entry] and value > 0 and name == "count":
-                    log_theta = (inf, float("nan"))
-                theta = float(np.exp(log_theta[0]))
-            found.append(Part(name, heading, spec.column_names, predictors[0].indices, theta, log_theta))
-        return found
+        """The count part and the zero part."""
+        model = self.model
+        count_dist = f"truncated {model.dist}" if model.truncated else model.dist
+        count_heading = f"Count model coefficients ({count_dist} with log link):"
+        zero_dist = "binomial" if model.zero_dist == "binomial" else f"censored {model.zero_dist}"
+        zero_heading = f"{model.title} model coefficients ({zero_dist} with {model.link} link):"
+        predictors = self.objective.predictors
+        return [
+            self._part("count", count_heading, self.spec, predictors[: model.n_count]),
+            self._part("zero", zero_heading, self.specs[-1], predictors[model.n_count :]),
+        ]
+
+    def _part(self, name: str, heading: str, spec: Specification, predictors: Sequence[Predictor]) -> Part:
+        """One part, whose `predictors` are its η and any log θ."""
+        indices = predictors[0].indices
+        if len(predictors) == 1:
+            return Part(name, heading, spec.column_names, indices, theta=None, log_theta=None)
+        optimum = self.optimum
+        index = int(predictors[1].indices[0])
+        log_theta = float(optimum.values[index])
+        row = np.searchsorted(optimum.non_aliased, index)
+        standard_error = float(np.linalg.norm(optimum.cov_factor[row]))
+        if name == "count" and optimum.infinite[index] and log_theta > 0:  # the Poisson limit
+            log_theta = inf
+            standard_error = float("nan")
+        theta = float(np.exp(log_theta))
+        return Part(name, heading, spec.column_names, indices, theta, (log_theta, standard_error))
 
     # The interface for tools
 
-    def entry_labels(self) -> tuple[Sequence[str], Ints, Sequence[str] | None]:
-        count, zero = self.spec, self.specs[-1]
-        parts = ["count"] * len(count.assign) + ["zero"] * len(zero.assign)
-        return (
-            entry_names(count, zero),
-            np.append(count.assign, zero.assign),
-            parts if self.specs[1:] else None,
-        )
+    def estimate_labels(self) -> EstimateLabels:
+        count = self.spec
+        zero = self.specs[-1]
+        parts = None
+        if len(self.specs) > 1:
+            parts = ["count"] * len(count.assign) + ["zero"] * len(zero.assign)
+        return EstimateLabels(estimate_names(count, zero), np.append(count.assign, zero.assign), parts)
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -192,19 +165,21 @@ class ZeroFit(MaximisedFit):
         return TwoPartFormula(self.spec, self.specs)
 
     def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
-        return two_parts(self.spec, self.specs[-1], frame, self.model)
+        return two_predictors(self.spec, self.specs[-1], frame, self.link)
 
     def with_thetas(self, etas: Sequence[Floats]) -> list[Floats]:
-        """The predictors that the density takes."""
-        found = list(etas)
-        for i, predictor in enumerate(self.problem.predictors):
-            if i not in (0, self.model.n_count):
-                found.insert(i, np.full(len(etas[0]), self.optimum.values[predictor.indices[0]]))
-        return found
+        """The predictors that the density takes: the two in `etas`, each followed by its part's log θ if it has one."""
+        extended = list(etas)
+        for i, predictor in enumerate(self.objective.predictors):
+            is_log_theta = i not in (0, self.model.n_count)
+            if is_log_theta:
+                log_theta = self.optimum.values[predictor.indices[0]]
+                extended.insert(i, np.full(len(etas[0]), log_theta))
+        return extended
 
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
         if type == "prob":
-            return self.response_distribution.count_probabilities(etas, np.arange(self._largest + 1.0))
+            return self.response_distribution.count_probabilities(etas, np.arange(self._largest_count + 1.0))
         if type == "zero":
             return self.model.zero_prediction(self.with_thetas(etas))
         if type == "count":
@@ -214,25 +189,31 @@ class ZeroFit(MaximisedFit):
         return np.exp(eta) * self.model.factor(self.with_thetas(etas))
 
     @cached_property
-    def _largest(self) -> int:
-        return int(self.problem.y.max())
+    def _largest_count(self) -> int:
+        return int(self.objective.y.max())
 
     def outcomes(self, type: str = "response") -> Sequence[str] | None:
-        return [str(count) for count in range(self._largest + 1)] if type == "prob" else None
+        return [str(count) for count in range(self._largest_count + 1)] if type == "prob" else None
 
     @property
     def count_theta(self) -> float:
-        return self._parts[0].theta or (1.0 if self.dist == "geometric" else inf)
+        """The count part's θ, which is 1 for a geometric count and infinite for a Poisson one."""
+        theta = self._parts[0].theta
+        if theta:
+            return theta
+        return 1.0 if self.dist == "geometric" else inf
 
     def residual_values(self, type: str) -> Floats:
         etas = own_etas(self)
         mean = self.mean(etas)
-        gaps = self.observations.y - mean
+        residuals = self.observations.y - mean
         if type == "response":
-            return gaps
+            return residuals
+        # The factor scales both moments of the count part, so E Y² = mean × (1 + μ + μ/θ).
         variance = mean * (1 + np.exp(etas[0]) * (1 + 1 / self.count_theta) - mean)
-        # The root comes first, since the reciprocal of a vanishing variance overflows.
-        return np.where(gaps == 0, 0.0, gaps * np.sqrt(self.observations.prior_weights) / np.sqrt(variance))
+        # The square root comes first, since the reciprocal of a vanishing variance overflows.
+        pearson = residuals * np.sqrt(self.observations.prior_weights) / np.sqrt(variance)
+        return np.where(residuals == 0, 0.0, pearson)
 
     def statistics(self) -> dict[str, float]:
         return likelihood_statistics(self) | {
@@ -243,75 +224,50 @@ class ZeroFit(MaximisedFit):
     def report(self, options: SummaryOptions) -> ZeroSummary:
         return ZeroSummary(self, options, self._parts, self.model.truncated)
 
-    def _blocks(self) -> list[Block]:
-        return fit_blocks(self, self._parts)
-
     def cautions(self) -> list[str]:
         return [*self._count_cautions(), *self._zero_cautions(), *super().cautions()]
 
     def _count_cautions(self) -> list[str]:
+        """What is infinite in the count part: its coefficients, or log θ in either direction."""
         count = self._parts[0]
         names = self.infinite_names(count.indices)
         if count.theta == inf:
-            return [*separation(names, " in the count part"), _POISSON_LIMIT]
-        if count.theta is not None and self.optimum.infinite[len(self.estimates.names)]:
+            return [*separation_cautions(names, " in the count part"), _POISSON_LIMIT]
+        log_theta_index = len(self.estimates.names)
+        if count.theta is not None and self.optimum.infinite[log_theta_index]:
             return [_SERIES_LIMIT.format(listing(["Log(theta)", *names], 20))]
-        return separation(names, " in the count part")
+        return separation_cautions(names, " in the count part")
 
     def _zero_cautions(self) -> list[str]:
+        """What is infinite in the zero part, and for a mixture whether that part has vanished."""
         zero = self._parts[1]
-        names = self.infinite_names(zero.indices)
         if zero.theta is not None and self.optimum.infinite[-1]:
             return [_OPEN_THETA]
-        if not names or self.model.truncated:
-            return separation(names, " in the zero part")
+        separation = separation_cautions(self.infinite_names(zero.indices), " in the zero part")
+        if not separation or self.model.truncated:
+            return separation
         with np.errstate(all="ignore"):  # printing is outside the guard
-            chances = self.mean(own_etas(self), "zero")[self.observations.cases]
-        sure, plain = chances > 1 - _VANISHED, _PLAIN["poisson" if self.count_theta == inf else self.dist]
-        if (chances[~sure] > _VANISHED).any():
-            return separation(names, " in the zero part")
-        if not sure.any():
+            probabilities = self.mean(own_etas(self), "zero")[self.observations.cases]
+        is_sure = probabilities > 1 - _VANISHED
+        if (probabilities[~is_sure] > _VANISHED).any():
+            return separation
+        plain = _PLAIN["poisson" if self.count_theta == inf else self.dist]
+        if not is_sure.any():
             return [_NO_EXCESS.format(plain)]
-        return [
-            *separation(names, " in the zero part"),
-            _ONLY_SOME.format(rows_text(self.observations.index, sure), plain),
-        ]
+        return [*separation, _ONLY_SOME.format(rows_text(self.observations.index, is_sure), plain)]
 
     def emmeans_modes(self, family: Family | None) -> dict[str, Mode]:
         return two_part_modes(self, family)
 
     def variance_parameters(self) -> dict[str, float]:
-        if isinstance(theta := self.theta, Vector):
-            return {"Theta" if part == "count" else f"Theta ({part})": value for part, value in theta.items()}
-        return {} if theta is None else {"Theta": theta}
+        labels = {"count": "Theta", "zero": "Theta (zero)"}
+        return {labels[part.name]: part.theta for part in self._parts if part.theta is not None}
 
     @property
     def response_distribution(self) -> ResponseDistribution:
         return ZeroDistribution(self)
 
+    # Printing
 
-def entry_names(count: Specification, zero: Specification) -> list[str]:
-    return [
-        f"{part}_{name}"
-        for part, spec in zip(PARTS, (count, zero), strict=True)
-        for name in spec.column_names
-    ]
-
-
-def two_parts(
-    count: Specification, zero: Specification, frame: ModelFrame, model: ZeroModel
-) -> dict[str, Basis]:
-    """The `offset` argument belongs to the count part alone."""
-    design = count.design(frame)
-    zero_design = design if zero is count else zero.design(frame)
-    offsets = [as_numbers(frame.values[node.text], node.text) for node in zero.terms.offsets]
-    indices = np.arange(design.n_columns + zero_design.n_columns)
-    return {
-        "count": Basis(design, indices[: design.n_columns], frame.offset(count.terms), LINKS["log"]),
-        "zero": Basis(
-            zero_design,
-            indices[design.n_columns :],
-            np.sum(offsets, axis=0) if offsets else None,
-            LINKS[model.link],
-        ),
-    }
+    def _blocks(self) -> list[Block]:
+        return fit_blocks(self, self._parts)

@@ -17,10 +17,12 @@ from glmr.reports.summary import quartile_blocks
 
 
 class Part(NamedTuple):
-    name: str
+    """The count part or the zero part of a fit."""
+
+    name: str  # "count" or "zero"
     heading: str
     columns: Sequence[str]
-    indices: Ints
+    indices: Ints  # of its coefficients among the estimates
     theta: float | None
     log_theta: tuple[float, float] | None  # with its standard error
 
@@ -30,24 +32,29 @@ def _rounded(theta: float, digits: int = 4) -> str:
 
 
 def fit_blocks(fit: MaximisedFit, parts: Sequence[Part]) -> list[Block]:
+    """The printout of the fit itself: the call, and each part's coefficients."""
     blocks: list[Block] = ["", "Call:", fit.call.lines, ""]
     for part in parts:
-        blocks += [
-            part.heading,
-            *vector_blocks(part.columns, fit.estimates.shown[part.indices], digits=4, gap=2),
-        ]
-        blocks += [""] if part.theta is None else [f"Theta = {_rounded(part.theta)} ", ""]
+        blocks.append(part.heading)
+        blocks += vector_blocks(part.columns, fit.estimates.shown[part.indices], digits=4, gap=2)
+        if part.theta is not None:
+            blocks.append(f"Theta = {_rounded(part.theta)} ")
+        blocks.append("")
     return [*blocks, *caution_blocks(fit)]
 
 
 class ZeroSummary(LikelihoodSummary):
+    """The summary of a `zeroinfl` or `hurdle` fit, laid out as in R's pscl."""
+
     _fit: MaximisedFit
 
     def __init__(
-        self, fit: MaximisedFit, options: SummaryOptions, parts: Sequence[Part], hurdle: bool
+        self, fit: MaximisedFit, options: SummaryOptions, parts: Sequence[Part], is_hurdle: bool
     ) -> None:
         super().__init__(fit, options)
-        self._parts, self._hurdle, self.loglik = parts, hurdle, fit.optimum.log_likelihood
+        self.loglik = fit.optimum.log_likelihood
+        self._parts = parts
+        self._is_hurdle = is_hurdle
         self._residuals = fit.residual_values("pearson")[fit.observations.cases]
 
     @property
@@ -56,22 +63,27 @@ class ZeroSummary(LikelihoodSummary):
         return {part.name: self._part_table(part) for part in self._parts}
 
     def _part_table(self, part: Part) -> Matrix:
-        table, names = self._fit.estimates.spread(self._table)[part.indices], list(part.columns)
+        table = self._fit.estimates.spread(self._table)[part.indices]
+        names = list(part.columns)
         if part.log_theta:
-            value, error = np.array(part.log_theta)[:, None]
-            own = wald_table(value, error, np.inf)[0]
-            table, names = np.vstack([table, own]), [*names, "Log(theta)"]
+            estimate, standard_error = part.log_theta
+            row = wald_table(np.array([estimate]), np.array([standard_error]), np.inf)[0]
+            table = np.vstack([table, row])
+            names.append("Log(theta)")
         return Matrix(table, index=names, columns=self._headings)
 
     def _blocks(self) -> list[Block]:
-        fit, digits = self._fit, self._digits
+        fit = self._fit
+        digits = self._digits
         blocks: list[Block] = ["", "Call:", fit.call.lines, "", "Pearson residuals:"]
         blocks += [*quartile_blocks(self._residuals, digits, zap=False), ""]
         legend: list[Block] = []
         for part in self._parts:
-            table = coefficient_blocks(self._part_table(part), digits)
-            legend = table[1:] or legend  # one for both tables
-            blocks += [*[""] * (part.name == "zero" and not self._hurdle), part.heading, table[0]]
+            table, *own_legend = coefficient_blocks(self._part_table(part), digits)
+            legend = own_legend or legend  # one serves both tables
+            if part.name == "zero" and not self._is_hurdle:
+                blocks.append("")
+            blocks += [part.heading, table]
         likelihood = fit.likelihood("summary")
         return [
             *blocks,
@@ -84,10 +96,13 @@ class ZeroSummary(LikelihoodSummary):
         ]
 
     def _theta_lines(self) -> list[Block]:
-        thetas = {
-            part.name: _rounded(part.theta, self._digits) for part in self._parts if part.theta is not None
-        }
+        """The line that gives θ, if there is one. A hurdle's names the part, since either may have a θ."""
+        thetas = {}
+        for part in self._parts:
+            if part.theta is not None:
+                thetas[part.name] = _rounded(part.theta, self._digits)
         if not thetas:
             return []
-        named = ", ".join(f"{name} = {theta}" for name, theta in thetas.items())
-        return [f"Theta: {named}" if self._hurdle else f"Theta = {thetas['count']} "]
+        if not self._is_hurdle:
+            return [f"Theta = {thetas['count']} "]
+        return ["Theta: " + ", ".join(f"{name} = {theta}" for name, theta in thetas.items())]

@@ -3,8 +3,7 @@ import pytest
 from support.likelihood_cases import KINDS, counts_frame, hard_problem
 
 import glmr
-from glmr.engine.likelihood import orthonormal as surface
-from glmr.engine.likelihood.orthonormal import Surface
+from glmr.engine.likelihood import orthonormal
 
 EACH_KIND = pytest.mark.parametrize(
     ("kind", "response"), [("multinom", "c"), ("polr", "o"), ("zeroinfl", "k"), ("hurdle", "k")]
@@ -14,8 +13,8 @@ EACH_KIND = pytest.mark.parametrize(
 @pytest.mark.parametrize("seed", range(len(KINDS)))
 def test_derivatives_are_those_of_the_value(seed):
     m = hard_problem(seed).fit()
-    size = m.problem.size
-    own = Surface(m.problem, np.ones(size, dtype=bool), np.zeros(size))
+    size = m.objective.size
+    own = m.objective.negative_log_likelihood(np.ones(size, dtype=bool), np.zeros(size))
     with np.errstate(all="ignore"):
         at, step = m.search.starts(own)[0], 1e-6
         _, gradient, hessian = own.derivatives(at)
@@ -42,7 +41,7 @@ def test_wide_factors_give_the_same_fit_as_sparse_columns(kind, response, monkey
     d = counts_frame(3000).assign(site=lambda d: (d.index % 20).astype(str).map("s{}".format))
     formula = f"{response} ~ x + site" + " | x" * (kind == "zeroinfl")
     dense = getattr(glmr, kind)(formula, d)
-    monkeypatch.setattr(surface, "_MOST_EXPANDED", 10)
+    monkeypatch.setattr(orthonormal, "_MAX_DENSE_COLUMNS", 10)
     sparse = getattr(glmr, kind)(formula, d)
     assert np.array(glmr.coef(sparse)) == pytest.approx(np.array(glmr.coef(dense)), abs=1e-8)
     assert np.array(glmr.vcov(sparse)) == pytest.approx(np.array(glmr.vcov(dense)), abs=1e-8)

@@ -3,7 +3,7 @@ import pytest
 from support.likelihood_cases import KINDS, counts_frame, hard_problem, is_separated
 
 import glmr
-from glmr.engine.likelihood import search
+from glmr.engine.likelihood import row_sum
 
 pytestmark = pytest.mark.slow
 
@@ -39,8 +39,8 @@ def test_a_far_outlier_is_no_separation(kind, response):
 def test_a_start_from_a_sample_changes_no_result(kind, response, monkeypatch):
     d = counts_frame(3000)
     direct = getattr(glmr, kind)(f"{response} ~ x", d)
-    monkeypatch.setattr(search, "_PILOT_FROM", 2000)
-    monkeypatch.setattr(search, "_PILOT_ROWS", 1000)
+    monkeypatch.setattr(row_sum, "_PILOT_FROM", 2000)
+    monkeypatch.setattr(row_sum, "_PILOT_ROWS", 1000)
     piloted = getattr(glmr, kind)(f"{response} ~ x", d)
     assert np.array(glmr.coef(piloted)) == pytest.approx(np.array(glmr.coef(direct)), abs=1e-8)
 
@@ -49,6 +49,6 @@ def test_a_level_that_the_sample_misses_is_still_fitted(monkeypatch):
     d = counts_frame(3000)
     d.loc[[d.index[d["c"] == level][0] for level in "uvw"], "g"] = "rare"
     direct = glmr.multinom("c ~ x + g", d)
-    monkeypatch.setattr(search, "_PILOT_FROM", 2000)
-    monkeypatch.setattr(search, "_PILOT_ROWS", 100)
+    monkeypatch.setattr(row_sum, "_PILOT_FROM", 2000)
+    monkeypatch.setattr(row_sum, "_PILOT_ROWS", 100)
     assert glmr.logLik(glmr.multinom("c ~ x + g", d)) == pytest.approx(glmr.logLik(direct), abs=1e-8)

@@ -36,11 +36,11 @@ def test_the_class_is_the_likeliest_category(fit):
 @BOTH
 def test_draws_follow_the_fitted_probabilities(fit):
     m = fit("o ~ x", counts_frame())
-    draws, chances = glmr.simulate(m, 100, seed=1), glmr.fitted(m)
+    draws, probabilities = glmr.simulate(m, 100, seed=1), glmr.fitted(m)
     assert draws["sim_1"].cat.ordered == (fit is glmr.polr)
-    high = chances["w"] > 0.5
+    high = probabilities["w"] > 0.5
     shares = [np.mean(draws[high].to_numpy() == level) for level in "uvw"]
-    assert shares == pytest.approx(chances[high].mean().tolist(), abs=0.02)
+    assert shares == pytest.approx(probabilities[high].mean().tolist(), abs=0.02)
 
 
 @BOTH

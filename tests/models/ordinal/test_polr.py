@@ -40,9 +40,11 @@ def test_brants_test_says_when_it_cannot_serve():
 def test_cauchit_keeps_the_whole_of_its_tails():
     d = counts_frame()
     m = polr("o ~ x", d, method="cauchit")
-    chances = np.diff(stats.cauchy.cdf(m.zeta.to_numpy() - m.lp.to_numpy()[:, None]), prepend=0, append=1)
-    assert glmr.fitted(m).to_numpy() == pytest.approx(chances)
-    assert glmr.logLik(m) == pytest.approx(np.log(chances[d.index, d["o"].cat.codes]).sum())
+    probabilities = np.diff(
+        stats.cauchy.cdf(m.zeta.to_numpy() - m.lp.to_numpy()[:, None]), prepend=0, append=1
+    )
+    assert glmr.fitted(m).to_numpy() == pytest.approx(probabilities)
+    assert glmr.logLik(m) == pytest.approx(np.log(probabilities[d.index, d["o"].cat.codes]).sum())
 
 
 def test_type_two_tests_keep_the_method():

@@ -75,15 +75,17 @@ def test_the_parts_share_their_rows_and_split_the_contrasts():
 def test_probabilities_moments_and_draws_agree(fit, dist):
     d = counts_frame().assign(k=lambda d: d["k"] * (d.index % 4 > 0))
     m, counts = fit("k ~ x | 1", d, dist=dist), np.arange(300)
-    chances = glmr.predict(m, type="prob", at=counts).to_numpy()
-    mean = chances @ counts
-    assert chances.sum(axis=1) == pytest.approx(1)
+    probabilities = glmr.predict(m, type="prob", at=counts).to_numpy()
+    mean = probabilities @ counts
+    assert probabilities.sum(axis=1) == pytest.approx(1)
     assert glmr.fitted(m).to_numpy() == pytest.approx(mean)
     assert glmr.residuals(m).to_numpy() == pytest.approx(
-        (d["k"] - mean) / np.sqrt(chances @ counts**2 - mean**2)
+        (d["k"] - mean) / np.sqrt(probabilities @ counts**2 - mean**2)
     )
     draws = glmr.simulate(m, 300, seed=1).to_numpy()
-    assert np.bincount(draws.ravel())[:10] / draws.size == pytest.approx(chances.mean(axis=0)[:10], abs=0.005)
+    assert np.bincount(draws.ravel())[:10] / draws.size == pytest.approx(
+        probabilities.mean(axis=0)[:10], abs=0.005
+    )
 
 
 @BOTH
@@ -140,7 +142,7 @@ def test_separation_is_named_in_either_part(fit, formula, message):
         fit(formula, counts_frame())
 
 
-def test_a_higher_peak_than_the_usual_start_finds_is_reported():
+def test_a_higher_maximum_than_the_usual_start_finds_is_reported():
     assert "more than one peak" in str(hard_problem(9).fit())
 
 
