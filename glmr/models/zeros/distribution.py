@@ -33,44 +33,51 @@ class ZeroDistribution(MaximisedDistribution):
     fit: ZeroFit
 
     def tails(self, cases: Responses, tool_name: str, dispersion: float | None = None) -> Distribution:
-        fit = self.fit
-        zeros, mu = np.zeros(len(cases.y)), np.exp(np.clip(cases.etas[0], -LARGEST_LOG, LARGEST_LOG))
+        model = self.fit.model
+        etas = self.fit.with_thetas(cases.etas)
+        mu = np.exp(np.clip(cases.etas[0], -LARGEST_LOG, LARGEST_LOG))
+        zeros = np.zeros(len(cases.y))
+        ones = np.ones(len(cases.y))
 
-        def counted(y: Floats, lower: bool) -> Floats:
-            return count_tail(fit.count_theta, y, mu, zeros, lower)
+        def count_log_tail(y: Floats, lower: bool) -> Floats:
+            """The same tail for the count part alone."""
+            return count_tail(self.fit.count_theta, y, mu, zeros, lower)
 
-        model, etas = fit.model, fit.with_thetas(cases.etas)
-        at_zero, own_zero = model.density(zeros, etas).value, counted(zeros, True)
-        factor = (
-            model.density(zeros + 1, etas).value
-            - count_log_density(model.dist, zeros + 1, etas[: model.n_count]).value
-        )
+        log_zero = model.density(zeros, etas).value
+        count_log_zero = count_log_tail(zeros, True)
+        # The factor is the same for every positive count, so it can be read off at 1.
+        count_log_one = count_log_density(model.dist, ones, etas[: model.n_count]).value
+        log_factor = model.density(ones, etas).value - count_log_one
 
         def log_tail(y: Floats, lower: bool) -> Floats:
-            own = counted(y, lower)
+            of_count = count_log_tail(y, lower)
             if not lower:
-                return np.where(y < 0, 0.0, factor + own)
-            return np.where(
-                y < 0, -np.inf, np.logaddexp(at_zero, factor + own + log_one_minus(own_zero - own))
-            )
+                return np.where(y < 0, 0.0, log_factor + of_count)
+            # P(Y ≤ y) = P(Y = 0) + factor × P(0 < count ≤ y)
+            log_positive = log_factor + of_count + log_one_minus(count_log_zero - of_count)
+            return np.where(y < 0, -np.inf, np.logaddexp(log_zero, log_positive))
 
         return Distribution(whole_counts(cases, tool_name, dispersion), log_tail, True)
 
     def count_probabilities(self, etas: Sequence[Floats], counts: Floats) -> Floats:
-        n_rows, whole = len(etas[0]), self.fit.with_thetas(etas)
+        n_rows = len(etas[0])
+        all_etas = self.fit.with_thetas(etas)
         check_memory(
             3.0 * n_rows * len(counts),
             f"A table of {len(counts):,} counts' probabilities",
             "Choose some with at=.",
         )
-        return np.exp([self.fit.model.density(np.full(n_rows, count), whole).value for count in counts]).T
+        logs = [self.fit.model.density(np.full(n_rows, count), all_etas).value for count in counts]
+        return np.exp(logs).T
 
     def simulator(self, tool_name: str) -> Simulator:
-        weights, etas = self.fit.observations.prior_weights, own_etas(self.fit)
+        weights = self.fit.observations.prior_weights
+        etas = own_etas(self.fit)
         if not np.isin(weights, (0, 1)).all():
             warn(f"{tool_name} draws one count for each row, whatever its weight.")
-        crossing = np.where(weights > 0, 1 - self.count_probabilities(etas, np.zeros(1))[:, 0], np.nan)
-        return Simulator(partial(_draw, crossing, np.exp(etas[0]), self.fit.count_theta), counts=True)
+        p_zero = self.count_probabilities(etas, np.zeros(1))[:, 0]
+        p_positive = np.where(weights > 0, 1 - p_zero, np.nan)
+        return Simulator(partial(_draw, p_positive, np.exp(etas[0]), self.fit.count_theta), counts=True)
 
     def shape_parameters(self) -> ShapeParameters | None:
         """Each log θ, but not an infinite one: at Poisson's limit the predictions do not depend on it."""
@@ -88,16 +95,25 @@ class ZeroDistribution(MaximisedDistribution):
         return type == "prob" or (type == "zero" and not self.fit.model.truncated)
 
 
-def _draw(crossing: Floats, mu: Floats, theta: float, generator: np.random.Generator) -> Floats:
-    """Zero or not; and if not, a count above 0, as the first event of a Poisson process and those after it."""
-    chance = generator.random(len(mu))
+def _draw(p_positive: Floats, mu: Floats, theta: float, generator: np.random.Generator) -> Floats:
+    """A count for each row, which is above 0 with probability `p_positive`; NaN where that is NaN.
+
+    A positive count is drawn without rejection, from a Poisson process of rate 1 that runs until time μ: the time
+    of its first event is drawn by inversion, given that there is one, and then the number of events after it.
+    For a negative binomial count the rate has a gamma distribution of mean 1 and shape θ.
+    """
+    uniform = generator.random(len(mu))
     if theta == inf:
-        rest = mu + np.log1p(chance * np.expm1(-mu))
-    else:  # given its first event, the process has a gamma rate with one more degree of shape
-        wait = theta * np.expm1(-np.log1p(chance * np.expm1(-theta * np.log1p(mu / theta))) / theta)
-        rest = generator.gamma(theta + 1, np.maximum(mu - wait, 0) / (theta + wait))
-    counts = 1.0 + generator.poisson(np.clip(np.nan_to_num(rest), 0, _LARGEST_MEAN))
-    return np.where(np.isnan(crossing), np.nan, counts * (generator.random(len(mu)) < crossing))
+        first_time = -np.log1p(uniform * np.expm1(-mu))
+        later_mean = mu - first_time
+    else:
+        log_zero = -theta * np.log1p(mu / theta)
+        first_time = theta * np.expm1(-np.log1p(uniform * np.expm1(log_zero)) / theta)
+        # Given the first event, the rate's gamma distribution has shape θ + 1.
+        later_mean = generator.gamma(theta + 1, np.maximum(mu - first_time, 0) / (theta + first_time))
+    counts = 1.0 + generator.poisson(np.clip(np.nan_to_num(later_mean), 0, _LARGEST_MEAN))
+    is_positive = generator.random(len(mu)) < p_positive
+    return np.where(np.isnan(p_positive), np.nan, np.where(is_positive, counts, 0.0))
 
 
 def _shifted(fit: ZeroFit, index: int, step: float) -> ZeroFit:

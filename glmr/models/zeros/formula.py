@@ -13,7 +13,7 @@ from glmr.fit.model_formula import ModelFormula
 from glmr.fit.records import Basis
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import Specification
-from glmr.formulas.syntax.parts import joined, union_of_parts, split
+from glmr.formulas.syntax.parts import joined, split, union_of_parts
 from glmr.formulas.syntax.revision import revised
 from glmr.formulas.syntax.terms import Formula, Terms
 from glmr.formulas.values.types import as_numbers
