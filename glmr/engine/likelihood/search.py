@@ -41,6 +41,8 @@ class Search(Generic[SomeLikelihood]):
     starts: Starts[SomeLikelihood]
     concave: bool  # if so there is one maximum, and the starts are only fallbacks for each other
     maxit: int
+    # Costly starts that are chosen after the trials of the others, given the highest log-likelihood so far.
+    further_starts: Callable[[SomeLikelihood, float], list[Floats]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,10 @@ def _from_starts(
     trial_steps = 0
     if not search.concave and len(starts) > 1:
         trials = [_trial(likelihood, start, search.maxit) for start in starts]
+        if search.further_starts is not None:
+            highest = -likelihood.scale * min(trial.value for trial in trials)
+            further = search.further_starts(likelihood, highest)
+            trials += [_trial(likelihood, start, search.maxit) for start in further]
         best = min(trials, key=lambda trial: trial.value)
         starts = [best.position]
         trial_steps = len(best.steps)

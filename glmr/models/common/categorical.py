@@ -140,7 +140,7 @@ def occurring_levels(levels: Sequence[str], totals: Floats, name: str) -> Ints:
             f"The response {name} has only the category {levels[indices[0]]!r} in the rows used, "
             "and needs more to compare."
         )
-    absent = [repr(levels[i]) for i in np.flatnonzero(totals == 0)]
+    absent = [repr(levels[i]) for i in range(len(levels)) if totals[i] == 0]
     if absent:
         warn(
             f"The response {name} is never {listing(absent)} in the rows used. The best estimate of such a "

@@ -117,7 +117,9 @@ class Hurdle(ZeroModel):
         is_positive = y > 0
         value = (count.value - positive.value) * is_positive + hurdle.value
         d1 = [(count.d1[j] - positive.d1[j]) * is_positive for j in range(n_count)]
-        d2 = {pair: (count.d2[pair] - positive.d2[pair]) * is_positive for pair in count.d2}
+        d2: dict[tuple[int, int], Floats] = {}
+        for pair, count_d2 in count.d2.items():
+            d2[pair] = (count_d2 - positive.d2[pair]) * is_positive
         for (j, k), hurdle_d2 in hurdle.d2.items():
             d2[n_count + j, n_count + k] = hurdle_d2
         return LogDensity(value, [*d1, *hurdle.d1], d2)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+from math import inf
+
 import numpy as np
 
-from glmr.arrays import Floats
-from glmr.engine.likelihood.row_sum import RowSumLikelihood
+from glmr.arrays import Floats, Mask
+from glmr.engine.likelihood.row_sum import RowSum, RowSumLikelihood
+from glmr.engine.likelihood.search import Search, maximise
 from glmr.families.links import LINKS
-from glmr.models.zeros.corners import corner_predictors
+from glmr.models.zeros.corners import corner_predictors, is_searchable
+from glmr.models.zeros.counts import count_log_density
 from glmr.models.zeros.densities import ZeroModel
 
 _RANDOM_PAIRS = 4  # of starts with opposite slopes
@@ -15,6 +20,9 @@ _MANY_ROWS = (
     20_000  # from here noise makes fewer local maxima and each start costs more, so one pair is tried
 )
 _RANDOM_SD = 2.5  # of a typical row's η in the zero part
+# A corner's start may also end at a maximum near the corner, which the bound does not cover, so it gets a margin.
+_BOUND_MARGIN = 2.0
+_BOUND_MAXIT = 50
 
 
 def hurdle_starts(model: ZeroModel, likelihood: RowSumLikelihood) -> list[Floats]:
@@ -26,7 +34,7 @@ def hurdle_starts(model: ZeroModel, likelihood: RowSumLikelihood) -> list[Floats
 
 
 def inflated_starts(model: ZeroModel, likelihood: RowSumLikelihood) -> list[Floats]:
-    """Starts in which most of the zeros are sure ones; or few are; or those in a random region, or in a corner."""
+    """Starts in which most of the zeros are sure ones; or few are; or those in a random region."""
     y = likelihood.objective.y
     zero_share = float(np.mean(y == 0))
     expected = _expected_counts(likelihood)
@@ -46,7 +54,6 @@ def inflated_starts(model: ZeroModel, likelihood: RowSumLikelihood) -> list[Floa
         _start(model, likelihood, eta_of_positive, 10.0, all_zeros),
         _start(model, likelihood, eta_of_all, 0.5, few_zeros),
         *_random_starts(model, likelihood, eta_of_all, zero_share),
-        *_corner_starts(model, likelihood, eta_of_all),
     ]
 
 
@@ -72,16 +79,43 @@ def _random_starts(
     return starts
 
 
-def _corner_starts(model: ZeroModel, likelihood: RowSumLikelihood, count_eta: Floats) -> list[Floats]:
-    """`count` is a rough η of the count part for each row."""
-    if model.link == "log":  # its probability cannot level off at 1
-        return []
+def corner_starts(model: ZeroModel, likelihood: RowSumLikelihood, highest: float) -> list[Floats]:
+    """Starts in which the sure zeros are those in a corner; none if no corner can beat the log-likelihood `highest`."""
     objective = likelihood.objective
+    zero_design = objective.predictors[-1].design
+    # With the log link the probability cannot level off at 1.
+    if model.link == "log" or not is_searchable(zero_design):
+        return []
+    count_eta = np.log((objective.y + _expected_counts(likelihood)) / 2)
     coefficients = likelihood.parameterisation.coefficients(_start(model, likelihood, count_eta, 1.0, 0.0))
-    eta = objective.predictors[0].eta(coefficients)
-    gains = objective.weights * np.logaddexp(0, eta)  # -log P(0) of a geometric count
-    corners = corner_predictors(objective.predictors[-1].design, objective.y == 0, gains)
+    fitted_eta = objective.predictors[0].eta(coefficients)
+    gains = objective.weights * np.logaddexp(0, fitted_eta)  # -log P(0) of a geometric count
+    corners = corner_predictors(zero_design, objective.y == 0, gains)
+    if not corners:
+        return []
+    in_some_corner = np.any(np.array(corners) > 0, axis=0)
+    if _corner_bound(model, objective, in_some_corner) < highest - _BOUND_MARGIN * likelihood.scale:
+        return []
     return [_start(model, likelihood, count_eta, 1.0, zero_eta) for zero_eta in corners]
+
+
+def _corner_bound(model: ZeroModel, objective: RowSum, set_aside: Mask) -> float:
+    """An upper bound on the log-likelihood of a fit whose zero part vanishes outside the rows `set_aside`.
+
+    Those rows add at most 0 to it, and the others at most their maximum under the plain count model.
+    """
+    density = partial(count_log_density, model.dist)
+    count_part = RowSum(density, objective.y, objective.weights, objective.predictors[: model.n_count])
+    search = Search(_plain_starts, concave=True, maxit=_BOUND_MAXIT)
+    optimum = maximise(count_part.take(np.flatnonzero(~set_aside)), search)
+    return optimum.log_likelihood if optimum.converged else inf
+
+
+def _plain_starts(likelihood: RowSumLikelihood) -> list[Floats]:
+    """The start of a count model without a zero part: means near the counts, and any θ at 1."""
+    objective = likelihood.objective
+    log_thetas = [0.0] * (len(objective.predictors) - 1)
+    return [likelihood.position_nearest([np.log(objective.y + 0.5), *log_thetas])]
 
 
 def _expected_counts(likelihood: RowSumLikelihood) -> Floats:

@@ -35,7 +35,7 @@ from glmr.models.zeros.counts import DISTRIBUTIONS
 from glmr.models.zeros.densities import Hurdle, Inflated, ZeroModel
 from glmr.models.zeros.fit import ZeroFit
 from glmr.models.zeros.formula import estimate_names, two_predictors
-from glmr.models.zeros.starts import hurdle_starts, inflated_starts
+from glmr.models.zeros.starts import corner_starts, hurdle_starts, inflated_starts
 
 _LINKS = ("logit", "probit", "cloglog", "cauchit", "log")
 
@@ -184,8 +184,11 @@ def _fit(call: ModelCall, caller: Caller | None, model: ZeroModel) -> ZeroFit:
     _check_offsets(call, specs, observations, bases, model)
 
     objective = RowSum(model.density, y, weights, _predictors(bases, y, model)).weighted()
-    starts = hurdle_starts if model.truncated else inflated_starts
-    search = search_for(call, partial(starts, model), model.concave)
+    if model.truncated:
+        search = search_for(call, partial(hurdle_starts, model), model.concave)
+    else:
+        search = search_for(call, partial(inflated_starts, model), model.concave)
+        search = replace(search, further_starts=partial(corner_starts, model))
     start = start_values(call, estimate_names(count, zero))
     if start is not None:
         start = np.pad(start, (0, objective.size - len(start)))  # any log θ starts at 0
