@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable
+from glmr.display import AnovaTable, set_tidy_names
 from glmr.distributions import chi_square_tail
 from glmr.engine.rows import Rows
 from glmr.families import Family
@@ -51,7 +51,11 @@ def gof(m: Fit) -> AnovaTable:
         *([textwrap.fill(note, 80), ""] if note else []),
         *negative_deviance_note([fit.deviance]),
     ]
-    return AnovaTable(table, index=["Deviance", "Pearson"], heading=heading)
+    result = AnovaTable(table, index=["Deviance", "Pearson"], heading=heading)
+    set_tidy_names(
+        result, {"Statistic": "statistic", "Df": "df", "Dispersion": "dispersion", "Pr(>Chi)": "p_value"}
+    )
+    return result
 
 
 def _verdict(state: GlmState) -> tuple[bool, str]:

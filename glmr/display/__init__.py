@@ -20,6 +20,7 @@ from glmr.display.numbers import format_number, format_numbers, format_pvalues, 
 from glmr.display.printable import Printable, blocks_of
 from glmr.display.progress import progress_bar
 from glmr.display.significance import anova_blocks, chi_square_blocks, coefficient_blocks
+from glmr.display.tables_of_tests import TableColumn, set_tidy_names, table_of_tests, tidy_names, tidy_terms
 from glmr.display.text import render_text
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "HeadedFrame",
     "Matrix",
     "Printable",
+    "TableColumn",
     "Vector",
     "anova_blocks",
     "blocks_of",
@@ -43,9 +45,13 @@ __all__ = [
     "matrix_blocks",
     "progress_bar",
     "render_text",
+    "set_tidy_names",
     "shared_index",
     "signif",
+    "table_of_tests",
     "text_grid",
+    "tidy_names",
+    "tidy_terms",
     "vector_blocks",
     "zapsmall",
 ]

@@ -15,6 +15,7 @@ from glmr.arrays import Floats
 from glmr.errors import GlmrError
 from glmr.families.standard import is_whole
 from glmr.fit.arguments import Data
+from glmr.fit.comparison import DistributionForm
 from glmr.fit.requests import ChosenEffects
 from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
@@ -97,6 +98,12 @@ class ResponseDistribution:
     def is_probability(self, type: str) -> bool:
         """Whether predictions of this type are probabilities. Fits with one linear predictor are not asked."""
         return type == "probs" or self.fit.outcomes(type) is not None
+
+    def form(self) -> DistributionForm:
+        """What a comparison of fits needs to know of the distribution. By default a kind is a family of its own."""
+        fit = self.fit
+        links = tuple(basis.link.name for basis in fit.predictors(fit.frame).values())
+        return DistributionForm(fit.call.name, fit.call.function, links)
 
 
 def whole_counts(cases: Responses, tool_name: str, dispersion: float | None) -> Floats:

@@ -187,12 +187,6 @@ class Fit(Printable, ABC):
         """`anova` of this fit alone: its terms in turn."""
 
     @abstractmethod
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        """`anova` of several fits, in the layout of this one."""
-
-    @abstractmethod
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         """How `drop1`, `add1` and `step` weigh models of this kind."""
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from glmr.fit.comparison import AnovaLayout
+
 
 @dataclass(frozen=True)
 class WaldAnovaLayout:
@@ -29,8 +31,7 @@ class Presentation:
     coeftest_uses_t: bool = False  # on the residual degrees of freedom; otherwise lmtest gives z tests
     cluster_type: str = "HC0"  # the default of vcovCL
     sums_of_squares: bool = False  # tables speak of these, not of deviances, and default to F tests
-    precedence: int = 1  # among fits of several kinds, the highest decides the layout of anova
-    takes_refit: bool = False  # anova has lme4's refit=
+    anova: AnovaLayout | None = None  # of several fits; without one, the table is that of lrtest
 
     # The axes of residual plots
     mean_label: str = "Fitted mean"

@@ -60,6 +60,9 @@ class Estimates:
     infinite: Floats | None = None  # under separation, shape (r,): ±inf for an infinite estimate, otherwise 0
     regular: bool = True  # the optimum is an interior one, so the covariance means something
     model_based: bool = True  # False for a sandwich covariance
+    naive_cov_factor: Floats | None = (
+        None  # beside a sandwich covariance, the `cov_factor` of the model-based one
+    )
     perfect: bool = False  # the residuals, and so the estimated dispersion, are only rounding error
     effective_df: float | None = None  # of a penalised fit, whose coefficients count for less than one each
     # For a linear mixed model: from a contrast matrix L, Satterthwaite's degrees of freedom for each of its rows.
@@ -184,6 +187,12 @@ class Refit(NamedTuple):
     deviance: float  # on the scale of the fit's own; infinite if no such model is valid
     values: Floats | None = None  # of the free coefficients, as a start for a neighbouring refit
     converged: bool = True
+    effective_df: float | None = None  # as in `Estimates`
+
+    @property
+    def model_df(self) -> float:
+        """The degrees of freedom that the coefficients use up: their rank, unless they are penalised."""
+        return self.rank if self.effective_df is None else self.effective_df
 
 
 class Scores(ABC):

@@ -21,7 +21,7 @@ class Change(NamedTuple):
     """The model with one term more or fewer."""
 
     label: str
-    rank: int
+    model_df: float
     deviance: float
     score: float = np.nan  # Rao's statistic, if that test was asked for
 

@@ -19,7 +19,7 @@ from glmr.errors import (
 )
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
-from glmr.inference.hypotheses.comparable import check_same_restriction, check_same_rows, different_responses
+from glmr.inference.hypotheses.comparable import caution_on_likelihoods
 from glmr.reports.modelsummary_columns import FIGURES, STATISTICS, Column, Style, column
 
 T = TypeVar("T")
@@ -229,17 +229,8 @@ def _notes(
         notes.append(f"{words[0].upper()}{words[1:]}.")
     if style.stars:
         notes.append(", ".join(f"{mark} p < {level:g}" for mark, level in style.stars.items()))
-    if set(figures) & set(_LIKELIHOOD) and not _comparable(list(named.values())):
-        notes.append("The likelihoods do not all compare: the rows, responses or REML terms differ.")
+    if set(figures) & set(_LIKELIHOOD):
+        caution = caution_on_likelihoods(list(named.values()))
+        if caution:
+            notes.append(caution)
     return [*notes, *(f"{name}: {caution}" for name, fit in named.items() for caution in fit.cautions())]
-
-
-def _comparable(fits: Sequence[Fit]) -> bool:
-    if len(fits := [fit for fit in fits if "likelihood" not in fit.unsupported]) < 2:
-        return True
-    try:
-        check_same_rows(fits, "")
-        check_same_restriction(fits, "")
-    except GlmrError:
-        return False
-    return not different_responses(fits)

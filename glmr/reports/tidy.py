@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, CoefficientTable, Frame
+from glmr.display import CoefficientTable, Frame, tidy_names, tidy_terms
 from glmr.errors import GlmrError, check_flag, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
@@ -19,43 +19,10 @@ from glmr.inference.effects.tables import Means, MeansList, check_unused, tidy_m
 from glmr.inference.wald_statistics import critical_value, wald_table
 
 _WALD_COLUMNS = ["estimate", "std_error", "statistic", "p_value"]
-_STATISTICS = (
-    "F",
-    "F value",
-    "F values",
-    "Chisq",
-    "X2",
-    "LR Chisq",
-    "LRT",
-    "LR stat.",
-    "scaled dev.",
-    "Rao",
-    "Rao score",
-    "scaled Rao sc.",
-)
-_TABLE_COLUMNS = dict.fromkeys(_STATISTICS, "statistic") | {
-    "Df": "df",
-    "Pr(Chi)": "p_value",
-    "Sum Sq": "sumsq",
-    "Sum of Sq": "sumsq",
-    "Mean Sq": "meansq",
-    "RSS": "rss",
-    "Res.Df": "df_residual",
-    "Resid. Df": "df_residual",
-    "Resid. df": "df_residual",
-    "Resid. Dev": "residual_deviance",
-    "Deviance": "deviance",
-    "Pr(>F)": "p_value",
-    "Pr(>Chi)": "p_value",
-    "P(>|Chi|)": "p_value",
-    "Pr(>Chisq)": "p_value",
-    "Statistic": "statistic",
-    "Dispersion": "dispersion",
-}
 
 
 def tidy(
-    m: Fit | AnovaTable | CoefficientTable | Means,
+    m: Fit | Frame,
     conf_int: bool = False,
     conf_level: float = 0.95,
     exponentiate: bool = False,
@@ -65,7 +32,7 @@ def tidy(
 ) -> Frame:
     """A frame with a row for each coefficient. R counterpart: broom's `tidy`.
 
-    An `anova`, `coeftest` or `emmeans` table gets a row for each of its lines. `conf_int` adds limits at
+    A table from another tool, such as `anova`, `coeftest` or `emmeans`, keeps its rows. `conf_int` adds limits at
     `conf_level`: the profiles of `confint`, or else Wald's, from the distribution of the p-values. `vcov` is another
     covariance, as for `coeftest`, and gives Wald limits. `exponentiate` turns the estimates and limits, but not the
     standard errors, into ratios.
@@ -84,28 +51,43 @@ def tidy(
         check_unused("a fit", effects=effects is not None, vcov=vcov is not None)
         return tidy_means(m, conf_int, conf_level, exponentiate)
     level = conf_level if conf_int else None
-    if not isinstance(m, AnovaTable | CoefficientTable):
+    if not isinstance(m, Frame):
         fit = check_fit(m, "tidy")
         covariance = None if vcov is None else given_covariance(fit, vcov)
         return fit.tidy_table(TidyOptions(level, exponentiate, effects, covariance))
     if effects is not None or vcov is not None:
         raise GlmrError("effects and vcov apply to a fit, not to a table made from one. Give tidy the fit.")
-    if isinstance(m, AnovaTable) and (conf_int or exponentiate):
+    if isinstance(m, CoefficientTable):
+        return _tidy_coefficient_tests(m, level, exponentiate)
+    if conf_int or exponentiate:
         raise GlmrError("conf_int and exponentiate apply to a fit or its coeftest, not to tests of terms.")
-    numbers = m.select_dtypes("number")
-    names = (
-        _WALD_COLUMNS
-        if isinstance(m, CoefficientTable)
-        else [_TABLE_COLUMNS.get(c, c) for c in numbers.columns]
-    )
-    values = numbers.to_numpy()
+    return _tidy_table(m)
+
+
+def _tidy_table(table: Frame) -> Frame:
+    """Return the table with its row labels as the column `term`, and its columns under the names that it carries."""
+    names = tidy_names(table)
+    columns: dict[object, object] = {"term": tidy_terms(table)}
+    for heading, values in table.items():
+        name = names.get(str(heading), heading)
+        if values.dtype.kind in "fiu":
+            columns[name] = values.to_numpy(dtype=float)
+        elif heading in names or not names:  # in a table of tests, other text only repeats the terms
+            columns[name] = values.array
+    return Frame(columns, index=range(1, len(table) + 1))
+
+
+def _tidy_coefficient_tests(table: CoefficientTable, level: float | None, exponentiate: bool) -> Frame:
+    """Return a table from `coeftest` in the columns that a fit gets."""
+    values = table.select_dtypes("number").to_numpy()
+    names = _WALD_COLUMNS
     if level is not None:
-        values = np.column_stack([values, _limits_of_tests(m, level)])
+        values = np.column_stack([values, _limits_of_tests(table, level)])
         names = [*names, "conf_low", "conf_high"]
-    return _tidied(_terms_of_table(m), names, values, exponentiate)
+    return _tidied(tidy_terms(table), names, values, exponentiate)
 
 
-def _limits_of_tests(table: AnovaTable | CoefficientTable, level: float) -> Floats:
+def _limits_of_tests(table: CoefficientTable, level: float) -> Floats:
     """The Wald limits (rows × 2) that go with the tests of a table from `coeftest`."""
     if "df" not in table.attrs:
         raise GlmrError("conf_int applies to a fit or its coeftest, not to this table. Give tidy the fit.")
@@ -144,14 +126,6 @@ def _tidied(terms: list[str], names: list[str], values: Floats, exponentiate: bo
         for name, column in zip(names, np.array(values).T, strict=False)
     }
     return Frame(table, index=range(1, len(terms) + 1))
-
-
-def _terms_of_table(table: AnovaTable | CoefficientTable) -> list[str]:
-    """The row labels; between models, their formulas."""
-    models = [line.partition(": ")[2] for line in table.heading if line.startswith("Model ")]
-    if len(models) == len(table):
-        return [" ".join(part.strip() for part in model.splitlines()) for model in models]
-    return list(map(str, table.get("Model", table.index)))
 
 
 def glance(m: Fit) -> Frame:

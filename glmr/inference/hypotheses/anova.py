@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, Block, Frame, format_numbers, text_grid
+from glmr.display import AnovaTable, Frame, TableColumn, table_of_tests
 from glmr.distributions import chi_square_tail
-from glmr.errors import GlmrError, check_flag, check_number, choose, listing
+from glmr.errors import GlmrError, check_flag, check_number, listing
 from glmr.fit import Fit, check_fit
+from glmr.fit.comparison import AnovaLayout, Comparison
 from glmr.fit.requests import Test
-from glmr.inference.hypotheses.comparable import check_comparable, check_same_rows
-from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio, successive_ratios
-from glmr.inference.hypotheses.tables import check_maximum, formula_lines, refit_without
-
-SEQUENTIALLY = "Terms added sequentially (first to last)"
+from glmr.inference.hypotheses.comparison import compare
+from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
+from glmr.inference.hypotheses.tables import (
+    SEQUENTIALLY,
+    as_refit,
+    check_maximum,
+    named_test,
+    refit_without,
+    refuse_dispersion,
+    table_of_models,
+)
 
 
 def anova(
@@ -33,6 +40,9 @@ def anova(
     the dispersion is known and "F" where it is estimated. `dispersion` replaces that of the largest
     model; between linear models R calls it `scale`. `refit=False` compares `lmer` fits by REML, which
     needs the same fixed effects in all; by default they are refitted by maximum likelihood.
+
+    The fits must be to the same rows and response, and of one family. If they are not nested there is a
+    warning, or an error where the test is Wald's.
 
     >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
     >>> anova(m, update(m, "~ . + I(conc^2)"))
@@ -53,97 +63,85 @@ def anova(
         if dispersion is not None:
             raise GlmrError("Give dispersion or scale, not both: they are the same thing.")
         dispersion = check_number("scale", scale, above=0)
-    leader = max(fits, key=lambda fit: fit.presentation.precedence)
-    if not check_flag("refit", refit) and not leader.presentation.takes_refit:
+    layouts = [fit.presentation.anova or _LIKELIHOOD_RATIOS for fit in fits]
+    layout = max(layouts, key=lambda layout: layout.precedence)
+    refit = check_flag("refit", refit)
+    if not refit and not layout.takes_refit:
         raise GlmrError("refit=False applies only to a comparison of mixed models. Leave it out.")
     if not others:
         return m.sequential_table(test, dispersion)
-    check_same_rows(fits, "anova")
-    return leader.comparison_table(fits, test, dispersion, refit)
+
+    if layout.statistic != "deviance":
+        refuse_dispersion(dispersion)
+    chosen = named_test(test, layout.tests)
+    comparison = compare(fits, layout, refit, is_tested=chosen not in ("none", "Cp"))
+    return layout.table(comparison, chosen, dispersion)
+
+
+def likelihood_ratio_table(
+    comparison: Comparison, test: str | None, dispersion: float | None = None
+) -> AnovaTable:
+    """Return lmtest's table, which also serves `anova` for the kinds that have none of their own in R."""
+    fits = comparison.fits
+    likelihoods = [fit.likelihood("anova") for fit in fits]
+    df = comparison.df
+    # Between equally many parameters neither model is the larger, so the statistic has no sign.
+    statistic = np.where(df == 0, np.abs(comparison.statistic), comparison.statistic)
+    columns = [
+        TableColumn("#Df", [float(likelihood.n_parameters) for likelihood in likelihoods]),
+        TableColumn("LogLik", [likelihood.value for likelihood in likelihoods]),
+        TableColumn("Df", df, "df"),
+        TableColumn("Chisq", statistic, "statistic"),
+    ]
+    if test != "none":
+        columns.append(TableColumn("Pr(>Chisq)", chi_square_tail(statistic, np.abs(df)), "p_value"))
+    return table_of_models("Likelihood ratio test", fits, columns)
+
+
+def _table_without_own_layout(
+    comparison: Comparison, test: str | None, dispersion: float | None
+) -> AnovaTable:
+    """Between equally many parameters `anova` shows a statistic of 0, where `lrtest` shows the difference."""
+    statistic = np.where(comparison.df == 0, 0.0, comparison.statistic)
+    return likelihood_ratio_table(comparison._replace(statistic=statistic), test)
+
+
+_LIKELIHOOD_RATIOS = AnovaLayout(_table_without_own_layout, precedence=3, one_distribution=False)
 
 
 def sequential_likelihood_ratios(fit: Fit, test: Test, dispersion: float | None) -> Frame:
-    """The terms of one fit added in turn, each with its likelihood-ratio test."""
+    """Return the table of one fit's terms added in turn, each with its likelihood-ratio test."""
     check_maximum(fit, "anova")
-    tested, terms = chi_square_wanted(test, dispersion), fit.model_terms
-    refits = [
-        refit_without(
-            fit, np.concatenate([term.indices for term in terms[i:]]), listing(t.label for t in terms[i:])
-        )
-        for i in range(len(terms))
-    ]
-    ranks, deviances = np.array([*(refit[:2] for refit in refits), (fit.rank, fit.deviance)], dtype=float).T
-    df = -deviance_change(ranks)
-    gains = sequential_gains(fit, ranks, deviances, [term.label for term in terms])
-    table = {
-        "Df": df,
-        "Deviance": gains,
-        "Resid. Df": fit.df_residual + fit.rank - ranks,
-        "Resid. Dev": deviances,
-    }
-    heading = [
-        "Analysis of Deviance Table",
-        "",
-        f"Response: {fit.model_formula.response_text}",
-        "",
-        SEQUENTIALLY,
-        "",
-    ]
-    table |= {"Pr(>Chi)": chi_square_tail(gains, df)} if tested else {}
-    return AnovaTable(table, index=["NULL", *(term.label for term in terms)], heading=heading)
-
-
-def likelihood_ratio_table(fits: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
-    """Several fits side by side, each with its likelihood-ratio test against the one before."""
-    tested = chi_square_wanted(test, dispersion)
-    for fit in fits:
-        check_maximum(fit, "anova")
-    check_comparable(fits, "anova")
-    values, sizes = np.array([fit.likelihood("anova")[:2] for fit in fits], dtype=float).T
-    df = -deviance_change(sizes)
-    statistic = np.where(df == 0, 0.0, successive_ratios(fits))
-    table = {"#Df": sizes, "LogLik": values, "Df": df, "Chisq": statistic}
-    table |= {"Pr(>Chisq)": chi_square_tail(statistic, np.abs(df))} if tested else {}
-    return AnovaTable(
-        table, index=range(1, len(fits) + 1), heading=["Likelihood ratio test", "", *model_lines(fits)]
-    )
-
-
-def chi_square_wanted(test: Test, dispersion: float | None) -> bool:
     refuse_dispersion(dispersion)
-    return test is not False and (
-        test in (None, True) or choose("test", test, ("Chisq", "LRT", "none")) != "none"
-    )
+    chosen = named_test(test, _LIKELIHOOD_RATIOS.tests)
+    terms = fit.model_terms
+    labels = [term.label for term in terms]
+    refits = []
+    for first_absent in range(len(terms)):
+        absent = np.concatenate([term.indices for term in terms[first_absent:]])
+        refits.append(refit_without(fit, absent, listing(labels[first_absent:])))
+    refits.append(as_refit(fit))
+
+    model_df = np.array([refit.model_df for refit in refits], dtype=float)
+    deviances = np.array([refit.deviance for refit in refits])
+    df = np.diff(model_df, prepend=np.nan)
+    deviance_change = sequential_changes(fit, model_df, deviances, labels)
+    columns = [
+        TableColumn("Df", df, "df"),
+        TableColumn("Deviance", deviance_change, "deviance"),
+        TableColumn("Resid. Df", fit.df_residual + fit.estimates.model_df - model_df, "df_residual"),
+        TableColumn("Resid. Dev", deviances, "residual_deviance"),
+    ]
+    if chosen != "none":
+        columns.append(TableColumn("Pr(>Chi)", chi_square_tail(deviance_change, df), "p_value"))
+    response = f"Response: {fit.model_formula.response_text}"
+    heading = ["Analysis of Deviance Table", "", response, "", SEQUENTIALLY, ""]
+    return table_of_tests(columns, ["NULL", *labels], heading)
 
 
-def refuse_dispersion(dispersion: float | None) -> None:
-    if dispersion is not None:
-        raise GlmrError("These fits are not compared by their deviances, so dispersion does not apply.")
-
-
-def deviance_change(values: Floats) -> Floats:
-    """From each line of a table to the next."""
-    return np.append(np.nan, values[:-1] - values[1:])
-
-
-def sequential_gains(fit: Fit, ranks: Floats, deviances: Floats, labels: Sequence[str]) -> Floats:
-    """The fall in deviance as each term is added, shape (terms + 1,), with NaN for the null model."""
+def sequential_changes(fit: Fit, model_df: Floats, deviances: Floats, labels: Sequence[str]) -> Floats:
+    """Return the fall in deviance as each term is added, of shape (terms + 1,), with NaN for the null model."""
     before = deviances[:-1]
-    after = np.where(np.diff(ranks) == 0, before, deviances[1:])  # an aliased term leaves the same model
+    after = np.where(np.diff(model_df) == 0, before, deviances[1:])  # an aliased term leaves the same model
     submodels = [f"the model before adding {label}" for label in labels]
     return np.append(np.nan, likelihood_ratio(fit, before, after, submodels))
-
-
-def model_lines(fits: Sequence[Fit]) -> list[str]:
-    width = len(str(len(fits)))
-    return [f"Model {number:{width}}: {formula_lines(fit)}" for number, fit in enumerate(fits, start=1)]
-
-
-def comparison_grid(table: Frame, padded: Collection[str]) -> list[Block]:
-    """As MASS and nnet print fits side by side: some headings are padded, and where there is no test, a blank."""
-    headings = [f"   {name}" if name in padded else name for name in table.columns]
-    columns = [
-        format_numbers(column, na="") if column.dtype.kind in "fiu" else list(map(str, column))
-        for _, column in table.items()
-    ]
-    return text_grid(table.index, headings, zip(*columns, strict=True))

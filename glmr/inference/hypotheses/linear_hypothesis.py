@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, format_number
+from glmr.display import AnovaTable, TableColumn, format_number, table_of_tests
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, did_you_mean, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
 from glmr.inference.covariance.vcov_argument import white_adjusted
 from glmr.inference.hypotheses.equations import equation
-from glmr.inference.hypotheses.lrtest_waldtest import checked_wald, wald_columns, wald_test_of
 from glmr.inference.hypotheses.tables import formula_lines
+from glmr.inference.hypotheses.wald import checked_wald, chosen_wald_test, wald_columns
 
 
 def linearHypothesis(
@@ -57,63 +57,80 @@ def linearHypothesis(
     2      3  1     0          1
     """
     fit = check_fit(m, "linearHypothesis")
-    estimates, vcov = fit.estimates, white_adjusted(vcov, white_adjust)
+    estimates = fit.estimates
+    vcov = white_adjusted(vcov, white_adjust)
     if not check_flag("singular_ok", singular_ok) and len(estimates.aliased):
         raise GlmrError(
             f"{listing(estimates.names[j] for j in estimates.aliased)} could not be estimated, which changes what "
             "the other coefficients mean. Drop what is aliased, or pass singular_ok=True to leave it out."
         )
-    test = choose(
-        "test",
-        ("F" if fit.presentation.sums_of_squares else "Chisq") if test is None else test,
-        ("F", "Chisq"),
-    )
-    if error_df is not None and test != "F":
+    if test is None:
+        test = "F" if fit.presentation.sums_of_squares else "Chisq"
+    test = choose("test", test, ("F", "Chisq"))
+    if error_df is None:
+        chosen_wald_test(fit, test)
+        df_error = fit.df_residual
+    elif test == "F":
+        df_error = check_number("error_df", error_df, above=0)
+    else:
         raise GlmrError('error_df applies only to test="F".')
-    df_error = fit.df_residual if error_df is None else check_number("error_df", error_df, above=0)
-    lines, null = _restrictions(fit, hypothesis_matrix, rhs)
-    stated = [
-        _in_words(line, value, estimates.non_aliased_names) for line, value in zip(lines, null, strict=True)
+
+    L, null = _restrictions(fit, hypothesis_matrix, rhs)
+    equations = [
+        _as_equation(row, value, estimates.non_aliased_names) for row, value in zip(L, null, strict=True)
     ]
-    _check_independent(lines, stated)
-    statistic = np.array([np.nan, checked_wald(fit, lines, vcov, null)])
-    df, table = np.array([np.nan, len(lines)]), dict[str, Floats]()
-    if error_df is not None or (wald_test_of(fit, test) and "F" in fit.presentation.wald_tests):
-        table["Res.Df"] = np.array([df_error + len(lines), df_error], dtype=float)
+    _check_independent(L, equations)
+    statistic = np.array([np.nan, checked_wald(fit, L, vcov, null)])
+    df = np.array([np.nan, len(L)])
+
+    columns = []
+    if error_df is not None or "F" in fit.presentation.wald_tests:
+        columns.append(
+            TableColumn("Res.Df", np.array([df_error + len(L), df_error], dtype=float), "df_residual")
+        )
     if fit.presentation.sums_of_squares and vcov is None:
-        rise = statistic * estimates.dispersion
-        table |= {"RSS": fit.deviance + np.array([rise[1], 0]), "Df": df, "Sum of Sq": rise}
-    heading = ["Linear hypothesis test", "", "Hypothesis:", *stated, "", "Model 1: restricted model"]
-    heading += [f"Model 2: {formula_lines(fit)}", ""]
-    heading += [] if vcov is None else ["Note: Coefficient covariance matrix supplied.", ""]
-    table |= {"Df": df} | wald_columns(test, statistic, df, df_error)
-    return AnovaTable(table, index=[1, 2], heading=heading)
+        sum_of_squares = statistic * estimates.dispersion
+        columns.append(TableColumn("RSS", [fit.deviance + sum_of_squares[1], fit.deviance], "rss"))
+        columns.append(TableColumn("Df", df, "df"))
+        columns.append(TableColumn("Sum of Sq", sum_of_squares, "sumsq"))
+    else:
+        columns.append(TableColumn("Df", df, "df"))
+    columns += wald_columns(test, statistic, df, df_error)
+    heading = ["Linear hypothesis test", "", "Hypothesis:", *equations, ""]
+    heading += ["Model 1: restricted model", f"Model 2: {formula_lines(fit)}", ""]
+    if vcov is not None:
+        heading += ["Note: Coefficient covariance matrix supplied.", ""]
+    return table_of_tests(columns, [1, 2], heading, ["restricted model", fit.model_formula.full.node.text])
 
 
 def _restrictions(fit: Fit, given: object, rhs: ArrayLike | None) -> tuple[Floats, Floats]:
-    """Lines that combine the kept entries, and what they should equal."""
+    """Return L and c of the hypothesis Lβ = c, with shapes (q, r) and (q,), for the r non-aliased coefficients."""
     items = np.array(given, dtype=object).ravel()
     if len(items) and all(isinstance(item, str) for item in items):
         if rhs is not None and any("=" in text for text in items):
             raise GlmrError("Give the right side in the equations or as rhs, not both.")
-        both = np.array([equation(fit, text) for text in items])
-        lines, null = both[:, 1:][:, fit.estimates.non_aliased], -both[:, 0]
+        equations = np.array([equation(fit, text) for text in items])
+        L = equations[:, 1:][:, fit.estimates.non_aliased]
+        null = -equations[:, 0]
     else:
-        lines = _matrix(fit, given)
-        null = np.zeros(len(lines))
+        L = _contrast_matrix(fit, given)
+        null = np.zeros(len(L))
     if rhs is None:
-        return lines, null
+        return L, null
     values = _numbers("rhs", rhs, "a number for each restriction").ravel()
-    if len(values) not in (1, len(lines)):
-        raise GlmrError(f"rhs needs a number for each of the {len(lines)} restrictions; got {len(values)}.")
-    return lines, null + values
+    if len(values) not in (1, len(L)):
+        raise GlmrError(f"rhs needs a number for each of the {len(L)} restrictions; got {len(values)}.")
+    return L, null + values
 
 
-def _matrix(fit: Fit, given: object) -> Floats:
-    estimates, names = fit.estimates, fit.estimates.non_aliased_names
+def _contrast_matrix(fit: Fit, given: object) -> Floats:
+    """Return a user's matrix as L, of shape (q, r). Labelled columns are matched to the coefficients by name."""
+    estimates = fit.estimates
+    names = estimates.non_aliased_names
     labelled = given.to_frame().T if isinstance(given, pd.Series) else given
     if isinstance(labelled, pd.DataFrame) and labelled.columns.dtype.kind not in "iu":
-        if unknown := [str(name) for name in labelled.columns if name not in names]:
+        unknown = [str(name) for name in labelled.columns if name not in names]
+        if unknown:
             raise GlmrError(
                 f"hypothesis_matrix has the label {unknown[0]}, which is not an estimated coefficient."
                 f"{did_you_mean(unknown[0], names)} Those are {listing(names, 12)}."
@@ -125,12 +142,15 @@ def _matrix(fit: Fit, given: object) -> Floats:
         raise GlmrError(
             f"hypothesis_matrix needs {len(names)} columns, for {listing(names, 12)}; its shape is {values.shape}."
         )
-    lines = np.zeros((len(values), len(names)))
-    lines[:, in_terms | (values.shape[1] == len(names))] = values
-    return lines
+    if values.shape[1] == len(names):
+        return values
+    L = np.zeros((len(values), len(names)))
+    L[:, in_terms] = values
+    return L
 
 
 def _numbers(argument: str, given: object, wanted: str) -> Floats:
+    """Return the argument as an array of finite numbers, or refuse it and say what is `wanted`."""
     try:
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):
@@ -140,27 +160,31 @@ def _numbers(argument: str, given: object, wanted: str) -> Floats:
     return values
 
 
-def _check_independent(lines: Floats, stated: Sequence[str]) -> None:
-    if (empty := ~lines.any(axis=1)).any():
+def _check_independent(L: Floats, equations: Sequence[str]) -> None:
+    """Refuse restrictions that are linearly dependent, and name the first that is."""
+    is_empty = ~L.any(axis=1)
+    if is_empty.any():
         raise GlmrError(
-            f"Restriction {empty.argmax() + 1} involves no coefficient, or they cancel. Leave it out."
+            f"Restriction {is_empty.argmax() + 1} involves no coefficient, or they cancel. Leave it out."
         )
-    scaled = lines / np.where(lines.any(axis=0), np.abs(lines).max(axis=0), 1)
+    # Scale the columns and then the rows, so that units do not decide the rank.
+    scaled = L / np.where(L.any(axis=0), np.abs(L).max(axis=0), 1)
     scaled /= np.abs(scaled).max(axis=1, keepdims=True)
-    if np.linalg.matrix_rank(scaled) < len(lines):
-        first = next(i for i in range(len(lines)) if np.linalg.matrix_rank(scaled[: i + 1]) <= i)
+    if np.linalg.matrix_rank(scaled) < len(L):
+        first = next(i for i in range(len(L)) if np.linalg.matrix_rank(scaled[: i + 1]) <= i)
         raise GlmrError(
-            f"The restriction {stated[first]} repeats or contradicts those before it. Leave it out."
+            f"The restriction {equations[first]} repeats or contradicts those before it. Leave it out."
         )
 
 
-def _in_words(line: Floats, value: float, names: Sequence[str]) -> str:
-    """With car's spacing."""
-    parts = (
-        (" - " if line[j] < 0 else "  + ")
-        + ("" if abs(line[j]) == 1 else f"{format_number(abs(line[j]), 15)} ")
-        + names[j]
-        for j in np.flatnonzero(line).tolist()
-    )
-    left = "".join(parts).removeprefix("  + ").lstrip()
-    return f"{left} = {'- ' if value < 0 else ''}{format_number(abs(value), 15)}"
+def _as_equation(multipliers: Floats, value: float, names: Sequence[str]) -> str:
+    """Return one restriction as text, with car's spacing."""
+    left = ""
+    for j in np.flatnonzero(multipliers).tolist():
+        left += " - " if multipliers[j] < 0 else "  + "
+        if abs(multipliers[j]) != 1:
+            left += f"{format_number(abs(multipliers[j]), 15)} "
+        left += names[j]
+    left = left.removeprefix("  + ").lstrip()
+    sign = "- " if value < 0 else ""
+    return f"{left} = {sign}{format_number(abs(value), 15)}"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.display import AnovaTable, Block, progress_bar
+from glmr.display import AnovaTable, Block, TableColumn, progress_bar, table_of_tests
 from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit, check_fit
@@ -18,11 +18,12 @@ from glmr.fit.records import Refit, Term
 from glmr.inference.covariance.vcov_argument import given_covariance, white_adjusted
 from glmr.inference.hypotheses.likelihood_ratio import likelihood_ratio
 from glmr.inference.hypotheses.tables import (
+    as_refit,
     check_maximum,
     refit_without,
     warn_if_perfect,
 )
-from glmr.inference.hypotheses.wald import wald_statistic
+from glmr.inference.hypotheses.wald import wald_columns, wald_statistic
 
 _NEGLIGIBLE_SHARE = 1e-6  # of one column in another: far above rounding, and far below a real dependence
 
@@ -58,12 +59,12 @@ def Anova(
     >>> Anova(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")))["LR Chisq"].round(3).tolist()
     [64.385]
     """
-    fit, numeral = check_fit(m, "Anova"), {"2": "II", "3": "III"}.get(str(type), type)
-    numeral = choose("type", numeral, ("II", "III"))
+    fit = check_fit(m, "Anova")
+    numeral = choose("type", {"2": "II", "3": "III"}.get(str(type), type), ("II", "III"))
     if test is not None and test_statistic is not None:
         raise GlmrError("test is short for test_statistic. Give one of them.")
-    vcov, test_statistic = white_adjusted(vcov, white_adjust), test_statistic if test is None else test
-    test = _chosen_test(fit, test_statistic, vcov is not None)
+    vcov = white_adjusted(vcov, white_adjust)
+    test = _chosen_test(fit, test_statistic if test is None else test, vcov is not None)
     by_wald = test == "Wald" or vcov is not None
     if error_estimate is not None and (by_wald or test != "F"):
         raise GlmrError('error_estimate applies only to test_statistic="F" without vcov.')
@@ -71,39 +72,38 @@ def Anova(
     if only_intercept and numeral == "II":
         warn("The model has only an intercept, so that is tested, by type III.")
         numeral = "III"
+
     layout = fit.presentation.wald_anova
-    own = _first_part_terms(fit) if by_wald and layout.first_part_only else []
-    terms = own or fit.model_terms
-    with_intercept = (by_wald and not own) or fit.presentation.sums_of_squares or only_intercept
-    hypotheses = _hypotheses(terms, numeral, with_intercept and _has_intercept(fit))
-    title = (
-        "Anova Table"
-        if fit.presentation.sums_of_squares and test == "F" and not by_wald
-        else "Analysis of Deviance Table"
-    )
-    title_words = layout.title_words if test == "Wald" else "tests"
-    heading = [f"{title} (Type {numeral} {title_words})", "", f"Response: {fit.model_formula.response_text}"]
+    is_linear = fit.presentation.sums_of_squares
+    count_terms = _first_part_terms(fit) if by_wald and layout.first_part_only else []
+    terms = count_terms or fit.model_terms
+    tests_intercept = (by_wald and not count_terms) or is_linear or only_intercept
+    hypotheses = _hypotheses(terms, numeral, tests_intercept and _has_intercept(fit))
     warn_if_perfect(fit)
+
+    title = f"Analysis of Deviance Table (Type {numeral} tests)"
+    notes = []
     if by_wald:
-        table = _wald_columns(fit, terms, hypotheses, vcov, test)
+        df, statistic = _wald_tests(fit, terms, hypotheses, vcov)
+        columns = _wald_columns(fit, test, df, statistic)
+        if test == "Wald":
+            title = f"Analysis of Deviance Table (Type {numeral} {layout.title_words})"
     elif test == "LR":
-        df, deviance_change = _comparisons(fit, hypotheses)
-        statistic = deviance_change / fit.estimates.dispersion
-        table = {"LR Chisq": statistic, "Df": df, "Pr(>Chisq)": chi_square_tail(statistic, df)}
+        columns = _likelihood_ratio_columns(fit, hypotheses)
     else:
-        error, basis = _error_sum_of_squares(fit, error_estimate)
-        table = _f_columns(
-            fit,
-            hypotheses,
-            error,
-            "F values" if numeral == "III" and not fit.presentation.sums_of_squares else "F value",
-        )
-        heading += [] if fit.presentation.sums_of_squares else [f"Error estimate based on {basis} ", ""]
-    index = [_label(terms, hypothesis.term) for hypothesis in hypotheses] + ["Residuals"] * (test == "F")
-    if test == "Wald":
-        table = {name: table[name] for name in layout.columns}
-    table_class = CountPartTable if own else AnovaTable
-    return table_class(table, index=index, heading=heading)
+        error_sum_of_squares, source = _error_sum_of_squares(fit, error_estimate)
+        f_heading = "F values" if numeral == "III" and not is_linear else "F value"
+        columns = _f_columns(fit, hypotheses, error_sum_of_squares, f_heading)
+        if is_linear:
+            title = f"Anova Table (Type {numeral} tests)"
+        else:
+            notes = [f"Error estimate based on {source} ", ""]
+
+    labels = [_label(terms, hypothesis.term) for hypothesis in hypotheses]
+    if test == "F":
+        labels.append("Residuals")
+    heading = [title, "", f"Response: {fit.model_formula.response_text}", *notes]
+    return table_of_tests(columns, labels, heading, table_class=CountPartTable if count_terms else AnovaTable)
 
 
 class CountPartTable(AnovaTable):
@@ -126,6 +126,7 @@ def _first_part_terms(fit: Fit) -> list[Term]:
 
 
 def _chosen_test(fit: Fit, given: str | None, with_vcov: bool) -> str:
+    """Return "LR", "Wald" or "F", after checking that it suits the fit."""
     offered = fit.presentation.term_tests
     default = offered[0]
     if default == "LR" and (with_vcov or not fit.estimates.model_based):
@@ -151,58 +152,85 @@ def _label(terms: Sequence[Term], term: int) -> str:
     return terms[term - 1].label if term else "(Intercept)"
 
 
-def _entries(fit: Fit, terms: Sequence[Term], chosen: frozenset[int]) -> Ints:
-    each = [terms[term - 1].indices if term else np.flatnonzero(fit.estimates.terms == 0) for term in chosen]
-    return np.sort(np.concatenate([np.empty(0, int), *each]))
+def _indices(fit: Fit, terms: Sequence[Term], chosen: frozenset[int]) -> Ints:
+    """Return the indices of the coefficients of the chosen terms, in order."""
+    each = [np.empty(0, int)]
+    for term in chosen:
+        each.append(terms[term - 1].indices if term else np.flatnonzero(fit.estimates.terms == 0))
+    return np.sort(np.concatenate(each))
 
 
-def _hypotheses(tested: Sequence[Term], numeral: str, with_intercept: bool) -> list[Hypothesis]:
-    terms = dict(enumerate(tested, start=1))
+def _hypotheses(terms: Sequence[Term], numeral: str, with_intercept: bool) -> list[Hypothesis]:
+    """Return a hypothesis for each row of the table. Type II leaves out the interactions that contain the term."""
     if numeral == "III":
-        return [Hypothesis(term, frozenset()) for term in [0] * with_intercept + list(terms)]
-    return [
-        Hypothesis(i, frozenset(j for j in terms if term.is_margin_of(terms[j]))) for i, term in terms.items()
-    ]
+        first = 0 if with_intercept else 1
+        return [Hypothesis(number, frozenset()) for number in range(first, len(terms) + 1)]
+    hypotheses = []
+    for number, term in enumerate(terms, start=1):
+        containing = (j for j, other in enumerate(terms, start=1) if term.is_margin_of(other))
+        hypotheses.append(Hypothesis(number, frozenset(containing)))
+    return hypotheses
 
 
-def _comparisons(fit: Fit, hypotheses: list[Hypothesis]) -> tuple[Floats, Floats]:
-    """The degrees of freedom and the fall in deviance of each; NaN for a term that adds nothing."""
+# Tests by refitting
+
+
+def _deviance_changes(fit: Fit, hypotheses: list[Hypothesis]) -> tuple[Floats, Floats]:
+    """Return the degrees of freedom and the fall in deviance of each; the latter is NaN if a term adds nothing."""
     check_maximum(fit, "Anova")
 
     @cache
     def without(terms: frozenset[int]) -> Refit:
         if not terms:
-            return Refit(fit.rank, fit.deviance)
+            return as_refit(fit)
         labels = listing(_label(fit.model_terms, term) for term in sorted(terms))
-        return refit_without(fit, _entries(fit, fit.model_terms, terms), labels)
+        return refit_without(fit, _indices(fit, fit.model_terms, terms), labels)
 
-    df, reduced, fuller = np.zeros((3, len(hypotheses)))
+    df = np.zeros(len(hypotheses))
+    deviance_without = np.zeros(len(hypotheses))
+    deviance_with = np.full(len(hypotheses), np.nan)
     with progress_bar(len(hypotheses), "Testing terms", "term") as bar:
         for i, (term, absent) in enumerate(hypotheses):
-            larger, smaller = without(absent), without(absent | {term})
-            df[i] = larger.rank - smaller.rank
-            reduced[i] = smaller.deviance
-            fuller[i] = larger.deviance if df[i] > 0 else np.nan
+            larger = without(absent)
+            smaller = without(absent | {term})
+            df[i] = larger.model_df - smaller.model_df
+            deviance_without[i] = smaller.deviance
+            if df[i] > 0:
+                deviance_with[i] = larger.deviance
             bar.update()
     submodels = [f"the model without {_label(fit.model_terms, term)}" for term, _ in hypotheses]
-    return df, likelihood_ratio(fit, reduced, fuller, submodels)
+    return df, likelihood_ratio(fit, deviance_without, deviance_with, submodels)
 
 
-def _f_columns(fit: Fit, hypotheses: list[Hypothesis], error: float, name: str) -> dict[str, Floats]:
+def _likelihood_ratio_columns(fit: Fit, hypotheses: list[Hypothesis]) -> list[TableColumn]:
+    df, deviance_change = _deviance_changes(fit, hypotheses)
+    statistic = deviance_change / fit.estimates.dispersion
+    return [
+        TableColumn("LR Chisq", statistic, "statistic"),
+        TableColumn("Df", df, "df"),
+        TableColumn("Pr(>Chisq)", chi_square_tail(statistic, df), "p_value"),
+    ]
+
+
+def _f_columns(
+    fit: Fit, hypotheses: list[Hypothesis], error_sum_of_squares: float, f_heading: str
+) -> list[TableColumn]:
+    """Return the columns of F tests, with a last row for the residuals."""
     if not fit.df_residual:
         raise GlmrError("An F test needs residual degrees of freedom, and this model has none. Drop a term.")
-    df, deviance_change = _comparisons(fit, hypotheses)
-    ratio = np.append(deviance_change / df / (error / fit.df_residual), np.nan)
+    df, deviance_change = _deviance_changes(fit, hypotheses)
+    ratio = np.append(deviance_change / df / (error_sum_of_squares / fit.df_residual), np.nan)
     df = np.append(df, fit.df_residual)
-    return {
-        "Sum Sq": np.append(deviance_change, error),
-        "Df": df,
-        name: ratio,
-        "Pr(>F)": f_tail(ratio, df, df[-1]),
-    }
+    return [
+        TableColumn("Sum Sq", np.append(deviance_change, error_sum_of_squares), "sumsq"),
+        TableColumn("Df", df, "df"),
+        TableColumn(f_heading, ratio, "statistic"),
+        TableColumn("Pr(>F)", f_tail(ratio, df, fit.df_residual), "p_value"),
+    ]
 
 
 def _error_sum_of_squares(fit: Fit, estimate: str | None) -> tuple[float, str]:
+    """Return the sum of squares under the F ratios, and words for where it comes from."""
     state = fit.glm_state("An F test of deviances")
     kind = choose("error_estimate", estimate or "pearson", ("pearson", "dispersion", "deviance"))
     if kind == "deviance" or fit.presentation.sums_of_squares:
@@ -212,6 +240,9 @@ def _error_sum_of_squares(fit: Fit, estimate: str | None) -> tuple[float, str]:
     if kind == "dispersion":
         warn("An F test needs an estimated dispersion, so that of the Pearson residuals is used.")
     return state.pearson_chi_square(), "Pearson residuals"
+
+
+# Wald tests
 
 
 def _restrictions_of_dropping(fit: Fit, indices: Ints) -> Ints | Floats:
@@ -224,30 +255,33 @@ def _restrictions_of_dropping(fit: Fit, indices: Ints) -> Ints | Floats:
     dropped = np.flatnonzero(np.isin(estimates.non_aliased, indices))
     if estimates.aliases is None or not len(dropped):
         return dropped
-    matrix, kept_sizes, aliased_sizes = estimates.aliases
-    staying = ~np.isin(estimates.aliased, indices) & (aliased_sizes > 0)
+    matrix, norms, aliased_norms = estimates.aliases
+    staying = ~np.isin(estimates.aliased, indices) & (aliased_norms > 0)
     # Each aliased column that stays, in terms of the dropped ones, with all columns scaled to length 1.
-    shares = matrix[np.ix_(dropped, staying)] * kept_sizes[dropped, None] / aliased_sizes[staying]
+    shares = matrix[np.ix_(dropped, staying)] * norms[dropped, None] / aliased_norms[staying]
     directions, singular_values, _ = np.linalg.svd(shares)
     n_replaced = int((singular_values > _NEGLIGIBLE_SHARE).sum())
     if not n_replaced:
         return dropped
     # The smaller model still reaches the span of `shares`, so only what is orthogonal to that is tested.
-    contrasts = np.zeros((len(dropped) - n_replaced, fit.rank))
-    contrasts[:, dropped] = directions[:, n_replaced:].T * kept_sizes[dropped]
-    return contrasts
+    L = np.zeros((len(dropped) - n_replaced, fit.rank))
+    L[:, dropped] = directions[:, n_replaced:].T * norms[dropped]
+    return L
 
 
-def _wald_columns(
-    fit: Fit, terms: Sequence[Term], hypotheses: list[Hypothesis], vcov: Covariance | None, test: str
-) -> dict[str, Floats]:
-    """Testing a term where `absent` is known to be zero is the difference of two joint tests."""
+def _wald_tests(
+    fit: Fit, terms: Sequence[Term], hypotheses: list[Hypothesis], vcov: Covariance | None
+) -> tuple[Floats, Floats]:
+    """Return the degrees of freedom and the chi-squared statistic of each hypothesis.
+
+    Testing a term where the `absent` ones are known to be zero is the difference of two joint tests.
+    """
     covariance = None if vcov is None else given_covariance(fit, vcov)
 
     @cache
     def joint(chosen: frozenset[int]) -> tuple[int, float]:
-        restrictions = _restrictions_of_dropping(fit, _entries(fit, terms, chosen))
-        return len(restrictions), wald_statistic(fit, restrictions, covariance)
+        L = _restrictions_of_dropping(fit, _indices(fit, terms, chosen))
+        return len(L), wald_statistic(fit, L, covariance)
 
     df = np.zeros(len(hypotheses))
     statistic = np.full(len(hypotheses), np.nan)
@@ -257,9 +291,20 @@ def _wald_columns(
         df[i] = df_with_term - df_absent
         if df[i]:
             statistic[i] = np.maximum(statistic_with_term - statistic_absent, 0.0)
-    if np.isnan(statistic[df > 0]).any() and covariance is not None:
+    is_sandwich = covariance is not None or not fit.estimates.model_based
+    if is_sandwich and np.isnan(statistic[df > 0]).any():
         warn("vcov is singular, as it is with too few clusters, so some terms cannot be tested.")
-    if test == "Wald":
-        return {"Df": df, "Chisq": statistic, "Pr(>Chisq)": chi_square_tail(statistic, df)}
-    ratio, df = np.append(statistic / df, np.nan), np.append(df, fit.df_residual)
-    return {"Df": df, "F": ratio, "Pr(>F)": f_tail(ratio, df, df[-1])}
+    return df, statistic
+
+
+def _wald_columns(fit: Fit, test: str, df: Floats, statistic: Floats) -> list[TableColumn]:
+    """Return the columns of chi-squared tests in the kind's order, or of F tests with a row for the residuals."""
+    if test == "F":
+        df = np.append(df, fit.df_residual)
+        return [
+            TableColumn("Df", df, "df"),
+            *wald_columns("F", np.append(statistic, np.nan), df, fit.df_residual),
+        ]
+    columns = [TableColumn("Df", df, "df"), *wald_columns("Chisq", statistic, df, np.inf)]
+    order = fit.presentation.wald_anova.columns
+    return sorted(columns, key=lambda column: order.index(column.heading))

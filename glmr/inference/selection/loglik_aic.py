@@ -8,7 +8,12 @@ from math import log, nan
 from glmr.display import Frame, format_number
 from glmr.errors import check_number, warn
 from glmr.fit import Fit, check_fit
-from glmr.inference.hypotheses.comparable import check_same_restriction, check_same_rows, different_responses
+from glmr.inference.hypotheses.comparable import (
+    check_same_restriction,
+    check_same_rows,
+    density_and_probabilities,
+    different_responses,
+)
 from glmr.inference.hypotheses.tables import names_of_fits
 
 
@@ -32,51 +37,62 @@ def logLik(m: Fit) -> LogLik:
     """
     likelihood = check_fit(m, "logLik").likelihood("logLik")
     value = LogLik(likelihood.value)
-    value.df, value.nobs = likelihood.n_parameters, m.observations.sample_size
+    value.df = likelihood.n_parameters
+    value.nobs = m.observations.sample_size
     return value
 
 
-def _criterion(name: str, price: Callable[[Fit], float], models: tuple[Fit, ...]) -> float | Frame:
+def _criterion(name: str, penalty: Callable[[Fit], float], models: tuple[Fit, ...]) -> float | Frame:
+    """Return one fit's criterion, or a table of several. `penalty` gives a fit's penalty for each parameter."""
     fits = [check_fit(m, name) for m in models]
     likelihoods = [fit.likelihood(name) for fit in fits]
-    values = [likelihood.criterion(price(fit)) for likelihood, fit in zip(likelihoods, fits, strict=True)]
+    values = [likelihood.criterion(penalty(fit)) for likelihood, fit in zip(likelihoods, fits, strict=True)]
     if len(fits) == 1:
         return values[0]
+    _check_criteria_compare(fits, name)
+    df = [likelihood.n_parameters for likelihood in likelihoods]
+    return Frame({"df": df, name: values}, index=names_of_fits(fits))
+
+
+def _check_criteria_compare(fits: list[Fit], name: str) -> None:
+    """Refuse fits to different rows or by different REML, and warn of likelihoods on different scales."""
     check_same_rows(fits, name)
-    if responses := different_responses(fits):
+    responses = different_responses(fits)
+    if responses:
         warn(
             f"{name} compares fits to one response, but these are to {responses}, so the values are on different scales."
         )
-    else:
-        check_same_restriction(fits, name)
-    return Frame(
-        {"df": [likelihood.n_parameters for likelihood in likelihoods], name: values},
-        index=names_of_fits(fits),
-    )
+        return
+    check_same_restriction(fits, name)
+    scales = density_and_probabilities(fits)
+    if scales:
+        warn(
+            f"These values of {name} are on different scales: {scales}. A density changes with the units of the response."
+        )
 
 
 def likelihood_statistics(fit: Fit) -> dict[str, float]:
-    """The columns of `glance` that need a likelihood; NaN where there is none."""
+    """Return the columns of `glance` that need a likelihood; NaN where there is none."""
     if "likelihood" in fit.unsupported:
         return dict.fromkeys(("logLik", "AIC", "BIC"), nan)
-    found = fit.likelihood("glance")
+    likelihood = fit.likelihood("glance")
     return {
-        "logLik": found.value,
-        "AIC": found.criterion(2),
-        "BIC": found.criterion(log(fit.observations.sample_size)),
+        "logLik": likelihood.value,
+        "AIC": likelihood.criterion(2),
+        "BIC": likelihood.criterion(log(fit.observations.sample_size)),
     }
 
 
 def AIC(m: Fit, *others: Fit, k: float = 2) -> float | Frame:
     """-2 log-likelihood + k × parameters; for several fits, a table. R counterpart: `AIC`.
 
-    `others` are further fits of the same rows, and `k` is the price of a parameter.
+    `others` are further fits of the same rows, and `k` is the penalty for each parameter.
 
     >>> round(AIC(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))), 3)
     20.854
     """
-    weight = check_number("k", k)
-    return _criterion("AIC", lambda fit: weight, (m, *others))
+    penalty = check_number("k", k)
+    return _criterion("AIC", lambda fit: penalty, (m, *others))
 
 
 def BIC(m: Fit, *others: Fit) -> float | Frame:

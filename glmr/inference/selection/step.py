@@ -190,7 +190,11 @@ def _best_move(
             criterion.deletions(fit, chosen),
             [Move("-", term) for term in chosen],
         )
-        if idle := [drop for drop, change in zip(drops, changes, strict=True) if change.rank == fit.rank]:
+        if idle := [
+            drop
+            for drop, change in zip(drops, changes, strict=True)
+            if change.model_df == fit.estimates.model_df
+        ]:
             return idle[-1]  # an aliased term goes first, without a table
         tables.append(criterion.table(fit, changes, adding=False))
         moves += drops

@@ -10,16 +10,14 @@ from typing import ClassVar
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.display import Block, Frame, format_numbers
+from glmr.display import Block, format_numbers
 from glmr.errors import GlmrError, listing, warn
-from glmr.fit import Fit
+from glmr.fit.comparison import CATEGORIES, DistributionForm
 from glmr.fit.distribution import ResponseDistribution, Simulator
 from glmr.fit.interface import own_etas
 from glmr.fit.presentation import Presentation
-from glmr.fit.requests import Test
 from glmr.formulas.model_matrix import shape_of
 from glmr.formulas.values.types import Factor
-from glmr.models.common.anova import compared_categorical_fits
 from glmr.models.common.hints import HINTS
 from glmr.models.common.maximised import MaximisedDistribution, MaximisedFit, separation_cautions
 
@@ -42,8 +40,7 @@ class CategoricalFit(MaximisedFit):
 
     presentation = Presentation(prediction_types=("class", "probs"))
     hints = _HINTS
-    internals: ClassVar[tuple[str, ...]] = ("levels", "comparison_title", "is_ordered", "deviance_lines")
-    comparison_title: ClassVar[str]
+    internals: ClassVar[tuple[str, ...]] = ("levels", "is_ordered", "deviance_lines")
     is_ordered: ClassVar[bool] = False
 
     # Attributes for users
@@ -74,10 +71,6 @@ class CategoricalFit(MaximisedFit):
     def response_distribution(self) -> ResponseDistribution:
         return CategoricalDistribution(self)
 
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        return compared_categorical_fits(self, fits, test, dispersion)
 
     # Printing
 
@@ -105,6 +98,15 @@ class CategoricalDistribution(MaximisedDistribution):
         cumulative = self.fit.mean(own_etas(self.fit)).cumsum(axis=1)[:, :-1]
         return Simulator(
             partial(_draw, cumulative, weights > 0), self.fit.levels, ordered=self.fit.is_ordered
+        )
+
+    def form(self) -> DistributionForm:
+        """Return the form of a cumulative link model, or of multinomial logits."""
+        fit = self.fit
+        links = super().form().links if fit.is_ordered else ("logit",) * (len(fit.levels) - 1)
+        is_cumulative = fit.is_ordered or len(fit.levels) == 2
+        return DistributionForm(
+            fit.call.name, CATEGORIES, links, is_discrete=True, levels=fit.levels, is_cumulative=is_cumulative
         )
 
 

@@ -8,10 +8,12 @@ from glmr.arrays import Floats
 from glmr.diagnostics.responses import responses
 from glmr.errors import GlmrError
 from glmr.fit import Fit
+from glmr.fit.comparison import DistributionForm
 from glmr.fit.distribution import Distribution, ResponseDistribution, Simulator, whole_counts
 from glmr.fit.draws import glm_simulator
 from glmr.fit.glm_state import trials_and_repeats
 from glmr.fit.responses import Responses
+from glmr.models.common.family_form import family_form
 
 
 class FamilyDistribution(ResponseDistribution):
@@ -32,6 +34,12 @@ class FamilyDistribution(ResponseDistribution):
         y, means = whole_counts(cases, tool_name, dispersion), cases.means * cases.trials
         return Distribution(y, lambda y, lower: tails.log_tail(y, means, 1 / cases.trials, lower), True)
 
+    def form(self) -> DistributionForm:
+        """Return the form of the family of the fit's one linear predictor."""
+        (basis,) = self.fit.predictors(self.fit.frame).values()
+        assert basis.family is not None
+        return family_form(self.fit, basis.family)
+
 
 class GlmDistribution(FamilyDistribution):
     """A GLM's rows are independent, so each can also be drawn, and has a likelihood of its own."""
@@ -51,6 +59,11 @@ class GlmDistribution(FamilyDistribution):
         trials, repeats = trials_and_repeats(rows, family)
         sizes = np.ones(len(repeats)) if trials is None else trials
         return family.log_likelihood(rows.y, state.mu[cases], sizes, family.dispersion), repeats
+
+    def form(self) -> DistributionForm:
+        """Return the form of the fit's family, without needing its rows."""
+        state = self.fit.glm_state("Comparing fits")
+        return family_form(self.fit, state.family, estimates_theta=state.variance_parameter is not None)
 
 
 def _dispersion(fit: Fit, tool_name: str) -> float:

@@ -19,7 +19,7 @@ from glmr.formulas.variables.fits import FitInCode
 from glmr.guard import guarded
 from glmr.inference.confint import confint, estimate_intervals, wald_intervals
 from glmr.inference.effects.modes import usual_modes
-from glmr.inference.hypotheses.anova import anova, likelihood_ratio_table, sequential_likelihood_ratios
+from glmr.inference.hypotheses.anova import anova, sequential_likelihood_ratios
 from glmr.inference.prediction.predict import predict
 from glmr.inference.selection.criteria import LikelihoodCriterion, check_by_likelihood
 from glmr.models.common import in_r_code
@@ -102,11 +102,6 @@ class Model(Fit, FitInCode):
 
     def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
         return sequential_likelihood_ratios(self, test, dispersion)
-
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        return likelihood_ratio_table(fits, test, dispersion)
 
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         check_by_likelihood(self, tool_name, options)

@@ -1,136 +1,117 @@
-"""geepack's tables of Wald tests."""
+"""geepack's tables of Wald tests: term by term, and between models."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
 from math import nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, Frame, progress_bar
+from glmr.display import AnovaTable, TableColumn, progress_bar, table_of_tests
 from glmr.distributions import chi_square_tail
-from glmr.errors import GlmrError, choose, warn
+from glmr.errors import GlmrError, warn
 from glmr.fit import Fit
+from glmr.fit.comparison import AnovaLayout, Comparison
 from glmr.fit.requests import Test
-from glmr.inference.hypotheses.anova import SEQUENTIALLY, refuse_dispersion
-from glmr.inference.hypotheses.comparable import check_comparable
-from glmr.models.gee.equations import Solved, solve
+from glmr.inference.hypotheses.comparable import check_same_data, row_pairings
+from glmr.inference.hypotheses.nesting import same_groups
+from glmr.inference.hypotheses.tables import SEQUENTIALLY, named_test, refuse_dispersion
+from glmr.inference.hypotheses.wald import wald_form
+from glmr.models.gee.equations import solve
 
 if TYPE_CHECKING:
     from glmr.models.gee.fit import GeeFit
 
 _TITLE = "Analysis of 'Wald statistic' Table"
-_NESTED = 1e-7  # the share of a column that may lie outside the larger model: rounding
-_SINGULAR = 1e-6  # a robust error that is a smaller share of the naive one is 0
 
 
-def _is_tested(test: Test, dispersion: float | None) -> bool:
+def sequential_wald_tests(fit: GeeFit, test: Test, dispersion: float | None) -> AnovaTable:
+    """Return the table in which each term is tested in a fit of its own, of the terms up to it."""
     refuse_dispersion(dispersion)
-    choices = ("Wald", "Chisq", "none")
-    return test is not False and (
-        test in (None, True) or choose("For geeglm fits, test", test, choices) != "none"
-    )
-
-
-def _table(
-    tests: Sequence[tuple[int, float]], tested: bool, index: Sequence[object], heading: list[str]
-) -> Frame:
-    df, statistics = np.array(tests, dtype=float).reshape(-1, 2).T
+    chosen = named_test(test, GEE_ANOVA.tests)
+    labels = [term.label for term in fit.model_terms]
+    df = np.zeros(len(labels))
+    statistics = np.zeros(len(labels))
+    with progress_bar(len(labels), "Adding terms", "model") as bar:
+        for i, label in enumerate(labels):
+            try:
+                df[i], statistics[i] = _test_of_last_term(fit, i + 1)
+            except GlmrError as error:
+                raise GlmrError(
+                    f"anova cannot fit the model of the terms up to {label}; Anova(m) needs no other fit. {error}"
+                ) from None
+            bar.update()
     if np.isnan(statistics[df > 0]).any():
         warn(
             "The sandwich covariance is singular, as it is with too few clusters, so some tests cannot be made."
         )
-    columns = {"Df": df, "X2": statistics} | (
-        {"P(>|Chi|)": chi_square_tail(statistics, df)} if tested else {}
-    )
-    return AnovaTable(columns, index=list(index), heading=heading)
-
-
-def _wald(lines: Floats, gaps: Floats, solved: Solved) -> tuple[int, float]:
-    """The test that `lines` times the coefficients, which are `gaps` from their null values, have those."""
-    whitener = np.linalg.inv(np.linalg.qr((lines @ solved.naive_root).T, mode="r")).T
-    directions, sizes, _ = np.linalg.svd(whitener @ lines @ solved.robust_root, full_matrices=False)
-    if (sizes > _SINGULAR).sum() < len(gaps):
-        return len(gaps), nan
-    return len(gaps), float((((whitener @ gaps) @ directions / sizes) ** 2).sum())
-
-
-def sequential_wald_tests(fit: GeeFit, test: Test, dispersion: float | None) -> Frame:
-    """Each term is tested in a fit of its own, of the terms up to it."""
-    tested, tests = _is_tested(test, dispersion), []
-    with progress_bar(len(fit.model_terms), "Adding terms", "model") as bar:
-        for number, term in enumerate(fit.model_terms, start=1):
-            try:
-                tests.append(_last_term(fit, number))
-            except GlmrError as error:
-                raise GlmrError(
-                    f"anova cannot fit the model of the terms up to {term.label}; Anova(m) needs no other fit. {error}"
-                ) from None
-            bar.update()
     model = f"Model: {fit.family.family}, link: {fit.family.link}"
     heading = [_TITLE, model, f"Response: {fit.model_formula.response_text}", SEQUENTIALLY, ""]
-    return _table(tests, tested, [term.label for term in fit.model_terms], heading)
+    return _wald_table(df, statistics, chosen, labels, heading)
 
 
-def _last_term(fit: GeeFit, number: int) -> tuple[int, float]:
-    kept, terms = fit.estimates.non_aliased, fit.estimates.terms
-    columns = kept[terms[kept] <= number]
-    if number not in terms[columns]:
+def _test_of_last_term(fit: GeeFit, number: int) -> tuple[int, float]:
+    """Return the degrees of freedom and the statistic of term `number`, in the model that ends with it."""
+    non_aliased = fit.estimates.non_aliased
+    terms = fit.estimates.terms
+    columns = non_aliased[terms[non_aliased] <= number]
+    tested = np.flatnonzero(terms[columns] == number)
+    if not len(tested):
         return 0, nan
-    solved = fit.solved if len(columns) == len(kept) else solve(fit.problem.with_columns(columns))
-    own = terms[columns] == number
-    return _wald(np.eye(len(columns))[own], solved.coefficients[own], solved)
+    solved = fit.solved
+    if len(columns) < len(non_aliased):
+        solved = solve(fit.problem.with_columns(columns))
+    return len(tested), wald_form(
+        solved.coefficients[tested], solved.robust_root[tested], solved.naive_root[tested]
+    )
 
 
-def compared_by_wald(leader: GeeFit, models: Sequence[Fit], test: Test, dispersion: float | None) -> Frame:
-    """As in geepack the largest model comes first. Each line tests one model against the next."""
-    tested = _is_tested(test, dispersion)
-    fits = sorted((fit for fit in models if isinstance(fit, type(leader))), key=lambda fit: -fit.rank)
-    if len(fits) < len(models):
+def _wald_table(
+    df: Floats, statistics: Floats, test: str | None, index: Iterable[object], heading: Sequence[str]
+) -> AnovaTable:
+    columns = [TableColumn("Df", df, "df"), TableColumn("X2", statistics, "statistic")]
+    if test != "none":
+        columns.append(TableColumn("P(>|Chi|)", chi_square_tail(statistics, df), "p_value"))
+    return table_of_tests(columns, list(index), heading)
+
+
+def _check_kinds(models: Sequence[Fit]) -> None:
+    """Refuse fits of other kinds, and GEEs whose clusters differ."""
+    if any(fit.presentation.anova is not GEE_ANOVA for fit in models):
         raise GlmrError("anova compares a geeglm fit only with other geeglm fits, as it has no likelihood.")
-    check_comparable(fits, "anova")
-    heading = [
-        _TITLE,
-        "",
-        *(f"Model {i} {fit.model_formula.full.node.text} " for i, fit in enumerate(fits, start=1)),
-    ]
-    return _table([_between(*pair) for pair in pairwise(fits)], tested, range(1, len(fits)), heading)
+    check_same_data(models, "anova")
+    first, *others = cast("Sequence[GeeFit]", models)
+    ours = first.problem.correlation.clusters.first_cases
+    for other in others:
+        theirs = other.problem.correlation.clusters.first_cases
+        if not any(same_groups(ours, theirs[pairing]) for pairing in row_pairings(first, other)):
+            raise GlmrError(
+                "anova needs fits with the same clusters. Give each the same id, and its rows the same labels."
+            )
 
 
-def _between(larger: GeeFit, smaller: GeeFit) -> tuple[int, float]:
-    """Test that the larger fit's η lies in the smaller one's model, however the columns of each are coded."""
-    _check_alike(larger, smaller)
-    big, small = larger.problem.rows, smaller.problem.rows
-    basis, triangle = np.linalg.qr(big.design.select(larger.estimates.non_aliased).dense())
-    columns = np.linalg.qr(small.design.select(smaller.estimates.non_aliased).dense())[0]
-    shift = small.eta(np.zeros(small.n_columns)) - big.eta(np.zeros(big.n_columns))
-    wanted = np.column_stack([columns, shift])
-    within = basis.T @ wanted
-    sizes = np.append(np.ones(smaller.rank), np.linalg.norm(shift) + np.linalg.norm(larger.state.eta))
-    if (np.linalg.norm(wanted - basis @ within, axis=0) > _NESTED * sizes).any():
-        raise GlmrError(
-            f"anova needs nested models, but {smaller.formula} is no special case of {larger.formula}, given their "
-            "offsets and the order of their rows. Compare models that are not nested by QIC."
-        )
-    if larger.rank == smaller.rank:
+def _table_of_models(comparison: Comparison, test: str | None, dispersion: float | None) -> AnovaTable:
+    """As in geepack the largest model comes first, and each row tests one model against the next."""
+    fits = comparison.fits
+    if (comparison.df == 0).any():
         raise GlmrError(
             "These fits have the same model for the mean, so anova has nothing to test. "
             "Compare working correlations by QIC."
         )
-    outside = np.linalg.svd(within[:, :-1])[0][:, smaller.rank :].T
-    gaps = outside @ (triangle @ larger.solved.coefficients - within[:, -1])
-    return _wald(outside @ triangle, gaps, larger.solved)
+    models = [
+        f"Model {number} {fit.model_formula.full.node.text} " for number, fit in enumerate(fits, start=1)
+    ]
+    rows = range(1, len(fits))
+    return _wald_table(-comparison.df[1:], comparison.statistic[1:], test, rows, [_TITLE, "", *models])
 
 
-def _check_alike(one: GeeFit, other: GeeFit) -> None:
-    families = [f"{fit.family.family}({fit.family.link})" for fit in (one, other)]
-    if families[0] != families[1]:
-        raise GlmrError(f"anova needs fits of one family and link; got {' and '.join(families)}.")
-    ours, theirs = (fit.problem.correlation.clusters.first_cases for fit in (one, other))
-    if not np.array_equal(ours, theirs):
-        raise GlmrError(
-            "anova needs fits with the same clusters. Give each the same id, and its rows in one order."
-        )
+GEE_ANOVA = AnovaLayout(
+    _table_of_models,
+    precedence=8,
+    statistic="Wald",
+    tests=("Wald", "Chisq", "none"),
+    order="largest first",
+    check_kinds=_check_kinds,
+)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -11,7 +10,6 @@ import numpy as np
 
 from glmr.display import Block, Frame, Matrix, Vector
 from glmr.families import Family
-from glmr.fit import Fit
 from glmr.fit.distribution import ResponseDistribution
 from glmr.fit.leverage import CaseDiagnostics
 from glmr.fit.presentation import Presentation
@@ -21,7 +19,7 @@ from glmr.inference.covariance.vcov import labelled_covariance
 from glmr.models.common.family_distribution import FamilyDistribution
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import GlmLikeFit
-from glmr.models.gee.anova import compared_by_wald, sequential_wald_tests
+from glmr.models.gee.anova import GEE_ANOVA, sequential_wald_tests
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.leverage import GeeCases
 from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
@@ -48,7 +46,7 @@ class GeeFit(GlmLikeFit):
         residual_types=("pearson", "working", "response", "deviance", "partial"),
         fitted_as_column=True,
         wald_tests=("F", "Chisq"),
-        precedence=3,
+        anova=GEE_ANOVA,
     )
     unsupported = MappingProxyType(
         {"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_SCORES}
@@ -117,6 +115,7 @@ class GeeFit(GlmLikeFit):
             dispersion=dispersion,
             aliases=Aliases.of(first.aliases, first.information),
             model_based=False,
+            naive_cov_factor=self.solved.naive_root / dispersion**0.5,
         )
 
     def statistics(self) -> dict[str, float]:
@@ -158,11 +157,6 @@ class GeeFit(GlmLikeFit):
 
     def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
         return sequential_wald_tests(self, test, dispersion)
-
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        return compared_by_wald(self, fits, test, dispersion)
 
     def tidy_table(self, options: TidyOptions) -> Frame:
         """broom gives the Wald statistic, which is the square of z."""

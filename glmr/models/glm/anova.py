@@ -2,39 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import AnovaTable, progress_bar
+from glmr.display import AnovaTable, TableColumn, progress_bar, table_of_tests
 from glmr.distributions import chi_square_tail, f_tail
-from glmr.errors import GlmrError, choose, listing, warn
+from glmr.errors import listing, warn
 from glmr.fit import Fit
 from glmr.fit.cautions import negative_deviance_note
+from glmr.fit.comparison import AnovaLayout, Comparison
 from glmr.fit.records import Refit
 from glmr.fit.requests import Test
-from glmr.inference.covariance.vcov import dispersion_of
-from glmr.inference.hypotheses.anova import SEQUENTIALLY, deviance_change, model_lines, sequential_gains
-from glmr.inference.hypotheses.comparable import check_comparable
-from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
-from glmr.inference.hypotheses.tables import check_maximum, checked_refit, warn_if_perfect, without_residuals
-from glmr.inference.wald_statistics import reference_df
+from glmr.inference.covariance.vcov import dispersion_of, reference_df
+from glmr.inference.hypotheses.anova import sequential_changes
+from glmr.inference.hypotheses.tables import (
+    SEQUENTIALLY,
+    as_refit,
+    check_maximum,
+    checked_refit,
+    decreases,
+    named_test,
+    table_of_models,
+    warn_if_perfect,
+    without_residuals,
+)
 from glmr.models.glm.refits import score_against, scored_refit
 
 if TYPE_CHECKING:
     from glmr.models.glm.fit import GlmFit
 
+_TESTS = ("Chisq", "LRT", "F", "Rao", "Cp", "none")
 
-def chosen_test(fit: GlmFit, test: Test, dispersion: float | None) -> str:
-    known = not fit.presentation.sums_of_squares and reference_df(fit, dispersion) == np.inf
-    if test is None or test is True:
-        return "Chisq" if known else "F"
-    chosen = "none" if test is False else choose("test", test, ("Chisq", "LRT", "F", "Rao", "Cp", "none"))
-    if chosen == "F" and known:
-        cause = "is given" if dispersion is not None else f"of the {fit.family.family} family is known"
+
+class DevianceHeadings(NamedTuple):
+    """What a table of several models calls itself and its columns. A pair is a heading and a name in `tidy`."""
+
+    title: str
+    df_residual: str
+    deviance: tuple[str, str]
+    deviance_change: tuple[str, str]
+
+
+def chosen_test(fit: Fit, test: Test, dispersion: float | None) -> str:
+    """Return the test that the argument names. The default is "Chisq" for a known dispersion, and otherwise "F"."""
+    is_known = not fit.presentation.sums_of_squares and reference_df(fit, dispersion) == np.inf
+    chosen = named_test(test, _TESTS)
+    if chosen is None:
+        return "Chisq" if is_known else "F"
+    if chosen == "F" and is_known:
+        family = fit.glm_state("anova").family.family
+        cause = "is given" if dispersion is not None else f"of the {family} family is known"
         warn(
             f'The F test is for an estimated dispersion, but the dispersion {cause}. Use test="Chisq", or a quasi family.'
         )
@@ -42,120 +63,143 @@ def chosen_test(fit: GlmFit, test: Test, dispersion: float | None) -> str:
 
 
 def _test_columns(
-    test: str, largest: Fit, dispersion: float | None, df: Floats, deviances: Floats, statistic: Floats
-) -> dict[str, Floats]:
-    """The columns of a test. `df` and `deviances` are each model's residual ones."""
-    scale, steps = dispersion_of(largest, dispersion), deviance_change(df)
+    test: str,
+    largest: Fit,
+    dispersion: float | None,
+    df_residual: Floats,
+    deviances: Floats,
+    statistic: Floats,
+) -> list[TableColumn]:
+    """Return the columns of a test. The arrays have an entry for each model.
+
+    `statistic` is the fall in deviance or Rao's score, not yet scaled. As in R it is negative, like its degrees
+    of freedom, where the larger model comes first.
+    """
+    scale = dispersion_of(largest, dispersion)
     if test == "none":
-        return {}
+        return []
     if dispersion is None:
         warn_if_perfect(largest)
     if test == "Cp":
-        return {"Cp": deviances + 2 * scale * (largest.observations.n_cases - df)}
-    if test != "F":
-        scores = {"Rao": statistic} if test == "Rao" and not largest.presentation.sums_of_squares else {}
-        return scores | {"Pr(>Chi)": chi_square_tail(statistic / scale * np.sign(steps), np.abs(steps))}
-    ratio = statistic / np.where(steps == 0, np.nan, steps) / scale
-    ratio[ratio < 0] = np.nan
-    df_error = (
-        largest.df_residual if largest.presentation.sums_of_squares else reference_df(largest, dispersion)
-    )
-    return {"F": ratio, "Pr(>F)": f_tail(ratio, np.abs(steps), df_error)}
+        model_df = largest.observations.n_cases - df_residual
+        return [TableColumn("Cp", deviances + 2 * scale * model_df)]
+    df = decreases(df_residual)
+    is_linear = largest.presentation.sums_of_squares
+    if test == "F":
+        ratio = statistic / np.where(df == 0, np.nan, df) / scale
+        ratio[ratio < 0] = np.nan
+        df_error = largest.df_residual if is_linear else reference_df(largest, dispersion)
+        return [
+            TableColumn("F", ratio, "statistic"),
+            TableColumn("Pr(>F)", f_tail(ratio, np.abs(df), df_error), "p_value"),
+        ]
+    columns = []
+    if test == "Rao" and not is_linear:
+        columns.append(TableColumn("Rao", statistic, "statistic"))
+    p_values = chi_square_tail(statistic / scale * np.sign(df), np.abs(df))
+    return [*columns, TableColumn("Pr(>Chi)", p_values, "p_value")]
+
+
+# One model
 
 
 def sequential_deviances(fit: GlmFit, wanted: Test, dispersion: float | None) -> AnovaTable:
+    """Return the table of the terms added in turn, from the null model on."""
     check_maximum(fit, "anova")
-    test, labels = chosen_test(fit, wanted, dispersion), fit.spec.terms.labels
-    if (held := fit.state.variance_parameter) and test != "none":
+    test = chosen_test(fit, wanted, dispersion)
+    labels = fit.spec.terms.labels
+    held = fit.state.variance_parameter
+    if held and test != "none":
         warn(
             f"The tests are made without re-estimating {held.name}. To re-estimate it, compare two fits: anova(m0, m1)."
         )
-    sizes, scores = [], [np.nan]
+    refits, scores = _sequential_refits(fit, with_scores=test == "Rao")
+    model_df = np.array([refit.model_df for refit in refits], dtype=float)
+    deviances = np.array([refit.deviance for refit in refits], dtype=float)
+    df_residual = fit.observations.n_cases - model_df
+    df = decreases(df_residual)
+    deviance_change = sequential_changes(fit, model_df, deviances, labels)
+    statistic = np.where(df == 0, 0.0, scores) if test == "Rao" else deviance_change
+    columns = [
+        TableColumn("Df", df, "df"),
+        TableColumn("Deviance", deviance_change, "deviance"),
+        TableColumn("Resid. Df", df_residual, "df_residual"),
+        TableColumn("Resid. Dev", deviances, "residual_deviance"),
+        *_test_columns(test, fit, dispersion, df_residual, deviances, statistic),
+    ]
+    model = f"Model: {fit.family.family}, link: {fit.family.link}"
+    response = f"Response: {fit.model_formula.response_text}"
+    heading = ["Analysis of Deviance Table", "", model, "", response, "", SEQUENTIALLY, ""]
+    heading += [*negative_deviance_note(deviances), ""]
+    table = table_of_tests(columns, ["NULL", *labels], heading)
+    return without_residuals(table, reference_df(fit, dispersion))
+
+
+def _sequential_refits(fit: GlmFit, with_scores: bool) -> tuple[list[Refit], list[float]]:
+    """Return the models of the first 0, 1, 2, ... terms, and if asked, Rao's score for adding each term."""
+    labels = fit.spec.terms.labels
+    refits = []
+    scores = [np.nan]
     with progress_bar(len(labels), "Adding terms", "model") as bar:
-        for term in range(len(labels)):
-            free = fit.spec.assign <= term
-            if test == "Rao":
-                refit, score = scored_refit(
-                    fit, np.flatnonzero(free), np.flatnonzero(fit.spec.assign <= term + 1)
-                )
+        for n_terms in range(len(labels)):
+            free = fit.spec.assign <= n_terms
+            if with_scores:
+                with_next_term = fit.spec.assign <= n_terms + 1
+                refit, score = scored_refit(fit, np.flatnonzero(free), np.flatnonzero(with_next_term))
                 scores.append(score)
-            elif not term and fit.null_has_intercept == fit.spec.terms.intercept:
+            elif n_terms == 0 and fit.null_has_intercept == fit.spec.terms.intercept:
                 refit = Refit(int(free.sum()), fit.null_deviance)
             else:
                 refit = fit.refit(free)
-            sizes.append(checked_refit(fit, refit, listing(labels[term:]))[:2])
+            refits.append(checked_refit(fit, refit, listing(labels[n_terms:])))
             bar.update()
-    ranks, deviances = np.array([*sizes, (fit.rank, fit.deviance)], dtype=float).T
-    df = fit.observations.n_cases - ranks
-    gains = sequential_gains(fit, ranks, deviances, labels)
-    statistic = np.where(deviance_change(df) == 0, 0.0, scores) if test == "Rao" else gains
-    table = {"Df": deviance_change(df), "Deviance": gains, "Resid. Df": df, "Resid. Dev": deviances}
-    table |= _test_columns(test, fit, dispersion, df, deviances, statistic)
-    model = f"Model: {fit.family.family}, link: {fit.family.link}"
-    heading = [
-        "Analysis of Deviance Table",
-        "",
-        model,
-        "",
-        f"Response: {fit.model_formula.response_text}",
-        "",
-        SEQUENTIALLY,
-        "",
-    ]
-    result = AnovaTable(
-        table, index=["NULL", *labels], heading=[*heading, *negative_deviance_note(deviances), ""]
-    )
-    return without_residuals(result, reference_df(fit, dispersion))
+    return [*refits, as_refit(fit)], scores
 
 
-def compared_deviances(
-    leader: GlmFit, models: Sequence[Fit], wanted: Test, dispersion: float | None
+# Several models
+
+
+def deviance_layout(headings: DevianceHeadings, precedence: int) -> AnovaLayout:
+    """Return the layout of an analysis of deviance with these headings."""
+    return AnovaLayout(partial(_table_of_models, headings), precedence, statistic="deviance", tests=_TESTS)
+
+
+def _table_of_models(
+    headings: DevianceHeadings, comparison: Comparison, wanted: str | None, dispersion: float | None
 ) -> AnovaTable:
-    fits = cast("list[GlmFit]", list(models))  # all of them, as any other kind would lead
-    for fit in fits:
-        check_maximum(fit, "anova")
-    check_same_family(fits)
+    fits = comparison.fits
     largest = min(fits, key=lambda fit: fit.df_residual)
     test = chosen_test(largest, wanted, dispersion)
-    df, deviances = np.array([(fit.df_residual, fit.deviance) for fit in fits], dtype=float).T
-    statistic = deviance_change(deviances)
-    if test not in ("none", "Cp"):
-        _warn_if_links_differ(fits)
-        # As in R, the sign is reversed where the larger model comes first.
-        statistic = successive_ratios(fits, deviances) * np.where(deviance_change(df) < 0, -1, 1)
+    df_residual = np.array([fit.df_residual for fit in fits], dtype=float)
+    deviances = np.array([fit.deviance for fit in fits])
     if test == "Rao":
         statistic = np.array([np.nan, *(_signed_score(*pair) for pair in pairwise(fits))])
-    title, *names = leader.comparison_headings
-    table = dict(zip(names, (df, deviances, deviance_change(df), deviance_change(deviances)), strict=True))
-    result = AnovaTable(
-        table | _test_columns(test, largest, dispersion, df, deviances, statistic),
-        index=range(1, len(fits) + 1),
-        heading=[title, "", *model_lines(fits), *negative_deviance_note(deviances)],
-    )
-    return without_residuals(result, reference_df(largest, dispersion))
+    else:
+        statistic = np.where(comparison.df < 0, -comparison.statistic, comparison.statistic)
+    columns = [
+        TableColumn(headings.df_residual, df_residual, "df_residual"),
+        TableColumn(headings.deviance[0], deviances, headings.deviance[1]),
+        TableColumn("Df", comparison.df, "df"),
+        TableColumn(headings.deviance_change[0], decreases(deviances), headings.deviance_change[1]),
+        *_test_columns(test, largest, dispersion, df_residual, deviances, statistic),
+    ]
+    table = table_of_models(headings.title, fits, columns, negative_deviance_note(deviances))
+    return without_residuals(table, reference_df(largest, dispersion))
 
 
-def check_same_family(fits: Sequence[GlmFit]) -> None:
-    """Deviances need more than likelihoods do."""
-    check_comparable(fits, "anova")
-    if len(families := dict.fromkeys(fit.family.family for fit in fits)) > 1:
-        raise GlmrError(
-            f"anova cannot compare fits of different families: {listing(families)}. Their deviances are on "
-            "different scales. Where each has a likelihood, compare them with AIC."
-        )
+def _signed_score(first: Fit, second: Fit) -> float:
+    """Return Rao's score for the smaller fit against the larger, negative if the larger comes first."""
+    if first.estimates.model_df > second.estimates.model_df:
+        return -score_against(second, first.glm_state("The Rao test").source)
+    return score_against(first, second.glm_state("The Rao test").source)
 
 
-def _warn_if_links_differ(fits: list[GlmFit]) -> None:
-    for one, other in pairwise(fits):
-        # A model with one mean for all rows is the same under every link.
-        if one.family.link != other.family.link and one.rank != other.rank and min(one.rank, other.rank) > 1:
-            warn(
-                f"Fits with the {one.family.link} and {other.family.link} links are not nested in general, "
-                "so the test between them may not be valid. Compare them with AIC."
-            )
-
-
-def _signed_score(first: GlmFit, second: GlmFit) -> float:
-    if first.rank > second.rank:
-        return -score_against(second, first.state.source)
-    return score_against(first, second.state.source)
+GLM_ANOVA = deviance_layout(
+    DevianceHeadings(
+        "Analysis of Deviance Table",
+        "Resid. Df",
+        ("Resid. Dev", "residual_deviance"),
+        ("Deviance", "deviance"),
+    ),
+    precedence=1,
+)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -15,7 +15,6 @@ from glmr.display import Block, Frame, Matrix, Vector, format_number, shared_ind
 from glmr.engine.glm import fitting
 from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.families import Family
-from glmr.fit import Fit
 from glmr.fit.distribution import ResponseDistribution
 from glmr.fit.glm_state import GlmState, glm_scores
 from glmr.fit.interface import require
@@ -29,7 +28,7 @@ from glmr.models.common.family_distribution import GlmDistribution
 from glmr.models.common.hints import glm_hints
 from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.glm import printing
-from glmr.models.glm.anova import compared_deviances, sequential_deviances
+from glmr.models.glm.anova import GLM_ANOVA, sequential_deviances
 from glmr.models.glm.profile import glm_intervals
 from glmr.models.glm.refits import refit
 from glmr.models.glm.selection import GlmCriterion
@@ -48,13 +47,9 @@ class GlmFit(GlmLikeFit):
     presentation = Presentation(
         residual_types=("deviance", "pearson", "working", "response", "partial"),
         wald_tests=("F", "Chisq"),
-        precedence=0,
+        anova=GLM_ANOVA,
     )
-    internals = ("comparison_headings", "is_profiled", "null_has_intercept", "summary_lines")
-    comparison_headings: ClassVar[tuple[str, ...]] = (
-        "Analysis of Deviance Table",
-        *("Resid. Df", "Resid. Dev", "Df", "Deviance"),
-    )
+    internals = ("is_profiled", "null_has_intercept", "summary_lines")
     is_profiled: ClassVar[bool] = True  # or else confint gives Wald intervals
 
     @property
@@ -239,11 +234,6 @@ class GlmFit(GlmLikeFit):
 
     def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
         return sequential_deviances(self, test, dispersion)
-
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        return compared_deviances(self, fits, test, dispersion)
 
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         return GlmCriterion(self, tool_name, options)

@@ -13,7 +13,7 @@ from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.models.common.hints import LM_HINTS
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.printing import coefficient_lines
-from glmr.models.lm.anova import variance_table
+from glmr.models.lm.anova import LM_ANOVA, variance_table
 from glmr.models.lm.selection import LmCriterion
 from glmr.models.lm.summary import LinearSummary
 
@@ -28,11 +28,11 @@ class LmFit(GlmFit):
         coeftest_uses_t=True,
         cluster_type="HC1",
         sums_of_squares=True,
+        anova=LM_ANOVA,
         mean_label="Fitted values",
         eta_label="Fitted values",
     )
     hints = LM_HINTS
-    comparison_headings = ("Analysis of Variance Table", "Res.Df", "RSS", "Df", "Sum of Sq")
     is_profiled = False
 
     def report(self, options: SummaryOptions) -> LinearSummary:

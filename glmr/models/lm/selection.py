@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glmr.arrays import Floats
+from glmr.display import TableColumn
 from glmr.fit import Fit
 from glmr.fit.selection import SelectionOptions
 from glmr.inference.selection.criteria import Changes
@@ -17,17 +17,26 @@ if TYPE_CHECKING:
 
 
 class LmCriterion(GlmCriterion):
-    """Its criterion leaves out the constants, and with a scale it is Mallows' Cp."""
+    """Weighs linear models. As in R the criterion leaves out the constants, and with a scale it is Mallows' Cp."""
 
-    def __init__(self, fit: LmFit, tool_name: str, criteria: SelectionOptions) -> None:
-        super().__init__(fit, tool_name, criteria)
+    def __init__(self, fit: LmFit, tool_name: str, options: SelectionOptions) -> None:
+        super().__init__(fit, tool_name, options)
         self.criterion_name = "Cp" if self.scale else "AIC"
 
     def value_of(self, fit: Fit) -> float:
-        return float(self.minus_2_loglik(fit, np.array(fit.deviance))) + self.k * fit.rank
+        """Return n log(RSS / n), or with a scale RSS / scale - n, plus the penalty."""
+        return float(self.minus_2_loglik(fit, np.array(fit.deviance))) + self.k * fit.estimates.model_df
 
-    def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
-        table = {"Df": changes.df, "Sum of Sq": changes.deviance_change, "RSS": changes.deviances}
-        table[self.criterion_name] = self.minus_2_loglik(fit, changes.deviances) + self.k * changes.ranks
-        tests = self.test_columns(fit, changes, adding)
-        return table | {name: values for name, values in tests.items() if name not in ("LRT", "scaled dev.")}
+    def columns(self, fit: Fit, changes: Changes) -> list[TableColumn]:
+        """Return the degrees of freedom, the sums of squares, the criterion and the test."""
+        criterion = self.minus_2_loglik(fit, changes.deviances) + self.k * changes.model_df
+        test_columns = self.test_columns(fit, changes)
+        if self.test in ("Chisq", "LRT"):  # R shows only its p-value
+            test_columns = test_columns[1:]
+        return [
+            TableColumn("Df", changes.df, "df"),
+            TableColumn("Sum of Sq", changes.deviance_change, "sumsq"),
+            TableColumn("RSS", changes.deviances, "rss"),
+            TableColumn(self.criterion_name, criterion),
+            *test_columns,
+        ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -17,7 +17,7 @@ from glmr.engine.linear.design import Design
 from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.engine.rows import Rows
 from glmr.families import Family
-from glmr.fit import Fit, Unavailable
+from glmr.fit import Unavailable
 from glmr.fit.arguments import Chosen, Data
 from glmr.fit.glm_state import Conventions
 from glmr.fit.interface import Need
@@ -34,7 +34,7 @@ from glmr.inference.selection.criteria import check_by_likelihood
 from glmr.inference.selection.loglik_aic import likelihood_statistics
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import OnePredictorFit
-from glmr.models.mixed.anova import compared_mixed_fits, sequential_f_values
+from glmr.models.mixed.anova import MIXED_ANOVA, sequential_f_values
 from glmr.models.mixed.bars import fixed_part, revised_with_bars
 from glmr.models.mixed.intervals.confint import mixed_intervals
 from glmr.models.mixed.intervals.variance_profile import VarianceParameter, term_parameters
@@ -93,8 +93,7 @@ class MixedFit(OnePredictorFit):
         term_tests=("Wald", "LR"),
         wald_anova=WaldAnovaLayout("Wald chisquare tests", ("Chisq", "Df", "Pr(>Chisq)")),
         wald_tests=("Chisq",),
-        precedence=2,
-        takes_refit=True,
+        anova=MIXED_ANOVA,
     )
     hints = _HINTS
     internals = (
@@ -283,11 +282,6 @@ class MixedFit(OnePredictorFit):
 
     def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
         return sequential_f_values(self, test, dispersion)
-
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        return compared_mixed_fits(self, fits, test, dispersion, refit)
 
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         check_by_likelihood(self, tool_name, options)

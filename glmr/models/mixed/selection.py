@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from glmr.arrays import Floats
+from glmr.display import TableColumn
 from glmr.fit import Fit
 from glmr.fit.interface import by_maximum_likelihood
 from glmr.fit.records import Term
@@ -11,16 +11,23 @@ from glmr.inference.selection.criteria import Changes, LikelihoodCriterion
 
 
 class MixedCriterion(LikelihoodCriterion):
+    """Weighs mixed models by maximum likelihood, since REML cannot compare different fixed effects."""
+
     def value_of(self, fit: Fit) -> float:
+        """Return the AIC of the fit by maximum likelihood."""
         return super().value_of(by_maximum_likelihood(fit))
 
     def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
+        """Return the model with this term. Its deviance is the fit's own, less the likelihood-ratio statistic."""
         larger = candidates.moved(fit, "+", term)
-        own, other = (by_maximum_likelihood(one).likelihood("add1").value for one in (fit, larger))
-        return Change(term.label, larger.rank, fit.deviance - 2 * (other - own))
+        loglik = by_maximum_likelihood(fit).likelihood("add1").value
+        larger_loglik = by_maximum_likelihood(larger).likelihood("add1").value
+        return Change(term.label, larger.estimates.model_df, fit.deviance - 2 * (larger_loglik - loglik))
 
-    def columns(self, fit: Fit, changes: Changes, adding: bool) -> dict[str, Floats]:
-        names = {"Df": "npar", "Pr(>Chi)": "Pr(Chi)"}
-        return {
-            names.get(name, name): values for name, values in super().columns(fit, changes, adding).items()
-        }
+    def columns(self, fit: Fit, changes: Changes) -> list[TableColumn]:
+        """Return the usual columns under lme4's headings."""
+        df, *others = super().columns(fit, changes)
+        columns = [TableColumn("npar", df.values), *others]
+        if self.test != "none":
+            columns[-1] = columns[-1]._replace(heading="Pr(Chi)")
+        return columns

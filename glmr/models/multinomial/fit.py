@@ -23,6 +23,7 @@ from glmr.formulas.model_matrix import Specification
 from glmr.formulas.values.types import Columns, as_numbers
 from glmr.inference.confint import chosen_among
 from glmr.inference.selection.loglik_aic import likelihood_statistics
+from glmr.models.common.anova import categorical_layout
 from glmr.models.common.categorical import CategoricalFit
 from glmr.models.common.maximised import EstimateLabels, LikelihoodSummary
 from glmr.models.multinomial.emmeans_modes import multinom_modes
@@ -33,8 +34,11 @@ class MultinomFit(CategoricalFit):
     """A fitted multinomial logit model. It cannot be changed."""
 
     internals = ("is_binary", "by_category")
-    presentation = replace(CategoricalFit.presentation, wald_tests=("Chisq",))
-    comparison_title = "Multinomial Models"
+    presentation = replace(
+        CategoricalFit.presentation,
+        wald_tests=("Chisq",),
+        anova=categorical_layout("Multinomial Models", precedence=5),
+    )
 
     # Attributes for users
 

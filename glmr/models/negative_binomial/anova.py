@@ -1,77 +1,69 @@
-"""MASS's table of likelihood-ratio tests between negative binomial fits."""
+"""MASS's table of likelihood-ratio tests between negative binomial fits, which here admits Poisson fits too."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from math import inf
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glmr.display import Block, Frame
+from glmr.arrays import Floats
+from glmr.display import AnovaTable, TableColumn
 from glmr.distributions import chi_square_tail
-from glmr.errors import GlmrError, choose
+from glmr.errors import GlmrError
 from glmr.fit import Fit
-from glmr.fit.requests import Test
-from glmr.inference.hypotheses.anova import comparison_grid, refuse_dispersion
-from glmr.inference.hypotheses.comparable import check_comparable
-from glmr.inference.hypotheses.likelihood_ratio import successive_ratios
-from glmr.inference.hypotheses.tables import (
-    check_maximum,
-)
-
-if TYPE_CHECKING:
-    from glmr.models.negative_binomial.fit import NegativeBinomialFit
+from glmr.fit.comparison import COUNTS, AnovaLayout, Comparison
+from glmr.inference.hypotheses.comparable import form_of
+from glmr.models.common.anova import mass_table
 
 
-class LikelihoodRatioTable(Frame):
-    """A DataFrame that prints as MASS prints a comparison of negative binomial fits."""
-
-    def _blocks(self) -> list[Block]:
-        grid = comparison_grid(self, padded=["2 x log-lik.", "df"])
-        return [*self.attrs.get("heading", ()), *grid, *self.attrs.get("notes", ())]
-
-
-def compared_negative_binomial_fits(
-    leader: NegativeBinomialFit, models: Sequence[Fit], test: Test, dispersion: float | None
-) -> Frame:
-    refuse_dispersion(dispersion)
-    if test is not None:
-        choose("For negative binomial fits, test", test, ("Chisq", "LRT"))
-    for fit in models:
-        check_maximum(fit, "anova")
-        family = fit.glm_state("anova with a glm_nb fit").family.family
-        if not isinstance(fit, type(leader)) and family != "poisson":
+def _check_kinds(fits: Sequence[Fit]) -> None:
+    for fit in fits:
+        form = form_of(fit)
+        if form.family != COUNTS or form.theta not in (None, inf):
             raise GlmrError(
-                f"anova compares a glm_nb fit with other glm_nb fits or with Poisson fits; got the {family} "
+                f"anova compares a glm_nb fit with other glm_nb fits or with Poisson fits; got the {form.name} "
                 "family. Where each has a likelihood, compare them with AIC."
             )
-    check_comparable(models, "anova")
-    fits = sorted(models, key=lambda fit: fit.likelihood("anova").n_parameters)
-    values, sizes = np.array([fit.likelihood("anova")[:2] for fit in fits]).T
-    has_theta = np.array([isinstance(fit, type(leader)) for fit in fits], dtype=float)
-    twice, df = 2 * values, np.diff(sizes, prepend=np.nan)
-    statistic = successive_ratios(fits)
-    freed = np.diff(has_theta, prepend=np.nan)
-    # Poisson is the edge θ = ∞, where half of all samples land (Self and Liang 1987).
-    fewer = np.where(df > 1, chi_square_tail(statistic, df - 1), statistic <= 0)
-    tail = chi_square_tail(statistic, df)
-    table = LikelihoodRatioTable(
-        {
-            "Model": [fit.spec.terms.formula.right.text for fit in fits],
-            "theta": [fit.theta if isinstance(fit, type(leader)) else inf for fit in fits],
-            "Resid. df": [fit.df_residual for fit in fits],
-            "2 x log-lik.": twice,
-            "Test": ["", *(f"{number} vs {number + 1}" for number in range(1, len(fits)))],
-            "df": df,
-            "LR stat.": statistic,
-            # A Poisson model never contains a negative binomial one.
-            "Pr(Chi)": np.select([freed > 0, freed == 0], [(tail + fewer) / 2, tail], np.nan),
-        },
-        index=range(1, len(fits) + 1),
-    )
-    title = "Likelihood ratio tests of Negative Binomial Models"
-    table.attrs["heading"] = (title, "", f"Response: {leader.model_formula.response_text}")
-    if (freed > 0).any():
+
+
+def _table(comparison: Comparison, test: str | None, dispersion: float | None) -> AnovaTable:
+    fits = comparison.fits
+    estimates_theta = [form_of(fit).theta is None for fit in fits]
+    added_thetas = np.diff(np.array(estimates_theta, dtype=float), prepend=np.nan)
+    of_each_fit = [
+        TableColumn("theta", [fit.variance_parameters().get("Theta", inf) for fit in fits]),
+        TableColumn("Resid. df", [fit.df_residual for fit in fits], "df_residual"),
+        TableColumn("2 x log-lik.", [2 * fit.likelihood("anova").value for fit in fits]),
+    ]
+    of_each_test = [
+        TableColumn("df", comparison.df, "df"),
+        TableColumn("LR stat.", comparison.statistic, "statistic"),
+        TableColumn("Pr(Chi)", _p_values(comparison.statistic, comparison.df, added_thetas), "p_value"),
+    ]
+    table = mass_table("Negative Binomial Models", fits, of_each_fit, of_each_test)
+    if (added_thetas > 0).any():
         table.attrs["notes"] = ("The test against Poisson allows for theta = Inf being on the boundary.",)
     return table
+
+
+def _p_values(statistic: Floats, df: Floats, added_thetas: Floats) -> Floats:
+    """Return each test's p-value. `added_thetas` is 1 from a Poisson to a negative binomial fit, and -1 back.
+
+    The Poisson is the boundary θ = ∞, where half of all samples land. So the statistic follows an equal mixture
+    of chi-squared distributions on df and df - 1 degrees of freedom (Self and Liang 1987). A Poisson model
+    never contains a negative binomial one, so that pair gets no p-value.
+    """
+    tail = chi_square_tail(statistic, df)
+    tail_at_boundary = np.where(df > 1, chi_square_tail(statistic, df - 1), statistic <= 0)
+    return np.select([added_thetas > 0, added_thetas == 0], [(tail + tail_at_boundary) / 2, tail], np.nan)
+
+
+NEGATIVE_BINOMIAL_ANOVA = AnovaLayout(
+    _table,
+    precedence=2,
+    tests=("Chisq", "LRT"),
+    order="smallest first",
+    one_distribution=False,
+    check_kinds=_check_kinds,
+)

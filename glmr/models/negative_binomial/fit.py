@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
-from glmr.display import Block, Frame, format_numbers
-from glmr.fit import Fit
-from glmr.fit.requests import Test
+from glmr.display import Block, format_numbers
 from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.inference.selection.criteria import check_by_likelihood
 from glmr.models.glm.fit import GlmFit
-from glmr.models.negative_binomial.anova import compared_negative_binomial_fits
+from glmr.models.negative_binomial.anova import NEGATIVE_BINOMIAL_ANOVA
 from glmr.models.negative_binomial.selection import RefittingCriterion
 
 
@@ -25,7 +22,7 @@ class NegativeBinomialFit(GlmFit):
     theta: float
     theta_se: float
 
-    presentation = replace(GlmFit.presentation, precedence=1)
+    presentation = replace(GlmFit.presentation, anova=NEGATIVE_BINOMIAL_ANOVA)
 
     def cautions(self) -> list[str]:
         limit = (
@@ -46,11 +43,6 @@ class NegativeBinomialFit(GlmFit):
 
     def variance_parameters(self) -> dict[str, float]:
         return {"Theta": self.theta}
-
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        return compared_negative_binomial_fits(self, fits, test, dispersion)
 
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         if not options.refit_theta:

@@ -11,21 +11,28 @@ from glmr.inference.submodels import without_terms
 
 
 class RefittingCriterion(LikelihoodCriterion):
+    """Weighs negative binomial models by fitting each afresh."""
+
     def value_of(self, fit: Fit) -> float:
-        """As in MASS, θ is not counted."""
-        return self.k * fit.rank - 2 * fit.likelihood("AIC").value
+        """Return the AIC, in which, as in MASS, θ is not counted."""
+        return self.k * fit.estimates.model_df - 2 * fit.likelihood("AIC").value
 
     def deletion(self, fit: Fit, term: Term) -> Change:
+        """Return the model without this term, at its own θ."""
         try:
             return _change(fit, without_terms(fit, [term]), term)
         except NoValidFit:  # nor has it one at the present θ, and that refit says so
             return super().deletion(fit, term)
 
     def addition(self, fit: Fit, candidates: Candidates, term: Term) -> Change:
+        """Return the model with this term, at its own θ."""
         return _change(fit, candidates.moved(fit, "+", term), term)
 
 
 def _change(fit: Fit, other: Fit, term: Term) -> Change:
-    """Deviances at different θ do not compare, so the other's is measured from this fit's saturated model."""
-    loss = 2 * (fit.likelihood("AIC").value - other.likelihood("AIC").value)
-    return Change(term.label, other.rank, fit.deviance + loss)
+    """Return `other`, with its deviance measured from the saturated model of `fit`.
+
+    Their own deviances do not compare, since their θ differ.
+    """
+    rise = 2 * (fit.likelihood("AIC").value - other.likelihood("AIC").value)
+    return Change(term.label, other.estimates.model_df, fit.deviance + rise)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,7 @@ from glmr.formulas.model_matrix import Specification
 from glmr.inference.confint import profile_intervals, wald_intervals
 from glmr.inference.profile import Profile
 from glmr.inference.selection.loglik_aic import likelihood_statistics
+from glmr.models.common.anova import categorical_layout
 from glmr.models.common.categorical import CategoricalFit
 from glmr.models.common.maximised import EstimateLabels, LikelihoodSummary
 from glmr.models.ordinal.density import category_probabilities, link_of
@@ -38,7 +39,9 @@ class PolrFit(CategoricalFit):
 
     internals = ("n_slopes",)
     is_ordered = True
-    comparison_title = "ordinal regression models"
+    presentation = replace(
+        CategoricalFit.presentation, anova=categorical_layout("ordinal regression models", precedence=4)
+    )
 
     # Attributes for users
 

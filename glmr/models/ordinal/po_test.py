@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.display import Block, Frame, chi_square_blocks
+from glmr.display import Block, Frame, chi_square_blocks, set_tidy_names
 from glmr.distributions import chi_square_tail
 from glmr.engine.glm.fitting import fit_source
 from glmr.engine.glm.irls import Control
@@ -62,6 +62,7 @@ def poTest(m: Fit) -> Frame:
     table |= {"Chisquare": statistics, "df": df, "Pr(>Chisq)": chi_square_tail(statistics, df)}
     result = ParallelTable(table, index=["Overall", *fit.estimates.non_aliased_names[: len(indices)]])
     result.attrs["heading"] = ("", "Tests for Proportional Odds", fit.call.lines, "")
+    set_tidy_names(result, {"Chisquare": "statistic", "Pr(>Chisq)": "p_value"})
     return result
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
@@ -11,14 +11,12 @@ from types import MappingProxyType
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import Block, Frame, Vector, format_number, vector_blocks
-from glmr.fit import Fit
+from glmr.display import Block, Vector, format_number, vector_blocks
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import Estimates
-from glmr.fit.requests import Test
 from glmr.models.common.estimating_equations import unsolved
 from glmr.models.glm.fit import GlmFit
-from glmr.models.robust.anova import compared_robust_fits
+from glmr.models.robust.anova import ROBUST_ANOVA
 
 _NEARLY_ONE = 0.999
 _MOST_LISTED = 10
@@ -38,7 +36,7 @@ class RobustFit(GlmFit):
     _root: Floats
 
     is_profiled = False
-    presentation = replace(GlmFit.presentation, wald_tests=("Chisq",), precedence=2)
+    presentation = replace(GlmFit.presentation, wald_tests=("Chisq",), anova=ROBUST_ANOVA)
     unsupported = MappingProxyType(
         {"likelihood": _NO_LIKELIHOOD, "maximum": _NO_LIKELIHOOD, "scores": _NO_LIKELIHOOD}
     )
@@ -102,8 +100,3 @@ class RobustFit(GlmFit):
         spread = np.insert(np.quantile(weights, np.linspace(0, 1, 5)), 3, weights.mean())
         names = ["Min.", "1st Qu.", "Median", "Mean", "3rd Qu.", "Max."]
         return [f"{opening} ones are summarized as", *vector_blocks(names, spread, digits)]
-
-    def comparison_table(
-        self, fits: Sequence[Fit], test: Test, dispersion: float | None, refit: bool
-    ) -> Frame:
-        return compared_robust_fits(self, fits, test, dispersion)

@@ -13,6 +13,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.errors import warn
 from glmr.families.tails import count_tail, log_one_minus
+from glmr.fit.comparison import COUNTS, DistributionForm
 from glmr.fit.distribution import Distribution, ShapeParameters, Simulator, whole_counts
 from glmr.fit.interface import own_etas
 from glmr.fit.responses import Responses
@@ -93,6 +94,20 @@ class ZeroDistribution(MaximisedDistribution):
     def is_probability(self, type: str) -> bool:
         """A hurdle's "zero" is a ratio of two probabilities, and can exceed 1."""
         return type == "prob" or (type == "zero" and not self.fit.model.truncated)
+
+    def form(self) -> DistributionForm:
+        """Return the form of the count part, with the zero part."""
+        model = self.fit.model
+        # As a model for whether a count is above 0, the Poisson is a cloglog model, and the geometric a logit one.
+        zero_links = {"binomial": model.link, "poisson": "cloglog", "geometric": "logit", "negbin": "negbin"}
+        return DistributionForm(
+            f"{model.dist} hurdle" if model.truncated else f"zero-inflated {model.dist}",
+            COUNTS,
+            ("log", zero_links[model.zero_dist]),
+            is_discrete=True,
+            theta={"poisson": np.inf, "geometric": 1.0, "negbin": None}[model.dist],
+            zero_part="hurdle" if model.truncated else "inflation",
+        )
 
 
 def _draw(p_positive: Floats, mu: Floats, theta: float, generator: np.random.Generator) -> Floats:

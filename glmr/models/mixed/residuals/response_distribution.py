@@ -17,6 +17,7 @@ import numpy as np
 from glmr.arrays import EPS, Floats, Ints
 from glmr.families import Family
 from glmr.fit.arguments import Data
+from glmr.fit.comparison import DistributionForm, RandomEffects
 from glmr.fit.distribution import Distribution, Predictive, Simulator
 from glmr.fit.draws import drawn, response_simulator
 from glmr.fit.requests import ChosenEffects
@@ -64,6 +65,14 @@ class MixedDistribution(FamilyDistribution):
             means, variances = _moments_of_chosen_effects(fit, effects, cases, newdata, re_form)
         fixed_eta = main_basis(fit, cases.frame).eta(fit.estimates.values)[cases.cases]
         return fixed_eta + means, variances
+
+    def form(self) -> DistributionForm:
+        """Return the form of the family, with the random terms."""
+        random_effects = tuple(
+            RandomEffects(term.bar.text, term.groups.codes, term.spec.design(self.fit.frame))
+            for term in self.fit.random.terms
+        )
+        return super().form()._replace(random_effects=random_effects)
 
 
 class LmerDistribution(MixedDistribution):
