@@ -153,7 +153,8 @@ def response_coded_as(fit: Fit, other: Fit) -> Floats:
         return y[:, order]
     if len(order) == 2:  # a code or a proportion
         return 1 - y
-    return np.argsort(order)[y.astype(int)].astype(float)
+    new_codes: Floats = np.argsort(order).astype(float)
+    return new_codes.take(y.astype(int))
 
 
 def _same_response(first: Fit, second: Fit) -> bool:

@@ -12,7 +12,7 @@ from glmr.distributions import chi_square_tail, f_tail
 from glmr.errors import GlmrError, choose, warn
 from glmr.fit import Fit
 from glmr.fit.arguments import Covariance
-from glmr.inference.covariance.vcov import given_covariance
+from glmr.inference.covariance.vcov_argument import given_covariance
 from glmr.inference.hypotheses.tables import warn_if_perfect
 
 _ZERO_EIGENVALUE = 1e-13  # of a correlation matrix, for each of its rows: no more than rounding

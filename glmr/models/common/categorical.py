@@ -71,7 +71,6 @@ class CategoricalFit(MaximisedFit):
     def response_distribution(self) -> ResponseDistribution:
         return CategoricalDistribution(self)
 
-
     # Printing
 
     def deviance_lines(self) -> list[Block]:

@@ -23,7 +23,7 @@ def family_form(fit: Fit, family: Family, estimates_theta: bool = False) -> Dist
     if kernel.proportions:
         return form._replace(family=CATEGORIES)
     if estimates_theta:
-        return form._replace(family=COUNTS)
+        return form._replace(name="negative binomial", family=COUNTS)
     excess = float(kernel.variance(np.ones(1))[0]) - 1  # V(1) = 1 + 1/θ
     return form._replace(family=COUNTS, theta=1 / excess if excess else np.inf)
 

@@ -17,7 +17,7 @@ from glmr.fit.cautions import negative_deviance_note
 from glmr.fit.comparison import AnovaLayout, Comparison
 from glmr.fit.records import Refit
 from glmr.fit.requests import Test
-from glmr.inference.covariance.vcov import dispersion_of, reference_df
+from glmr.inference.covariance.vcov import dispersion_of
 from glmr.inference.hypotheses.anova import sequential_changes
 from glmr.inference.hypotheses.tables import (
     SEQUENTIALLY,
@@ -30,6 +30,7 @@ from glmr.inference.hypotheses.tables import (
     warn_if_perfect,
     without_residuals,
 )
+from glmr.inference.wald_statistics import reference_df
 from glmr.models.glm.refits import score_against, scored_refit
 
 if TYPE_CHECKING:

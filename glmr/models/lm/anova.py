@@ -10,8 +10,8 @@ from glmr.display import AnovaTable, TableColumn, table_of_tests
 from glmr.distributions import f_tail
 from glmr.errors import warn
 from glmr.fit.requests import Test
-from glmr.inference.covariance.vcov import reference_df
 from glmr.inference.hypotheses.tables import warn_if_perfect, without_residuals
+from glmr.inference.wald_statistics import reference_df
 from glmr.models.glm.anova import DevianceHeadings, chosen_test, deviance_layout
 
 if TYPE_CHECKING:
