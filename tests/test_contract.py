@@ -14,6 +14,7 @@ from support.served import INDEX, SERVED, manual_table
 
 import glmr
 from glmr import GlmrError
+from glmr.display import Frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
 
@@ -31,7 +32,6 @@ ARGUMENTS = {
     "stepAIC": {"trace": False},
     "vcovCL": {"cluster": "~ subject"},
 }
-TIDIED_RESULTS = "anova Anova drop1 add1 lrtest waldtest linearHypothesis coeftest emmeans emtrends".split()  # noqa: SIM905
 
 
 def is_tool(function):
@@ -95,7 +95,7 @@ def test_a_tool_answers_for_the_kinds_that_it_serves(tool, kind, close_figures):
     assert result is not None and repr(result)
     if isinstance(result, pd.Series | pd.DataFrame):
         assert result.notna().to_numpy().any()
-    if tool in TIDIED_RESULTS:
+    if isinstance(result, Frame):
         check_tidied(result)
 
 
@@ -105,9 +105,9 @@ def check_tidied(table):
     assert len(tidied) == len(table)
     numbers = tidied.select_dtypes("number").to_numpy(dtype=float).ravel()
     for name, column in table.select_dtypes("number").items():
-        if name.startswith(("Pr(", "P(")):
+        if str(name).startswith(("Pr(", "P(")):
             assert np.isin(column.dropna(), tidied["p_value"]).all()
-        elif not name.endswith("CL"):
+        elif not str(name).endswith("CL"):
             assert np.isin(column.dropna(), numbers).all()
 
 

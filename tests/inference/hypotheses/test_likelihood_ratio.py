@@ -84,8 +84,11 @@ def test_the_advice_leads_to_the_maximum():
 
 
 def test_fits_that_may_not_be_nested_get_both_explanations(d):
+    smaller = glm("count ~ x", glmr.poisson, d)
     with pytest.warns(GlmrWarning, match="If they are not nested.*missed its maximum"):
-        glmr.anova(glm("count ~ x", glmr.poisson, d), glm("count ~ z + I(z^2)", glmr.poisson, d))
+        glmr.anova(smaller, glmr.bigglm("count ~ z + I(z^2)", glmr.poisson, d))
+    with pytest.warns(GlmrWarning, match="are not nested: only the smaller has x. The larger fits worse"):
+        glmr.anova(smaller, glm("count ~ z + I(z^2)", glmr.poisson, d))
 
 
 def test_deviances_that_need_not_fall_raise_no_alarm():

@@ -80,7 +80,7 @@ def test_models_that_cannot_be_nested_get_no_p_value(other, cause):
     [
         (lambda m: waldtest(m, fit("lm", "hit")), "only the smaller has hit"),
         (lambda m: waldtest(m, m), "the same ones"),
-        (lambda m: waldtest(m, ". ~ x + offset(z)"), "offsets"),
+        (lambda m: waldtest(m, ". ~ x + offset(z^2)"), "offsets"),
         (lambda m: waldtest(m, 1, 1, vcov=vcovHC(m)), "must be a function"),
         (lambda m: waldtest(m, lm("size ~ x", GAPPY)), "different numbers of rows"),
         (lambda m: lrtest(m, lm("log(size) ~ x", D)), "different responses"),

@@ -38,7 +38,8 @@ def test_mistakes():
     m = glmr.hurdle("k ~ x", d)
     for other, message in [
         (m, "nothing to test"),
-        (glmr.lm("k ~ x", d), "probability of each row"),
+        (glmr.lm("k ~ x", d), "is a density"),
+        (glmr.glm("k ~ x", "quasipoisson", d), "probability of each row"),
         (glmr.hurdle("even ~ x", d), "different responses"),
         (glmr.hurdle("k ~ g", d.iloc[::-1]), "different orders"),
     ]:

@@ -250,7 +250,7 @@ def test_what_needs_a_likelihood_points_to_what_does_not(tool):
         (anova, {"formula": "resp ~ I(age^2)"}, "needs nested models"),
         (anova, {"corstr": "exchangeable"}, "same model for the mean"),
         (anova, {"formula": "resp ~ age", "id": "id %/% 8", "waves": None}, "same clusters"),
-        (anova, {"formula": "resp ~ age", "family": glmr.binomial("probit")}, "one family and link"),
+        (anova, {"formula": "resp ~ age", "family": glmr.binomial("probit")}, "probit and logit links"),
         (glmr.QIC, {"subset": "id > 0"}, "different numbers of rows"),
         (glmr.QIC, {"family": "poisson"}, "different families"),
     ],
