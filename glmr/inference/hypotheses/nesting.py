@@ -266,7 +266,7 @@ def _nesting_by_terms(smaller: Fit, larger: Fit) -> Nesting:
         cause = "a fit in chunks keeps no rows"
     has_one_mean = not smaller.model_terms and not _offset_texts(smaller)
     if not has_one_mean and not _same_links(smaller, larger):
-        return Nesting(None, f"{cause}, and their links differ")
+        return Nesting(None, f"{cause}, and their linear predictors are on different scales")
     if _offset_texts(smaller) != _offset_texts(larger):
         return Nesting(None, f"{cause}, and their offsets differ")
     if smaller.spec.terms.intercept and not larger.spec.terms.intercept:
@@ -282,9 +282,13 @@ def _nesting_by_terms(smaller: Fit, larger: Fit) -> Nesting:
 
 
 def _same_links(smaller: Fit, larger: Fit) -> bool:
-    ours = form_of(smaller).links
-    theirs = form_of(larger).links
-    return ours == theirs[: len(ours)]
+    """True if the larger model has the smaller one's linear predictors, and perhaps a zero part that can vanish."""
+    small = form_of(smaller)
+    large = form_of(larger)
+    if small.zero_part is None and large.zero_part == "inflation":
+        return small.links[0] == large.links[0]
+    same_parts = small.zero_part == large.zero_part and small.is_cumulative == large.is_cumulative
+    return same_parts and small.links == large.links
 
 
 def _terms_beyond(smaller: Fit, larger: Fit) -> list[Term]:

@@ -42,7 +42,7 @@ NESTED = [
     ('lm("size ~ score", D)', 'lm("size ~ f", SHUFFLED)'),
     ('lm("size ~ I(x + z)", D)', 'lm("size ~ I(1e9 * x) + I(z / 1e9)", D)'),
     ('lm("size ~ year + I(year^2) + I(year^3)", D)', 'lm("size ~ poly(year, 4)", D)'),
-    ('lm("size ~ poly(year, 2)", D)', 'lm("size ~ year + I(year^2) + I(year^3)", D)'),
+    ('lm("size ~ poly(year, 2)", D)', 'lm("size ~ year + I(year^2) + x", D)'),
     ('lm("size ~ 1", D)', 'lm("size ~ 0 + f", D)'),
     ('lm("size ~ 0", D)', 'lm("size ~ x", D)'),
     ('lm("size ~ f + score", D)', 'lm("size ~ score + f + x", D)'),
