@@ -15,6 +15,7 @@ from support.served import INDEX, SERVED, manual_table
 import glmr
 from glmr import GlmrError
 from glmr.display import Frame
+from glmr.errors import collected_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmr.errors.GlmrWarning")
 
