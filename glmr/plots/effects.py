@@ -28,16 +28,16 @@ from glmr.inference.effects.sample import Sample, positions_among, value_texts, 
 from glmr.inference.effects.variables import Substitution, key_of
 from glmr.inference.prediction.predict import mean_of_type
 from glmr.inference.wald_statistics import critical_value
-from glmr.plots import canvas
 from glmr.plots.curves import Curve, dodge, draw_curves, same_heights
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.positions import Positions, response_label
 from glmr.plots.observed import Series, draw_observed
 from glmr.plots.settings import Settings, short_texts
-from glmr.plots.variables import Positions, response_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmr.plots.canvas import Drawn
+    from glmr.plots.drawing.canvas import Drawn
 
 _GLUE = "\N{NO-BREAK SPACE}"
 _FEW_VALUES = 12

@@ -20,14 +20,14 @@ from glmr.inference.effects.reference import Reference
 from glmr.inference.effects.sample import Sample
 from glmr.inference.effects.specs import Specs, parse_specs, spec_names
 from glmr.inference.effects.tables import Means
-from glmr.plots import canvas
 from glmr.plots.curves import Curve, draw_curves, same_heights
-from glmr.plots.variables import Positions
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.positions import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmr.plots.canvas import Drawn, Panels
+    from glmr.plots.drawing.canvas import Drawn, Panels
 
 _MOST_TRACES, _MOST_PANELS = 20, 36
 _MOST_AS_LEVELS = 2  # a number with more values gets a numeric axis

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from glmr.arrays import Floats, Ints, Mask
-from glmr.plots import canvas
-from glmr.plots.variables import Positions
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.positions import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -24,7 +24,7 @@ from glmr.inference.prediction.predict import predict
 from glmr.inference.selection.criteria import LikelihoodCriterion, check_by_likelihood
 from glmr.models.common import in_r_code
 from glmr.models.common.hints import HINTS, no_attribute
-from glmr.plots.standard import plot
+from glmr.plots.plot import plot
 from glmr.reports.accessors import residuals
 from glmr.reports.summary import summary
 from glmr.reports.tidy import tidy_estimates

@@ -17,7 +17,7 @@ from glmr.fit.glm_state import GlmState
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.models.lm.lm import lm
-from glmr.plots import canvas
+from glmr.plots.drawing import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,8 @@ from glmr.models.mixed.fit import MixedFit
 from glmr.models.mixed.random_part import SINGULAR
 from glmr.models.mixed.reports.ranef import RandomEffects
 from glmr.models.mixed.reports.varcorr import Variances, variance_table
-from glmr.plots import canvas
-from glmr.plots.caterpillar import caterpillar
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.caterpillar import caterpillar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ from glmr.diagnostics.roc import Roc, roc_of
 from glmr.errors import GlmrError, check_count, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
-from glmr.plots import canvas
+from glmr.plots.drawing import canvas
 from glmr.plots.observed import Bins
 
 if TYPE_CHECKING:

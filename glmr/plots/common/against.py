@@ -10,7 +10,7 @@ from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import take
 from glmr.inference.effects.variables import Variables, key_of
-from glmr.plots.variables import Positions
+from glmr.plots.drawing.positions import Positions
 
 _SCALES = {"eta": "eta", "link": "eta", "mu": "mu", "response": "mu", "fitted": "mu"}
 

@@ -3,7 +3,7 @@ import pytest
 from support.diagnostic_cases import assert_legible, bliss_fit, close, gala_fit, labelled, marks, xy
 
 from glmr import GlmrError, GlmrWarning, binomial, data, glm, irls_plot, lm, poisson
-from glmr.plots import iterations
+from glmr.plots import irls_plot as iterations
 
 
 def bioassay_fit():

@@ -18,9 +18,9 @@ from glmr.fit.draws import simulated_response
 from glmr.fit.leverage import Cases
 from glmr.fit.responses import Responses
 from glmr.inference.prediction.simulate import random_generator
-from glmr.plots import canvas
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.positions import response_label
 from glmr.plots.observed import Bins
-from glmr.plots.variables import response_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

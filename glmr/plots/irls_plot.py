@@ -16,14 +16,14 @@ from glmr.families.family import Family
 from glmr.fit import Fit, check_fit
 from glmr.fit.glm_state import GlmState
 from glmr.fit.interface import require
-from glmr.plots import canvas
-from glmr.plots.labels import label_points
-from glmr.plots.residual import coefficient_number
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.case_labels import label_points
+from glmr.plots.residual_plot import coefficient_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmr.plots.canvas import Drawn, Panels
+    from glmr.plots.drawing.canvas import Drawn, Panels
 
 _FINE, _COARSE = 81, 7  # points along each side of the grid
 _ROW_VISITS = 1e7  # what the grid may cost before it is made coarser and interpolated

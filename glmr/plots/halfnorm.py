@@ -18,11 +18,11 @@ from glmr.fit.leverage import Cases
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import as_numbers
 from glmr.formulas.variables.columns import as_value
-from glmr.plots import canvas
-from glmr.plots.labels import Names, case_names, label_count, label_extremes
-from glmr.plots.residual import RESIDUAL_NAMES, residual_values
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.case_labels import Names, case_names, label_count, label_extremes
+from glmr.plots.predictive_check import LEVEL, NSIM, Simulation
+from glmr.plots.residual_plot import RESIDUAL_NAMES, residual_values
 from glmr.plots.rules import check_not_saturated, has_deletion_measures
-from glmr.plots.simulated import LEVEL, NSIM, Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,14 +16,14 @@ from glmr.formulas.values.types import Columns, Value, take
 from glmr.inference.effects.variables import Variables, key_of
 from glmr.inference.prediction.newdata import main_basis
 from glmr.inference.prediction.term_contributions import term_contributions, term_number, term_variances
-from glmr.plots import canvas
-from glmr.plots.smooths import Residuals, trend
-from glmr.plots.variables import Positions
+from glmr.plots.common.residuals import Residuals, trend
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.positions import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmr.plots.canvas import Drawn, Panels
+    from glmr.plots.drawing.canvas import Drawn, Panels
 
 _TRIMMED = 0.005
 

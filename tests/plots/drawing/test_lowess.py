@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support.diagnostic_cases import REFERENCE, close
 
-from glmr.plots import lowess as module
-from glmr.plots.lowess import lowess
+from glmr.plots.drawing import lowess as module
+from glmr.plots.drawing.lowess import lowess
 
 
 @pytest.mark.parametrize("case", REFERENCE["smooths"])

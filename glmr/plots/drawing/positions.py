@@ -11,7 +11,7 @@ from glmr.fit import Fit
 from glmr.formulas.syntax.tree import Call
 from glmr.formulas.values.types import Dates, Factor, Logical, Value, as_factor, as_numbers
 from glmr.inference.effects.variables import key_of
-from glmr.plots.canvas import name_levels
+from glmr.plots.drawing.canvas import name_levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +66,7 @@ class Positions(NamedTuple):
         elif self.dates:
             from matplotlib import dates
 
-            from glmr.plots.ticks import SpacedDates
+            from glmr.plots.drawing.ticks import SpacedDates
 
             ax.xaxis.set_major_locator(locator := SpacedDates(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

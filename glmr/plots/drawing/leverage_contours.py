@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
-from glmr.plots import canvas
-from glmr.plots.canvas import GREY
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.canvas import GREY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

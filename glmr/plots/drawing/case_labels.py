@@ -12,7 +12,7 @@ from glmr.arrays import Floats, Ints
 from glmr.display.builders import labels as as_text
 from glmr.errors import GlmrError, check_count
 from glmr.formulas.variables.alignment import aligned
-from glmr.plots.canvas import GREY, LITERAL, several, shortened, size_in_points, thinned
+from glmr.plots.drawing.canvas import GREY, LITERAL, several, shortened, size_in_points, thinned
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

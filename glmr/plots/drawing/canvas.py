@@ -112,7 +112,7 @@ def wrapped(text: str, points: float, font: float, lines: int = 3) -> str:
 
 def name_axes(ax: Axes, x: str, y: str, title: str = "") -> None:
     """Every picture calls this once its ticks are set, so it also keeps their labels apart."""
-    from glmr.plots.ticks import space_out
+    from glmr.plots.drawing.ticks import space_out
 
     space_out(ax.xaxis)
     space_out(ax.yaxis)
@@ -134,7 +134,7 @@ def caption(ax: Axes, sentences: Iterable[str]) -> None:
 
 def name_levels(ax: Axes, levels: Sequence[str], positions: Floats | None = None) -> None:
     """A tick for each level, by default at 1, 2, ...; slanted or thinned if they would collide."""
-    from glmr.plots.ticks import space_out, text_width
+    from glmr.plots.drawing.ticks import space_out, text_width
 
     if positions is None:
         positions = np.arange(1.0, len(levels) + 1)
@@ -151,7 +151,7 @@ def name_levels(ax: Axes, levels: Sequence[str], positions: Floats | None = None
 
 
 def whole_ticks(ax: Axes) -> None:
-    from glmr.plots.ticks import SpacedNumbers
+    from glmr.plots.drawing.ticks import SpacedNumbers
 
     ax.xaxis.set_major_locator(locator := SpacedNumbers())
     locator.set_params(steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)

@@ -13,8 +13,8 @@ from glmr.errors import GlmrError, check_count, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
 from glmr.fit.distribution import Distribution
-from glmr.plots import canvas
-from glmr.plots.variables import count_label
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.positions import count_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,10 +14,10 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.families.standard import is_whole
 from glmr.fit.responses import Responses
-from glmr.plots import canvas
-from glmr.plots.lowess import lowess
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.lowess import lowess
+from glmr.plots.drawing.positions import Positions
 from glmr.plots.observed import areas, differ
-from glmr.plots.variables import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

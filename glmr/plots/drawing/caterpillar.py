@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.plots import canvas
+from glmr.plots.drawing import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,10 +14,10 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, Env, PerRow
 from glmr.fit.responses import Responses
 from glmr.inference.effects.variables import Variables
-from glmr.plots import canvas
-from glmr.plots.horizontal import horizontal
+from glmr.plots.common.against import horizontal
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.positions import Positions
 from glmr.plots.observed import Bins
-from glmr.plots.variables import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -21,16 +21,16 @@ from glmr.inference.effects.variables import Variables
 from glmr.inference.prediction.newdata import main_basis
 from glmr.inference.prediction.simulate import random_generator
 from glmr.inference.prediction.term_contributions import term_contributions, term_number
-from glmr.plots import canvas
-from glmr.plots.horizontal import horizontal
-from glmr.plots.labels import label_count, label_extremes
+from glmr.plots.common.against import horizontal
+from glmr.plots.common.residuals import Residuals, trend
+from glmr.plots.drawing import canvas
+from glmr.plots.drawing.case_labels import label_count, label_extremes
 from glmr.plots.rules import check_not_saturated
-from glmr.plots.smooths import Residuals, trend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmr.plots.canvas import Drawn, Panels
+    from glmr.plots.drawing.canvas import Drawn, Panels
 
 RESIDUAL_NAMES = {
     "deviance": "Deviance residuals",

@@ -20,17 +20,17 @@ from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import take
 from glmr.inference.effects.variables import key_of
-from glmr.plots import canvas, contours
-from glmr.plots.canvas import GREY
-from glmr.plots.labels import Names, case_names, label_count, label_extremes
+from glmr.plots.common.residuals import Residuals, trend
+from glmr.plots.drawing import canvas, leverage_contours as contours
+from glmr.plots.drawing.canvas import GREY
+from glmr.plots.drawing.case_labels import Names, case_names, label_count, label_extremes
+from glmr.plots.drawing.positions import Positions
 from glmr.plots.rules import check_not_saturated, has_deletion_measures
-from glmr.plots.smooths import Residuals, trend
-from glmr.plots.variables import Positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glmr.plots.canvas import Drawn, Panels
+    from glmr.plots.drawing.canvas import Drawn, Panels
 
 
 def plot(

@@ -15,7 +15,7 @@ from glmr.inference.confint import confint, wald_intervals
 from glmr.inference.covariance.vcov_argument import given_covariance
 from glmr.inference.prediction.newdata import main_basis
 from glmr.inference.wald_statistics import coefficient_df
-from glmr.plots import canvas
+from glmr.plots.drawing import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,7 +156,7 @@ def _ratio_name(fit: Fit) -> str:
 
 def _set_scale(ax: Axes, values: Floats, ratios: bool) -> None:
     """The axis covers the finite values and that of no effect."""
-    from glmr.plots.ticks import mark_ratios
+    from glmr.plots.drawing.ticks import mark_ratios
 
     places = np.log(values) if ratios else values
     places = np.append(places[np.isfinite(places)], 0)

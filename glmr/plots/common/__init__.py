@@ -1,0 +1,1 @@
+"""What several plots compute from a fit before they draw it."""
