@@ -124,15 +124,17 @@ from .models.ordinal.polr import polr as polr
 from .models.robust.glm_rob import glmRob as glmRob
 from .models.zeros.zeroinfl_hurdle import hurdle as hurdle, zeroinfl as zeroinfl
 from .plots.binnedplot import binnedplot as binnedplot
-from .plots.calibration_plot import calibration_plot as calibration_plot, roc_plot as roc_plot
+from .plots.calibration_plot import calibration_plot as calibration_plot
 from .plots.coef_plot import coef_plot as coef_plot
+from .plots.dfbeta_plot import dfbeta_plot as dfbeta_plot
 from .plots.effects import effect_plot as effect_plot
 from .plots.halfnorm import halfnorm as halfnorm
 from .plots.interaction import emmip as emmip
 from .plots.irls_plot import irls_plot as irls_plot
 from .plots.plot import plot as plot
 from .plots.predictive_check import predictive_check as predictive_check
-from .plots.residual_plot import dfbeta_plot as dfbeta_plot, residual_plot as residual_plot
+from .plots.residual_plot import residual_plot as residual_plot
+from .plots.roc_plot import roc_plot as roc_plot
 from .plots.rootogram import rootogram as rootogram
 from .plots.termplot import termplot as termplot
 from .readers import data as data, read_table as read_table

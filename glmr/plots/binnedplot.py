@@ -14,7 +14,7 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, Env, PerRow
 from glmr.fit.responses import Responses
 from glmr.inference.effects.variables import Variables
-from glmr.plots.common.against import horizontal
+from glmr.plots.common.against import x_axis
 from glmr.plots.drawing import canvas
 from glmr.plots.drawing.positions import Positions
 from glmr.plots.observed import Bins
@@ -22,7 +22,8 @@ from glmr.plots.observed import Bins
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEWEST_BINS, _MOST_BINS = 10, 100
+_FEWEST_BINS = 10
+_MOST_BINS = 100
 
 
 def binnedplot(
@@ -40,8 +41,8 @@ def binnedplot(
     """The average of y − μ̂ in bins, with a band of two standard errors. R counterpart: arm's `binnedplot`.
 
     If the model is right, about 95% of the points lie in the band, and they show no pattern. Every trial
-    counts. The errors are the model's for a GLM of proportions or counts, and otherwise come from each bin's
-    spread.
+    counts. The standard errors are the model's for a GLM of proportions or counts, and otherwise come from
+    each bin's spread.
 
     Parameters
     ----------
@@ -56,54 +57,68 @@ def binnedplot(
     'Average residual'
     """
     cases = responses(check_fit(m, "binnedplot"), "binnedplot", newdata, weights, re_form, allow_new_levels)
-    where, name = horizontal(cases, Variables(m, env, newdata), against, "mu")
-    if where.levels and nclass is not None:
-        raise GlmrError(f"{name} is a factor, and each level has its own bin. Leave out nclass.")
-    cases, x = cases.take(known := np.isfinite(where.x)), where.x[known]
-    count = len(where.levels) or (_bin_count(cases) if nclass is None else check_count("nclass", nclass))
-    bins, misses = Bins(x, cases.weights, count), cases.y - cases.means
-    places, means, reach = bins.means(x), bins.means(misses), 2 * _standard_errors(cases, bins, misses)
-    target, outside = canvas.single(ax), np.abs(means) > reach
-    _draw_band(target, where, places, reach)
+    positions, x_label = x_axis(cases, Variables(m, env, newdata), against, "mu")
+    if positions.levels and nclass is not None:
+        raise GlmrError(f"{x_label} is a factor, and each level has its own bin. Leave out nclass.")
+    finite = np.isfinite(positions.x)
+    cases = cases.take(finite)
+    if positions.levels:
+        n_bins = len(positions.levels)
+    elif nclass is None:
+        n_bins = _default_bin_count(cases)
+    else:
+        n_bins = check_count("nclass", nclass)
+
+    bins = Bins(positions.x[finite], cases.weights, n_bins)
+    residuals = cases.y - cases.means
+    x = bins.means(positions.x[finite])
+    y = bins.means(residuals)
+    half_widths = 2 * _standard_errors(cases, bins, residuals)
+    outside = np.abs(y) > half_widths
+
+    target = canvas.single(ax)
+    _draw_band(target, positions, x, half_widths)
     canvas.zero_line(target)
-    canvas.points(target, places, means).set(alpha=1, zorder=3)
-    canvas.points(target, places[outside], means[outside], canvas.RED, "s", len(places)).set(
-        alpha=1, zorder=3.1, gid="outside"
-    )
-    where.mark(target)
-    canvas.name_axes(target, name, "Average residual")
-    judged = np.isfinite(reach).sum()
-    tally = (
-        f"Outside the band of ±2 standard errors: {outside.sum()} of {judged} bin{'s' * int(judged != 1)}."
-    )
+    canvas.points(target, x, y).set(alpha=1, zorder=3)
+    red_squares = canvas.points(target, x[outside], y[outside], canvas.RED, "s", among=len(x))
+    red_squares.set(alpha=1, zorder=3.1, gid="outside")
+    positions.mark(target)
+    canvas.name_axes(target, x_label, "Average residual")
+    n_with_band = np.isfinite(half_widths).sum()
+    noun = "bin" if n_with_band == 1 else "bins"
+    tally = f"Outside the band of ±2 standard errors: {outside.sum()} of {n_with_band} {noun}."
     canvas.caption(target, [tally, *cases.notes])
     return target
 
 
-def _bin_count(cases: Responses) -> int:
-    size = max(cases.weights.sum() * cases.are_proportions, len(cases.y))
-    return int(max(min(np.clip(np.sqrt(size), _FEWEST_BINS, _MOST_BINS), size / 2), 1))
+def _default_bin_count(cases: Responses) -> int:
+    """Return about the square root of the number of trials or rows, but with at least two for each bin."""
+    sample_size = len(cases.y)
+    if cases.are_proportions:
+        sample_size = max(cases.weights.sum(), sample_size)
+    n_bins = min(np.clip(np.sqrt(sample_size), _FEWEST_BINS, _MOST_BINS), sample_size / 2)
+    return int(max(n_bins, 1))
 
 
-def _standard_errors(cases: Responses, bins: Bins, misses: Floats) -> Floats:
-    """Of each bin's mean. The spread of 0s and 1s would not do: in a bin with no success it is nearly 0."""
-    family, estimates = cases.family, cases.fit.estimates
+def _standard_errors(cases: Responses, bins: Bins, residuals: Floats) -> Floats:
+    """Return the standard error of each bin's mean residual; NaN if it would rest on the spread of one row."""
+    family = cases.family
+    estimates = cases.fit.estimates
     if family and (cases.are_proportions or (family.dispersion and estimates.model_based)):
-        variances = estimates.dispersion * bins.means(
-            family.kernel.variance(cases.means.clip(*family.mean_range))
-        )
+        # The spread of 0s and 1s would not do: in a bin with no success it is nearly 0.
+        unit_variances = family.kernel.variance(cases.means.clip(*family.mean_range))
+        variances = estimates.dispersion * bins.means(unit_variances)
     else:
-        rows = np.bincount(bins.codes)
-        variances = bins.sums((misses - bins.means(misses)[bins.codes]) ** 2) / np.where(
-            rows > 1, rows - 1, np.nan
-        )
+        deviations = residuals - bins.means(residuals)[bins.codes]
+        n_rows = np.bincount(bins.codes)
+        variances = bins.sums(deviations**2) / np.where(n_rows > 1, n_rows - 1, np.nan)
     return np.sqrt(variances / bins.totals)
 
 
-def _draw_band(ax: Axes, where: Positions, places: Floats, reach: Floats) -> None:
-    if where.levels:
-        canvas.band(ax, canvas.bar_ends(places), -np.repeat(reach, 3), np.repeat(reach, 3), canvas.GREY)
-    elif np.isfinite(reach).all() and len(places) > 1:
-        canvas.band(ax, places, -reach, reach, canvas.GREY)
-    else:  # an area would pass over the bins whose neighbours have no error
-        ax.vlines(places, -reach, reach, color=canvas.GREY, alpha=0.3, linewidth=6, gid="band")
+def _draw_band(ax: Axes, positions: Positions, x: Floats, half_widths: Floats) -> None:
+    if positions.levels:
+        canvas.level_bands(ax, x, -half_widths, half_widths, canvas.GREY)
+    elif np.isfinite(half_widths).all() and len(x) > 1:
+        canvas.band(ax, x, -half_widths, half_widths, canvas.GREY)
+    else:  # an area would pass over the bins whose neighbours have no standard error
+        ax.vlines(x, -half_widths, half_widths, color=canvas.GREY, alpha=0.3, linewidth=6, gid="band")

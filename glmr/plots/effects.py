@@ -28,9 +28,10 @@ from glmr.inference.effects.sample import Sample, positions_among, value_texts, 
 from glmr.inference.effects.variables import Substitution, key_of
 from glmr.inference.prediction.predict import mean_of_type
 from glmr.inference.wald_statistics import critical_value
+from glmr.plots.common.response_labels import response_label
 from glmr.plots.curves import Curve, dodge, draw_curves, same_heights
 from glmr.plots.drawing import canvas
-from glmr.plots.drawing.positions import Positions, response_label
+from glmr.plots.drawing.positions import Positions
 from glmr.plots.observed import Series, draw_observed
 from glmr.plots.settings import Settings, short_texts
 

@@ -1,4 +1,4 @@
-"""halfnorm(): sorted sizes against half-normal quantiles, with Atkinson's (1981) simulated envelope."""
+"""halfnorm(): sorted absolute values against half-normal quantiles, with Atkinson's (1981) simulated envelope."""
 
 from __future__ import annotations
 
@@ -18,11 +18,15 @@ from glmr.fit.leverage import Cases
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import as_numbers
 from glmr.formulas.variables.columns import as_value
+from glmr.plots.common.envelope import LEVEL, NSIM, Simulation
+from glmr.plots.common.residual_types import (
+    RESIDUAL_LABELS,
+    check_not_saturated,
+    has_deletion_measures,
+    residuals_of_type,
+)
 from glmr.plots.drawing import canvas
 from glmr.plots.drawing.case_labels import Names, case_names, label_count, label_extremes
-from glmr.plots.predictive_check import LEVEL, NSIM, Simulation
-from glmr.plots.residual_plot import RESIDUAL_NAMES, residual_values
-from glmr.plots.rules import check_not_saturated, has_deletion_measures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,71 +63,87 @@ def halfnorm(
     """
     from scipy.special import ndtri
 
-    count, simulation = label_count("nlab", nlab), Simulation(nsim, level, seed)
+    n_labels = label_count("nlab", nlab)
+    simulation = Simulation(nsim, level, seed)
     if not check_flag("envelope", envelope) and (nsim != NSIM or level != LEVEL or seed is not None):
         raise GlmrError("nsim, level and seed apply only to the envelope. Add envelope=True.")
-    kind = _residual_type(x, type)
     if isinstance(x, Fit):
-        values, index = residual_values(cases := Cases(x, "halfnorm"), kind), cases.index
+        cases = Cases(x, "halfnorm")
+        kind = _residual_type(cases, type)
+        values = residuals_of_type(cases, kind)
+        index = cases.index
+        y_label = f"|{RESIDUAL_LABELS[kind]}|"
+    elif type is not None:
+        raise GlmrError(
+            "type chooses the residuals of a fit, and x is a vector. Give the fit, or leave out type."
+        )
     else:
         values, index = _vector(x)
-    names, order = case_names(index, labs, "labs"), _finite_order(np.abs(values), index)
-    sizes, n = np.abs(values)[order], len(order)
-    quantiles, ranks = ndtri((n + np.arange(1, n + 1)) / (2 * n + 1)), canvas.thinned_quantiles(n)
+        y_label = "Sorted Data"
+    if ylab is not None:
+        y_label = str(ylab)
+    names = case_names(index, labs, "labs")
+    order = _finite_order(np.abs(values), index)
+    sizes = np.abs(values)[order]
+    n = len(sizes)
+    quantiles = ndtri((n + np.arange(1, n + 1)) / (2 * n + 1))
+    ranks = canvas.thinned_quantiles(n)  # at which the envelope is drawn
 
-    def draw() -> Floats | None:
+    def simulated_sizes() -> Floats | None:
         sample: Floats
-        if not kind:
+        if isinstance(x, Fit):
+            sample = np.abs(_refitted_residuals(cases, kind, simulation.generator)[order])
+        else:
             sample = np.abs(simulation.generator.normal(size=n))
             sample *= np.median(sizes) / np.median(sample)
-        else:
-            sample = _refitted_residuals(cases, kind, simulation.generator)[order]
-        return np.sort(np.abs(sample))[ranks] if np.isfinite(sample).all() else None
+        if not np.isfinite(sample).all():
+            return None
+        return np.sort(sample)[ranks]
 
-    limits = simulation.limits(draw) if envelope else None
+    limits = simulation.limits(simulated_sizes) if envelope else None
     target = canvas.single(ax)
     canvas.points(target, quantiles, sizes).set_zorder(2.8)
     if limits is not None:
-        band = canvas.band(target, quantiles[ranks], limits[0], limits[2])
-        line = canvas.curve(target, quantiles[ranks], limits[1], "reference", linewidth=1)
+        low, median, high = limits
+        band = canvas.band(target, quantiles[ranks], low, high)
+        line = canvas.curve(target, quantiles[ranks], median, "reference", linewidth=1)
+        canvas.legend(target, [((band, line), simulation.legend_label)], loc="upper left")
     target.update_datalim([(0, 0), (0, 1.08 * sizes[-1])])  # with room for the labels
-    default = f"|{RESIDUAL_NAMES[kind]}|" if kind else "Sorted Data"
-    canvas.name_axes(target, "Half-normal quantiles", default if ylab is None else str(ylab))
-    if limits is not None:
-        canvas.legend(target, [((band, line), simulation.name)], loc="upper left")
-    label_extremes(target, quantiles, sizes, sizes, names[order], count)
+    canvas.name_axes(target, "Half-normal quantiles", y_label)
+    label_extremes(target, quantiles, sizes, sizes, names[order], n_labels)
     return target
 
 
-def _residual_type(x: object, given: str | None) -> str:
-    """Empty for a vector."""
-    if not isinstance(x, Fit):
-        if given is not None:
-            raise GlmrError(
-                "type chooses the residuals of a fit, and x is a vector. Give the fit, or leave out type."
-            )
-        return ""
-    check_not_saturated(Cases(x, "halfnorm"))
-    default = "rstudent" if has_deletion_measures(x) else "rstandard"
-    return default if given is None else choose("type", given, list(RESIDUAL_NAMES))
+def _residual_type(cases: Cases, given: str | None) -> str:
+    """Return the type of residual to plot, after checking that the fit has residuals."""
+    check_not_saturated(cases)
+    if given is not None:
+        return choose("type", given, list(RESIDUAL_LABELS))
+    return "rstudent" if has_deletion_measures(cases.fit) else "rstandard"
 
 
 def _vector(x: ArrayLike) -> tuple[Floats, pd.Index]:
+    """Return the numbers and their labels, which are 1, 2, ... unless x has an index."""
     values = as_numbers(as_value(x, "x"), "x")
-    return values, x.index if isinstance(x, pd.Series | pd.DataFrame) else pd.RangeIndex(1, len(values) + 1)
+    if isinstance(x, pd.Series | pd.DataFrame):
+        return values, x.index
+    return values, pd.RangeIndex(1, len(values) + 1)
 
 
 def _finite_order(sizes: Floats, index: pd.Index) -> Ints:
-    if not (count := np.count_nonzero(np.isfinite(sizes))):
+    """Return the indices of the finite sizes, smallest first, and warn of any that are infinite."""
+    n_finite = np.count_nonzero(np.isfinite(sizes))
+    if not n_finite:
         raise GlmrError(f"halfnorm has nothing to plot: none of the {len(sizes)} values is a finite number.")
     if np.isinf(sizes).any():
         warn(f"The value is infinite in {rows_text(index, np.isinf(sizes))}, which the plot leaves out.")
-    return np.argsort(sizes, kind="stable")[:count]
+    return np.argsort(sizes, kind="stable")[:n_finite]  # infinity and NaN sort last
 
 
 def _refitted_residuals(cases: Cases, kind: str, generator: np.random.Generator) -> Floats:
-    """The residuals of the same model fitted to a response drawn from it; NaN if that fails."""
-    y, state = simulated_response(cases, generator), cases.state
+    """Return the residuals of the same model fitted to a response drawn from it; NaN if that fails."""
+    state = cases.state
+    y = simulated_response(cases, generator)
     rows = replace(state.rows, y=np.where(np.isnan(y), state.rows.y, y), start_eta=None)
     source = rows.weighted()
     failed = np.full(len(source.y), np.nan)
@@ -132,5 +152,7 @@ def _refitted_residuals(cases: Cases, kind: str, generator: np.random.Generator)
             solution = state.solve(source, state.beta)
         except GlmrError:
             return failed
-        again = replace(state, solution=solution, source=source, kept_rows=rows)
-        return residual_values(Cases(cases.fit, "halfnorm", again), kind) if solution.converged else failed
+        if not solution.converged:
+            return failed
+        refitted = replace(state, solution=solution, source=source, kept_rows=rows)
+        return residuals_of_type(Cases(cases.fit, "halfnorm", refitted), kind)

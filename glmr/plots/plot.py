@@ -20,12 +20,12 @@ from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import take
 from glmr.inference.effects.variables import key_of
-from glmr.plots.common.residuals import Residuals, trend
-from glmr.plots.drawing import canvas, leverage_contours as contours
+from glmr.plots.common.residual_types import check_not_saturated, has_deletion_measures
+from glmr.plots.common.residuals import Residuals, draw_trend
+from glmr.plots.drawing import canvas, leverage_contours
 from glmr.plots.drawing.canvas import GREY
 from glmr.plots.drawing.case_labels import Names, case_names, label_count, label_extremes
 from glmr.plots.drawing.positions import Positions
-from glmr.plots.rules import check_not_saturated, has_deletion_measures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,9 +49,13 @@ def plot(
 
     Parameters
     ----------
-    which : any of 1 residuals against η̂ (Pearson residuals, for a glm); 2 a normal Q-Q plot (for a glm,
-        half-normal, of the deviance residuals); 3 scale against location; 4 Cook's distances;
-        5 residuals against leverage; 6 Cook's distance against leverage.
+    which : the panels to draw, by number:
+        1. residuals against η̂ (Pearson residuals, for a glm);
+        2. a normal Q-Q plot (for a glm, half-normal, of the deviance residuals);
+        3. scale against location;
+        4. Cook's distances;
+        5. residuals against leverage;
+        6. Cook's distance against leverage.
     id_n, labels_id : how many extreme cases to label, and a name for each case.
     add_smooth, qqline : whether to draw the lowess curves, and the line of the Q-Q plot. For 0s and 1s or
         small counts, a dashed line in panels 2 and 3 shows what the model expects, which is not straight.
@@ -66,29 +70,38 @@ def plot(
     numbers = [check_count("which", number, 1, 6) for number in canvas.several(which)]
     if not numbers:
         raise GlmrError("which is empty. Give one or more of the numbers 1 to 6.")
-    painter = _Panels(
+    panels = _DiagnosticPanels(
         cases,
-        case_names(cases.index, labels_id, "labels_id"),
-        label_count("id_n", id_n),
-        check_flag("add_smooth", add_smooth),
-        check_flag("qqline", qqline),
-        [check_number("cook_levels", level, above=0) for level in canvas.several(cook_levels)],
+        names=case_names(cases.index, labels_id, "labels_id"),
+        id_n=label_count("id_n", id_n),
+        add_smooth=check_flag("add_smooth", add_smooth),
+        qqline=check_flag("qqline", qqline),
+        cook_levels=[check_number("cook_levels", level, above=0) for level in canvas.several(cook_levels)],
     )
     _check_panels(cases, numbers)
+    draw_panel = {
+        1: panels.residuals_vs_fitted,
+        2: panels.qq,
+        3: panels.scale_location,
+        4: panels.cooks_distance,
+        5: panels.residuals_vs_leverage,
+        6: panels.cooks_distance_vs_leverage,
+    }
     targets, result = canvas.panels(len(numbers), ax, axes)
     for number, target in zip(numbers, targets, strict=True):
-        _PANELS[number - 1](painter, target)
+        draw_panel[number](target)
     return result
 
 
 def _check_panels(cases: CaseDiagnostics, numbers: list[int]) -> None:
-    if {4, 6} & set(numbers):
+    """Raise an error if the fit cannot give one of these panels, and warn of cases that they leave out."""
+    if 4 in numbers or 6 in numbers:
         require(cases.fit, "scores", "cooks_distance")
         if not cases.fit.rank:
             raise GlmrError(
                 "Panels 4 and 6 show Cook's distance, and this model has no coefficients to move."
             )
-    if set(numbers) != {1}:
+    if set(numbers) != {1}:  # all the other panels standardize the residuals
         check_not_saturated(cases)
         if (cases.hat == 1).any():
             warn(
@@ -98,7 +111,9 @@ def _check_panels(cases: CaseDiagnostics, numbers: list[int]) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Panels:
+class _DiagnosticPanels:
+    """The cases of a fit and the options of `plot`, with a method that draws each panel."""
+
     cases: CaseDiagnostics
     names: pd.Index
     id_n: int
@@ -119,132 +134,174 @@ class _Panels:
         return responses(self.cases.fit, "plot")
 
     def _scatter(self, ax: Axes, x: Floats, y: Floats, kind: str = "pearson") -> None:
+        """Draw residuals y against x, with their smooth and a line at 0."""
         residuals = Residuals(self._responses, kind, y)
         notes = residuals.draw_points(ax, x, y)
         if self.add_smooth:
             notes += residuals.draw_smooth(ax, Positions(x), self._conventions.robust_smooths)
         canvas.caption(ax, notes)
         ax.margins(y=0.08)
+        canvas.zero_line(ax)
 
-    def _label(self, ax: Axes, x: Floats, y: Floats, sizes: Floats) -> None:
-        label_extremes(ax, x, y, np.abs(sizes), self.names, self.id_n)
+    def _label(self, ax: Axes, x: Floats, y: Floats, by: Floats) -> None:
+        """Label the cases for which `by` is farthest from 0."""
+        label_extremes(ax, x, y, np.abs(by), self.names, self.id_n)
 
-    def residuals(self, ax: Axes) -> None:
-        kind, name = self._conventions.plotted_residuals
+    def residuals_vs_fitted(self, ax: Axes) -> None:
+        """Draw panel 1."""
+        kind, y_label = self._conventions.plotted_residuals
         y = self.cases.residuals(kind)
         self._scatter(ax, self.cases.eta, y, kind)
-        canvas.zero_line(ax)
-        canvas.name_axes(ax, self._conventions.eta_label, name, "Residuals vs Fitted")
-        self._label(ax, self.cases.eta, y, y)
+        canvas.name_axes(ax, self._conventions.eta_label, y_label, "Residuals vs Fitted")
+        self._label(ax, self.cases.eta, y, by=y)
 
-    def quantiles(self, ax: Axes) -> None:
+    def qq(self, ax: Axes) -> None:
+        """Draw panel 2."""
+        if self._conventions.half_normal:
+            x, y = self._half_normal_qq(ax)
+            y_label = "|Std. Deviance resid.|"
+        else:
+            x, y = self._normal_qq(ax)
+            y_label = self._conventions.standardized_label
+        canvas.name_axes(ax, "Theoretical Quantiles", y_label, "Q-Q Residuals")
+        self._label(ax, x, y, by=y)
+
+    def _normal_qq(self, ax: Axes) -> tuple[Floats, Floats]:
+        """Draw the standardized residuals and a line through their quartiles. Return each case's x and y."""
         from scipy.special import ndtri
 
-        half = self._conventions.half_normal
-        signed = self.cases.standardized("deviance") if half else self._standardized
-        y = np.abs(signed) if half else signed
-        count = int(np.count_nonzero(~np.isnan(y)))
-        shift = 3 / 8 if count <= 10 else 1 / 2  # R's ppoints
-        chances = (np.arange(1, count + 1) - shift) / (count + 1 - 2 * shift)
-        x, quantiles = np.full(len(y), np.nan), ndtri((1 + chances) / 2 if half else chances)
-        x[np.argsort(y, kind="stable")[:count]] = quantiles
+        y = self._standardized
+        probabilities = _ppoints(y)
+        x = _matched_by_rank(ndtri(probabilities), y)
         canvas.points(ax, x, y)
-        residuals = Residuals(self._responses, "rstandard", signed, self.cases.inflation)
-        if self.qqline and count and not half:  # through the quartiles
-            low, high = np.nanquantile(y, [0.25, 0.75])
-            canvas.straight_line(ax, (low + high) / 2, (high - low) / (2 * ndtri(0.75)))
-        elif self.qqline and count and residuals.are_lumpy:
-            ranks = canvas.thinned_quantiles(count)
-            residuals.draw_expected_sizes(ax, quantiles[ranks], chances[ranks])
+        if self.qqline and len(probabilities):
+            lower, upper = np.nanquantile(y, [0.25, 0.75])
+            canvas.straight_line(ax, (lower + upper) / 2, (upper - lower) / (2 * ndtri(0.75)))
         elif self.qqline:
             canvas.straight_line(ax, 0, 1)
-        name = "|Std. Deviance resid.|" if half else self._conventions.standardized_label
-        canvas.name_axes(ax, "Theoretical Quantiles", name, "Q-Q Residuals")
-        self._label(ax, x, y, y)
+        return x, y
 
-    def scale(self, ax: Axes) -> None:
+    def _half_normal_qq(self, ax: Axes) -> tuple[Floats, Floats]:
+        """Draw the absolute deviance residuals and what the model expects. Return each case's x and y."""
+        from scipy.special import ndtri
+
+        residuals = Residuals(
+            self._responses, "rstandard", self.cases.standardized("deviance"), self.cases.inflation
+        )
+        y = np.abs(residuals.values)
+        probabilities = _ppoints(y)
+        quantiles = ndtri((1 + probabilities) / 2)
+        x = _matched_by_rank(quantiles, y)
+        canvas.points(ax, x, y)
+        if self.qqline and len(quantiles) and residuals.pile_on_boundary:
+            shown = canvas.thinned_quantiles(len(quantiles))
+            residuals.draw_expected_quantiles(ax, quantiles[shown], probabilities[shown])
+        elif self.qqline:
+            canvas.straight_line(ax, 0, 1)
+        return x, y
+
+    def scale_location(self, ax: Axes) -> None:
+        """Draw panel 3."""
         residuals = Residuals(self._responses, "pearson", self._standardized, self.cases.inflation)
+        x = self.cases.eta
         y = np.sqrt(np.abs(self._standardized))
-        notes = residuals.draw_points(ax, self.cases.eta, y)
+        notes = residuals.draw_points(ax, x, y)
         if self.add_smooth:
-            notes += residuals.draw_sizes(
-                ax, Positions(self.cases.eta), self._conventions.robust_smooths, 0.5
-            )
+            iterations = self._conventions.robust_smooths
+            notes += residuals.draw_absolute_smooth(ax, Positions(x), iterations, power=0.5)
         canvas.caption(ax, notes)
         ax.margins(y=0.08)
         ax.set_ylim(bottom=0)
-        canvas.name_axes(
-            ax, self._conventions.eta_label, f"√|{self._conventions.standardized_label}|", "Scale-Location"
-        )
-        self._label(ax, self.cases.eta, y, y)
+        y_label = f"√|{self._conventions.standardized_label}|"
+        canvas.name_axes(ax, self._conventions.eta_label, y_label, "Scale-Location")
+        self._label(ax, x, y, by=y)
 
-    def distances(self, ax: Axes) -> None:
+    def cooks_distance(self, ax: Axes) -> None:
+        """Draw panel 4."""
         y = self.cases.cooks_distance
         x = canvas.spikes(ax, y)
         ax.margins(y=0.1)
         ax.set_ylim(bottom=0)
         canvas.name_axes(ax, "Obs. number", "Cook's distance", "Cook's distance")
-        self._label(ax, x, y, y)
+        self._label(ax, x, y, by=y)
 
-    def leverage(self, ax: Axes) -> None:
-        hat, y, fit = self.cases.hat, self._standardized, self.cases.fit
-        if np.ptp(hat) < 1e-10 * hat.mean() and (factors := _factors(self.cases)):
-            return self._factor_levels(ax, factors)
+    def residuals_vs_leverage(self, ax: Axes) -> None:
+        """Draw panel 5."""
+        fit = self.cases.fit
+        hat = self.cases.hat
+        if np.ptp(hat) < 1e-10 * hat.mean():  # all the leverages are equal
+            factors = _factors(self.cases)
+            if factors:
+                self._residuals_vs_factor_levels(ax, factors)
+                return
         x = np.where(hat < 1, hat, np.nan)
+        y = self._standardized
         self._scatter(ax, x, y)
-        canvas.zero_line(ax)
         ax.set(xlim=(0, 1.08 * np.nanmax(x) or 1), ylim=ax.get_ylim())
         canvas.name_axes(ax, "Leverage", self._conventions.standardized_label, "Residuals vs Leverage")
-        has_distances = fit.rank > 0 and has_deletion_measures(fit)
-        if has_distances:
-            contours.cook_contours(ax, self.cook_levels, fit.rank)
-        return self._label(ax, x, y, self.cases.cooks_distance if has_distances else y)
+        if fit.rank > 0 and has_deletion_measures(fit):
+            leverage_contours.cook_contours(ax, self.cook_levels, fit.rank)
+            self._label(ax, x, y, by=self.cases.cooks_distance)
+        else:
+            self._label(ax, x, y, by=y)
 
-    def _factor_levels(self, ax: Axes, factors: dict[str, Positions]) -> None:
-        """In a balanced design the leverages say nothing, so each cell gets a place instead."""
-        x, cells = np.zeros(len(self.names)), 1.0
+    def _residuals_vs_factor_levels(self, ax: Axes, factors: dict[str, Positions]) -> None:
+        """Draw panel 5 for a balanced design. Its leverages say nothing, so each cell gets a position."""
+        x = np.zeros(len(self.names))  # the cell of each case, from 0; the first factor varies slowest
+        n_cells = 1.0
         for factor in factors.values():
-            x, cells = x * len(factor.levels) + factor.x - 1, cells * len(factor.levels)
-        self._scatter(ax, x, self._standardized)
-        canvas.zero_line(ax)
-        name, first = next(iter(factors.items()))
-        edges = np.linspace(0, cells, len(first.levels) + 1) - 0.5
+            x = x * len(factor.levels) + factor.x - 1
+            n_cells *= len(factor.levels)
+        y = self._standardized
+        self._scatter(ax, x, y)
+
+        first_name, first = next(iter(factors.items()))
+        edges = np.linspace(0, n_cells, len(first.levels) + 1) - 0.5  # between the levels of the first factor
         canvas.name_levels(ax, first.levels, (edges[1:] + edges[:-1]) / 2)
         if len(factors) > 1 and len(edges) < 30:
             ax.vlines(edges[1:-1], 0, 1, transform=ax.get_xaxis_transform(), color=GREY, linewidth=0.5)
         ax.set_xlim(edges[0], edges[-1])
+        x_label = f"Factor Level Combinations, by {first_name}"
         title = "Constant Leverage:\nResiduals vs Factor Levels"
-        canvas.name_axes(
-            ax, f"Factor Level Combinations, by {name}", self._conventions.standardized_label, title
-        )
-        self._label(ax, x, self._standardized, self._standardized)
+        canvas.name_axes(ax, x_label, self._conventions.standardized_label, title)
+        self._label(ax, x, y, by=y)
 
-    def distance_and_leverage(self, ax: Axes) -> None:
-        x, y = self.cases.hat * self.cases.inflation, self.cases.cooks_distance
+    def cooks_distance_vs_leverage(self, ax: Axes) -> None:
+        """Draw panel 6, whose x axis is linear in h / (1 - h)."""
+        x = self.cases.hat * self.cases.inflation
+        y = self.cases.cooks_distance
         canvas.cloud(ax, x, y)
         if self.add_smooth:
-            trend(ax, Positions(x), y, None, "smooth", self._conventions.robust_smooths)
-        right, top = 1.08 * np.nanmax(x) or 1, 1.15 * np.nan_to_num(y).max() or 1
+            draw_trend(ax, Positions(x), y, None, "smooth", self._conventions.robust_smooths)
+        # "or 1" gives an axis some length even if all its values are 0.
+        right = 1.08 * np.nanmax(x) or 1
+        top = 1.15 * np.nan_to_num(y).max() or 1
+        largest_residual = np.nan_to_num(np.abs(self._standardized)).max() or 1
         ax.set(xlim=(0, right), ylim=(0, top))
-        contours.leverage_ticks(ax)
-        contours.residual_contours(
-            ax, np.nan_to_num(np.abs(self._standardized)).max() or 1, self.cases.fit.rank
-        )
+        leverage_contours.leverage_ticks(ax)
+        leverage_contours.residual_contours(ax, largest_residual, self.cases.fit.rank)
         canvas.name_axes(ax, "Leverage h", "Cook's distance", "Cook's dist vs Leverage h/(1 − h)")
-        self._label(ax, x, y, y)
+        self._label(ax, x, y, by=y)
 
 
-_PANELS = (
-    _Panels.residuals,
-    _Panels.quantiles,
-    _Panels.scale,
-    _Panels.distances,
-    _Panels.leverage,
-    _Panels.distance_and_leverage,
-)
+def _ppoints(y: Floats) -> Floats:
+    """Return R's `ppoints`: increasing probabilities, one for each y that is not NaN."""
+    n = int(np.count_nonzero(~np.isnan(y)))
+    offset = 3 / 8 if n <= 10 else 1 / 2
+    return (np.arange(1, n + 1) - offset) / (n + 1 - 2 * offset)
+
+
+def _matched_by_rank(quantiles: Floats, y: Floats) -> Floats:
+    """Return for each y the quantile of the same rank; NaN where y is NaN."""
+    x = np.full(len(y), np.nan)
+    order = np.argsort(y, kind="stable")  # NaN sorts last
+    x[order[: len(quantiles)]] = quantiles
+    return x
 
 
 def _factors(cases: CaseDiagnostics) -> dict[str, Positions]:
-    spec, values = cases.fit.spec, cases.fit.frame.values
+    """Return each factor of the model by name, with the level of each case."""
+    spec = cases.fit.spec
+    values = cases.fit.frame.values
     nodes = [spec.terms.variables[i] for i, shape in spec.shapes.items() if shape.is_factor]
     return {key_of(node): Positions.of(take(values[node.text], cases.rows), node.text) for node in nodes}

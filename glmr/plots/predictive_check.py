@@ -10,59 +10,28 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.diagnostics.responses import responses
-from glmr.display import progress_bar
-from glmr.errors import GlmrError, check_count, check_number, choose, warn
+from glmr.errors import GlmrError, choose
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Seed
 from glmr.fit.draws import simulated_response
 from glmr.fit.leverage import Cases
 from glmr.fit.responses import Responses
-from glmr.inference.prediction.simulate import random_generator
+from glmr.plots.common.envelope import LEVEL, NSIM, Simulation
+from glmr.plots.common.response_labels import response_label
 from glmr.plots.drawing import canvas
-from glmr.plots.drawing.positions import response_label
 from glmr.plots.observed import Bins
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    Compared = tuple[Axes, tuple[canvas.Handle, canvas.Handle]]  # with the marks of the data and of the draws
+    Comparison = tuple[
+        Axes, canvas.Handle, canvas.Handle
+    ]  # with the marks of the data and of the simulations
 
-NSIM, LEVEL = 99, 0.95
-_FEWEST_BINS, _MOST_BINS = 5, 25
+_FEWEST_BINS = 5
+_MOST_BINS = 25
 
-Draw = Callable[[], Floats]  # a response for each case
-
-
-class Simulation:
-    """Repeat a random summary of the data, and find its middle and its likely range."""
-
-    def __init__(self, nsim: object, level: object, seed: Seed | None) -> None:
-        self.count, self.level = check_count("nsim", nsim), check_number("level", level, 0, 1)
-        self.generator = random_generator(seed)
-
-    def limits(self, draw: Callable[[], Floats | None]) -> Floats:
-        """The lower limits, medians and upper limits. A draw of None is a failure, and is left out."""
-        draws = []
-        with progress_bar(self.count, "Simulating") as bar:
-            for _ in range(self.count):
-                if (values := draw()) is not None:
-                    draws.append(values)
-                bar.update()
-        if not draws:
-            raise GlmrError(
-                "The model could not be refitted to any simulated response. Leave out the envelope."
-            )
-        if failures := self.count - len(draws):
-            warn(
-                f"The refit failed for {failures} of the {self.count} simulated responses, which the envelope leaves out."
-            )
-        # With this rule one more draw falls between the limits with the stated chance.
-        return np.quantile(draws, [(1 - self.level) / 2, 0.5, (1 + self.level) / 2], axis=0, method="weibull")
-
-    @property
-    def name(self) -> str:
-        covered = min(self.level, (self.count - 1) / (self.count + 1))  # few draws cannot reach a high level
-        return f"Simulated, {100 * covered:.3g}% pointwise"
+Sampler = Callable[[], Floats]  # draws a response for each case
 
 
 def predictive_check(
@@ -91,117 +60,158 @@ def predictive_check(
     >>> predictive_check(glm("Species ~ log(Area)", poisson, data("gala")), seed=1).get_ylabel()
     'Observed Species'
     """
-    fit, simulation = check_fit(m, "predictive_check"), Simulation(nsim, level, seed)
+    fit = check_fit(m, "predictive_check")
+    simulation = Simulation(nsim, level, seed)
     cases = responses(fit, "predictive_check")
     independent = choose("design", design, ("observed", "independent")) == "independent"
-    draw = _drawer(cases, independent, simulation.generator)
-    predictions = fit.mean(
-        [basis.eta(fit.estimates.values)[cases.cases] for basis in fit.predictors(fit.frame).values()]
-    )
-    binary, whole = np.isin(cases.y, (0, 1)).all(), (cases.y == np.rint(cases.y)).all()
-    default = (
-        "histogram" if whole and np.ptp(cases.y) <= np.clip(np.sqrt(len(cases.y)), 10, 19) else "quantiles"
-    )
-    if binary and np.ptp(predictions) > 0 and not independent:
-        default = "bins"
-    kind = choose("kind", default if kind is None else kind, ("quantiles", "histogram", "bins"))
+    draw = _sampler(cases, independent, simulation.generator)
+    # Unlike `cases.means`, these leave out any random effects.
+    etas = [basis.eta(fit.estimates.values)[cases.cases] for basis in fit.predictors(fit.frame).values()]
+    predictions = fit.mean(etas)
+    if kind is None:
+        kind = _default_kind(cases.y, predictions, independent)
+    kind = choose("kind", kind, ("quantiles", "histogram", "bins"))
     if kind == "bins" and independent:
         raise GlmrError('kind="bins" keeps each row with its prediction, so it needs design="observed".')
+
     if kind == "bins":
-        target, handles = _compare_bins(ax, cases, predictions, simulation, draw)
+        target, observed, simulated = _compare_bins(ax, cases, predictions, simulation, draw)
+    elif kind == "quantiles":
+        target, observed, simulated = _compare_quantiles(ax, cases, simulation, draw)
     else:
-        target, handles = (_compare_quantiles if kind == "quantiles" else _compare_counts)(
-            ax, cases, simulation, draw
-        )
-        canvas.caption(target, ["Even a poor fit matches the totals of 0s and 1s."] * bool(binary))
-    canvas.legend(
-        target,
-        list(zip(handles, ("Observed", simulation.name), strict=True)),
-        loc="upper left" if kind == "bins" else "best",
-    )
+        target, observed, simulated = _compare_histograms(ax, cases, simulation, draw)
+    if kind != "bins" and _are_zeros_and_ones(cases.y):
+        canvas.caption(target, ["Even a poor fit matches the totals of 0s and 1s."])
+    location = "upper left" if kind == "bins" else "best"
+    canvas.legend(target, [(observed, "Observed"), (simulated, simulation.legend_label)], loc=location)
     return target
 
 
-def _drawer(cases: Responses, independent: bool, generator: np.random.Generator) -> Draw:
-    """The draws are on the scale of the responses, where `simulate` gives a cbind response's successes."""
+def _are_zeros_and_ones(y: Floats) -> bool:
+    return bool(np.isin(y, (0, 1)).all())
+
+
+def _are_whole(y: Floats) -> bool:
+    return bool((y == np.rint(y)).all())
+
+
+def _default_kind(y: Floats, predictions: Floats, independent: bool) -> str:
+    """Return the kind of comparison that suits these responses."""
+    if _are_zeros_and_ones(y) and np.ptp(predictions) > 0 and not independent:
+        return "bins"
+    widest_histogram = np.clip(np.sqrt(len(y)), 10, 19)
+    if _are_whole(y) and np.ptp(y) <= widest_histogram:
+        return "histogram"
+    return "quantiles"
+
+
+def _sampler(cases: Responses, independent: bool, generator: np.random.Generator) -> Sampler:
+    """Return a function that draws a response for each case, on the scale of `cases.y`."""
     if independent:
-        own = Cases(cases.fit, 'predictive_check with design="independent"')
-        return lambda: simulated_response(_with_independent_columns(own, generator), generator)[cases.cases]
-    simulator, sizes = cases.fit.response_distribution.simulator("predictive_check"), cases.group_sizes
-    return lambda: simulator.draw(generator)[cases.cases] / (1 if sizes is None else sizes)
+        glm_cases = Cases(cases.fit, 'predictive_check with design="independent"')
+
+        def draw_with_new_columns() -> Floats:
+            resampled = _with_independent_columns(glm_cases, generator)
+            return simulated_response(resampled, generator)[cases.cases]
+
+        return draw_with_new_columns
+
+    simulator = cases.fit.response_distribution.simulator("predictive_check")
+    # For a cbind response the simulator gives the successes, where `cases.y` has proportions.
+    trials = 1 if cases.group_sizes is None else cases.group_sizes
+    return lambda: simulator.draw(generator)[cases.cases] / trials
 
 
 def _with_independent_columns(cases: Cases, generator: np.random.Generator) -> Cases:
-    """The fit with the η of a resampled X. Each row keeps its own weight and offset."""
-    rows = cases.state.rows
-    shift = np.zeros(len(rows.y))
-    for column in np.flatnonzero(cases.state.beta).tolist():
-        part = rows.design.select([column]).times(cases.state.beta[[column]])[cases.rows]
-        shift[cases.rows] += generator.choice(part, len(part)) - part
-    if not cases.state.family.kernel.margin((cases.state.eta + shift)[cases.rows]) > 0:
+    """Return the cases with the η of an X whose columns are each resampled.
+
+    Each row keeps its own weight and offset. The change in η is added to that offset.
+    """
+    state = cases.state
+    rows = state.rows
+    eta_change = np.zeros(len(rows.y))
+    for column in np.flatnonzero(state.beta).tolist():
+        contribution = rows.design.select([column]).times(state.beta[[column]])[cases.rows]
+        eta_change[cases.rows] += generator.choice(contribution, len(contribution)) - contribution
+    if not state.family.kernel.margin((state.eta + eta_change)[cases.rows]) > 0:
         raise GlmrError(
-            f"Drawing the columns of X independently gives means that the {cases.state.family.family} family with the "
-            f'{cases.state.family.link} link does not allow. Use design="observed".'
+            f"Drawing the columns of X independently gives means that the {state.family.family} family with the "
+            f'{state.family.link} link does not allow. Use design="observed".'
         )
-    shifted = replace(rows, offset=shift if rows.offset is None else rows.offset + shift)
-    return Cases(cases.fit, "predictive_check", replace(cases.state, kept_rows=shifted))
+    offset = eta_change if rows.offset is None else rows.offset + eta_change
+    return Cases(cases.fit, "predictive_check", replace(state, kept_rows=replace(rows, offset=offset)))
 
 
-def _compare_quantiles(ax: Axes | None, cases: Responses, simulation: Simulation, draw: Draw) -> Compared:
-    ranks, name = canvas.thinned_quantiles(len(cases.y)), response_label(cases.fit)
-    low, middle, high = simulation.limits(lambda: np.sort(draw())[ranks])
+def _compare_quantiles(
+    ax: Axes | None, cases: Responses, simulation: Simulation, draw: Sampler
+) -> Comparison:
+    """Draw the sorted responses against the median of the sorted simulations."""
+    ranks = canvas.thinned_quantiles(len(cases.y))
+    name = response_label(cases.fit)
+    low, median, high = simulation.limits(lambda: np.sort(draw())[ranks])
     ax = canvas.single(ax)
-    dots, band = canvas.points(ax, middle, np.sort(cases.y)[ranks]), canvas.band(ax, middle, low, high)
-    dots.set_zorder(2.8)
-    line = canvas.curve(ax, middle, middle, "reference", linewidth=1)
+    points = canvas.points(ax, median, np.sort(cases.y)[ranks])
+    points.set_zorder(2.8)
+    band = canvas.band(ax, median, low, high)
+    line = canvas.curve(ax, median, median, "reference", linewidth=1)
     canvas.name_axes(ax, f"Simulated {name}, by rank", f"Observed {name}")
-    return ax, (dots, (band, line))
+    return ax, points, (band, line)
 
 
 def _compare_bins(
-    ax: Axes | None, cases: Responses, predictions: Floats, simulation: Simulation, draw: Draw
-) -> Compared:
-    size = max(cases.weights.sum() * cases.are_proportions, len(cases.y))
-    bins = Bins(predictions, cases.weights, int(np.clip(np.sqrt(size) / 2, _FEWEST_BINS, _MOST_BINS)))
-    x, (low, middle, high) = bins.means(predictions), simulation.limits(lambda: bins.means(draw()))
+    ax: Axes | None, cases: Responses, predictions: Floats, simulation: Simulation, draw: Sampler
+) -> Comparison:
+    """Draw the observed and the simulated mean response, in bins of the prediction."""
+    sample_size = len(cases.y)
+    if cases.are_proportions:
+        sample_size = max(cases.weights.sum(), sample_size)
+    n_bins = int(np.clip(np.sqrt(sample_size) / 2, _FEWEST_BINS, _MOST_BINS))
+    bins = Bins(predictions, cases.weights, n_bins)
+    x = bins.means(predictions)
+    low, median, high = simulation.limits(lambda: bins.means(draw()))
     ax = canvas.single(ax)
     ax.vlines(x, low, high, color=canvas.RED, alpha=0.5, linewidth=3, gid="band")
-    line = canvas.curve(ax, x, middle, "simulated", linewidth=1)
-    dots = canvas.points(ax, x, bins.means(cases.y))
-    dots.set(alpha=1, zorder=3.5)
+    line = canvas.curve(ax, x, median, "simulated", linewidth=1)
+    points = canvas.points(ax, x, bins.means(cases.y))
+    points.set(alpha=1, zorder=3.5)
     canvas.name_axes(ax, "Predicted mean, in bins", response_label(cases.fit))
-    return ax, (dots, line)
+    return ax, points, line
 
 
-def _compare_counts(ax: Axes | None, cases: Responses, simulation: Simulation, draw: Draw) -> Compared:
-    whole = bool((cases.y == np.rint(cases.y)).all())
-    edges = _bin_edges(cases.y, draw(), whole)
-    centres, (low, middle, high) = (
-        (edges[1:] + edges[:-1]) / 2,
-        simulation.limits(lambda: _counts(draw(), edges)),
-    )
+def _compare_histograms(
+    ax: Axes | None, cases: Responses, simulation: Simulation, draw: Sampler
+) -> Comparison:
+    """Draw the histogram of the responses, with the simulated range of each bar."""
+    whole = _are_whole(cases.y)
+    edges = _histogram_edges(cases.y, draw(), whole)
+    centres = (edges[1:] + edges[:-1]) / 2
+    low, median, high = simulation.limits(lambda: _frequencies(draw(), edges))
     ax = canvas.single(ax)
-    bars = ax.bar(centres, _counts(cases.y, edges), 0.9 * np.diff(edges), color=canvas.BLUE, alpha=0.55)
+    bars = ax.bar(centres, _frequencies(cases.y, edges), 0.9 * np.diff(edges), color=canvas.BLUE, alpha=0.55)
     ax.vlines(centres, low, high, color=canvas.RED, linewidth=1.8, gid="band", zorder=3)
-    dots = canvas.curve(ax, centres, middle, "simulated", marker="o", markersize=5, linestyle="none")
+    points = canvas.curve(ax, centres, median, "simulated", marker="o", markersize=5, linestyle="none")
     ax.margins(y=0.25)  # room for the legend
     if whole:
         canvas.whole_ticks(ax)
     canvas.name_axes(ax, response_label(cases.fit), "Number of cases")
-    return ax, (bars, dots)
+    return ax, bars, points
 
 
-def _bin_edges(y: Floats, simulated: Floats, whole: bool) -> Floats:
-    """Equal bins over the data and one simulation; for counts, each holds as many whole numbers."""
-    low, high = min(y.min(), simulated.min()), max(y.max(), simulated.max())
-    count = int(np.clip(2 * len(y) ** (1 / 3), 10, 40))
+def _histogram_edges(y: Floats, simulated: Floats, whole: bool) -> Floats:
+    """Return the edges of equal bins over the data and one simulation. For counts, the width is whole."""
+    low = min(y.min(), simulated.min())
+    high = max(y.max(), simulated.max())
+    n_bins = int(np.clip(2 * len(y) ** (1 / 3), 10, 40))  # Rice's rule
     if whole:
         low, high = np.rint([low, high])
-        width = 1 if high - low < 20 else np.ceil((high - low + 1) / count)
+        width = 1 if high - low < 20 else np.ceil((high - low + 1) / n_bins)
         return np.arange(low - 0.5, high + width, width)
-    return np.linspace(low, high, count + 1) if high > low else np.array([low - 0.5, low + 0.5])
+    if high > low:
+        return np.linspace(low, high, n_bins + 1)
+    return np.array([low - 0.5, low + 0.5])
 
 
-def _counts(values: Floats, edges: Floats) -> Floats:
-    """How many fall in each bin; the end bins take any that lie beyond them."""
-    return np.bincount(np.searchsorted(edges[1:-1], values, "right"), minlength=len(edges) - 1).astype(float)
+def _frequencies(values: Floats, edges: Floats) -> Floats:
+    """Return how many values fall in each bin. The end bins take any that lie beyond them."""
+    codes = np.searchsorted(edges[1:-1], values, "right")
+    return np.bincount(codes, minlength=len(edges) - 1).astype(float)

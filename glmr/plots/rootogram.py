@@ -13,13 +13,15 @@ from glmr.errors import GlmrError, check_count, choose, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
 from glmr.fit.distribution import Distribution
+from glmr.plots.common.response_labels import count_label
 from glmr.plots.drawing import canvas
-from glmr.plots.drawing.positions import count_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEWEST_BARS, _MOST_BARS, _MOST_CHOSEN_BARS = 10, 30, 200
+_FEWEST_BARS = 10
+_MOST_BARS = 30
+_MOST_CHOSEN_BARS = 200  # if the user gives `max`
 _TAIL = 0.005  # where the counts range widely, this share at each end goes into one bar
 
 
@@ -54,82 +56,111 @@ def rootogram(
     """
     fit = check_fit(m, "rootogram")
     style = choose("style", style, ("hanging", "standing", "suspended"))
-    power = 0.5 if choose("scale", scale, ("sqrt", "raw")) == "sqrt" else 1.0
+    scale = choose("scale", scale, ("sqrt", "raw"))
     cases = responses(fit, "rootogram", newdata, weights, re_form, allow_new_levels)
     if cases.family and cases.family.tails and not cases.family.tails.discrete:
         raise GlmrError(
             f"rootogram needs a model of counts, and this is of the {cases.family.family} family. "
             "Try predictive_check, or halfnorm(qresid(m))."
         )
-    law, repeats = fit.response_distribution.tails(cases, "rootogram"), cases.weights / cases.trials
+    distribution = fit.response_distribution.tails(cases, "rootogram")
+    repeats = cases.weights / cases.trials
     if cases.are_binary and newdata is None:
         warn(
             "A fit to 0s and 1s matches their totals however poor it is. Try binnedplot or calibration_plot."
         )
-    starts, width = _bars(law.y, repeats, None if max is None else check_count("max", max))
-    observed = np.bincount(np.searchsorted(starts[1:], law.y, "right"), repeats, len(starts))
-    expected, variance = _expected(law, repeats, starts)
+    if max is not None:
+        max = check_count("max", max)
+
+    starts, width = _bars(distribution.y, repeats, max)
+    bar_of_case = np.searchsorted(starts[1:], distribution.y, "right")
+    observed = np.bincount(bar_of_case, repeats, len(starts)).astype(float)
+    expected, variance = _expected_frequencies(distribution, repeats, starts)
+    limits = np.maximum(expected + np.outer([-2, 2], np.sqrt(variance)), 0)  # (2, bars)
+
     target = canvas.single(ax)
-    limits = np.maximum(expected + np.outer([-2, 2], np.sqrt(variance)), 0)
-    _draw(target, starts + (width - 1) / 2, width, observed**power, expected**power, limits**power, style)
-    pooled = not cases.are_proportions or starts[-1] + width <= cases.trials.max()
+    centres = starts + (width - 1) / 2
+    if scale == "sqrt":
+        _draw(target, centres, width, np.sqrt(observed), np.sqrt(expected), np.sqrt(limits), style)
+        y_label = "√Frequency"
+    else:
+        _draw(target, centres, width, observed, expected, limits, style)
+        y_label = "Frequency"
     canvas.whole_ticks(target)
-    canvas.name_axes(target, count_label(fit, cases.are_proportions), "√" * (power < 1) + "Frequency")
-    canvas.caption(
-        target,
-        [
-            *[f"Each bar holds {width} counts."] * (width > 1),
-            *[f"The first bar is for {starts[1] - 1:,.0f} or less."] * bool(starts[0]),
-            *[f"The last bar is for {starts[-1]:,.0f} or more."] * bool(pooled),
-            *cases.notes,
-        ],
-    )
+    canvas.name_axes(target, count_label(fit, cases.are_proportions), y_label)
+    notes = []
+    if width > 1:
+        notes.append(f"Each bar holds {width} counts.")
+    if starts[0] != 0:
+        notes.append(f"The first bar is for {starts[1] - 1:,.0f} or less.")
+    if not cases.are_proportions or starts[-1] + width <= cases.trials.max():  # larger counts can occur
+        notes.append(f"The last bar is for {starts[-1]:,.0f} or more.")
+    canvas.caption(target, [*notes, *cases.notes])
     return target
 
 
 def _bars(y: Floats, repeats: Floats, last: int | None) -> tuple[Floats, int]:
-    """The least count of each bar, and their width. The bars at the ends also take what lies beyond."""
+    """Return the least count of each bar, and their width. The bars at the ends also take what lies beyond."""
     if last is not None:
         width = ceil((last + 1) / _MOST_CHOSEN_BARS)
         return np.arange(last % width, last + 1.0, width), width
     if y.max() < _MOST_BARS:
         return np.arange(max(y.max(), 1) + 1), 1
-    order, bars = np.argsort(y), np.clip(2 * np.sqrt(repeats.sum()), _FEWEST_BARS, _MOST_BARS)
-    shares = np.cumsum(repeats[order]) / repeats.sum()
-    low, high = y[order][np.searchsorted(shares, [_TAIL, 1 - _TAIL])]
-    low, high = low * (low > high / 4), max(high, low + 1, _FEWEST_BARS)
-    width = ceil((high - low + 1) / bars)
-    return np.arange(low, high + 1, width), width
+    order = np.argsort(y)
+    cumulative = np.cumsum(repeats[order]) / repeats.sum()
+    low, high = y[order][np.searchsorted(cumulative, [_TAIL, 1 - _TAIL])]
+    start = low if low > high / 4 else 0.0  # from 0, unless that would take much room
+    end = max(high, low + 1, _FEWEST_BARS)
+    n_bars = np.clip(2 * np.sqrt(repeats.sum()), _FEWEST_BARS, _MOST_BARS)
+    width = ceil((end - start + 1) / n_bars)
+    return np.arange(start, end + 1, width), width
 
 
-def _expected(law: Distribution, repeats: Floats, starts: Floats) -> tuple[Floats, Floats]:
-    """The mean and the variance of each bar's frequency."""
-    moments, reached = [], np.ones(len(law.y))
-    for start in (*starts[1:], None):
-        beyond = 0 * reached if start is None else np.exp(law.log_tail(np.full(len(law.y), start - 1), False))
-        chances, reached = np.maximum(reached - beyond, 0), beyond
-        moments.append((repeats @ chances, repeats @ (chances * (1 - chances))))
-    means, variances = np.array(moments).T
+def _expected_frequencies(
+    distribution: Distribution, repeats: Floats, starts: Floats
+) -> tuple[Floats, Floats]:
+    """Return the mean and the variance of each bar's frequency, which is a sum of Bernoulli variables."""
+    n = len(distribution.y)
+    means = np.empty(len(starts))
+    variances = np.empty(len(starts))
+    # For each case, the probability of this bar or a later one, and that of a later one.
+    from_here = np.ones(n)
+    for bar in range(len(starts)):
+        if bar + 1 < len(starts):
+            beyond = np.exp(distribution.log_tail(np.full(n, starts[bar + 1] - 1), False))
+        else:
+            beyond = np.zeros(n)
+        probabilities = np.maximum(from_here - beyond, 0)
+        means[bar] = repeats @ probabilities
+        variances[bar] = repeats @ (probabilities * (1 - probabilities))
+        from_here = beyond
     return means, variances
 
 
 def _draw(
     ax: Axes, x: Floats, width: int, observed: Floats, expected: Floats, limits: Floats, style: str
 ) -> None:
-    heights = expected - observed if style == "suspended" else observed
-    feet = expected - observed if style == "hanging" else np.zeros(len(x))
-    bars = ax.bar(x, heights, 0.9 * width, feet, color=canvas.BLUE, alpha=0.55, gid="observed")
+    """Draw the bars, the band and the expected curve. The frequencies are already on the plot's scale."""
+    suspended = style == "suspended"
+    heights = expected - observed if suspended else observed
+    bottoms = expected - observed if style == "hanging" else np.zeros(len(x))
+    bars = ax.bar(x, heights, 0.9 * width, bottoms, color=canvas.BLUE, alpha=0.55, gid="observed")
     for bar in bars:
-        bar.sticky_edges.y.clear()  # or the lowest foot would touch the frame
-    low, high = limits if style == "standing" else expected - limits[::-1]
+        bar.sticky_edges.y.clear()  # or the lowest bar would touch the frame
+
+    if style == "standing":
+        low, high = limits
+    else:  # the band is for expected - observed
+        high, low = expected - limits
     edges = (x[:, None] + [-width / 2, width / 2]).ravel()
     band = canvas.band(ax, edges, np.repeat(low, 2), np.repeat(high, 2), canvas.GREY)
     band.set_zorder(0.5)
-    ax.update_datalim(
-        [(x[0], ax.dataLim.y1 + 0.3 * ax.dataLim.height * (style == "suspended"))]
-    )  # for the legend
+    if suspended:  # room for the legend
+        ax.update_datalim([(x[0], ax.dataLim.y1 + 0.3 * ax.dataLim.height)])
     ax.axhline(0, color=canvas.ink(ax), linewidth=0.8, gid="zero")
-    entries: list[canvas.Entry] = [(bars, "Expected − observed" if style == "suspended" else "Observed")]
-    if style != "suspended":
-        entries.append((canvas.curve(ax, x, expected, "expected", marker="o", markersize=4), "Expected"))
-    canvas.legend(ax, [*entries, (band, "±2 SD")])
+
+    if suspended:
+        canvas.legend(ax, [(bars, "Expected − observed"), (band, "±2 SD")])
+    else:
+        curve = canvas.curve(ax, x, expected, "expected", marker="o", markersize=4)
+        canvas.legend(ax, [(bars, "Observed"), (curve, "Expected"), (band, "±2 SD")])

@@ -1,9 +1,12 @@
-"""Name the extreme cases, with each label inside the axes and clear of the others."""
+"""Label the extreme cases, with each label inside the axes and clear of the others.
+
+Labels are laid out on the page, in points from the lower left corner of the axes.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,17 +23,30 @@ if TYPE_CHECKING:
 
 Names: TypeAlias = Iterable[object]  # one for each case
 
-# Where a label may go: to the right, the left or neither, and how many half lines up.
-_PLACES = np.array([(0, 1), (0, -1), *((side, up) for side in (1, -1) for up in range(-24, 25))])
-_GAP = 5  # points
+# Where a label may go: to the right (1), the left (-1) or neither, and how many half lines up.
+_ABOVE_OR_BELOW = [(0, 1), (0, -1)]
+_TO_THE_RIGHT = [(1, up) for up in range(-24, 25)]
+_TO_THE_LEFT = [(-1, up) for up in range(-24, 25)]
+_CANDIDATES = np.array(_ABOVE_OR_BELOW + _TO_THE_RIGHT + _TO_THE_LEFT)
+_GAP = 5  # points between a case and its label
+
+
+class _Box(NamedTuple):
+    """The rectangle that a text takes up. Both fields have shape (2,)."""
+
+    centre: Floats
+    half_size: Floats
 
 
 def label_count(argument: str, value: object) -> int:
-    return 0 if value is None else check_count(argument, value, least=0)
+    """Return how many cases the user wants labelled; None means 0."""
+    if value is None:
+        return 0
+    return check_count(argument, value, least=0)
 
 
 def case_names(index: pd.Index, given: Names | None, argument: str) -> pd.Index:
-    """The names that the user gave for the cases, or else the index. A Series is matched by label."""
+    """Return the names that the user gave for the cases, or else the index. A Series is matched by label."""
     if given is None:
         return index
     names = several(aligned(given, index, argument) if isinstance(given, pd.Series) else given)
@@ -39,46 +55,52 @@ def case_names(index: pd.Index, given: Names | None, argument: str) -> pd.Index:
     return pd.Index(names, dtype=object, tupleize_cols=False)
 
 
-def largest(sizes: Floats, count: int) -> Ints:
-    """The positions of the `count` largest, largest first; of equals, the earlier."""
-    known = np.flatnonzero(~np.isnan(sizes))
-    if 0 < count < len(known):
-        known = known[sizes[known] >= np.partition(sizes[known], -count)[-count]]
-    return known[np.argsort(-sizes[known], kind="stable")[:count]]
-
-
 def label_extremes(ax: Axes, x: Floats, y: Floats, sizes: Floats, names: pd.Index, count: int) -> None:
-    """Label the `count` cases of greatest `sizes`. Call it once the limits are set."""
-    chosen = largest(np.where(np.isfinite(x) & np.isfinite(y), sizes, np.nan), count)
+    """Label the `count` cases of greatest `sizes`. Call it once the limits of the axes are set."""
+    drawn = np.isfinite(x) & np.isfinite(y)
+    chosen = _largest(np.where(drawn, sizes, np.nan), count)
     label_points(ax, x, y, chosen, as_text(names[chosen]))
 
 
+def _largest(sizes: Floats, count: int) -> Ints:
+    """Return the indices of the `count` largest values, largest first; of equal values, the earlier first."""
+    indices = np.flatnonzero(~np.isnan(sizes))
+    if 0 < count < len(indices):  # quicker than sorting them all
+        cutoff = np.partition(sizes[indices], -count)[-count]
+        indices = indices[sizes[indices] >= cutoff]
+    order = np.argsort(-sizes[indices], kind="stable")
+    return indices[order[:count]]
+
+
 def label_points(ax: Axes, x: Floats, y: Floats, chosen: Ints, texts: Sequence[str]) -> None:
-    room = size_in_points(ax)
-    ax.get_xlim(), ax.get_ylim()  # settles any pending autoscaling
+    """Write each text near the point whose index is in `chosen`. The earlier ones get the better places."""
+    axes_size = size_in_points(ax)
+    ax.get_xlim()  # asking for the limits settles any pending autoscaling
+    ax.get_ylim()
+    # The marks that labels should keep off, with shape (marks, 2). The chosen cases come first.
+    cases = np.append(chosen, thinned(len(x)))
+    in_data_units = np.vstack([np.column_stack([x[cases], y[cases]]), *_points_on_curves(ax)])
     to_fraction = ax.transData + ax.transAxes.inverted()
-    nearby = np.append(chosen, thinned(len(x)))
-    spots = (
-        to_fraction.transform(np.vstack([np.column_stack([x[nearby], y[nearby]]), *_along_lines(ax)])) * room
-    )
-    taken = [_box_of(ax, artist) for artist in (*ax.texts, ax.get_legend()) if artist]
-    for case, spot, text in zip(chosen, spots, texts, strict=False):
-        words = shortened(text, 24)
-        probe = ax.text(0, 0, words, fontsize="small", **LITERAL)
-        half = _box_of(ax, probe)[1]
-        probe.remove()
-        shift = _best_shift(spot, half, room, taken, spots)
-        taken.append((spot + shift, half))
-        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 3}
+    marks = to_fraction.transform(in_data_units) * axes_size
+    occupied = [_box_of(ax, artist) for artist in (*ax.texts, ax.get_legend()) if artist]
+
+    for case, mark, text in zip(chosen, marks, texts, strict=False):
+        label = shortened(text, 24)
+        half_size = _half_size(ax, label)
+        offset = _best_offset(mark, half_size, axes_size, occupied, marks)
+        occupied.append(_Box(mark + offset, half_size))
+        leader_line = None
+        if abs(offset[1]) > 2.5 * half_size[1]:  # too far to see which point it belongs to
+            leader_line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 3}
         ax.annotate(
-            words,
+            label,
             (x[case], y[case]),
-            tuple(shift),
+            tuple(offset),
             textcoords="offset points",
             ha="center",
             va="center",
             fontsize="small",
-            arrowprops=leader if abs(shift[1]) > 2.5 * half[1] else None,
+            arrowprops=leader_line,
             gid="case",
             in_layout=False,
             zorder=4,
@@ -86,31 +108,45 @@ def label_points(ax: Axes, x: Floats, y: Floats, chosen: Ints, texts: Sequence[s
         )
 
 
-def _along_lines(ax: Axes) -> Iterator[Floats]:
-    """Points along each curve, for labels to keep off."""
+def _points_on_curves(ax: Axes) -> Iterator[Floats]:
+    """Yield points along each curve, in the data's units, with shape (150, 2)."""
     for line in ax.lines:
         if line.get_gid() in ("path", "smooth", "contour", "reference"):
-            corners = np.asarray(line.get_xydata())
-            steps = np.linspace(0, len(corners) - 1, 150)
-            yield np.column_stack([np.interp(steps, np.arange(len(corners)), side) for side in corners.T])
+            x, y = np.asarray(line.get_xydata()).T
+            vertices = np.arange(len(x))
+            steps = np.linspace(0, len(x) - 1, 150)
+            yield np.column_stack([np.interp(steps, vertices, x), np.interp(steps, vertices, y)])
 
 
-def _box_of(ax: Axes, text: Artist) -> tuple[Floats, Floats]:
-    """The centre and half the size of a text, in points from the corner of the axes."""
-    corners = (text.get_window_extent().get_points() - ax.bbox.p0) * 72 / ax.figure.dpi
-    return corners.mean(axis=0), (corners[1] - corners[0]) / 2
+def _box_of(ax: Axes, artist: Artist) -> _Box:
+    corners = (artist.get_window_extent().get_points() - ax.bbox.p0) * 72 / ax.figure.dpi
+    return _Box(corners.mean(axis=0), (corners[1] - corners[0]) / 2)
 
 
-def _best_shift(
-    spot: Floats, half: Floats, room: Floats, taken: list[tuple[Floats, Floats]], spots: Floats
+def _half_size(ax: Axes, label: str) -> Floats:
+    """Return half the width and height of a label, measured by writing it and taking it away again."""
+    trial = ax.text(0, 0, label, fontsize="small", **LITERAL)
+    half_size = _box_of(ax, trial).half_size
+    trial.remove()
+    return half_size
+
+
+def _best_offset(
+    mark: Floats, half_size: Floats, axes_size: Floats, occupied: list[_Box], marks: Floats
 ) -> Floats:
-    """From a case to the centre of its label: beside it if there is room, else some lines up or down."""
-    shifts = _PLACES * (half[0] + _GAP, half[1] + 1)
-    shifts[:, 1] += np.sign(shifts[:, 1]) * (shifts[:, 0] == 0) * _GAP
-    centres = spot + shifts
-    faults = ((centres - half < 1) | (centres + half > room - 1)).any(axis=1).astype(float)
-    for other, size in taken:
-        faults += (np.abs(centres - other) < half + size + 1).all(axis=1)
-    covered = (np.abs(spots - centres[:, None]) < half + 2).all(axis=2).sum(axis=1)
-    best: Floats = shifts[np.argmin(1000 * faults + 9 * np.minimum(covered, 2) + np.abs(shifts[:, 1]))]
+    """Return the step from a case to its label's centre: beside it if there is room, else up or down."""
+    offsets = _CANDIDATES * (half_size[0] + _GAP, half_size[1] + 1)  # (candidates, 2)
+    above_or_below = offsets[:, 0] == 0
+    offsets[above_or_below, 1] += np.sign(offsets[above_or_below, 1]) * _GAP
+    centres = mark + offsets
+
+    outside = (centres - half_size < 1) | (centres + half_size > axes_size - 1)
+    collisions = outside.any(axis=1).astype(float)
+    for box in occupied:
+        overlaps = (np.abs(centres - box.centre) < half_size + box.half_size + 1).all(axis=1)
+        collisions[overlaps] += 1
+    covers = (np.abs(marks - centres[:, None]) < half_size + 2).all(axis=2)  # (candidates, marks)
+    # Worst is to cross the frame or another text. Covering a mark is as bad as standing a line further off.
+    penalty = 1000 * collisions + 9 * np.minimum(covers.sum(axis=1), 2) + np.abs(offsets[:, 1])
+    best: Floats = offsets[np.argmin(penalty)]
     return best

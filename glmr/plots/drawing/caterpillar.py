@@ -1,4 +1,4 @@
-"""Many estimates in a column, each with its interval."""
+"""The caterpillar plot of `dotplot`: many estimates in a column, each with its interval."""
 
 from __future__ import annotations
 
@@ -17,26 +17,30 @@ _LINE_POINTS = 9  # the height that a label needs
 _APART_POINTS = 3  # intervals closer than this would hide the estimates, so they are drawn thin and pale
 
 
-def caterpillar(ax: Axes, labels: Sequence[str], values: Floats, halves: Floats | None) -> None:
-    """The first at the bottom. Where the labels would collide, evenly spread ones are shown."""
-    heights, space = np.arange(1.0, len(values) + 1), canvas.size_in_points(ax)[1]
-    crowded = len(values) * _APART_POINTS > space
+def caterpillar(ax: Axes, labels: Sequence[str], values: Floats, half_widths: Floats | None) -> None:
+    """Draw the values from the bottom up. Where their labels would collide, evenly spread ones are shown."""
+    n = len(values)
+    y = np.arange(1.0, n + 1)
+    height = canvas.size_in_points(ax)[1]
     ax.axvline(0, color=canvas.GREY, linestyle=":", linewidth=1, gid="zero")
-    if halves is not None:
-        shown = canvas.thinned_quantiles(len(values))
+    if half_widths is not None:
+        crowded = n * _APART_POINTS > height
+        shown = canvas.thinned_quantiles(n)
         ax.hlines(
-            heights[shown],
-            (values - halves)[shown],
-            (values + halves)[shown],
+            y[shown],
+            (values - half_widths)[shown],
+            (values + half_widths)[shown],
             color=canvas.PALETTE[5] if crowded else canvas.BLUE,
             linewidth=0.4 if crowded else 1.0,
             gid="intervals",
             zorder=1,
         )
-    canvas.points(ax, values, heights)
-    ax.set_ylim(0.5 - len(values) / 100, len(values) * 1.01 + 0.5)
-    room = max(int(space // _LINE_POINTS), 2)
-    named = canvas.thinned(len(values), room if len(values) <= room else min(room, (len(values) + 1) // 2))
-    ax.set_yticks(
-        heights[named], [canvas.shortened(labels[i], 18) for i in named], fontsize=8, **canvas.LITERAL
-    )
+    canvas.points(ax, values, y)
+    ax.set_ylim(0.5 - n / 100, n * 1.01 + 0.5)
+
+    most_labels = max(int(height // _LINE_POINTS), 2)
+    if n > most_labels:  # then no two neighbours are both labelled
+        most_labels = min(most_labels, (n + 1) // 2)
+    labelled = canvas.thinned(n, most_labels)
+    texts = [canvas.shortened(labels[i], 18) for i in labelled]
+    ax.set_yticks(y[labelled], texts, fontsize=8, **canvas.LITERAL)

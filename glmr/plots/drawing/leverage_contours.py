@@ -1,4 +1,7 @@
-"""The guide lines of the leverage panels. Both follow from Cook's D = r² h / (p (1 - h))."""
+"""The contours in panels 5 and 6 of `plot`.
+
+Both follow from Cook's D = r² h / (p (1 - h)), for a standardized residual r, a leverage h and the rank p.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from glmr.plots.drawing.canvas import GREY
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_VALUE: dict[str, Any] = {"size": "small", "color": GREY, "va": "center", "gid": "level", **canvas.LITERAL}
+_TEXT: dict[str, Any] = {"size": "small", "color": GREY, "va": "center", "gid": "level", **canvas.LITERAL}
 _LINE_HEIGHT = 10  # points
 
 
@@ -24,64 +27,76 @@ def _contour(ax: Axes, x: ArrayLike, y: ArrayLike) -> None:
 
 
 def cook_contours(ax: Axes, levels: Sequence[float], rank: int) -> None:
-    """Curves of equal Cook's distance over residual and leverage, with their values in the right margin."""
-    (low, high), right = ax.get_ylim(), min(ax.get_xlim()[1], 0.999)
-    hat, ends = right * np.linspace(0.01, 1, 200) ** 2, []
+    """Draw curves of equal Cook's distance over residual and leverage, with their values in the margin."""
+    bottom, top = ax.get_ylim()
+    right = min(ax.get_xlim()[1], 0.999)
+    hat = right * np.linspace(0.01, 1, 200) ** 2  # closer near 0, where the curves are steep
+    ends = []  # the height and the level of each curve that reaches the right margin
     for level in levels:
         for sign in (1, -1):
             r = sign * np.sqrt(level * rank * (1 - hat) / hat)
             _contour(ax, hat, r)
-            if low < r[-1] < high:
+            if bottom < r[-1] < top:
                 ends.append((r[-1], level))
     if not ends:
         return
+
     ends.sort()
-    heights = np.array([end for end, _ in ends]) * canvas.size_in_points(ax)[1] / (high - low)
-    for (end, level), nudge in zip(ends, _spaced(heights) - heights, strict=True):
-        ax.annotate(f"{level:g}", (1, end), (3, nudge), ("axes fraction", "data"), "offset points", **_VALUE)
+    heights = np.array([end for end, _ in ends]) * canvas.size_in_points(ax)[1] / (top - bottom)
+    shifts = _moved_apart(heights) - heights
+    for (end, level), shift in zip(ends, shifts, strict=True):
+        ax.annotate(f"{level:g}", (1, end), (3, shift), ("axes fraction", "data"), "offset points", **_TEXT)
     indent = 10 + 5 * max(len(f"{level:g}") for _, level in ends)
-    name: dict[str, Any] = _VALUE | {"gid": None, "rotation": 90}
-    ax.annotate("Cook's distance", (1, 0.5), (indent, 0), "axes fraction", "offset points", **name)
+    style: dict[str, Any] = _TEXT | {"gid": None, "rotation": 90}
+    ax.annotate("Cook's distance", (1, 0.5), (indent, 0), "axes fraction", "offset points", **style)
 
 
-def _spaced(heights: Floats) -> Floats:
-    """Rising heights, moved apart to a line's height: the average of pushing up and pushing down."""
+def _moved_apart(heights: Floats) -> Floats:
+    """Return increasing heights moved at least a line apart: the average of pushing up and pushing down."""
     steps = _LINE_HEIGHT * np.arange(len(heights))
-    slack = heights - steps
-    spaced: Floats = steps + (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
-    return spaced
+    slack = heights - steps  # the heights are far enough apart if this never decreases
+    pushed_up = np.maximum.accumulate(slack)
+    pushed_down = np.minimum.accumulate(slack[::-1])[::-1]
+    moved: Floats = steps + (pushed_up + pushed_down) / 2
+    return moved
 
 
 def residual_contours(ax: Axes, largest: float, rank: int) -> None:
-    """Over Cook's distance and h / (1 - h), residuals of one size r lie on a line of slope r² / p."""
-    corner, room = np.array([ax.get_xlim()[1], ax.get_ylim()[1]]), canvas.size_in_points(ax)
+    """Draw lines of equal |r|, up to `largest`, over Cook's distance and h / (1 - h). The slope is r² / p."""
+    corner = np.array([ax.get_xlim()[1], ax.get_ylim()[1]])
+    axes_size = canvas.size_in_points(ax)
     backing = {"facecolor": ax.get_facecolor(), "edgecolor": "none", "pad": 1}
-    last = np.zeros(2)
-    for size in _round_numbers(largest)[1:]:
-        direction = np.array([1, size**2 / rank])
-        end = direction * (corner / direction).min()
-        spot = 0.95 * end / corner * room
-        if (np.abs(spot - last) > (24, _LINE_HEIGHT + 2)).any() and (
-            spot > 8
-        ).all():  # there is room for its value
-            _contour(ax, [0, end[0]], [0, end[1]])
-            ax.text(
-                0.95 * end[0], 0.95 * end[1], f"{size:g}", ha="center", bbox=backing, zorder=1.5, **_VALUE
-            )
-            last = spot
+    last_label = np.zeros(2)
+    for r in _round_numbers(largest)[1:]:
+        direction = np.array([1, r**2 / rank])
+        x, y = direction * (corner / direction).min()  # where the line leaves the axes
+        label = 0.95 * np.array([x, y]) / corner * axes_size  # in points
+        clear_of_last = (np.abs(label - last_label) > (24, _LINE_HEIGHT + 2)).any()
+        clear_of_frame = (label > 8).all()
+        if clear_of_last and clear_of_frame:
+            _contour(ax, [0, x], [0, y])
+            ax.text(0.95 * x, 0.95 * y, f"{r:g}", ha="center", bbox=backing, zorder=1.5, **_TEXT)
+            last_label = label
 
 
 def leverage_ticks(ax: Axes) -> None:
-    """Mark an axis of h / (1 - h) with round values of h."""
+    """Mark an axis of h / (1 - h) with round values of h, at least a ninth of its length apart."""
     right = ax.get_xlim()[1]
-    marks = [0.0]
-    for mark in (*_round_numbers(right / (1 + right)), 0.9, 0.95, *(1 - 10.0 ** -np.arange(2, 10))):
-        if mark < 1 and marks[-1] / (1 - marks[-1]) + right / 9 < mark / (1 - mark) < right:
-            marks.append(mark)
-    ax.set_xticks([mark / (1 - mark) for mark in marks], [f"{mark:.10g}" for mark in marks])
+    near_one = 1 - 10.0 ** -np.arange(2, 10)  # 0.99, 0.999, ...
+    positions = [0.0]
+    labels = ["0"]
+    for hat in (*_round_numbers(right / (1 + right)), 0.9, 0.95, *near_one):
+        if hat >= 1:
+            continue
+        position = hat / (1 - hat)
+        if positions[-1] + right / 9 < position < right:
+            positions.append(position)
+            labels.append(f"{hat:.10g}")
+    ax.set_xticks(positions, labels)
 
 
 def _round_numbers(top: float) -> Floats:
+    """Return about seven evenly spaced round numbers, from 0 to at least `top`."""
     from matplotlib.ticker import MaxNLocator
 
     return np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, top))
