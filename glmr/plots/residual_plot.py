@@ -57,7 +57,8 @@ def residual_plot(
         "log(Area)", or an array. A column of the data comes before these words.
     type : "deviance" (the default), "pearson", "working", "response", "rstandard", "rstudent" or "quantile";
         "linearized" for the linearized response; or "partial" for the partial residuals and fit of the term
-        named by `against`. For `zeroinfl` and `hurdle` the defaults are "pearson" against "mu".
+        named by `against`. For `zeroinfl` and `hurdle` the defaults are "pearson" against "mu". For a
+        mixed model's "quantile" residuals, η̂ and μ̂ have each row's random effects from the other rows alone.
     absolute : plot their sizes, to check the variance function.
     smooth : add a lowess curve, or for a factor the mean of each level. For 0s and 1s or small counts it
         allows for the residuals that the model expects, as the caption then says.
