@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import Block
 from glmr.fit import Unavailable
 from glmr.fit.glm_state import GlmState
 from glmr.fit.records import Estimates, RowScores, Scores
 from glmr.models.big.last_pass import Sums, last_pass
 from glmr.models.big.model_rows import NoSource
 from glmr.models.glm.fit import GlmFit
+from glmr.models.glm.summary import SummaryLines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +27,7 @@ class BigFit(GlmFit):
     is_profiled = False  # as in R: a profile would take dozens of passes for each coefficient
 
     def _stored(self) -> dict[str, object]:
+        """Return what a pickle holds. The source of the rows is left out, as it may be huge or on another machine."""
         return super()._stored() | {
             "state": replace(self.state, source=NoSource(self.state.solution.n_columns))
         }
@@ -41,32 +42,32 @@ class BigFit(GlmFit):
         return self._sums.log_likelihood
 
     def _estimates(self) -> Estimates:
-        plain, meat = super()._estimates(), self._sums.meat
+        """Return a GLM's estimates; after sandwich=True, with the covariance B meat B', where B B' = (X'WX)⁻¹."""
+        estimates = super()._estimates()
+        meat = self._sums.meat
         if meat is None:
-            return plain
-        root = (
-            plain.cov_factor @ _root_of(meat) / plain.dispersion**0.5
-            if plain.dispersion > 0
-            else plain.cov_factor
-        )
-        return replace(plain, find_cov_factor=lambda: root, model_based=False)
+            return estimates
+        cov_factor = estimates.cov_factor
+        if estimates.dispersion > 0:
+            # A sandwich has no dispersion in it, so this cancels the one that the tools multiply by.
+            cov_factor = cov_factor @ _square_root(meat) / estimates.dispersion**0.5
+        return replace(estimates, find_cov_factor=lambda: cov_factor, model_based=False)
 
     def cautions(self) -> list[str]:
         return [text.replace("use method=", "use glm with method=") for text in super().cautions()]
 
-    def summary_lines(self, dispersion: float, digits: int) -> tuple[list[Block], list[Block]]:
-        lines, ending = super().summary_lines(dispersion, digits)
-        note = (
-            [] if self.estimates.model_based else ["(Standard errors are from the HC0 sandwich covariance)"]
-        )
-        return [*note, *lines], ending
-
     def scores(self, tool_name: str) -> Scores:
         return _SummedScores(self.state, self._sums.meat)
 
+    def summary_lines(self, dispersion: float, digits: int) -> SummaryLines:
+        text_lines = super().summary_lines(dispersion, digits)
+        if not self.estimates.model_based:
+            text_lines.under_coefficients.insert(0, "(Standard errors are from the HC0 sandwich covariance)")
+        return text_lines
+
 
 class _SummedScores(Scores):
-    """Only the plain meat is known. Without sandwich=True even that takes a pass over the data."""
+    """Scores of which only the HC0 meat is known. Without sandwich=True even that takes a pass over the data."""
 
     def __init__(self, state: GlmState, meat: Floats | None) -> None:
         self.cov_factor = state.solution.r_inverse
@@ -88,9 +89,9 @@ class _SummedScores(Scores):
         return meat
 
 
-def _root_of(meat: Floats) -> Floats:
+def _square_root(meat: Floats) -> Floats:
+    """Return a matrix S with S S' = meat, which may be singular. It is NaN if the meat is not finite."""
     if not np.isfinite(meat).all():
         return np.full(meat.shape, np.nan)
-    values, vectors = np.linalg.eigh(meat)
-    root: Floats = vectors * np.sqrt(np.maximum(values, 0))
-    return root
+    eigenvalues, eigenvectors = np.linalg.eigh(meat)
+    return np.asarray(eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)))

@@ -1,6 +1,13 @@
 """Mean bias reduction (Firth 1993; Kosmidis and Firth 2009), for families of known dispersion.
 
-It is IRLS with the working response moved by  x'(X'WX)⁻¹x · μ''(η) / 2μ'(η).
+Maximum likelihood solves the score equations X'W r = 0. Here X is the design, of shape (n, p), W is diagonal
+with the working weights, and r = (y - μ) / μ' holds the working residuals; μ' and μ'' are derivatives in η.
+Firth's estimates, whose bias has no term of order 1/n, solve the p adjusted score equations
+
+    X'W (r + ξ) = 0,   with  ξᵢ = xᵢ'(X'WX)⁻¹xᵢ μ''ᵢ / (2 μ'ᵢ).
+
+So each step is one of IRLS with the working response moved by ξ. For logistic regression the equations are
+Σ (yᵢ - μᵢ + hᵢ (1/2 - μᵢ)) xᵢ = 0, where h is the leverage, and the estimates are finite even under separation.
 """
 
 from __future__ import annotations
@@ -25,40 +32,11 @@ from glmr.families.family import Family
 
 
 class _Estimate(NamedTuple):
-    coefficients: Floats
+    """The fit at one iterate."""
+
+    coefficients: Floats  # shape (p,), for the non-aliased columns
     deviance: float
-    r_factor: Floats
-
-
-def _bend(family: Family, eta: Floats) -> Floats:
-    """μ''/μ', by differences so that it serves every link."""
-    step, mu_eta = family.kernel.difference_step(eta), family.kernel.link.mu_eta
-    return np.asarray(np.log(mu_eta(eta + step) / mu_eta(eta - step)) / (2 * step))
-
-
-def _visit(search: FixedPointProblem, position: Floats) -> Iterate[_Estimate] | None:
-    rows, family, coefficients = search.rows, search.family, search.to_coefficients @ position
-    eta = rows.eta(coefficients)
-    working = family.kernel.working(rows.y, eta)
-    weights, deviance = rows.prior_weights * working.weight, float(rows.prior_weights @ working.deviance)
-    if not (family.kernel.margin(eta) > 0 and np.isfinite(deviance + weights.sum())):
-        return None
-    solved = weighted_least_squares(rows.design, weights, working.residual, 0.0)
-    root = solved.r_inverse
-    shift = squared_row_norms(rows.design, root) * _bend(family, eta) / 2
-    step = solved.coefficients + root @ (root.T @ rows.design.transpose_times(weights * shift))
-    if not np.isfinite(step).all():
-        return None
-    return Iterate(position, search.to_position @ step, _Estimate(coefficients, deviance, solved.r_factor))
-
-
-def _off_the_edges(rows: Rows, family: Family) -> Rows:
-    """Half an event for each coefficient, shared among the rows, makes maximum likelihood finite."""
-    extra = 0.5 * min(rows.n_columns / len(rows.y), 1)
-    if not family.kernel.proportions:
-        return replace(rows, y=rows.y + extra)
-    weights = rows.prior_weights + 2 * extra
-    return replace(rows, y=(rows.prior_weights * rows.y + extra) / weights, weights=weights)
+    r_factor: Floats  # shape (p, p): the triangular R with R'R = X'WX
 
 
 def reduce_bias(
@@ -68,23 +46,78 @@ def reduce_bias(
     start: Floats | None = None,
     watch: Callable[[Iteration], None] = lambda iteration: None,
 ) -> Solution:
-    """Solve the adjusted score equations. By default they set out from a fit to slightly shrunken responses."""
+    """Return the solution of the adjusted score equations.
+
+    Without a valid `start`, the iterations begin at the maximum likelihood fit to slightly shrunken responses.
+    """
     if family.link == "identity" or not rows.n_columns:  # there is no bias to remove
         return fit_source(rows, family, control, start, watch)
-    first = fit_source(_off_the_edges(rows, family), family, Control(), find_separation=False)
+    first = fit_source(_shrink_responses(rows, family), family, Control(), find_separation=False)
+    start_rejected = first.start_rejected
+
     with np.errstate(all="ignore"):
-        search = FixedPointProblem(rows, family, first, watch)
-        visit = partial(_visit, search)
-        given = None if start is None else visit(search.to_position @ search.starting_coefficients(start))
-        here = given or visit(search.to_position @ first.coefficients)
-        if here is None:
+        problem = FixedPointProblem(rows, family, first, watch)
+        evaluate = partial(_adjusted_step, problem)
+        initial = None
+        if start is not None:
+            initial = evaluate(problem.to_position @ problem.starting_coefficients(start))
+            start_rejected = start_rejected or initial is None
+        if initial is None:
+            initial = evaluate(problem.to_position @ first.coefficients)
+        if initial is None:
             raise NoValidFit(
                 f"Bias reduction has no valid start with the {family.link} link. Try another link, or fewer terms."
             )
-        here, converged = find_fixed_point(
-            visit, here, control, lambda at, n: search.record(*at.details[:2], n)
-        )
-    rejected = first.start_rejected or (start is not None and given is None)
-    return replace(
-        search.solution(*here.details, converged), row_summary=summarise_rows(rows), start_rejected=rejected
-    )
+
+        def record(iterate: Iterate[_Estimate], halvings: int) -> None:
+            problem.record(iterate.details.coefficients, iterate.details.deviance, halvings)
+
+        final, converged = find_fixed_point(evaluate, initial, control, record)
+
+    estimate = final.details
+    solution = problem.solution(estimate.coefficients, estimate.deviance, estimate.r_factor, converged)
+    return replace(solution, row_summary=summarise_rows(rows), start_rejected=start_rejected)
+
+
+def _shrink_responses(rows: Rows, family: Family) -> Rows:
+    """Return the rows with half an event added for each coefficient, shared equally among them.
+
+    Proportions get as many failures too. No response is then on an edge, so maximum likelihood is finite.
+    """
+    added = 0.5 * min(rows.n_columns / len(rows.y), 1)
+    if not family.kernel.proportions:
+        return replace(rows, y=rows.y + added)
+    successes = rows.prior_weights * rows.y + added
+    trials = rows.prior_weights + 2 * added
+    return replace(rows, y=successes / trials, weights=trials)
+
+
+def _adjusted_step(problem: FixedPointProblem, position: Floats) -> Iterate[_Estimate] | None:
+    """Return the iterate at `position`, with the step (X'WX)⁻¹ X'W (r + ξ); None if the means are not valid."""
+    rows = problem.rows
+    kernel = problem.family.kernel
+    coefficients = problem.to_coefficients @ position
+    eta = rows.eta(coefficients)
+    working = kernel.working(rows.y, eta)
+    weights = rows.prior_weights * working.weight
+    deviance = float(rows.prior_weights @ working.deviance)
+    if not (kernel.margin(eta) > 0 and np.isfinite(deviance + weights.sum())):
+        return None
+
+    # The ordinary step of IRLS regresses r on X. It also gives (X'WX)⁻¹ = R⁻¹ R⁻ᵀ, which ξ needs.
+    regression = weighted_least_squares(rows.design, weights, working.residual, 0.0)
+    R_inverse = regression.r_inverse
+    xi = squared_row_norms(rows.design, R_inverse) * _link_curvature(problem.family, eta) / 2
+    adjustment = R_inverse @ (R_inverse.T @ rows.design.transpose_times(weights * xi))
+    step = regression.coefficients + adjustment
+    if not np.isfinite(step).all():
+        return None
+    estimate = _Estimate(coefficients, deviance, regression.r_factor)
+    return Iterate(position, problem.to_position @ step, estimate)
+
+
+def _link_curvature(family: Family, eta: Floats) -> Floats:
+    """Return μ''/μ' for each row. It is the derivative of log |μ'|, taken by differences to serve every link."""
+    step = family.kernel.difference_step(eta)
+    mu_eta = family.kernel.link.mu_eta
+    return np.asarray(np.log(mu_eta(eta + step) / mu_eta(eta - step)) / (2 * step))

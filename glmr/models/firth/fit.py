@@ -6,7 +6,6 @@ from functools import cached_property
 from types import MappingProxyType
 
 from glmr.arrays import Floats
-from glmr.display import Block
 from glmr.engine.glm.fitting import Solution, intercept_only
 from glmr.engine.glm.irls import Control
 from glmr.engine.rows import Rows, Source
@@ -15,11 +14,12 @@ from glmr.fit import ModelCall
 from glmr.fit.glm_state import GlmState
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import watching
-from glmr.models.common.estimating_equations import check_counts_family, patient_settings, unsolved
+from glmr.models.common.estimating_equations import check_counts_family, settings_with_maxit, unsolved_message
 from glmr.models.common.prepare import prepare
 from glmr.models.firth.adjusted_scores import reduce_bias
 from glmr.models.glm.estimation import reported_glm
 from glmr.models.glm.fit import GlmFit
+from glmr.models.glm.summary import SummaryLines
 
 _MAXIT = 100  # as in brglm2: these iterations converge more slowly than plain scoring
 
@@ -44,28 +44,30 @@ class BiasReducedFit(GlmFit):
         return self.state.solve(intercept_only(self.state.rows.weighted())).deviance
 
     def cautions(self) -> list[str]:
-        return super().cautions() if self.converged else unsolved(self.state, "Raise maxit or give a start")
+        if not self.converged:
+            return [unsolved_message(self.state, "Raise maxit or give a start")]
+        return super().cautions()
 
-    def summary_lines(self, dispersion: float, digits: int) -> tuple[list[Block], list[Block]]:
-        (*above, iterations, blank), ending = super().summary_lines(dispersion, digits)
-        return [
-            *above,
-            "Type of estimator: AS_mixed (mixed bias-reducing adjusted score equations)",
-            iterations,
-            blank,
-        ], ending
+    def summary_lines(self, dispersion: float, digits: int) -> SummaryLines:
+        text_lines = super().summary_lines(dispersion, digits)
+        # brglm2 names its estimator just above the number of iterations, which a blank line follows.
+        estimator = "Type of estimator: AS_mixed (mixed bias-reducing adjusted score equations)"
+        text_lines.under_coefficients.insert(-2, estimator)
+        return text_lines
 
 
-def _estimator(source: Source, family: Family, control: Control, start: Floats | None) -> Solution:
+def _refit(source: Source, family: Family, control: Control, start: Floats | None) -> Solution:
+    """Return the bias-reduced solution for other columns or another offset, as `GlmState.solve` asks."""
     assert isinstance(source, Rows)
     return reduce_bias(source, family, control._replace(maxit=max(control.maxit, _MAXIT)), start)
 
 
 def fit_bias_reduced(call: ModelCall, caller: Caller | None, family: Family) -> BiasReducedFit:
+    """Return the bias-reduced fit that a recorded call of `glm` describes."""
     check_counts_family(family, 'method="brglmFit"')
-    control, trace = patient_settings(call.arguments, _MAXIT)
+    control, trace = settings_with_maxit(call.arguments, _MAXIT)
     model = prepare(call, caller, family)
     with watching(trace) as watch:
         solution = reduce_bias(model.source, family, control, model.start, watch)
-    state = GlmState(family, control, solution, model.source, model.rows, _estimator)
+    state = GlmState(family, control, solution, model.source, model.rows, _refit)
     return reported_glm(BiasReducedFit(model.call, model.spec, model.observations, state))

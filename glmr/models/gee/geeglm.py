@@ -17,7 +17,7 @@ from glmr.formulas.values.types import Factor
 from glmr.formulas.variables.scope import Caller
 from glmr.inference.covariance.clusters import warn_if_few_clusters
 from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
-from glmr.models.common.estimating_equations import patient_settings
+from glmr.models.common.estimating_equations import settings_with_maxit
 from glmr.models.common.model import reported
 from glmr.models.common.prepare import data_may_come_second, prepare, run
 from glmr.models.gee.clusters import Clusters, find_clusters, warn_if_ids_restart
@@ -116,7 +116,7 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
         as_family(arguments.get("family", gaussian)),
         _structure(arguments.get("corstr", "independence")),
     )
-    (control, trace), scale = patient_settings(arguments, _MAXIT), _fixed_scale(call)
+    (control, trace), scale = settings_with_maxit(arguments, _MAXIT), _fixed_scale(call)
     model = prepare(without_formulas(call, caller), caller, family)
     observations = model.observations
     clusters = find_clusters(observations)

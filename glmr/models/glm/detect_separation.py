@@ -57,13 +57,15 @@ def detect_separation(
         return run("detect_separation", _before_fitting, m, env, **arguments)
     if not isinstance(m, Fit):
         raise GlmrError(f'detect_separation needs a fit, or a formula such as "y ~ x"; got {describe(m)}.')
-    if given := [name for name, value in (arguments | {"env": env}).items() if value is not None]:
+    given = [name for name, value in (arguments | {"env": env}).items() if value is not None]
+    if given:
         raise GlmrError(f"A fit has its own {listing(given, 8)}. Give the fit alone, or a formula instead.")
     state = m.glm_state("detect_separation")
     return find_separation(state.source, state.family, state.solution, m.spec.column_names)
 
 
 def _before_fitting(call: ModelCall, caller: Caller | None) -> Separation:
+    """Return the result for a formula. One iteration is enough to find the aliased columns."""
     family = as_family(call.arguments.get("family", binomial))
     model = prepare(call, caller, family)
     first_step = fit_source(model.source, family, Control(maxit=1), find_separation=False)

@@ -19,7 +19,7 @@ from glmr.models.glm.fit import GlmFit
 SomeGlm = TypeVar("SomeGlm", bound=GlmFit)
 
 
-def maximise(
+def fit_by_irls(
     kind: type[SomeGlm],
     call: ModelCall,
     caller: Caller | None,
@@ -28,18 +28,25 @@ def maximise(
     trace: bool,
     conventions: Conventions = GLM_CONVENTIONS,
 ) -> SomeGlm:
+    """Return the maximum likelihood fit of the call, as an instance of `kind`."""
+    # The formula and the data give the design matrix, the response, the weights and the offset.
     model = prepare(call, caller, family)
-    if model.source.design.small and not trace:  # it ends before a bar would show
+
+    # IRLS finds the coefficients. A small fit ends before a progress bar would show, so it is spared the cost.
+    if model.source.design.small and not trace:
         solution = fit_source(model.source, family, control, model.start)
     else:
         with watching(trace) as watch:
             solution = fit_source(model.source, family, control, model.start, watch)
+
+    # Residuals, standard errors and all else are computed from this state when they are asked for.
     state = GlmState(family, control, solution, model.source, model.rows, conventions=conventions)
-    return reported_glm(kind(model.call, model.spec, model.observations, state))
+    fit = kind(model.call, model.spec, model.observations, state)
+    return reported_glm(fit)
 
 
 def reported_glm(fit: SomeGlm) -> SomeGlm:
-    """The fit, after warning of a start that was not used and of whatever else is unusual."""
+    """Return the fit, after warning of a start that was not used and of whatever else is unusual."""
     starts = [name for name in ("etastart", "start", "mustart") if name in fit.call.arguments]
     if starts and fit.state.solution.start_rejected:
         warn(

@@ -1,4 +1,14 @@
-"""The result of `glm`."""
+"""`GlmFit`, the result of `glm`. The fits of `lm`, `glm_nb`, `glmRob` and `bigglm` are subclasses of it.
+
+A fit holds little: the call, the specification of the design, the observations, and `state`, which is where
+IRLS ended (fit/glm_state.py). Everything else is computed from these when it is asked for.
+
+    Fit               what the tools need of any model          fit/interface.py
+    Model             methods such as `summary` and `predict`   models/common/model.py
+    OnePredictorFit   the mean is g⁻¹(η)                        models/common/one_predictor.py
+    GlmLikeFit        each row's mean, residuals and weights    models/common/one_predictor.py
+    GlmFit            the deviance, likelihood and covariance   here
+"""
 
 from __future__ import annotations
 
@@ -11,7 +21,7 @@ import numpy as np
 
 from glmr.arrays import Floats, Mask
 from glmr.diagnostics.irls_steps import history_table
-from glmr.display import Block, Frame, Matrix, Vector, format_number, shared_index
+from glmr.display import Block, Frame, Matrix, Vector, shared_index
 from glmr.engine.glm import fitting
 from glmr.engine.linear.threads import with_one_blas_thread
 from glmr.families import Family
@@ -32,12 +42,13 @@ from glmr.models.glm.anova import GLM_ANOVA, sequential_deviances
 from glmr.models.glm.profile import glm_intervals
 from glmr.models.glm.refits import refit
 from glmr.models.glm.selection import GlmCriterion
-from glmr.models.glm.summary import GlmSummary
+from glmr.models.glm.summary import GlmSummary, SummaryLines
 
 T = TypeVar("T")
 
-# The share of Σ w η² that a perfect fit leaves in its residuals: rounding, or where the iterations stop.
-_PERFECT_IF_LINEAR, _PERFECT = 1e-29, 1e-18
+# A fit is perfect if Pearson's statistic is at most this share of Σ w η².
+_PERFECT_IF_LINEAR = 1e-29  # least squares leaves only rounding error
+_PERFECT_IF_ITERATED = 1e-18  # iterations stop a little sooner
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +63,8 @@ class GlmFit(GlmLikeFit):
     internals = ("is_profiled", "null_has_intercept", "summary_lines")
     is_profiled: ClassVar[bool] = True  # or else confint gives Wald intervals
 
+    # Attributes for users
+
     @property
     def family(self) -> Family:
         """The error distribution and its link."""
@@ -61,7 +74,13 @@ class GlmFit(GlmLikeFit):
     def coefficients(self) -> Vector:
         """The estimates, with NaN for aliased columns."""
         solution = self.state.solution
-        return Vector(solution.spread(solution.coefficients), index=shared_index(self.spec.column_names))
+        values = solution.spread(solution.coefficients)
+        return Vector(values, index=shared_index(self.spec.column_names))
+
+    @property
+    def rank(self) -> int:
+        """The number of coefficients that are not aliased."""
+        return self.state.solution.rank
 
     @property
     def deviance(self) -> float:
@@ -75,6 +94,7 @@ class GlmFit(GlmLikeFit):
         deviance = fitting.null_deviance(
             state.source, self.family, state.control, self.null_has_intercept, state.solution.row_summary
         )
+        # A submodel cannot fit better. If it does, this fit has missed its maximum, and the user is warned.
         is_submodel = self.spec.terms.intercept or not self.null_has_intercept
         if is_submodel and self.converged and "maximum" not in self.unsupported:
             likelihood_ratio(self, deviance, self.deviance, ["the null model"])  # for its warning
@@ -82,13 +102,16 @@ class GlmFit(GlmLikeFit):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion; NaN where there is no likelihood."""
-        return float("nan") if "likelihood" in self.unsupported else self.likelihood("aic").criterion(2)
+        """Akaike's information criterion; NaN where there is no likelihood."""
+        if "likelihood" in self.unsupported:
+            return float("nan")
+        return self.likelihood("aic").criterion(penalty=2)
 
     @property
     def df_null(self) -> int:
         """The degrees of freedom of the null deviance."""
-        return self.observations.n_cases - self.null_has_intercept
+        null_rank = 1 if self.null_has_intercept else 0
+        return self.observations.n_cases - null_rank
 
     @property
     def iter(self) -> int:
@@ -112,57 +135,65 @@ class GlmFit(GlmLikeFit):
 
     @property
     def working_residuals(self) -> Vector:
-        """(y - μ) dη/dμ."""
+        """The residuals on the scale of the linear predictor, (y - μ) dη/dμ."""
         return self._unpadded(self.state.residuals("working"))
 
     @property
     def working_weights(self) -> Vector:
-        """The weights of the last iteration."""
+        """The weights of the last iteration of IRLS, w (dμ/dη)² / V(μ), where w is the prior weight."""
         return self._unpadded(self.state.weights)
+
+    # The interface for tools, which fit/interface.py describes
 
     @property
     def hints(self) -> Mapping[str, str]:
         return glm_hints(self.family)
-
-    # The interface for tools
 
     @cached_property
     def estimates(self) -> Estimates:
         return self._estimates()
 
     def _estimates(self) -> Estimates:
-        state, solution, perfect = self.state, self.state.solution, False
-        if not state.dispersion_is_known and solution.df_residual and solution.infinite is None:
-            size = float(solution.information.norms_of(solution.coefficients[:, None])[0] ** 2)
-            perfect = solution.pearson <= size * (
-                _PERFECT_IF_LINEAR if self.family.kernel.linear else _PERFECT
-            )
+        """Return the coefficients with their covariance φ (X'WX)⁻¹, where W holds the working weights.
+
+        A subclass with another covariance overrides this.
+        """
+        state = self.state
+        solution = state.solution
         return Estimates(
-            self.spec.column_names,
-            state.beta,
-            solution.non_aliased,
-            solution.information,
-            self.spec.assign,
+            names=self.spec.column_names,
+            values=state.beta,
+            non_aliased=solution.non_aliased,
+            find_cov_factor=solution.information,
+            terms=self.spec.assign,
             dispersion=state.dispersion,
-            df=np.inf if state.dispersion_is_known else solution.df_residual,
+            df=np.inf if state.dispersion_is_known else solution.df_residual,  # z tests, or t tests
             aliases=Aliases.of(solution.aliases, solution.information),
             infinite=solution.infinite,
             regular=state.is_regular,
-            perfect=perfect,
+            perfect=self._is_perfect(),
         )
+
+    def _is_perfect(self) -> bool:
+        """Whether the dispersion was estimated from residuals that are only numerical error."""
+        solution = self.state.solution
+        if self.state.dispersion_is_known or solution.df_residual == 0 or solution.infinite is not None:
+            return False
+        eta_norm = solution.information.norms_of(solution.coefficients[:, None])[0]  # √(β'X'WXβ)
+        share = _PERFECT_IF_LINEAR if self.family.kernel.linear else _PERFECT_IF_ITERATED
+        return solution.pearson <= share * float(eta_norm**2)
 
     def statistics(self) -> dict[str, float]:
-        return (
-            self._first_statistics()
-            | likelihood_statistics(self)
-            | {
-                "deviance": self.deviance,
-                "df_residual": self.df_residual,
-                "nobs": self.observations.n_cases,
-            }
-        )
+        return {
+            **self._against_null_model(),
+            **likelihood_statistics(self),
+            "deviance": self.deviance,
+            "df_residual": self.df_residual,
+            "nobs": self.observations.n_cases,
+        }
 
-    def _first_statistics(self) -> dict[str, float]:
+    def _against_null_model(self) -> dict[str, float]:
+        """Return the figures that compare the fit with the null model. They come first in `glance`."""
         return {"null_deviance": self.null_deviance, "df_null": self.df_null}
 
     def report(self, options: SummaryOptions) -> GlmSummary:
@@ -170,8 +201,11 @@ class GlmFit(GlmLikeFit):
 
     def likelihood(self, tool_name: str) -> Likelihood:
         require(self, "likelihood", tool_name)
-        extra = self.family.extra_parameters if self.state.variance_parameter is None else 1
-        return Likelihood(self._log_likelihood, self.rank + extra)
+        # An estimated dispersion counts as a parameter, and so does the θ of glm_nb.
+        n_variance_parameters = self.family.extra_parameters
+        if self.state.variance_parameter is not None:
+            n_variance_parameters = 1
+        return Likelihood(self._log_likelihood, self.rank + n_variance_parameters)
 
     @cached_property
     def _log_likelihood(self) -> float:
@@ -192,12 +226,8 @@ class GlmFit(GlmLikeFit):
         return self.state.mu
 
     @property
-    def rank(self) -> int:
-        """The number of coefficients that are not aliased."""
-        return self.state.solution.rank
-
-    @property
     def null_has_intercept(self) -> bool:
+        """Whether the null model has an intercept. Without one, its linear predictor is the offset alone."""
         return self.spec.terms.intercept
 
     def _running(self, work: Callable[[], T]) -> T:
@@ -205,28 +235,6 @@ class GlmFit(GlmLikeFit):
 
     def cautions(self) -> list[str]:
         return printing.cautions(self, self.state)
-
-    def _blocks(self) -> list[Block]:
-        return printing.fit_blocks(self, self._figures())
-
-    def _figures(self) -> printing.Figures:
-        return printing.Figures(self.null_deviance, self.df_null, self.aic)
-
-    def summary_lines(self, dispersion: float, digits: int) -> tuple[list[Block], list[Block]]:
-        """The lines under a summary's coefficients, and those after its correlations."""
-        deviances = printing.deviance_blocks(self, self._figures(), digits)
-        return [
-            self._dispersion_line(dispersion),
-            "",
-            *deviances,
-            "",
-            f"Number of Fisher Scoring iterations: {self.iter}",
-            "",
-        ], []
-
-    def _dispersion_line(self, dispersion: float) -> str:
-        value = format_number(dispersion, na="NaN")
-        return f"(Dispersion parameter for {self.family.family} family taken to be {value})"
 
     @property
     def response_distribution(self) -> ResponseDistribution:
@@ -240,3 +248,20 @@ class GlmFit(GlmLikeFit):
 
     def intervals(self, indices: list[int], level: float) -> Matrix:
         return glm_intervals(self, indices, level)
+
+    # Printing
+
+    def _blocks(self) -> list[Block]:
+        return printing.fit_blocks(self)
+
+    def summary_lines(self, dispersion: float, digits: int) -> SummaryLines:
+        """Return the part of the summary's printout that differs among the subclasses."""
+        under_coefficients = [
+            printing.dispersion_line(self.family, dispersion),
+            "",
+            *printing.deviance_blocks(self, digits),
+            "",
+            f"Number of Fisher Scoring iterations: {self.iter}",
+            "",
+        ]
+        return SummaryLines(under_coefficients, ending=[])

@@ -1,4 +1,18 @@
-"""glm()."""
+"""glm(): fit a generalized linear model by maximum likelihood.
+
+The model says that the response yᵢ has mean μᵢ and variance φ V(μᵢ) / wᵢ, and that g(μᵢ) = ηᵢ = xᵢ'β + offsetᵢ
+(Nelder and Wedderburn 1972). The family gives the variance function V and the link g. The wᵢ are the prior
+weights, and φ is the dispersion.
+
+A fit goes through four steps:
+
+1. `glm`, here, records the call, so that it can be printed and `update` can make it again.
+2. models/common/prepare.py turns the formula and the data into a design matrix and a response.
+3. engine/glm/ finds β by iteratively reweighted least squares (IRLS).
+4. The result is a `GlmFit`, in fit.py, which `summary`, `anova`, `predict` and the other tools read.
+
+estimation.py joins steps 2 to 4.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +27,7 @@ from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
 from glmr.models.common.prepare import data_may_come_second, run
 from glmr.models.firth.fit import fit_bias_reduced
-from glmr.models.glm.estimation import maximise
+from glmr.models.glm.estimation import fit_by_irls
 from glmr.models.glm.fit import GlmFit
 
 
@@ -46,13 +60,18 @@ def glm(
         then in attached frames.
     family : a name ("poisson"), a constructor (`binomial`) or a call (`binomial(link="probit")`).
     data : a pandas, polars or Arrow frame, a dict of columns, or the path of a file.
-    weights, offset, subset, etastart, mustart : an array, or R code such as "log(n)" or "Area > 1".
-    na_action : "na.omit" (the default), "na.exclude" or "na.fail".
+    weights : the prior weights; for a binomial proportion, the numbers of trials. Like the other arguments
+        with a value for each row, it is an array, or R code such as "n" or "1 / variance".
+    subset : the rows to fit, such as "Area > 1".
+    na_action : what becomes of rows with missing values. "na.omit", the default, drops them.
+        "na.exclude" drops them too, but gives them NaN in `residuals` and `fitted`. "na.fail" is an error.
     start : the coefficients to start from.
-    contrasts : by factor, a rule such as "contr.sum" or a matrix.
+    etastart, mustart : each row's linear predictor, or its mean, to start from instead.
+    offset : a part of the linear predictor whose coefficient is fixed at 1, such as "log(n)".
+    contrasts : a dict that gives a factor's coding, as a rule such as "contr.sum" or as a matrix.
     method : "glm.fit" for maximum likelihood, or "brglmFit" for Firth's bias reduction, which
         takes up to 100 iterations unless `maxit` is given.
-    control, epsilon, maxit, trace : see `glm_control`.
+    control, epsilon, maxit, trace : when the iterations stop, and whether they print. See `glm_control`.
     env : a dict that replaces your variables, and may hold functions for the formula to call.
 
     >>> bliss = data("bliss")
@@ -68,6 +87,8 @@ def glm(
     Null Deviance:      64.76
     Residual Deviance: 0.3787   AIC: 20.85
     """
+    # `run` records the call and hands it to `fit_glm`. None marks an argument that was left out, which the
+    # printed call leaves out too.
     return run(
         "glm",
         fit_glm,
@@ -90,8 +111,13 @@ def glm(
 
 
 def fit_glm(call: ModelCall, caller: Caller | None) -> GlmFit:
+    """Return the fit that a recorded call describes. `caller` holds the user's variables.
+
+    `update` and `step` come here too, with a changed call.
+    """
     method = choose("method", call.arguments.get("method", "glm.fit"), ["glm.fit", "brglmFit"])
     family = as_family(call.arguments.get("family", gaussian))
     if method == "brglmFit":
         return fit_bias_reduced(call, caller, family)
-    return maximise(GlmFit, call, caller, family, *settings(call.arguments))
+    control, trace = settings(call.arguments)
+    return fit_by_irls(GlmFit, call, caller, family, control, trace)

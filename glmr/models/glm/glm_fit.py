@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from glmr.arrays import Floats
 from glmr.display.numbered import numbered
 from glmr.errors import GlmrError, check_flag
 from glmr.families import gaussian
@@ -20,7 +21,7 @@ from glmr.formulas.variables.columns import as_value
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
 from glmr.models.common.prepare import run
-from glmr.models.glm.estimation import maximise
+from glmr.models.glm.estimation import fit_by_irls
 from glmr.models.glm.fit import GlmFit
 
 
@@ -63,42 +64,72 @@ def glm_fit(
            x1        x2
     -2.323790  1.161895
     """
-    value = as_value(x, "x")
-    matrix = value.values if isinstance(value, Columns) else as_numbers(value, "x")[:, None]
-    names = (
-        list(map(str, x.columns))
-        if isinstance(x, pd.DataFrame)
-        else [f"x{j + 1}" for j in range(matrix.shape[1])]
-    )
-    if len(set(names)) < len(names):
-        raise GlmrError("x has columns with the same name. Rename them.")
-    index = next(
-        (v.index for v in (x, y) if isinstance(v, pd.DataFrame | pd.Series) and len(v) == len(matrix)), None
-    )
-    data = pd.DataFrame(matrix, numbered(len(matrix)) if index is None else index, names, copy=True)
-    response = next(name for name in (f"y{'_' * i}" for i in range(len(names) + 1)) if name not in names)
-    constant = bool((matrix[:, 0] == 1).all())
-    right = " + ".join(["1" if constant else "0", *map(name_text, names[constant:])])
-    given = {"weights": weights, "start": start, "etastart": etastart, "mustart": mustart, "offset": offset}
+    # The columns become a frame and a formula, so that every tool can treat the result like any other fit.
+    X = _as_matrix(x)
+    names = _column_names(x, X.shape[1])
+    data = pd.DataFrame(X, _row_labels(x, y, len(X)), names, copy=True)
+    response = "y"
+    while response in names:
+        response += "_"
+    terms = [name_text(name) for name in names]
+    if (X[:, 0] == 1).all():  # a first column of ones is the intercept
+        terms[0] = "1"
+    else:
+        terms.insert(0, "0")
     return run(
         "glm.fit",
         _fit_matrix,
-        f"{response} ~ {right}",
+        f"{response} ~ {' + '.join(terms)}",
         {response: y},
         family=family,
         data=data,
         na_action="na.fail",
         control=control,
         intercept=None if check_flag("intercept", intercept) else False,
-        **given,
+        weights=weights,
+        start=start,
+        etastart=etastart,
+        mustart=mustart,
+        offset=offset,
         **unless_default(epsilon, maxit, trace),
     )
 
 
+def _as_matrix(x: ArrayLike) -> Floats:
+    """Return `x` with shape (rows, columns). A vector is one column."""
+    value = as_value(x, "x")
+    if isinstance(value, Columns):
+        return value.values
+    return as_numbers(value, "x")[:, None]
+
+
+def _column_names(x: ArrayLike, n_columns: int) -> list[str]:
+    """Return the names of a frame's columns, which must differ, or else x1, x2, and so on."""
+    if not isinstance(x, pd.DataFrame):
+        return [f"x{j + 1}" for j in range(n_columns)]
+    names = [str(name) for name in x.columns]
+    if len(set(names)) < len(names):
+        raise GlmrError("x has columns with the same name. Rename them.")
+    return names
+
+
+def _row_labels(x: ArrayLike, y: ArrayLike, n_rows: int) -> pd.Index:
+    """Return the index of `x` or else of `y`, if either has one, or else the rows' numbers."""
+    for given in (x, y):
+        if isinstance(given, pd.DataFrame | pd.Series) and len(given) == n_rows:
+            return given.index
+    return numbered(n_rows)
+
+
 def _fit_matrix(call: ModelCall, caller: Caller | None) -> MatrixFit:
-    fit = maximise(MatrixFit, call, caller, as_family(call.arguments["family"]), *settings(call.arguments))
-    own = list(call.arguments["data"].columns)
-    plain = {name_text(name): name for name in own}
-    if np.all(call.arguments["data"].iloc[:, 0] == 1):
-        plain["(Intercept)"] = own[0]
-    return replace(fit, spec=replace(fit.spec, column_names=[plain.get(n, n) for n in fit.spec.column_names]))
+    """Return the fit, with its coefficients named as the columns of `x` were, not as the formula has them."""
+    family = as_family(call.arguments["family"])
+    control, trace = settings(call.arguments)
+    fit = fit_by_irls(MatrixFit, call, caller, family, control, trace)
+
+    data = call.arguments["data"]
+    given_names = {name_text(name): name for name in data.columns}
+    if np.all(data.iloc[:, 0] == 1):
+        given_names["(Intercept)"] = data.columns[0]
+    column_names = [given_names.get(name, name) for name in fit.spec.column_names]
+    return replace(fit, spec=replace(fit.spec, column_names=column_names))

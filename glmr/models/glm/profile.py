@@ -21,49 +21,62 @@ _NEARLY_STRAIGHT = 0.03  # the signed roots at Wald's limits miss the critical v
 
 
 def glm_intervals(fit: GlmFit, indices: list[int], level: float) -> Matrix:
+    """Return the confidence limits of these coefficients, with shape (coefficients, 2)."""
     if not fit.is_profiled:
         return wald_intervals(fit, indices, level)
     return profile_intervals(fit, indices, level, partial(GlmProfile, fit))
 
 
 class GlmProfile(Profile):
+    """The profile of the deviance in one coefficient of a GLM."""
+
     def __init__(self, fit: GlmFit, entry: int) -> None:
         super().__init__(fit, entry)
-        self._state = state = fit.state
-        self.has_edges, self.slack = state.family.kernel.bounded, 100 * state.control.epsilon * fit.deviance
+        self._state = fit.state
+        self.has_edges = fit.family.kernel.bounded
+        self.slack = 100 * fit.state.control.epsilon * fit.deviance
 
     def limits(self, level: float) -> list[float]:
         if self._state.family.kernel.linear or self._state.dispersion == 0:  # the profile is a straight line
-            half = t_quantile((1 + level) / 2) * self.error
-            return [self.estimate - half, self.estimate + half]
-        return super().limits(level) if isfinite(self._state.dispersion) else [nan, nan]
+            half_width = t_quantile((1 + level) / 2) * self.error
+            return [self.estimate - half_width, self.estimate + half_width]
+        if not isfinite(self._state.dispersion):
+            return [nan, nan]
+        return super().limits(level)
 
     def from_grid(self, level: float, critical: float) -> list[float]:
         if self._state.solution.boundary:
             return [nan, nan]
-        return (self._state.is_large and _from_wald_limits(self, critical)) or super().from_grid(
-            level, critical
-        )
+        if self._state.is_large:
+            limits = _from_wald_limits(self, critical)
+            if limits is not None:
+                return limits
+        return super().from_grid(level, critical)
 
     def reach(self, probability: float) -> float:
+        """Return the signed root up to which R's grid runs."""
         df = max(self.fit.observations.n_cases - self._state.solution.n_columns, 1)
         return t_quantile(probability, np.inf if self._state.is_classical else df)
 
     def wide_step(self) -> float:
-        """A good part of the estimate, or what moves η by 1."""
+        """Return half the estimate, or the change that moves some η by 1, whichever is larger."""
         largest = self._state.source.reduce(partial(_largest_entry, self.entry), max)
         return max(abs(self.estimate) / 2, 1 / largest)
 
 
 def _largest_entry(column: int, rows: Rows) -> float:
+    """Return the largest absolute value in a column of the design."""
     return float(np.abs(rows.design.select([column]).times(np.ones(1))).max())
 
 
 def _from_wald_limits(profile: Profile, critical: float) -> list[float] | None:
-    """With many rows the profile is nearly straight, and a parabola through two refits finds both limits."""
+    """Return both limits from two refits, at Wald's limits; None if the profile is not nearly straight.
+
+    With many rows it is, and the parabola  shift = slope × z + curvature × z²  in the signed root z describes it.
+    """
     shifts = np.array([-critical, critical]) * profile.error
-    roots = np.array([profile.signed_root(shift) for shift in shifts])
-    if not (np.abs(np.abs(roots) / critical - 1) < _NEARLY_STRAIGHT).all():
+    signed_roots = np.array([profile.signed_root(shift) for shift in shifts])
+    if not (np.abs(np.abs(signed_roots) / critical - 1) < _NEARLY_STRAIGHT).all():
         return None
-    slope, bend = np.linalg.solve(np.column_stack([roots, roots**2]), shifts)
-    return [float(z * slope + z * z * bend) for z in (-critical, critical)]
+    slope, curvature = np.linalg.solve(np.column_stack([signed_roots, signed_roots**2]), shifts)
+    return [float(z * slope + z * z * curvature) for z in (-critical, critical)]

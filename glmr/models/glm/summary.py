@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from glmr.display import Block, vector_blocks, zapsmall
 from glmr.fit import Fit
@@ -10,14 +11,26 @@ from glmr.fit.cautions import caution_blocks
 from glmr.fit.requests import SummaryOptions
 from glmr.reports.summary import Summary, quartile_blocks
 
-# From the dispersion and the digits: the lines under the coefficients, and those after the correlations.
-SummaryLines = Callable[[float, int], tuple[list[Block], list[Block]]]
-
 _FEW_RESIDUALS = 5  # up to this many degrees of freedom, R lists the residuals themselves
-_OF_THE_FIT = (
-    *("deviance", "null_deviance", "df_residual", "df_null", "aic", "iter"),
-    *("theta", "theta_se", "robustness_weights"),  # only some estimators have these
+_FIT_ATTRIBUTES = (
+    "deviance",
+    "null_deviance",
+    "df_residual",
+    "df_null",
+    "aic",
+    "iter",
+    # Only some estimators have these.
+    "theta",
+    "theta_se",
+    "robustness_weights",
 )
+
+
+class SummaryLines(NamedTuple):
+    """The lines of a summary that each estimator writes for itself."""
+
+    under_coefficients: list[Block]
+    ending: list[Block]  # after the correlations of the coefficients, if those are shown
 
 
 class GlmSummary(Summary):
@@ -30,37 +43,52 @@ class GlmSummary(Summary):
     aic: float
     iter: int
 
-    def __init__(self, fit: Fit, options: SummaryOptions, lines: SummaryLines) -> None:
+    def __init__(
+        self, fit: Fit, options: SummaryOptions, summary_lines: Callable[[float, int], SummaryLines]
+    ) -> None:
+        """`summary_lines` is called at printing, with the dispersion and the number of digits."""
         super().__init__(fit, options)
-        self._lines = lines
+        self._summary_lines = summary_lines
         if options.show_residuals:
             _ = fit.observations  # refuses now, not at printing, if the rows were not kept
 
     def __getattr__(self, name: str) -> object:
-        if name not in _OF_THE_FIT:
+        if name not in _FIT_ATTRIBUTES:
             return object.__getattribute__(self, name)
         return getattr(self._fit, name)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *_OF_THE_FIT]
+        return [*super().__dir__(), *_FIT_ATTRIBUTES]
 
     def _blocks(self) -> list[Block]:
         blocks: list[Block] = ["", "Call:", self._fit.call.lines, ""]
         if self._options.show_residuals:
             blocks += ["Deviance Residuals: ", *self._residual_blocks(gap=2, zap_all=True), ""]
-        statistics, ending = self._lines(self.dispersion, self._digits)
-        blocks += [*self._coefficient_blocks(), "", *statistics, *_closed(self._correlation_blocks())]
-        return [*blocks, *ending, *_closed(caution_blocks(self._fit))]
+        own_lines = self._summary_lines(self.dispersion, self._digits)
+        return [
+            *blocks,
+            *self._coefficient_blocks(),
+            "",
+            *own_lines.under_coefficients,
+            *_with_blank_line(self._correlation_blocks()),
+            *own_lines.ending,
+            *_with_blank_line(caution_blocks(self._fit)),
+        ]
 
     def _residual_blocks(self, gap: int, zap_all: bool) -> list[Block]:
-        fit, digits = self._fit, self._digits
-        values = fit.residual_values("deviance")[fit.observations.cases]
+        """Return the quartiles of the deviance residuals, or the residuals themselves if they are few.
+
+        With `zap_all`, a listed residual that is tiny beside the others prints as 0.
+        """
+        fit = self._fit
+        residuals = fit.residual_values("deviance")[fit.observations.cases]
         if fit.df_residual > _FEW_RESIDUALS:
-            return quartile_blocks(values, digits, gap)
-        return vector_blocks(
-            fit.observations.index, zapsmall(values, digits + 1) if zap_all else values, digits, gap
-        )
+            return quartile_blocks(residuals, self._digits, gap)
+        if zap_all:
+            residuals = zapsmall(residuals, self._digits + 1)
+        return vector_blocks(fit.observations.index, residuals, self._digits, gap)
 
 
-def _closed(blocks: list[Block]) -> list[Block]:
+def _with_blank_line(blocks: list[Block]) -> list[Block]:
+    """Return the blocks followed by a blank line, or nothing if there are none."""
     return [*blocks, ""] if blocks else []

@@ -38,17 +38,28 @@ class LmFit(GlmFit):
     def report(self, options: SummaryOptions) -> LinearSummary:
         return LinearSummary(self, options)
 
-    def _first_statistics(self) -> dict[str, float]:
-        report = self.report(SummaryOptions())
-        value, df, df_error = [np.nan] * 3 if report.fstatistic is None else report.fstatistic.tolist()
-        shares = {"r_squared": report.r_squared, "adj_r_squared": report.adj_r_squared, "sigma": report.sigma}
-        return shares | {"statistic": value, "p_value": float(f_tail(value, df, df_error)), "df": df}
-
-    def _blocks(self) -> list[Block]:
-        return ["", "Call:", self.call.lines, "", *coefficient_lines(self), ""]
+    def _against_null_model(self) -> dict[str, float]:
+        """Return R², σ and the F test of all the slopes."""
+        summary = self.report(SummaryOptions())
+        f_test = summary.fstatistic
+        if f_test is None:
+            statistic = df = df_denominator = np.nan
+        else:
+            statistic, df, df_denominator = f_test.tolist()
+        return {
+            "r_squared": summary.r_squared,
+            "adj_r_squared": summary.adj_r_squared,
+            "sigma": summary.sigma,
+            "statistic": statistic,
+            "p_value": float(f_tail(statistic, df, df_denominator)),
+            "df": df,
+        }
 
     def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
         return variance_table(self, test, dispersion)
 
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         return LmCriterion(self, tool_name, options)
+
+    def _blocks(self) -> list[Block]:
+        return ["", "Call:", self.call.lines, "", *coefficient_lines(self), ""]

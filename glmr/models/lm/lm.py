@@ -1,4 +1,4 @@
-"""lm()."""
+"""lm(): fit a linear model by least squares, as a gaussian GLM with the identity link."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.glm_state import Conventions
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.prepare import run
-from glmr.models.glm.estimation import maximise
+from glmr.models.glm.estimation import fit_by_irls
 from glmr.models.lm.fit import LmFit
 
 _CONTROL = Control(alias_tolerance=1e-7)  # R's, which is looser for lm than for glm
@@ -44,15 +44,20 @@ def lm(
     (Intercept)         age
      56.1569294   0.5800308
     """
-    given = {
-        "weights": weights,
-        "subset": subset,
-        "na_action": na_action,
-        "offset": offset,
-        "contrasts": contrasts,
-    }
-    return run("lm", fit_lm, formula, env, data=data, **given)
+    return run(
+        "lm",
+        fit_lm,
+        formula,
+        env,
+        data=data,
+        weights=weights,
+        subset=subset,
+        na_action=na_action,
+        offset=offset,
+        contrasts=contrasts,
+    )
 
 
 def fit_lm(call: ModelCall, caller: Caller | None) -> LmFit:
-    return maximise(LmFit, call, caller, gaussian(), _CONTROL, False, _CONVENTIONS)
+    """Return the fit that a recorded call describes."""
+    return fit_by_irls(LmFit, call, caller, gaussian(), _CONTROL, trace=False, conventions=_CONVENTIONS)

@@ -22,41 +22,52 @@ class LinearSummary(GlmSummary):
         super().__init__(fit, options, fit.summary_lines)
         effects = fit.state.solution.effects
         assert effects is not None
-        self._model_df = fit.rank - fit.spec.terms.intercept
-        self._explained = float(effects[fit.rank - self._model_df :] @ effects[fit.rank - self._model_df :])
+        # The effects are Q'y, where X = QR. Each one's square is the sum of squares that its column adds.
+        first_slope = 1 if fit.spec.terms.intercept else 0
+        self._n_slopes = fit.rank - first_slope
+        self._explained_ss = float(effects[first_slope:] @ effects[first_slope:])
 
     @property
     def r_squared(self) -> float:
-        total = self._explained + self._fit.deviance
-        return 0.0 if not self._model_df else self._explained / total if total else float("nan")
+        """The share of the sum of squares that is explained: about the mean, or about 0 without an intercept."""
+        if self._n_slopes == 0:
+            return 0.0
+        total_ss = self._explained_ss + self._fit.deviance
+        if total_ss == 0:
+            return float("nan")
+        return self._explained_ss / total_ss
 
     @property
     def adj_r_squared(self) -> float:
-        fit = self._fit
-        return 1 - (1 - self.r_squared) * self.df_null / fit.df_residual if fit.df_residual else float("nan")
+        """R², adjusted for the number of coefficients."""
+        df_residual = self._fit.df_residual
+        if df_residual == 0:
+            return float("nan")
+        return 1 - (1 - self.r_squared) * self.df_null / df_residual
 
     @property
     @quiet
     def fstatistic(self) -> Vector | None:
         """The test of all slopes, with its degrees of freedom. With `vcov` it is that covariance's Wald test."""
-        fit, df = self._fit, self._model_df
+        fit = self._fit
+        df = self._n_slopes
         if not df:
             return None
-        value = np.divide(self._explained / df, self.dispersion)
+        value = np.divide(self._explained_ss / df, self.dispersion)
         if self._options.covariance is not None:
             value = wald_statistic(fit, np.arange(fit.rank - df, fit.rank), self._options.covariance) / df
-        return Vector(
-            [value, df, reference_df(fit, self._options.dispersion)], index=["value", "numdf", "dendf"]
-        )
+        df_denominator = reference_df(fit, self._options.dispersion)
+        return Vector([value, df, df_denominator], index=["value", "numdf", "dendf"])
 
     def _blocks(self) -> list[Block]:
-        fit, digits = self._fit, self._digits
-        prior = fit.observations.prior_weights[fit.observations.cases]
-        title = "Weighted Residuals:" if prior.min() < prior.max() else "Residuals:"
-        residuals: list[Block] = [f"ALL {fit.rank} residuals are 0: no residual degrees of freedom!"]
+        fit = self._fit
+        weights = fit.observations.prior_weights[fit.observations.cases]
+        title = "Weighted Residuals:" if weights.min() < weights.max() else "Residuals:"
         if fit.df_residual:
             residuals = self._residual_blocks(gap=1, zap_all=False)
-        sigma = format_number(signif(self.sigma, digits), na="NaN")
+        else:
+            residuals = [f"ALL {fit.rank} residuals are 0: no residual degrees of freedom!"]
+        sigma = format_number(signif(self.sigma, self._digits), na="NaN")
         blocks: list[Block] = [
             "",
             "Call:",
@@ -67,27 +78,32 @@ class LinearSummary(GlmSummary):
             "",
             *self._coefficient_blocks(),
             "",
-        ]
-        blocks += [
             f"Residual standard error: {sigma} on {fit.df_residual} degrees of freedom",
             *missing_blocks(fit),
+            *self._r_squared_blocks(),
         ]
-        blocks += self._explained_blocks()
         correlation = self._correlation_blocks()
-        return [*blocks, *([""] if correlation else []), *correlation, ""]
+        if correlation:
+            blocks += ["", *correlation]
+        return [*blocks, ""]
 
-    def _explained_blocks(self) -> list[Block]:
-        if (test := self.fstatistic) is None:
+    def _r_squared_blocks(self) -> list[Block]:
+        """Return the lines with R² and the F test, which a model without slopes does not have."""
+        f_test = self.fstatistic
+        if f_test is None:
             return []
-        value, numerator, denominator = test.tolist()
-        p_value = float(f_tail(value, numerator, denominator))
-        df = "Inf" if np.isinf(denominator) else int(denominator)
-        r2, adjusted, statistic = (
-            f"{x:.{self._digits}g}".replace("nan", "NaN").replace("inf", "Inf").rjust(self._digits + 1)
-            for x in (self.r_squared, self.adj_r_squared, value)
-        )
+        statistic, df_numerator, df_denominator = f_test.tolist()
+        p_value = float(f_tail(statistic, df_numerator, df_denominator))
+        denominator_text = "Inf" if np.isinf(df_denominator) else int(df_denominator)
         return [
-            f"Multiple R-squared:  {r2},\tAdjusted R-squared:  {adjusted} ",
-            f"F-statistic: {statistic} on {numerator:.0f} and {df} DF,  "
+            f"Multiple R-squared:  {self._formatted(self.r_squared)},\t"
+            f"Adjusted R-squared:  {self._formatted(self.adj_r_squared)} ",
+            f"F-statistic: {self._formatted(statistic)} on {df_numerator:.0f} and {denominator_text} DF,  "
             f"p-value: {format_pvalues([p_value], self._digits)[0]}",
         ]
+
+    def _formatted(self, value: float) -> str:
+        """Return the number as R's `formatC` writes it."""
+        text = f"{value:.{self._digits}g}"
+        text = text.replace("nan", "NaN").replace("inf", "Inf")
+        return text.rjust(self._digits + 1)

@@ -11,6 +11,7 @@ from glmr.display import Block, format_numbers
 from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.inference.selection.criteria import check_by_likelihood
 from glmr.models.glm.fit import GlmFit
+from glmr.models.glm.summary import SummaryLines
 from glmr.models.negative_binomial.anova import NEGATIVE_BINOMIAL_ANOVA
 from glmr.models.negative_binomial.selection import RefittingCriterion
 
@@ -25,21 +26,12 @@ class NegativeBinomialFit(GlmFit):
     presentation = replace(GlmFit.presentation, anova=NEGATIVE_BINOMIAL_ANOVA)
 
     def cautions(self) -> list[str]:
-        limit = (
-            "The counts are not overdispersed: the estimate of theta is infinite, so this is the Poisson fit."
-        )
-        return [*super().cautions(), *[limit] * (self.theta == inf)]
-
-    def summary_lines(self, dispersion: float, digits: int) -> tuple[list[Block], list[Block]]:
-        error = self.theta_se
-        places = max(2 - int(np.floor(np.log10(error))), 0) if error > 0 else 3
-        return super().summary_lines(dispersion, digits)[0], [
-            "",
-            f"              Theta:  {_fixed(self.theta, places)} ",
-            f"          Std. Err.:  {_fixed(error, places)} ",
-            "",
-            f" 2 x log-likelihood:  {_fixed(2 * self._log_likelihood, 3, places)} ",
-        ]
+        messages = super().cautions()
+        if self.theta == inf:
+            messages.append(
+                "The counts are not overdispersed: the estimate of theta is infinite, so this is the Poisson fit."
+            )
+        return messages
 
     def variance_parameters(self) -> dict[str, float]:
         return {"Theta": self.theta}
@@ -50,6 +42,21 @@ class NegativeBinomialFit(GlmFit):
         check_by_likelihood(self, tool_name, options)
         return RefittingCriterion(options)
 
+    def summary_lines(self, dispersion: float, digits: int) -> SummaryLines:
+        # As in MASS, θ gets the decimals that show three digits of its standard error.
+        decimals = 3
+        if self.theta_se > 0:
+            decimals = max(2 - int(np.floor(np.log10(self.theta_se))), 0)
+        ending: list[Block] = [
+            "",
+            f"              Theta:  {_rounded(self.theta, decimals, decimals)} ",
+            f"          Std. Err.:  {_rounded(self.theta_se, decimals, decimals)} ",
+            "",
+            f" 2 x log-likelihood:  {_rounded(2 * self._log_likelihood, 3, decimals or 3)} ",
+        ]
+        return super().summary_lines(dispersion, digits)._replace(ending=ending)
 
-def _fixed(value: float, places: int, least: int = 0) -> str:
-    return format_numbers([round(value, places)], nsmall=min(least or places, 20))[0]
+
+def _rounded(value: float, decimals: int, min_shown: int) -> str:
+    """Return the value rounded to `decimals`, and written with at least `min_shown` of them."""
+    return format_numbers([round(value, decimals)], nsmall=min(min_shown, 20))[0]

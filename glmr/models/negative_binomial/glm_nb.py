@@ -85,17 +85,23 @@ def glm_nb(
 
 
 def _family_at(link: Link, theta: float) -> Family:
-    return poisson(link) if theta == inf else negative_binomial_family(theta, link, estimated=True)
+    """Return the negative binomial family with this θ. Its limit as θ → ∞ is the Poisson family."""
+    if theta == inf:
+        return poisson(link)
+    return negative_binomial_family(theta, link, estimated=True)
 
 
 def fit_negative_binomial(call: ModelCall, caller: Caller | None) -> NegativeBinomialFit:
-    (control, trace), link = settings(call.arguments), as_link(call.arguments.get("link", "log"))
-    guess = call.arguments.get("init_theta")
-    guess = None if guess is None else check_number("init_theta", guess, above=0)
-    model, rounds = (
-        prepare(call, caller, negative_binomial_family(1, link, True, "negative binomial")),
-        count(1),
-    )
+    """Return the fit that a recorded call describes."""
+    control, trace = settings(call.arguments)
+    link = as_link(call.arguments.get("link", "log"))
+    init_theta = call.arguments.get("init_theta")
+    if init_theta is not None:
+        init_theta = check_number("init_theta", init_theta, above=0)
+    # Any θ will do for checking the response.
+    model = prepare(call, caller, negative_binomial_family(1, link, True, "negative binomial"))
+
+    rounds = count(1)
     with progress_bar(description="Estimating theta", unit="round") as bar:
 
         def watch(theta: float, deviance: float) -> None:
@@ -105,15 +111,31 @@ def fit_negative_binomial(call: ModelCall, caller: Caller | None) -> NegativeBin
                     f"Theta({next(rounds)}) = {format_number(theta)}, 2(Ls - Lm) = {format_number(deviance)}"
                 )
 
-        theta, error, solution = fit_theta(
-            model.source, partial(_family_at, link), control, model.start, guess, watch
+        theta, theta_se, solution = fit_theta(
+            model.source, partial(_family_at, link), control, model.start, init_theta, watch
         )
-    found = {"init_theta": format_number(theta, 10), "link": Name(link.name).text}  # MASS adds these
-    # So `update` starts from this θ, which decides the last digits of its estimates.
-    again = {"init_theta": float(found["init_theta"])} if theta < inf else {}
-    call = replace(model.call, arguments=model.call.arguments | again, appended=found)
-    shape = VarianceParameter("theta", theta, error)
+
     state = GlmState(
-        _family_at(link, theta), control, solution, model.source, model.rows, variance_parameter=shape
+        _family_at(link, theta),
+        control,
+        solution,
+        model.source,
+        model.rows,
+        variance_parameter=VarianceParameter("theta", theta, theta_se),
     )
-    return reported_glm(NegativeBinomialFit(call, model.spec, model.observations, state, theta, error))
+    call = _call_with_theta(model.call, theta, link)
+    return reported_glm(NegativeBinomialFit(call, model.spec, model.observations, state, theta, theta_se))
+
+
+def _call_with_theta(call: ModelCall, theta: float, link: Link) -> ModelCall:
+    """Return the call with `init_theta` and `link` added, as MASS adds them.
+
+    So `update` starts from this θ, which decides the last digits of its estimates.
+    """
+    theta_text = format_number(theta, 10)
+    arguments = dict(call.arguments)
+    if theta < inf:
+        arguments["init_theta"] = float(theta_text)
+    return replace(
+        call, arguments=arguments, appended={"init_theta": theta_text, "link": Name(link.name).text}
+    )

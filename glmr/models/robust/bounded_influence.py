@@ -1,12 +1,23 @@
-"""Robust estimators for binomial and Poisson counts. Both solve Σ ψᵢ zᵢ = 0.
+"""Robust estimators for binomial and Poisson counts. With n rows and p coefficients, both solve
 
-Here zᵢ = xᵢ μ'(η) / V(μ), which is xᵢ under the canonical link, and ψᵢ is the residual on the count
-scale, clipped at ±aᵢ and made to have mean zero.
+    Σᵢ ψᵢ zᵢ = 0,   with  zᵢ = xᵢ μ'(ηᵢ) / V(μᵢ)  of shape (p,).
 
-Mqle (Cantoni and Ronchetti 2001) clips at aᵢ = bound × the count's standard deviation, and then
-subtracts the mean. CUBIF (Künsch, Stefanski and Carroll 1989) shifts the residual before clipping,
-at aᵢ = bound / √(zᵢ' B⁻¹ zᵢ), where B is the mean of E[ψ²] z z'. So its aᵢ are unknowns too.
-The covariance is M⁻¹ (nB) M⁻¹, with M = Σ E[ψ (Y - μ)] z z'.
+Under the canonical link zᵢ is xᵢ. Maximum likelihood has ψᵢ = Yᵢ - mᵢ, the count less its mean. Here that
+residual is clipped at limits ±aᵢ by Huber's function, and made to have mean zero, which keeps β consistent.
+
+Mqle (Cantoni and Ronchetti 2001) clips and then subtracts the expectation:
+
+    ψᵢ = clip(Yᵢ - mᵢ, ±aᵢ) - E clip(Yᵢ - mᵢ, ±aᵢ),   aᵢ = bound × sd(Yᵢ).
+
+CUBIF, for conditionally unbiased bounded influence (Künsch, Stefanski and Carroll 1989), clips about the
+centre tᵢ that makes the expectation zero:
+
+    ψᵢ = clip(Yᵢ - tᵢ, ±aᵢ),   aᵢ = bound / √(zᵢ' B⁻¹ zᵢ),   B = Σ E[ψᵢ²] zᵢ zᵢ' / n.
+
+As B depends on the limits, they are unknowns too.
+
+The covariance of β is the sandwich M⁻¹ (nB) M⁻¹, with M = Σ E[ψᵢ (Yᵢ - mᵢ)] zᵢ zᵢ'. B and M have shape (p, p).
+The expectations are in huber_moments.py.
 """
 
 from __future__ import annotations
@@ -29,170 +40,49 @@ from glmr.fit.glm_state import trials_and_repeats
 from glmr.models.robust.huber_moments import Counts, Moments, clipped_moments, unbiased_centre
 
 _NO_LIMIT = 1e100  # clips nothing, yet can be squared
-_QUICK_ITERATIONS = 50  # of plain reweighting, before each iteration solves for the coefficients in full
-_MOST_NEWTON_STEPS, _MOST_BISECTIONS = 50, 40
-_RARELY_UNCLIPPED = 1e-6  # a smaller chance has too few digits to divide by
-_NEWTON_SHARE = 1e-4  # the weight left to clipped rows, so that the equations stay solvable
-_SOLVED = 1e-11  # a root mean square change in η that is near rounding
-_LEVEL = 0.1  # a line search ends where this share of the first slope is left
-_SETTLED = 0.05  # the coefficients' share of a step in which only the limits still move
-_JAMMED = 1e-3  # this near the edge of the valid range, more care does not help
-_COLLAPSE = 1e-6  # limits that fall to this share of their first size are on their way to zero
+_REWEIGHTING_ITERATIONS = 50  # after these, each iteration solves for the coefficients in full
+_MIN_UNCLIPPED = 1e-6  # a smaller probability has too few digits to divide by
+_NEAR_BOUNDARY = 1e-3  # this near the edge of the valid range, Newton's method does not help
+
+# Newton's method at fixed limits
+_MAX_NEWTON_STEPS = 50
+_MAX_BISECTIONS = 40
+_CLIPPED_WEIGHT = (
+    1e-4  # the share of their weight that clipped rows keep, so that the equations stay solvable
+)
+_NEWTON_TOLERANCE = 1e-11  # a root mean square change in η that is near rounding
+_SLOPE_TOLERANCE = 0.1  # a line search ends where this share of the first slope is left
+
+# The signs that CUBIF has no solution
+_COEFFICIENTS_SETTLED = 0.05  # the coefficients' share of a step in which only the limits still move
+_VANISHING_LIMIT = 1e-6  # limits that fall to this share of their first size are on their way to zero
 
 
-class Collapse(Exception):
+class NoCubifSolution(Exception):
     """CUBIF's equation for B has no solution at this bound: B shrinks for ever."""
 
 
 class RobustSolution(NamedTuple):
-    solution: Solution  # its triangle is that of M = Σ E[ψ (Y - μ)] z z'
-    covariance_root: Floats
-    weights: Floats  # each row's part of M
-    robustness: Floats  # the share of each residual that is left after clipping
+    """The estimates, with their covariance and the rows' weights."""
+
+    solution: Solution  # its information matrix is M
+    cov_factor: Floats  # shape (p, p); times its transpose, it is the sandwich covariance
+    weights: Floats  # shape (n,): the diagonal W for which M = X'WX
+    robustness: Floats  # shape (n,): the share of each residual that is left after clipping
 
 
 class _State(NamedTuple):
-    """Each row's part in the equations, at some coefficients and limits."""
+    """Each row's part in the equations, at some coefficients and limits. The arrays after the first have shape (n,)."""
 
     coefficients: Floats
     deviance: float
-    gain: Floats  # z = gain × x
-    deviation: Floats  # the count's standard deviation
-    limit: Floats
+    z_multiplier: Floats  # μ'(η) / V(μ), so that z = z_multiplier × x
+    sd: Floats  # the count's standard deviation
+    limit: Floats  # a
     moments: Moments
     psi: Floats
     robustness: Floats
-    steepness: Floats  # how fast ψ falls with η while it is not clipped, over the gain
-
-
-class _Equations(FixedPointProblem):
-    """For CUBIF a position also holds the logs of the limits, which are found with the coefficients."""
-
-    def __init__(
-        self,
-        rows: Rows,
-        family: Family,
-        first: Solution,
-        watch: Callable[[Iteration], None],
-        bound: float,
-        cubif: bool,
-    ) -> None:
-        super().__init__(rows, family, first, watch)
-        trials, self.repeats = trials_and_repeats(rows, family)
-        self.trials = None if trials is None else np.rint(trials)
-        self.observed = rows.y if trials is None else rows.y * trials
-        self.bound, self.cubif, self.root_n = bound, cubif, len(rows.y) ** 0.5
-
-    def _solve(self, weights: Floats, response: Floats) -> LeastSquaresFit:
-        return weighted_least_squares(self.rows.design, self.repeats * weights, response, 0.0)
-
-    def _log_limits(self, square: Floats, gain: Floats) -> Floats:
-        """The limits that these values of E ψ² call for, as part of a position."""
-        root = self._solve(square * gain * gain / self.repeats.sum(), square).r_inverse
-        limit = self.bound / np.abs(gain) / np.sqrt(squared_row_norms(self.rows.design, root))
-        return np.asarray(np.log(np.minimum(limit, _NO_LIMIT)) / self.root_n)
-
-    def _model(self, eta: Floats) -> tuple[Counts, Floats, float]:
-        working = self.family.kernel.working(self.rows.y, eta)
-        gain = self.family.kernel.link.mu_eta(eta) / self.family.kernel.variance(working.mu)
-        return Counts(working.mu, self.trials), gain, float(self.rows.prior_weights @ working.deviance)
-
-    def origin(self, coefficients: Floats) -> Floats:
-        counts, gain, _ = self._model(self.rows.eta(coefficients))
-        limits = self._log_limits(counts.variance, gain) if self.cubif else np.empty(0)
-        return np.append(self.to_position @ coefficients, limits)
-
-    def _state(self, coefficients: Floats, limit: Floats | None) -> _State | None:
-        """None where the means are not valid. Without `limit` the estimator is Mqle."""
-        eta = self.rows.eta(coefficients)
-        counts, gain, deviance = self._model(eta)
-        if not (self.family.kernel.margin(eta) > 0 and np.isfinite(deviance)):
-            return None
-        deviation = np.sqrt(counts.variance)
-        if limit is None:
-            centre, limit = counts.mean, min(self.bound, _NO_LIMIT) * deviation
-        else:
-            centre = unbiased_centre(counts, limit)
-        moments, residual = clipped_moments(counts, centre, limit), self.observed - centre
-        psi = np.clip(residual, -limit, limit) - (0 if self.cubif else moments.mean)
-        robustness = np.minimum(1, limit / np.abs(residual))
-        steepness = (
-            moments.slope / np.maximum(moments.unclipped, _RARELY_UNCLIPPED)
-            if self.cubif
-            else counts.variance
-        )
-        return _State(coefficients, deviance, gain, deviation, limit, moments, psi, robustness, steepness)
-
-    def _step(self, state: _State, clipped_share: float = 1.0) -> Floats:
-        """Huber's reweighting. As clipped rows lose their share of the weight it turns into Newton's step."""
-        slope = state.steepness * np.where(state.robustness < 1, clipped_share * state.robustness, 1)
-        return self._solve(slope * state.gain**2, state.psi / slope / state.gain).coefficients
-
-    def visit(self, position: Floats, exact: bool = False) -> Iterate[_State] | None:
-        """If `exact`, the coefficients are first solved for in full at the limits that the position holds."""
-        rank = self.first.rank
-        limit = np.exp(position[rank:] * self.root_n) if self.cubif else None
-        state = self._state(self.to_coefficients @ position[:rank], limit)
-        if state is None:
-            return None
-        if exact:
-            state = self._newton(state)
-            position = np.append(self.to_position @ state.coefficients, position[rank:])
-        step = self.to_position @ self._step(state)
-        if self.cubif:
-            step = np.append(step, self._log_limits(state.moments.square, state.gain) - position[rank:])
-        return Iterate(position, step, state) if np.isfinite(step).all() else None
-
-    def _newton(self, state: _State) -> _State:
-        """At fixed limits the equations are the gradient of a function, which line searches can climb."""
-        for _ in range(_MOST_NEWTON_STEPS):
-            step = self._step(state, clipped_share=_NEWTON_SHARE)
-            length = float(np.linalg.norm(self.to_position @ step))
-            if not length > _SOLVED or (better := self._summit(state, step / max(length, 1))) is state:
-                break
-            state = better
-        return state
-
-    def _summit(self, state: _State, step: Floats) -> _State:
-        """The whole step if it is uphill to its end; else bisect until the way is nearly level."""
-        move = self.repeats * self.rows.design.times(step)
-        first_rise, low, high, share, best = move @ (state.psi * state.gain), 0.0, 1.0, 1.0, state
-        for _ in range(_MOST_BISECTIONS):
-            there = self._state(state.coefficients + share * step, state.limit if self.cubif else None)
-            rise = float(move @ (there.psi * there.gain) / first_rise) if there else -np.inf
-            if there and (abs(rise) < _LEVEL or (rise > 0 and share == 1)):
-                return there
-            if there and rise > 0:
-                low, best = share, there
-            else:
-                high = share
-            share = (low + high) / 2
-        return best
-
-    def result(self, state: _State, converged: bool) -> RobustSolution:
-        """The covariance is M⁻¹ Q M⁻¹, with Q the variance of the estimating function."""
-        moments, design, squared_gain = state.moments, self.rows.design, state.gain**2
-        bread = self._solve(moments.slope * squared_gain, moments.slope)
-        root = bread.r_inverse
-        meat = cross_product(design, self.repeats * moments.square * squared_gain, root)
-        if not self.cubif:  # centred on the mean over all the rows, as Cantoni and Ronchetti have it
-            total = root.T @ design.transpose_times(self.repeats * moments.mean * state.gain)
-            meat -= np.outer(total, total) / self.repeats.sum()
-        sizes, axes = np.linalg.eigh(np.nan_to_num(meat))
-        return RobustSolution(
-            self.solution(state.coefficients, state.deviance, bread.r_factor, converged),
-            root @ (axes * np.sqrt(np.maximum(sizes, 0))),
-            self.repeats * moments.slope * squared_gain,
-            state.robustness,
-        )
-
-
-def _collapsing(at: Iterate[_State], floor: Floats) -> bool:
-    state, rank = at.details, len(at.details.coefficients)
-    # Below half a count the equations are free of scale: if every limit is falling, they always will.
-    free_fall = state.limit.max() < 0.5 and at.step[rank:].max() < 0
-    settled = np.linalg.norm(at.step[:rank]) < _SETTLED * at.size
-    return bool((free_fall and settled) or (state.limit < floor * state.deviation).any())
+    psi_slope: Floats  # -dψ/dη while ψ is not clipped, divided by z_multiplier
 
 
 def fit_robust(
@@ -205,28 +95,216 @@ def fit_robust(
     bound: float,
     watch: Callable[[Iteration], None],
 ) -> RobustSolution | None:
-    """Solve from `start`, or else from the fit `first`, whose columns are used. None if the start is invalid."""
+    """Return the solution by CUBIF or else by Mqle; None if the means at the start are not valid.
+
+    `first` is the maximum likelihood fit. It decides which columns are aliased, and is the default start.
+    """
     with np.errstate(all="ignore"):
         equations = _Equations(rows, family, first, watch, bound, cubif)
-        here = equations.visit(equations.origin(equations.starting_coefficients(start)))
-        if here is None:
+        current = equations.evaluate(equations.first_position(equations.starting_coefficients(start)))
+        if current is None:
             return None
-        floor = _COLLAPSE * np.minimum(here.details.limit / here.details.deviation, 1)
+        min_limit_in_sd = _VANISHING_LIMIT * np.minimum(current.details.limit / current.details.sd, 1)
 
-        def record(at: Iterate[_State], halvings: int) -> None:
-            equations.record(at.details.coefficients, at.details.deviance, halvings)
-            if cubif and _collapsing(at, floor):
-                raise Collapse
+        def record(iterate: Iterate[_State], halvings: int) -> None:
+            equations.record(iterate.details.coefficients, iterate.details.deviance, halvings)
+            if cubif and _limits_are_vanishing(iterate, min_limit_in_sd):
+                raise NoCubifSolution
 
-        quick = min(control.maxit, _QUICK_ITERATIONS)
-        here, converged = find_fixed_point(equations.visit, here, control._replace(maxit=quick), record)
-        # With few rows left unclipped the problem is as stiff as least absolute deviations.
-        careful = partial(equations.visit, exact=True)
-        if (
-            not converged
-            and len(equations.history) == quick < control.maxit
-            and not equations.near_boundary(here.details.coefficients, _JAMMED)
-        ):
-            rest = control._replace(maxit=control.maxit - quick)
-            here, converged = find_fixed_point(careful, careful(here.position) or here, rest, record)
-        return equations.result(here.details, converged)
+        reweighting = control._replace(maxit=min(control.maxit, _REWEIGHTING_ITERATIONS))
+        current, converged = find_fixed_point(equations.evaluate, current, reweighting, record)
+
+        # With few rows left unclipped the problem is like least absolute deviations, where reweighting is slow.
+        was_too_slow = not converged and len(equations.history) == reweighting.maxit < control.maxit
+        if was_too_slow and not equations.near_boundary(current.details.coefficients, _NEAR_BOUNDARY):
+            with_newton = partial(equations.evaluate, newton=True)
+            remaining = control._replace(maxit=control.maxit - reweighting.maxit)
+            current = with_newton(current.position) or current
+            current, converged = find_fixed_point(with_newton, current, remaining, record)
+        return equations.result(current.details, converged)
+
+
+def _limits_are_vanishing(iterate: Iterate[_State], min_limit_in_sd: Floats) -> bool:
+    """Whether CUBIF's limits are on their way to zero."""
+    state = iterate.details
+    if (state.limit < min_limit_in_sd * state.sd).any():
+        return True
+    rank = len(state.coefficients)
+    # Below half a count the equations are free of scale: if every limit is falling, they always will.
+    all_falling = state.limit.max() < 0.5 and iterate.step[rank:].max() < 0
+    coefficients_settled = np.linalg.norm(iterate.step[:rank]) < _COEFFICIENTS_SETTLED * iterate.size
+    return bool(all_falling and coefficients_settled)
+
+
+class _Equations(FixedPointProblem):
+    """The estimating equations of either method.
+
+    A position holds the p rescaled coefficients. For CUBIF the n values log(aᵢ) / √n follow, so that a distance
+    among them is a root mean square too.
+    """
+
+    def __init__(
+        self,
+        rows: Rows,
+        family: Family,
+        first: Solution,
+        watch: Callable[[Iteration], None],
+        bound: float,
+        cubif: bool,
+    ) -> None:
+        super().__init__(rows, family, first, watch)
+        trials, self.repeats = trials_and_repeats(rows, family)
+        self.trials = None
+        self.observed = rows.y  # the counts Y
+        if trials is not None:
+            self.trials = np.rint(trials)
+            self.observed = rows.y * trials
+        self.bound = bound
+        self.cubif = cubif
+        self.sqrt_n = len(rows.y) ** 0.5
+
+    def first_position(self, coefficients: Floats) -> Floats:
+        """Return the position of these coefficients. CUBIF's first limits come from the B of unclipped residuals."""
+        position = self.to_position @ coefficients
+        if not self.cubif:
+            return position
+        counts, z_multiplier, _ = self._model_at(self.rows.eta(coefficients))
+        return np.append(position, self._log_limits(counts.variance, z_multiplier))
+
+    def evaluate(self, position: Floats, newton: bool = False) -> Iterate[_State] | None:
+        """Return the iterate at this position, with its step; None if the means are not valid.
+
+        With `newton`, the coefficients are first solved for in full, at the limits that the position holds.
+        """
+        rank = self.first.rank
+        log_limits = position[rank:]
+        limit = np.exp(log_limits * self.sqrt_n) if self.cubif else None
+        state = self._state(self.to_coefficients @ position[:rank], limit)
+        if state is None:
+            return None
+        if newton:
+            state = self._newton(state)
+            position = np.append(self.to_position @ state.coefficients, log_limits)
+        step = self.to_position @ self._reweighting_step(state)
+        if self.cubif:
+            new_log_limits = self._log_limits(state.moments.square, state.z_multiplier)
+            step = np.append(step, new_log_limits - log_limits)
+        if not np.isfinite(step).all():
+            return None
+        return Iterate(position, step, state)
+
+    def result(self, state: _State, converged: bool) -> RobustSolution:
+        """Return the solution at this state, with the covariance M⁻¹ Q M⁻¹. Q is the variance of Σ ψᵢ zᵢ."""
+        moments = state.moments
+        design = self.rows.design
+        squared_multiplier = state.z_multiplier**2
+        # Only M = R'R is wanted of this regression, so any response will do.
+        bread = self._regress(moments.slope * squared_multiplier, moments.slope)
+        R_inverse = bread.r_inverse
+        meat = cross_product(
+            design, self.repeats * moments.square * squared_multiplier, R_inverse
+        )  # R⁻ᵀ Q R⁻¹
+        if not self.cubif:  # centred on the mean over all the rows, as Cantoni and Ronchetti have it
+            total = R_inverse.T @ design.transpose_times(self.repeats * moments.mean * state.z_multiplier)
+            meat -= np.outer(total, total) / self.repeats.sum()
+        eigenvalues, eigenvectors = np.linalg.eigh(np.nan_to_num(meat))
+        return RobustSolution(
+            solution=self.solution(state.coefficients, state.deviance, bread.r_factor, converged),
+            cov_factor=R_inverse @ (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))),
+            weights=self.repeats * moments.slope * squared_multiplier,
+            robustness=state.robustness,
+        )
+
+    def _regress(self, weights: Floats, response: Floats) -> LeastSquaresFit:
+        """Return the weighted regression on X, in which each row counts as often as it is repeated."""
+        return weighted_least_squares(self.rows.design, self.repeats * weights, response, 0.0)
+
+    def _log_limits(self, psi_square: Floats, z_multiplier: Floats) -> Floats:
+        """Return CUBIF's limits for these values of E ψ², in the form that a position holds them."""
+        B_weights = psi_square * z_multiplier * z_multiplier / self.repeats.sum()
+        R_inverse = self._regress(B_weights, psi_square).r_inverse  # B = R'R
+        x_norms = np.sqrt(squared_row_norms(self.rows.design, R_inverse))  # √(x' B⁻¹ x)
+        limit = self.bound / np.abs(z_multiplier) / x_norms
+        return np.asarray(np.log(np.minimum(limit, _NO_LIMIT)) / self.sqrt_n)
+
+    def _model_at(self, eta: Floats) -> tuple[Counts, Floats, float]:
+        """Return the distributions of the counts, each row's μ'(η) / V(μ), and the deviance."""
+        kernel = self.family.kernel
+        working = kernel.working(self.rows.y, eta)
+        z_multiplier = kernel.link.mu_eta(eta) / kernel.variance(working.mu)
+        deviance = float(self.rows.prior_weights @ working.deviance)
+        return Counts(working.mu, self.trials), z_multiplier, deviance
+
+    def _state(self, coefficients: Floats, limit: Floats | None) -> _State | None:
+        """Return the rows' terms; None if the means are not valid. `limit` is CUBIF's, and None for Mqle."""
+        eta = self.rows.eta(coefficients)
+        counts, z_multiplier, deviance = self._model_at(eta)
+        if not (self.family.kernel.margin(eta) > 0 and np.isfinite(deviance)):
+            return None
+        sd = np.sqrt(counts.variance)
+        if limit is None:
+            centre = counts.mean
+            limit = min(self.bound, _NO_LIMIT) * sd
+        else:
+            centre = unbiased_centre(counts, limit)
+        moments = clipped_moments(counts, centre, limit)
+        residual = self.observed - centre
+        psi = np.clip(residual, -limit, limit)
+        if self.cubif:  # the slope is that of the centre, from differentiating E ψ = 0
+            psi_slope = moments.slope / np.maximum(moments.unclipped, _MIN_UNCLIPPED)
+        else:
+            psi -= moments.mean
+            psi_slope = counts.variance
+        robustness = np.minimum(1, limit / np.abs(residual))
+        return _State(coefficients, deviance, z_multiplier, sd, limit, moments, psi, robustness, psi_slope)
+
+    def _reweighting_step(self, state: _State, clipped_weight: float = 1.0) -> Floats:
+        """Return the change in the coefficients by Huber's reweighted least squares.
+
+        `clipped_weight` scales the weights of the clipped rows. As it falls to 0 the step becomes Newton's.
+        """
+        slope = state.psi_slope * np.where(state.robustness < 1, clipped_weight * state.robustness, 1)
+        working_residuals = state.psi / slope / state.z_multiplier
+        return self._regress(slope * state.z_multiplier**2, working_residuals).coefficients
+
+    def _newton(self, state: _State) -> _State:
+        """Return the solution at fixed limits. There Σ ψᵢ zᵢ is the gradient of a function, which is maximised."""
+        for _ in range(_MAX_NEWTON_STEPS):
+            step = self._reweighting_step(state, _CLIPPED_WEIGHT)
+            length = float(np.linalg.norm(self.to_position @ step))
+            if not length > _NEWTON_TOLERANCE:
+                break
+            improved = self._line_search(state, step / max(length, 1))
+            if improved is state:
+                break
+            state = improved
+        return state
+
+    def _line_search(self, state: _State, step: Floats) -> _State:
+        """Return the end of the step if it is uphill all the way, or else a point on it where the slope is small.
+
+        If no uphill point is found, `state` itself comes back.
+        """
+        limit = state.limit if self.cubif else None
+        eta_change = self.repeats * self.rows.design.times(step)
+        first_slope = eta_change @ (state.psi * state.z_multiplier)
+        best = state
+        low = 0.0
+        high = 1.0
+        step_size = 1.0
+        for _ in range(_MAX_BISECTIONS):
+            trial = self._state(state.coefficients + step_size * step, limit)
+            if trial is None:
+                high = step_size
+            else:
+                relative_slope = float(eta_change @ (trial.psi * trial.z_multiplier) / first_slope)
+                is_uphill = relative_slope > 0
+                if abs(relative_slope) < _SLOPE_TOLERANCE or (is_uphill and step_size == 1):
+                    return trial
+                if is_uphill:
+                    low = step_size
+                    best = trial
+                else:
+                    high = step_size
+            step_size = (low + high) / 2
+        return best

@@ -14,12 +14,14 @@ from glmr.arrays import Floats
 from glmr.display import Block, Vector, format_number, vector_blocks
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.records import Estimates
-from glmr.models.common.estimating_equations import unsolved
+from glmr.models.common.estimating_equations import unsolved_message
 from glmr.models.glm.fit import GlmFit
+from glmr.models.glm.printing import dispersion_line
+from glmr.models.glm.summary import SummaryLines
 from glmr.models.robust.anova import ROBUST_ANOVA
 
 _NEARLY_ONE = 0.999
-_MOST_LISTED = 10
+_MAX_LISTED = 10
 _NO_LIKELIHOOD = (
     "a maximum likelihood fit, and glmRob maximises no likelihood. For a robust fit, use the Wald tests of "
     "summary, confint and anova(smaller, larger), and find outliers by m.robustness_weights."
@@ -32,8 +34,8 @@ class RobustFit(GlmFit):
 
     method: str
     bound: float
-    _robustness: Floats
-    _root: Floats
+    _robustness: Floats  # shape (rows,)
+    _cov_factor: Floats  # shape (rank, rank); times its transpose, it is the sandwich covariance
 
     is_profiled = False
     presentation = replace(GlmFit.presentation, wald_tests=("Chisq",), anova=ROBUST_ANOVA)
@@ -52,13 +54,17 @@ class RobustFit(GlmFit):
         return nan
 
     def _estimates(self) -> Estimates:
-        return replace(super()._estimates(), find_cov_factor=lambda: self._root)
+        return replace(super()._estimates(), find_cov_factor=lambda: self._cov_factor)
 
     def row_weights(self) -> Mapping[str, Floats]:
         return {**super().row_weights(), "robustness": self._robustness}
 
     def cautions(self) -> list[str]:
-        return super().cautions() if self.converged else unsolved(self.state, "Raise maxit or bound")
+        if not self.converged:
+            return [unsolved_message(self.state, "Raise maxit or bound")]
+        return super().cautions()
+
+    # Printing
 
     def _size_blocks(self) -> list[Block]:
         return [f"Number of observations: {self.observations.n_cases} ", *missing_blocks(self)]
@@ -76,27 +82,33 @@ class RobustFit(GlmFit):
             *caution_blocks(self),
         ]
 
-    def summary_lines(self, dispersion: float, digits: int) -> tuple[list[Block], list[Block]]:
-        return [
+    def summary_lines(self, dispersion: float, digits: int) -> SummaryLines:
+        bound = format_number(self.bound, digits)
+        under_coefficients = [
             "Robustness weights:",
             *self._weight_blocks(digits),
             "",
             *self._size_blocks(),
-            f"Fitted by method '{self.method}' with bound {format_number(self.bound, digits)}  (in {self.iter} iterations)",
+            f"Fitted by method '{self.method}' with bound {bound}  (in {self.iter} iterations)",
             "",
-            self._dispersion_line(dispersion),
+            dispersion_line(self.family, dispersion),
             "",
-        ], []
+        ]
+        return SummaryLines(under_coefficients, ending=[])
 
     def _weight_blocks(self, digits: int) -> list[Block]:
-        held = self._robustness < _NEARLY_ONE
-        weights, whole = self._robustness[held], self.observations.n_cases - held.sum()
+        """Return the robustness weights that are below 1: a list of a few, or a summary of many."""
+        downweighted = self._robustness < _NEARLY_ONE
+        weights = self._robustness[downweighted]
+        n_ones = self.observations.n_cases - len(weights)
         if not len(weights):
-            return [f" All {whole} weights are ~= 1."]
-        opening = f" {whole} weight{' is' if whole == 1 else 's are'} ~= 1. The remaining {len(weights)}"
-        if len(weights) <= _MOST_LISTED:
+            return [f" All {n_ones} weights are ~= 1."]
+        weights_are = "weight is" if n_ones == 1 else "weights are"
+        opening = f" {n_ones} {weights_are} ~= 1. The remaining {len(weights)}"
+        if len(weights) <= _MAX_LISTED:
             ending = "one is" if len(weights) == 1 else "ones are"
-            return [f"{opening} {ending}", *vector_blocks(self.frame.index[held], weights, digits)]
-        spread = np.insert(np.quantile(weights, np.linspace(0, 1, 5)), 3, weights.mean())
+            return [f"{opening} {ending}", *vector_blocks(self.frame.index[downweighted], weights, digits)]
+        quartiles = np.quantile(weights, np.linspace(0, 1, 5))
+        figures = np.insert(quartiles, 3, weights.mean())
         names = ["Min.", "1st Qu.", "Median", "Mean", "3rd Qu.", "Max."]
-        return [f"{opening} ones are summarized as", *vector_blocks(names, spread, digits)]
+        return [f"{opening} ones are summarized as", *vector_blocks(names, figures, digits)]

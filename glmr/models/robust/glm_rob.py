@@ -21,16 +21,18 @@ from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Setting
 from glmr.fit.glm_state import GlmState, trials_and_repeats
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
-from glmr.models.common.estimating_equations import check_counts_family, patient_settings
+from glmr.models.common.estimating_equations import check_counts_family, settings_with_maxit
 from glmr.models.common.prepare import Prepared, data_may_come_second, prepare, run
 from glmr.models.glm.estimation import reported_glm
-from glmr.models.robust.bounded_influence import Collapse, RobustSolution, fit_robust
+from glmr.models.robust.bounded_influence import NoCubifSolution, RobustSolution, fit_robust
 from glmr.models.robust.fit import RobustFit
 
 _MAXIT = DefaultInt(500)
-_HUBER_CONSTANT = 1.345
-_CHEAP_ROWS = 5000  # up to here, a failed fit looks for a bound that would work
+_HUBER_CONSTANT = 1.345  # gives 95% efficiency at the normal distribution
+_MAX_ROWS_FOR_SEARCH = 5000  # up to here, a failed fit looks for a bound that would work
+_MAX_BOUNDS_TRIED = 8
 
+# `fit_robust` with the model filled in. It still takes the control, the bound and a watcher.
 Solver = Callable[[Control, float, Callable[[Iteration], None]], RobustSolution | None]
 
 
@@ -56,7 +58,7 @@ def glmRob(
 ) -> RobustFit:
     """Fit a binomial or Poisson model robustly. R counterparts: `robust::glmRob`, `robustbase::glmrob`.
 
-    The fit's `robustness_weights` show which rows were held back.
+    The fit's `robustness_weights` show which rows were downweighted.
 
     Parameters
     ----------
@@ -98,41 +100,49 @@ def _method(name: object) -> str:
 
 
 def fit_glm_robustly(call: ModelCall, caller: Caller | None) -> RobustFit:
-    family, method = (
-        as_family(call.arguments.get("family", binomial)),
-        _method(call.arguments.get("method", "cubif")),
-    )
+    """Return the fit that a recorded call describes."""
+    family = as_family(call.arguments.get("family", binomial))
+    method = _method(call.arguments.get("method", "cubif"))
     check_counts_family(family, "glmRob")
-    control, trace = patient_settings(call.arguments, _MAXIT)
+    control, trace = settings_with_maxit(call.arguments, _MAXIT)
     model = prepare(call, caller, family)
-    first = _first_fit(model, family)
+    first = _maximum_likelihood_fit(model, family)
     bound = _bound(call.arguments.get("bound"), method, first.rank)
     solve = partial(fit_robust, model.source, family, first, model.start, method == "cubif")
     try:
         with watching(trace) as watch:
             found = solve(control, bound, watch)
-    except Collapse:
-        raise _no_solution(solve, bound, len(model.source.y)) from None
+    except NoCubifSolution:
+        raise _no_solution_error(solve, bound, len(model.source.y)) from None
     if found is None:
+        start = "the maximum likelihood fit" if model.start is None else "start"
         raise GlmrError(
-            f"glmRob cannot set out from {'the maximum likelihood fit' if model.start is None else 'start'}: some means "
+            f"glmRob cannot set out from {start}: some means "
             f"are at or past the edge of what the {family.family} family allows. Try another start or link."
         )
-    weights, robustness = np.zeros(len(model.rows.y)), np.full(len(model.rows.y), np.nan)
-    weights[model.observations.cases], robustness[model.observations.cases] = found.weights, found.robustness
+
+    # The solution is for the rows of positive weight, but the fit has a value for every row.
+    observations = model.observations
+    weights = np.zeros(len(model.rows.y))
+    weights[observations.cases] = found.weights
+    robustness = np.full(len(model.rows.y), np.nan)
+    robustness[observations.cases] = found.robustness
     state = GlmState(family, control, found.solution, model.source, model.rows, own_weights=weights)
-    parts = (model.call, model.spec, model.observations, state)
-    return reported_glm(RobustFit(*parts, method, bound, robustness, found.covariance_root))
+    fit = RobustFit(model.call, model.spec, observations, state, method, bound, robustness, found.cov_factor)
+    return reported_glm(fit)
 
 
-def _first_fit(model: Prepared, family: Family) -> Solution:
-    """The maximum likelihood fit, which finds the aliased columns and any separation."""
+def _maximum_likelihood_fit(model: Prepared, family: Family) -> Solution:
+    """Return the ordinary fit, which finds the aliased columns. Refuse data that have no robust fit."""
     trials, _ = trials_and_repeats(model.source, family)
-    if trials is not None and not (whole := is_whole(trials) & (trials > 0.5)).all():
-        raise GlmrError(
-            f"glmRob needs whole numbers of trials; got {listing(f'{n:g}' for n in trials[~whole][:5])}. "
-            "Write the response as cbind(successes, failures)."
-        )
+    if trials is not None:
+        whole = is_whole(trials) & (trials > 0.5)
+        if not whole.all():
+            examples = listing(f"{n:g}" for n in trials[~whole][:5])
+            raise GlmrError(
+                f"glmRob needs whole numbers of trials; got {examples}. "
+                "Write the response as cbind(successes, failures)."
+            )
     first = fit_source(model.source, family, Control())
     if not first.rank:
         raise GlmrError("The model has no coefficients, so glmRob has nothing to estimate. Use glm.")
@@ -146,6 +156,7 @@ def _first_fit(model: Prepared, family: Family) -> Solution:
 
 
 def _bound(given: object, method: str, rank: int) -> float:
+    """Return the bound that was given, checked, or else the method's default."""
     if given is None:
         return _HUBER_CONSTANT if method == "Mqle" else float(1.1 * rank**0.5)
     bound = check_number("bound", given, above=0)
@@ -156,16 +167,24 @@ def _bound(given: object, method: str, rank: int) -> float:
     return bound
 
 
-def _no_solution(solve: Solver, bound: float, n_rows: int) -> GlmrError:
-    advice, larger = f"Try a larger one, such as bound={2 * bound:.2g}", bound
-    for _ in range(8 if n_rows <= _CHEAP_ROWS else 0):
-        larger = ceil(13 * larger) / 10
-        with suppress(Collapse):
-            if (
-                found := solve(Control(maxit=50), larger, lambda iteration: None)
-            ) and found.solution.converged:
-                advice = f"There is one at bound={larger:g}. Use that"
-                break
+def _larger_bound_with_solution(solve: Solver, bound: float) -> float | None:
+    """Return the first of some growing bounds at which the iterations converge; None if none does."""
+    for _ in range(_MAX_BOUNDS_TRIED):
+        bound = ceil(13 * bound) / 10  # 30% more, rounded up to one decimal
+        with suppress(NoCubifSolution):
+            found = solve(Control(maxit=50), bound, lambda iteration: None)
+            if found is not None and found.solution.converged:
+                return bound
+    return None
+
+
+def _no_solution_error(solve: Solver, bound: float, n_rows: int) -> GlmrError:
+    """Return the error for a bound that is too small for CUBIF, with one that works if that is cheap to find."""
+    advice = f"Try a larger one, such as bound={2 * bound:.2g}"
+    if n_rows <= _MAX_ROWS_FOR_SEARCH:
+        larger = _larger_bound_with_solution(solve, bound)
+        if larger is not None:
+            advice = f"There is one at bound={larger:g}. Use that"
     return GlmrError(
         f"CUBIF has no solution at bound = {bound:.4g}: the data carry too little information in some direction "
         "for every row's influence to be held so low. That is usual with binary responses, small counts "
