@@ -1,1 +1,1 @@
-"""Generalized estimating equations: a GLM's mean for clustered rows, with sandwich errors."""
+"""Generalized estimating equations: a GLM's mean for clustered rows, with sandwich standard errors."""

@@ -18,20 +18,23 @@ from glmr.formulas.values.types import Columns, Factor, Value
 class Clusters:
     """The cases, sorted by cluster and then by wave. The equations keep their rows in this order."""
 
-    order: Ints  # where each stands among the cases
-    waves: Ints  # from 0
-    sizes: Ints  # of each cluster
+    order: Ints  # shape (cases,): each sorted row's index in the data's order
+    waves: Ints  # shape (cases,): each sorted row's wave, counted from 0
+    sizes: Ints  # shape (clusters,)
 
     @property
     def count(self) -> int:
+        """The number of clusters."""
         return len(self.sizes)
 
     @property
     def largest(self) -> int:
+        """The number of rows in the largest cluster."""
         return int(self.sizes.max())
 
     @property
     def starts(self) -> Ints:
+        """The index of each cluster's first row among the sorted rows."""
         return np.cumsum(self.sizes) - self.sizes
 
     @property
@@ -42,27 +45,33 @@ class Clusters:
         return firsts
 
     def sums(self, values: Floats) -> Floats:
-        """Over each cluster, along the last axis."""
+        """Return the sum over each cluster: from shape (..., cases) to (..., clusters)."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
     def spread(self, values: Floats) -> Floats:
-        """Each cluster's value for all its rows."""
+        """Return each cluster's value for all its rows: from shape (..., clusters) to (..., cases)."""
         return np.repeat(values, self.sizes, axis=-1)
 
 
 def find_clusters(observations: Observations) -> Clusters:
-    """From the frame's id and waves. A row of weight zero takes no part, but keeps its wave."""
-    frame, cases = observations.frame, observations.cases
+    """Return the clusters that the frame's id and waves give. A row of weight zero takes no part, but keeps its wave."""
+    frame = observations.frame
     ids = group_codes(_one_column(frame, "id"), "id")
-    waves = _ranks(_one_column(frame, "waves")) if "(waves)" in frame.values else _positions(ids)
-    ids, waves = ids[cases], waves[cases]
-    order = np.argsort(ids.astype(np.int64) * (int(waves.max()) + 1) + waves, kind="stable")
+    if "(waves)" in frame.values:
+        waves = _ranks(_one_column(frame, "waves"))
+    else:
+        waves = _positions_within_clusters(ids)
+    ids = ids[observations.cases]
+    waves = waves[observations.cases]
+
+    n_waves = int(waves.max()) + 1
+    order = np.argsort(ids.astype(np.int64) * n_waves + waves, kind="stable")  # by id, and then by wave
     repeated = (np.diff(ids[order]) == 0) & (np.diff(waves[order]) == 0)
     if repeated.any():
         row = order[repeated.argmax()]
-        alike = rows_text(observations.index, (ids == ids[row]) & (waves == waves[row]))
+        duplicates = rows_text(observations.index, (ids == ids[row]) & (waves == waves[row]))
         raise GlmrError(
-            f"waves has duplicates within a cluster: {alike} have the same id and the same wave. A cluster has at "
+            f"waves has duplicates within a cluster: {duplicates} have the same id and the same wave. A cluster has at "
             'most one row for each wave. If ids start again in each centre, write id="~ centre:id". '
             'If the waves do not matter, use corstr="exchangeable" without waves.'
         )
@@ -88,7 +97,8 @@ def warn_if_ids_restart(frame: ModelFrame) -> None:
     returning = np.flatnonzero(np.bincount(ids[long_starts]) > 1)
     if not len(returning):
         return
-    first, second = frame.index[long_starts[ids[long_starts] == returning[0]][:2]]
+    example_starts = long_starts[ids[long_starts] == returning[0]]
+    first, second = frame.index[example_starts[:2]]
     warn(
         f"The same id comes back in a later run of rows, for {len(returning):,} of the {len(np.unique(ids)):,} ids, "
         f"as at rows {first} and {second}. All the rows of an id form one cluster here, while geepack takes each "
@@ -98,7 +108,9 @@ def warn_if_ids_restart(frame: ModelFrame) -> None:
 
 
 def _one_column(frame: ModelFrame, name: str) -> Value:
-    if not isinstance(value := frame.values[f"({name})"], Columns):
+    """Return the frame's id or waves, which must be a single variable."""
+    value = frame.values[f"({name})"]
+    if not isinstance(value, Columns):
         return value
     if len(value.names) > 1:
         raise GlmrError(
@@ -109,16 +121,16 @@ def _one_column(frame: ModelFrame, name: str) -> Value:
 
 
 def _ranks(value: Value) -> Ints:
-    """As in geepack, only the order of the values counts."""
+    """Return each row's wave, counted from 0. As in geepack, only the order of the values counts."""
     if isinstance(value, Factor):
         value = value.with_levels(value.used_levels("waves", limited=False))
     return group_codes(value, "waves")
 
 
-def _positions(ids: Ints) -> Ints:
-    """How many earlier rows have the same id."""
-    sizes, positions = np.bincount(ids), np.empty(len(ids), int)
-    positions[np.argsort(ids, kind="stable")] = np.arange(len(ids)) - np.repeat(
-        np.cumsum(sizes) - sizes, sizes
-    )
+def _positions_within_clusters(ids: Ints) -> Ints:
+    """Return, for each row, how many earlier rows have the same id."""
+    sizes = np.bincount(ids)
+    cluster_starts = np.repeat(np.cumsum(sizes) - sizes, sizes)  # for each row, once they are sorted by id
+    positions = np.empty(len(ids), int)
+    positions[np.argsort(ids, kind="stable")] = np.arange(len(ids)) - cluster_starts
     return positions

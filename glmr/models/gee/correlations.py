@@ -1,7 +1,12 @@
 """The working correlations R(α).
 
 α minimises Σ wᵢ wⱼ (rᵢ rⱼ - Rᵢⱼ)² over the pairs of rows that share a cluster, where r is the Pearson residual
-over the root of the scale (Yan and Fine 2004). Nothing here lists the pairs, so the cost is linear in the rows.
+over the root of the scale (Yan and Fine 2004). So it solves the estimating equations
+
+    Σ wᵢ wⱼ (dRᵢⱼ/dα) (rᵢ rⱼ - Rᵢⱼ) = 0,
+
+one for each of its q parameters. Nothing here lists the pairs, so the cost is linear in the n rows. Those are
+sorted by cluster and then by wave, and run along the last axis of every array.
 """
 
 from __future__ import annotations
@@ -18,16 +23,19 @@ from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError
 from glmr.models.gee.clusters import Clusters
 
-MOST_WAVES = 50  # of an unstructured correlation, which then has 1,225 parameters
-_SINGULAR = 1e-9  # a smaller eigenvalue of a correlation matrix is 0 but for rounding
-_FAR = 12.0  # tanh of this is 1, to within that
+_MAX_WAVES = 50  # of an unstructured correlation, which then has 1,225 parameters
+_MIN_EIGENVALUE = 1e-9  # a smaller one, of a correlation matrix, is 0 but for rounding
+
+# The search for an autoregressive α, in z = artanh α
+_Z_GRID = (0.2, 0.7, 1.5, 3.0, 5.0, -0.2, -0.7, -1.5, -3.0)
+_MAX_Z = 12.0  # here 1 - |α| is below `_MIN_EIGENVALUE`
 
 
 class Correlation:
-    """Independence, and what the structures share. Arrays have the sorted rows along their last axis."""
+    """Independence, for which R is the identity. It is also the base of the other structures."""
 
     name = "independence"
-    ordered = False  # whether the waves matter
+    uses_waves = False
 
     def __init__(self, clusters: Clusters) -> None:
         self.clusters = clusters
@@ -36,36 +44,41 @@ class Correlation:
     def parameter_names(self) -> list[str]:
         return []
 
-    def solve(self, alpha: Floats, lines: Floats) -> Floats:
-        """R⁻¹ times each line."""
-        return lines
+    def times_inverse(self, alpha: Floats, values: Floats) -> Floats:
+        """Return values @ R⁻¹, of shape (k, n), where R is block diagonal with a block for each cluster."""
+        return values
 
     def is_definite(self, alpha: Floats) -> bool:
         """Whether every cluster's R is positive definite."""
         return True
 
-    def pair_sums(self, alpha: Floats, one: Floats, other: Floats) -> Floats:
-        """For each parameter and each cluster, Σ dRᵢⱼ/dα oneᵢ otherⱼ over i ≠ j."""
+    def pair_sums(self, alpha: Floats, u: Floats, v: Floats) -> Floats:
+        """Return Σ (dRᵢⱼ/dα) uᵢ vⱼ over the pairs i ≠ j of each cluster, with shape (q, clusters)."""
         return np.empty((0, self.clusters.count))
 
+    # The next three hold where R is linear in α.
+
     def expected_sums(self, alpha: Floats, weights: Floats) -> Floats:
-        """The same with Rᵢⱼ wᵢ wⱼ. This and the next two hold where R is linear in α."""
+        """Return Σ (dRᵢⱼ/dα) Rᵢⱼ wᵢ wⱼ over the pairs of each cluster, with shape (q, clusters)."""
         return alpha[:, None] * self.pair_sums(alpha, weights, weights)
 
     def information(self, alpha: Floats, weights: Floats) -> Floats:
-        """For each parameter, Σ (dRᵢⱼ/dα)² wᵢ wⱼ over all the clusters."""
+        """Return Σ (dRᵢⱼ/dα)² wᵢ wⱼ over the pairs of all the clusters, with shape (q,)."""
         return np.asarray(self.pair_sums(alpha, weights, weights).sum(axis=1))
 
-    def estimate(self, residuals: Floats, weights: Floats, near: Floats | None) -> Floats:
-        """α, which is NaN if no pair bears on it. `near` is an earlier estimate."""
-        weighted, unused = weights * residuals, np.empty(0)
-        return np.asarray(
-            self.pair_sums(unused, weighted, weighted).sum(axis=1) / self.information(unused, weights)
-        )
+    def estimate(self, residuals: Floats, weights: Floats, start: Floats | None) -> Floats:
+        """Return α, with NaN for a parameter that no pair bears on. `start` is an earlier estimate.
+
+        Each parameter is the weighted mean of rᵢ rⱼ over its pairs.
+        """
+        weighted = weights * residuals
+        any_alpha = np.empty(0)  # dR/dα does not depend on it
+        products = self.pair_sums(any_alpha, weighted, weighted).sum(axis=1)
+        return np.asarray(products / self.information(any_alpha, weights))
 
 
 class Exchangeable(Correlation):
-    """The same correlation for every pair."""
+    """The same correlation for every pair: R = (1 - α) I + α 11'."""
 
     name = "exchangeable"
 
@@ -73,169 +86,205 @@ class Exchangeable(Correlation):
     def parameter_names(self) -> list[str]:
         return ["alpha"]
 
-    def solve(self, alpha: Floats, lines: Floats) -> Floats:
-        clusters, (common,) = self.clusters, alpha
-        shares = common / (1 + (clusters.sizes - 1) * common)
-        return np.asarray((lines - clusters.spread(shares * clusters.sums(lines))) / (1 - common))
+    def times_inverse(self, alpha: Floats, values: Floats) -> Floats:
+        # For a cluster of m rows, R⁻¹ = (I - c 11') / (1 - α), with c = α / (1 + (m - 1) α).
+        clusters = self.clusters
+        c = alpha[0] / (1 + (clusters.sizes - 1) * alpha[0])
+        return np.asarray((values - clusters.spread(c * clusters.sums(values))) / (1 - alpha[0]))
 
     def is_definite(self, alpha: Floats) -> bool:
-        return bool(min(1 - alpha[0], 1 + (self.clusters.largest - 1) * alpha[0]) > _SINGULAR)
+        eigenvalues = (1 - alpha[0], 1 + (self.clusters.largest - 1) * alpha[0])
+        return bool(min(eigenvalues) > _MIN_EIGENVALUE)
 
-    def pair_sums(self, alpha: Floats, one: Floats, other: Floats) -> Floats:
+    def pair_sums(self, alpha: Floats, u: Floats, v: Floats) -> Floats:
         sums = self.clusters.sums
-        return (sums(one) * sums(other) - sums(one * other))[None]
+        return (sums(u) * sums(v) - sums(u * v))[None]
 
 
 class Autoregressive(Correlation):
-    """α to the power of the distance between the waves."""
+    """Rᵢⱼ = α^d, where d is the distance between the waves of the two rows."""
 
-    name, ordered = "ar1", True
+    name = "ar1"
+    uses_waves = True
 
     def __init__(self, clusters: Clusters) -> None:
         super().__init__(clusters)
+        # A row's gap is its distance from the row before. A cluster's first row has none, which is marked by 0.
         gaps = np.diff(clusters.waves, prepend=0)
-        gaps[clusters.starts] = 0  # no earlier row
+        gaps[clusters.starts] = 0
         self._gaps, self._gap_of_row = np.unique(gaps, return_inverse=True)
 
     @property
     def parameter_names(self) -> list[str]:
         return ["alpha"]
 
-    def _link_to_previous(self, base: float, derivative: int = 0) -> Floats:
-        """base^gap, or a derivative of it; 0 for a cluster's first row."""
+    def _gap_powers(self, base: float, derivative: int = 0) -> Floats:
+        """Return base^gap for each row, or its first or second derivative; 0 for a cluster's first row."""
         gaps = self._gaps
-        factor = (gaps > 0, gaps, gaps * (gaps - 1))[derivative]
-        return np.asarray(factor * base ** np.maximum(gaps - derivative, 0))[self._gap_of_row]
+        if derivative == 0:
+            factor = np.sign(gaps)
+        elif derivative == 1:
+            factor = gaps
+        else:
+            factor = gaps * (gaps - 1)
+        powers = factor * base ** np.maximum(gaps - derivative, 0)
+        return np.asarray(powers[self._gap_of_row])
 
-    def _earlier(self, base: float, values: Floats, derivative: int = 0) -> Floats:
-        """For each row, Σ base^distance × value over its cluster's earlier rows; or a derivative in `base`.
+    def _lagged_sums(self, base: float, values: Floats, derivative: int = 0) -> Floats:
+        """Return, for each row, Σ base^distance × value over its cluster's earlier rows; or a derivative in `base`.
 
         With the row's own value, the sum obeys sⱼ = valueⱼ + base^gap sⱼ₋₁: a bidiagonal system.
         """
         from scipy.linalg.blas import dtbsv
 
-        links = [self._link_to_previous(base, order) for order in range(derivative + 1)]
-        band = np.ones((2, len(values)), order="F")
-        band[1, :-1] = -links[0][1:]
+        powers = [self._gap_powers(base, order) for order in range(derivative + 1)]
+        band = np.ones((2, len(values)), order="F")  # the diagonal, and the one below it
+        band[1, :-1] = -powers[0][1:]
         sums = [dtbsv(1, band, values, lower=1, diag=1)]
-        for order in range(1, derivative + 1):  # Leibniz's rule
-            known = sum(comb(order, k) * links[order - k] * np.roll(sums[k], 1) for k in range(order))
-            sums.append(dtbsv(1, band, known, lower=1, diag=1))
-        return np.asarray(sums[-1] if derivative else sums[0] - values)
+        if derivative == 0:
+            return np.asarray(sums[0] - values)
+        # By Leibniz's rule each derivative solves the same system, with a right side from the lower ones.
+        for order in range(1, derivative + 1):
+            right_side = sum(comb(order, k) * powers[order - k] * np.roll(sums[k], 1) for k in range(order))
+            sums.append(dtbsv(1, band, right_side, lower=1, diag=1))
+        return np.asarray(sums[-1])
 
-    def solve(self, alpha: Floats, lines: Floats) -> Floats:
-        link = self._link_to_previous(alpha[0])
-        innovations = (lines - link * np.roll(lines, 1, axis=-1)) / (1 - link**2)
-        innovations[..., :-1] -= link[1:] * innovations[..., 1:]
-        return innovations
+    def times_inverse(self, alpha: Floats, values: Floats) -> Floats:
+        # R⁻¹ = L' diag(1 / (1 - ρ²)) L, where L takes ρ = α^gap times the row before from each row.
+        rho = self._gap_powers(alpha[0])
+        result = (values - rho * np.roll(values, 1, axis=-1)) / (1 - rho**2)
+        result[..., :-1] -= rho[1:] * result[..., 1:]
+        return result
 
     def is_definite(self, alpha: Floats) -> bool:
-        return bool(1 - abs(alpha[0]) > _SINGULAR)
+        return bool(1 - abs(alpha[0]) > _MIN_EIGENVALUE)
 
-    def pair_sums(self, alpha: Floats, one: Floats, other: Floats) -> Floats:
-        first = one * self._earlier(alpha[0], other, 1)
-        second = first if one is other else other * self._earlier(alpha[0], one, 1)
-        return self.clusters.sums(first + second)[None]
+    def pair_sums(self, alpha: Floats, u: Floats, v: Floats) -> Floats:
+        u_later = u * self._lagged_sums(alpha[0], v, derivative=1)
+        v_later = u_later if u is v else v * self._lagged_sums(alpha[0], u, derivative=1)
+        return self.clusters.sums(u_later + v_later)[None]
 
     def expected_sums(self, alpha: Floats, weights: Floats) -> Floats:
+        # (dR/dα) R = α d (α²)^(d-1), which is α times the derivative of R at α².
         return np.asarray(alpha[0] * self.pair_sums(alpha**2, weights, weights))
 
     def information(self, alpha: Floats, weights: Floats) -> Floats:
-        square = alpha[0] ** 2
-        each = self._earlier(square, weights, 1) + square * self._earlier(square, weights, 2)
-        return np.array([2 * weights @ each])
+        # With s = α², (dR/dα)² = d² s^(d-1), which is the first derivative of s^d plus s times the second.
+        s = alpha[0] ** 2
+        first = self._lagged_sums(s, weights, derivative=1)
+        second = self._lagged_sums(s, weights, derivative=2)
+        return np.array([2 * weights @ (first + s * second)])
 
-    def estimate(self, residuals: Floats, weights: Floats, near: Floats | None) -> Floats:
-        """A search in artanh α, downhill from `near` or from the best point of a grid."""
+    def estimate(self, residuals: Floats, weights: Floats, start: Floats | None) -> Floats:
+        """Return α from a search in z = artanh α, downhill from `start` or from the best point of a grid."""
         from scipy.optimize import brentq
 
         weighted = weights * residuals
 
-        def loss(position: float) -> float:
-            alpha = np.tanh(position)
-            return float(
-                weights @ self._earlier(alpha**2, weights) - 2 * weighted @ self._earlier(alpha, weighted)
-            )
+        def sum_of_squares(z: float) -> float:
+            """Return the criterion, but for a constant."""
+            alpha = np.tanh(z)
+            squares = weights @ self._lagged_sums(alpha**2, weights)
+            return float(squares - 2 * weighted @ self._lagged_sums(alpha, weighted))
 
         @cache
-        def descent(position: float) -> float:
-            alpha = np.tanh([position])
-            return float(
-                (self.pair_sums(alpha, weighted, weighted) - self.expected_sums(alpha, weights)).sum()
-            )
+        def equation(z: float) -> float:
+            """Return the estimating function, which is positive where the criterion falls with z."""
+            alpha = np.tanh([z])
+            by_cluster = self.pair_sums(alpha, weighted, weighted) - self.expected_sums(alpha, weights)
+            return float(by_cluster.sum())
 
-        if near is None or not self.is_definite(near):
-            here, stride = min((0.2, 0.7, 1.5, 3.0, 5.0, -0.2, -0.7, -1.5, -3.0), key=loss), 0.2
+        if start is None or not self.is_definite(start):
+            z = min(_Z_GRID, key=sum_of_squares)
+            step = 0.2
         else:
-            here, stride = float(np.arctanh(near[0])), 0.01
-        stride *= np.sign(descent(here))
-        while descent(here + stride) * stride > 0:
-            here, stride = here + stride, 2 * stride
-            if abs(here) > _FAR:
-                return np.sign([here])
-        return np.tanh([brentq(descent, here, here + stride, xtol=1e-13) if stride else here])
+            z = float(np.arctanh(start[0]))
+            step = 0.01
+
+        # Take ever longer steps until one brackets the root.
+        step *= np.sign(equation(z))
+        while equation(z + step) * step > 0:
+            z += step
+            step *= 2
+            if abs(z) > _MAX_Z:
+                return np.sign([z])
+        if step != 0:
+            z = brentq(equation, z, z + step, xtol=1e-13)
+        return np.tanh([z])
 
 
 class _Batch(NamedTuple):
-    """The clusters of one size."""
+    """The clusters of one size. Those with the same pattern of waves share their R."""
 
-    rows: Ints  # a line for each cluster
-    patterns: Ints  # the different sets of waves among them
+    rows: Ints  # shape (clusters, size)
+    patterns: Ints  # shape (patterns, size)
     pattern_of_cluster: Ints
 
 
 class Unstructured(Correlation):
     """A correlation for each pair of waves."""
 
-    name, ordered = "unstructured", True
+    name = "unstructured"
+    uses_waves = True
 
     def __init__(self, clusters: Clusters) -> None:
         super().__init__(clusters)
-        self._waves, self._columns = np.unique(clusters.waves, return_inverse=True)
-        if (count := len(self._waves)) > min(MOST_WAVES, clusters.count):
+        self._waves, self._wave_of_row = np.unique(clusters.waves, return_inverse=True)
+        n_waves = len(self._waves)
+        if n_waves > min(_MAX_WAVES, clusters.count):
             raise GlmrError(
-                f'There are too many waves for corstr="unstructured": {count:,} waves have '
-                f"{count * (count - 1) // 2:,} correlations, to be estimated from {clusters.count:,} clusters. It takes "
-                f'at most {MOST_WAVES} waves, and no more waves than clusters. Use corstr="ar1" or "exchangeable".'
+                f'There are too many waves for corstr="unstructured": {n_waves:,} waves have '
+                f"{comb(n_waves, 2):,} correlations, to be estimated from {clusters.count:,} clusters. It takes "
+                f'at most {_MAX_WAVES} waves, and no more waves than clusters. Use corstr="ar1" or "exchangeable".'
             )
-        self._pairs = np.triu_indices(count, 1)
+        self._pairs = np.triu_indices(n_waves, 1)
         self._batches = [self._batch(size) for size in np.unique(clusters.sizes)]
 
     def _batch(self, size: int) -> _Batch:
-        rows = self.clusters.starts[self.clusters.sizes == size, None] + np.arange(size)
-        columns = self._columns[rows]
-        _, firsts, which = np.unique((2.0**columns).sum(axis=1), return_index=True, return_inverse=True)
-        return _Batch(rows, columns[firsts], which)
+        starts = self.clusters.starts[self.clusters.sizes == size]
+        rows = starts[:, None] + np.arange(size)
+        waves = self._wave_of_row[rows]
+        codes = (2.0**waves).sum(axis=1)  # a bit for each wave; a float holds `_MAX_WAVES` of them exactly
+        _, examples, pattern_of_cluster = np.unique(codes, return_index=True, return_inverse=True)
+        return _Batch(rows, waves[examples], pattern_of_cluster)
 
     @property
     def parameter_names(self) -> list[str]:
-        return [f"alpha.{one}:{other}" for one, other in combinations(self._waves + 1, 2)]
+        return [f"alpha.{earlier}:{later}" for earlier, later in combinations(self._waves + 1, 2)]
 
     def _matrices(self, alpha: Floats) -> Iterator[Floats]:
-        """For each batch, the R of each pattern."""
-        whole = np.eye(len(self._waves))
-        whole[self._pairs] = whole.T[self._pairs] = alpha
-        return (whole[batch.patterns[:, :, None], batch.patterns[:, None]] for batch in self._batches)
+        """Yield, for each batch, the R of its patterns, with shape (patterns, size, size)."""
+        R = np.eye(len(self._waves))
+        R[self._pairs] = alpha
+        R.T[self._pairs] = alpha
+        for batch in self._batches:
+            yield R[batch.patterns[:, :, None], batch.patterns[:, None]]
 
-    def solve(self, alpha: Floats, lines: Floats) -> Floats:
-        solved = np.empty_like(lines)
-        for (rows, _, which), matrices in zip(self._batches, self._matrices(alpha), strict=True):
+    def times_inverse(self, alpha: Floats, values: Floats) -> Floats:
+        result = np.empty_like(values)
+        for batch, matrices in zip(self._batches, self._matrices(alpha), strict=True):
             inverses = np.linalg.inv(matrices)
-            each = lines[:, rows].swapaxes(0, 1) @ (inverses if len(inverses) == 1 else inverses[which])
-            solved[:, rows] = each.swapaxes(0, 1)
-        return solved
+            if len(inverses) > 1:  # a single one is broadcast
+                inverses = inverses[batch.pattern_of_cluster]
+            by_cluster = values[:, batch.rows].swapaxes(0, 1)  # shape (clusters, k, size)
+            result[:, batch.rows] = (by_cluster @ inverses).swapaxes(0, 1)
+        return result
 
     def is_definite(self, alpha: Floats) -> bool:
-        return all(np.linalg.eigvalsh(matrices).min() > _SINGULAR for matrices in self._matrices(alpha))
+        return all(np.linalg.eigvalsh(matrices).min() > _MIN_EIGENVALUE for matrices in self._matrices(alpha))
 
     def _by_wave(self, values: Floats) -> Floats:
+        """Return the rows' values with shape (waves, clusters), and 0 where a cluster lacks a wave."""
         table = np.zeros((len(self._waves), self.clusters.count))
-        table[self._columns, np.repeat(np.arange(self.clusters.count), self.clusters.sizes)] = values
+        cluster_of_row = np.repeat(np.arange(self.clusters.count), self.clusters.sizes)
+        table[self._wave_of_row, cluster_of_row] = values
         return table
 
-    def pair_sums(self, alpha: Floats, one: Floats, other: Floats) -> Floats:
-        (early, late), one, other = self._pairs, self._by_wave(one), self._by_wave(other)
-        return one[early] * other[late] + one[late] * other[early]
+    def pair_sums(self, alpha: Floats, u: Floats, v: Floats) -> Floats:
+        earlier, later = self._pairs
+        u = self._by_wave(u)
+        v = self._by_wave(v)
+        return u[earlier] * v[later] + u[later] * v[earlier]
 
 
 STRUCTURES = {kind.name: kind for kind in (Correlation, Exchangeable, Autoregressive, Unstructured)}

@@ -1,6 +1,17 @@
-"""Solve Σ Dᵢ' Vᵢ⁻¹ (yᵢ - μᵢ) = 0 over the clusters, with Vᵢ from a working correlation (Liang and Zeger 1986).
+"""Generalized estimating equations (Liang and Zeger 1986).
 
-Each step estimates the scale and α from the residuals, and then takes a step of Fisher scoring.
+Cluster i has nᵢ rows, with responses yᵢ and means μᵢ. The p coefficients β solve
+
+    Σᵢ Uᵢ = 0,   with the scores  Uᵢ = Dᵢ' Vᵢ⁻¹ (yᵢ - μᵢ)  of shape (p,).
+
+Dᵢ = ∂μᵢ/∂β has shape (nᵢ, p). The working covariance Vᵢ = φ Aᵢ^½ Rᵢ(α) Aᵢ^½ has shape (nᵢ, nᵢ), where Aᵢ is diagonal
+with V(μ) / w, φ is the scale, and Rᵢ(α) is the working correlation (correlations.py).
+
+Each iteration estimates φ and α from the Pearson residuals, and then takes the Fisher scoring step H⁻¹ Σ Uᵢ,
+where H = Σ Dᵢ' Vᵢ⁻¹ Dᵢ. The naive covariance of β is H⁻¹. The robust one, which holds even if Vᵢ is wrong, is
+the sandwich H⁻¹ (Σ Uᵢ Uᵢ') H⁻¹.
+
+In the shapes below, n counts all the rows and p the columns that are not aliased.
 """
 
 from __future__ import annotations
@@ -22,14 +33,16 @@ from glmr.families import Family
 from glmr.formulas.limits import check_memory
 from glmr.models.gee.correlations import Correlation
 
-_SHRINKAGE = 0.9  # of an α that is not positive definite, which a later step may mend
-_INWARD = 0.1  # of the way from each response to their mean
-_PERFECT = 1e-3  # with a larger share of rounding error in them, the residuals mean nothing
-_NO_VARIATION = 1e-6  # of the largest singular value of the clusters' scores; above the iterations' error
+_ALPHA_SHRINKAGE = 0.9  # for an α whose R is not positive definite, which a later step may mend
+_RESPONSE_SHRINKAGE = 0.1  # the share of the way from each response to their mean, for a valid start
+_MAX_ROUNDING = 1e-3  # with a larger share of rounding error in them, the residuals mean nothing
+_RANK_TOLERANCE = 1e-6  # of the largest singular value of the clusters' scores; above the iterations' error
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The data and the model of a GEE."""
+
     rows: Rows  # the cases, in the data's order
     names: list[str]  # of the design's columns
     family: Family
@@ -39,149 +52,191 @@ class Problem:
     scale_value: float | None = None  # as a GLM's dispersion
 
     def with_columns(self, columns: Ints) -> Problem:
+        """Return the problem with only these columns of the design."""
         rows = replace(self.rows, design=self.rows.design.select(columns))
         return replace(self, rows=rows, names=[self.names[j] for j in columns])
 
 
-class Point(NamedTuple):
-    """The equations at some coefficients, in the coordinates of `Equations`."""
-
-    eta: Floats
-    residuals: Floats  # Pearson's, without the prior weights
-    scale: float
-    alpha: Floats
-    definite: bool  # or else the rest is from an α nearer 0
-    information: Floats  # D'V⁻¹D, at a scale of 1
-    scores: Floats  # a column for each cluster
-
-
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """The coefficients and their roots are for the columns that `first` kept."""
+    """The estimates of a GEE. A covariance is its factor times that factor's transpose."""
 
-    first: Solution  # the GLM that treats the rows as independent
-    coefficients: Floats
+    first: Solution  # the GLM that treats the rows as independent, and decides which columns are aliased
+    coefficients: Floats  # shape (p,)
     scale: float
     alpha: Floats
-    robust_root: Floats  # times its transpose, the sandwich; it has fewer columns if that is singular
-    naive_root: Floats
+    robust_root: Floats  # shape (p, p), or fewer columns if the sandwich is singular
+    naive_root: Floats  # shape (p, p)
     iterations: int
 
 
-class Equations:
-    """The sorted rows. A position is a move from the GLM's fit, in standard deviations of its residuals.
+class Evaluation(NamedTuple):
+    """The equations at some coefficients. Derivatives are in the position that `Equations` describes."""
 
-    So neither the steps nor the stopping rule depend on the units of any variable.
+    eta: Floats  # shape (n,)
+    residuals: Floats  # shape (n,): Pearson's, without the prior weights
+    scale: float
+    alpha: Floats
+    is_definite: bool  # whether R(α) is positive definite; if not, the next two are from an α nearer 0
+    information: Floats  # shape (p, p): H at a scale of 1
+    scores: Floats  # shape (p, clusters): each Uᵢ at a scale of 1
+
+
+class Equations:
+    """The estimating equations, on the rows sorted by cluster and then by wave.
+
+    The unknown is a position, of shape (p,): the move from the GLM's coefficients, in standard deviations of
+    its residuals. So neither the steps nor the stopping rule depend on the units of any variable.
     """
 
     def __init__(self, problem: Problem, first: Solution) -> None:
-        rows, order = problem.rows, problem.correlation.clusters.order
-        check_memory(4.0 * len(order) * first.rank, "The design of this GEE", "Use fewer terms or rows.")
-        self.problem, self.first, self.kernel = problem, first, problem.family.kernel
-        self.y, self.weights = rows.y[order], rows.prior_weights[order] / rows.prior_weights.mean()
-        self.origin = rows.eta(first.beta)[order]
-        residuals, slopes = self.standardized(self.origin, self.y)
-        first_scale = float(self.weights @ residuals**2) / len(order)
-        # The residuals' rounding error, from y and from η, as a share of their size.
-        sizes = np.abs(slopes * self.origin) + np.abs(self.standardized(self.origin, 0.0)[0])
-        self.rounding = EPS * float(np.sqrt(self.weights @ sizes**2 / len(order) / first_scale))
-        if not first.df_residual or not self.rounding < _PERFECT:
+        rows = problem.rows
+        order = problem.correlation.clusters.order
+        n_rows = len(order)
+        check_memory(4.0 * n_rows * first.rank, "The design of this GEE", "Use fewer terms or rows.")
+        self.problem = problem
+        self.first = first
+        self.kernel = problem.family.kernel
+        self.y = rows.y[order]
+        mean_weight = rows.prior_weights.mean()
+        self.weights = rows.prior_weights[order] / mean_weight
+        self.first_eta = rows.eta(first.beta)[order]
+        residuals, slopes = self._standardized(self.first_eta, self.y)
+        first_scale = float(self.weights @ residuals**2) / n_rows
+
+        # The residuals' rounding error, from η and from μ, as a share of their size.
+        standardized_means, _ = self._standardized(self.first_eta, 0.0)
+        magnitudes = np.abs(slopes * self.first_eta) + np.abs(standardized_means)
+        self.rounding = EPS * float(np.sqrt(self.weights @ magnitudes**2 / n_rows / first_scale))
+        if not first.df_residual or not self.rounding < _MAX_ROUNDING:
             raise GlmrError(
                 "The model fits every row exactly, so no residuals are left to estimate the scale, the correlation "
-                "or the errors. Drop a term, and check that the response is not among the predictors."
+                "or the standard errors. Drop a term, and check that the response is not among the predictors."
             )
-        self.fixed_scale = float(np.mean(residuals**2)) if problem.scale_fix else None  # as in geepack
+
+        self.fixed_scale: float | None = None
         if problem.scale_value is not None:
-            self.fixed_scale = problem.scale_value / rows.prior_weights.mean()
+            self.fixed_scale = problem.scale_value / mean_weight
+        elif problem.scale_fix:
+            self.fixed_scale = float(np.mean(residuals**2))  # as in geepack
+
+        # β = the GLM's + to_coefficients @ position, and so η = the GLM's + position @ Xt, with Xt of shape (p, n).
         self.to_coefficients = first.r_inverse * np.sqrt(first_scale * rows.prior_weights.sum())
-        self.lines = self.to_coefficients.T @ rows.design.select(first.non_aliased).dense(order).T
-        self._alpha: Floats | None = None
+        self.Xt = self.to_coefficients.T @ rows.design.select(first.non_aliased).dense(order).T
+        self._last_alpha: Floats | None = None
 
-    def standardized(self, eta: Floats, y: Floats | float) -> tuple[Floats, Floats]:
-        """y - μ and dμ/dη, each over √V(μ)."""
+    def _standardized(self, eta: Floats, y: Floats | float) -> tuple[Floats, Floats]:
+        """Return y - μ and dμ/dη, each divided by √V(μ)."""
         mu, slope = self.kernel.mean_and_slope(eta)
-        deviation = np.sqrt(self.kernel.variance(mu))
-        return (y - mu) / deviation, slope / deviation
+        sd = np.sqrt(self.kernel.variance(mu))
+        return (y - mu) / sd, slope / sd
 
-    def at(self, eta: Floats) -> Point | None:
-        """None where the means are not valid."""
-        correlation, roots = self.problem.correlation, np.sqrt(self.weights)
-        residuals, slopes = self.standardized(eta, self.y)
+    def at_eta(self, eta: Floats) -> Evaluation | None:
+        """Return the equations at this linear predictor; None if its means are not valid."""
+        correlation = self.problem.correlation
+        residuals, slopes = self._standardized(eta, self.y)
         mean_square = float(self.weights @ residuals**2) / len(eta)
         if not (self.kernel.margin(eta) > 0 and np.isfinite(mean_square + slopes @ slopes)):
             return None
-        scale = self.fixed_scale or mean_square
-        alpha = usable = self._alpha = correlation.estimate(residuals / scale**0.5, self.weights, self._alpha)
-        while not correlation.is_definite(usable):
-            usable = usable * _SHRINKAGE
-        derivatives = self.lines * (roots * slopes)
-        solved = correlation.solve(usable, derivatives)
-        information, scores = solved @ derivatives.T, correlation.clusters.sums(solved * (roots * residuals))
-        return Point(eta, residuals, scale, alpha, usable is alpha, information, scores)
 
-    def visit(self, position: Floats) -> Iterate[Point] | None:
-        if (point := self.at(self.origin + position @ self.lines)) is None:
+        scale = self.fixed_scale or mean_square
+        alpha = correlation.estimate(residuals / scale**0.5, self.weights, self._last_alpha)
+        self._last_alpha = alpha
+        usable_alpha = alpha
+        is_definite = True
+        while not correlation.is_definite(usable_alpha):
+            usable_alpha = usable_alpha * _ALPHA_SHRINKAGE
+            is_definite = False
+
+        # Once D and y - μ are multiplied by A^-½, all that is left of V⁻¹ is R⁻¹.
+        sqrt_weights = np.sqrt(self.weights)
+        Dt = self.Xt * (sqrt_weights * slopes)
+        Dt_R_inverse = correlation.times_inverse(usable_alpha, Dt)
+        information = Dt_R_inverse @ Dt.T
+        scores = correlation.clusters.sums(Dt_R_inverse * (sqrt_weights * residuals))
+        return Evaluation(eta, residuals, scale, alpha, is_definite, information, scores)
+
+    def scoring_step(self, position: Floats) -> Iterate[Evaluation] | None:
+        """Return the iterate at this position, with the step H⁻¹ Σ Uᵢ; None if there is no such step."""
+        evaluation = self.at_eta(self.first_eta + position @ self.Xt)
+        if evaluation is None:
             return None
         try:
-            np.linalg.cholesky(point.information)
-            return Iterate(position, np.linalg.solve(point.information, point.scores.sum(axis=1)), point)
+            np.linalg.cholesky(evaluation.information)  # fails unless H is positive definite
+            step = np.linalg.solve(evaluation.information, evaluation.scores.sum(axis=1))
         except np.linalg.LinAlgError:
             return None
+        return Iterate(position, step, evaluation)
 
     def coefficients(self, position: Floats) -> Floats:
+        """Return β at this position."""
         return np.asarray(self.first.coefficients + self.to_coefficients @ position)
+
+    def cov_factors(self, at: Evaluation) -> tuple[Floats, Floats]:
+        """Return factors of the robust and of the naive covariance of β."""
+        # With H = LL' and the singular value decomposition L⁻¹ U = P S Q', the sandwich has the factor L⁻ᵀ P S.
+        L_inverse = np.linalg.inv(np.linalg.cholesky(at.information))
+        directions, singular_values, _ = np.linalg.svd(L_inverse @ at.scores, full_matrices=False)
+        nonzero = singular_values > _RANK_TOLERANCE * max(singular_values[0], at.scale**0.5)
+        bread = self.to_coefficients @ L_inverse.T
+        robust = bread @ (directions * singular_values)[:, nonzero]
+        naive = bread * at.scale**0.5
+        return robust, naive
 
 
 def solve(
     problem: Problem, start: Floats | None = None, watch: Callable[[Iteration], None] = lambda iteration: None
 ) -> Solved:
-    """The solution, or an error that says why none was found."""
+    """Return the solution, or raise an error that says why none was found. The iterations begin at the GLM's fit."""
     first = fit_source(problem.rows, problem.family, Control(), start)
-    _check_first(problem, first)
-    if (
-        first.boundary
-    ):  # no start, as the weights are infinite there; responses nearer their mean give one inside
+    _check_glm(problem, first)
+    if first.boundary:
+        # The weights are infinite on the boundary. Responses nearer their mean give a start inside it.
         y = problem.rows.y
-        inner = replace(problem.rows, y=y + _INWARD * (y.mean() - y))
-        first = fit_source(inner, problem.family, Control(), find_separation=False)
+        shrunken = replace(problem.rows, y=y + _RESPONSE_SHRINKAGE * (y.mean() - y))
+        first = fit_source(shrunken, problem.family, Control(), find_separation=False)
     return with_one_blas_thread(
-        lambda: _solve(Equations(problem, first), watch), first.row_summary.threads_by_slab
+        lambda: _iterate(Equations(problem, first), watch), first.row_summary.threads_by_slab
     )
 
 
-def _solve(equations: Equations, watch: Callable[[Iteration], None]) -> Solved:
-    problem, first, steps = equations.problem, equations.first, list[Iteration]()
+def _iterate(equations: Equations, watch: Callable[[Iteration], None]) -> Solved:
+    """Return the solution by Fisher scoring, after checking that it is a proper one."""
+    problem = equations.problem
+    first = equations.first
+    history: list[Iteration] = []
 
-    def record(visit: Iterate[Point], halvings: int) -> None:
-        deviances = equations.kernel.working(equations.y, visit.details.eta).deviance
+    def record(iterate: Iterate[Evaluation], halvings: int) -> None:
+        deviances = equations.kernel.working(equations.y, iterate.details.eta).deviance
         deviance = float(equations.weights @ deviances * problem.rows.prior_weights.mean())
-        origin = steps[-1].coefficients if steps else first.coefficients
-        steps.append(Iteration(deviance, equations.coefficients(visit.position), halvings, origin))
-        watch(steps[-1])
+        previous = history[-1].coefficients if history else first.coefficients
+        history.append(Iteration(deviance, equations.coefficients(iterate.position), halvings, previous))
+        watch(history[-1])
 
-    control = problem.control._replace(epsilon=max(problem.control.epsilon, 16 * (EPS + equations.rounding)))
-    if (here := equations.visit(np.zeros(first.rank))) is None:
-        raise _unsolved(problem, 0, on_edge=True)
-    here, converged = find_fixed_point(equations.visit, here, control, record)
-    point = here.details
+    # A step cannot get shorter than its own rounding error.
+    epsilon = max(problem.control.epsilon, 16 * (EPS + equations.rounding))
+    initial = equations.scoring_step(np.zeros(first.rank))
+    if initial is None:
+        raise _not_converged_error(problem, 0, on_edge=True)
+    control = problem.control._replace(epsilon=epsilon)
+    final, converged = find_fixed_point(equations.scoring_step, initial, control, record)
+
+    at = final.details
+    if not at.is_definite:
+        raise _not_definite_error(problem, at.alpha)
     # Steps towards the edge of the valid means dwindle too, but each uses up much of the room that is left.
-    margin = equations.kernel.margin
-    on_edge = margin(point.eta + here.step @ equations.lines) < margin(point.eta) / 2
-    if not point.definite:
-        raise _indefinite(problem, point.alpha)
+    next_eta = at.eta + final.step @ equations.Xt
+    on_edge = equations.kernel.margin(next_eta) < equations.kernel.margin(at.eta) / 2
     if not converged or on_edge:
-        raise _unsolved(problem, len(steps), on_edge)
-    half = np.linalg.inv(np.linalg.cholesky(point.information)).T
-    directions, sizes, _ = np.linalg.svd(half.T @ point.scores, full_matrices=False)
-    varies = sizes > _NO_VARIATION * max(sizes[0], point.scale**0.5)
-    bread = equations.to_coefficients @ half
-    robust, naive = bread @ (directions * sizes)[:, varies], bread * point.scale**0.5
+        raise _not_converged_error(problem, len(history), on_edge)
+    robust, naive = equations.cov_factors(at)
     return Solved(
-        first, equations.coefficients(here.position), point.scale, point.alpha, robust, naive, len(steps)
+        first, equations.coefficients(final.position), at.scale, at.alpha, robust, naive, len(history)
     )
 
 
-def _check_first(problem: Problem, first: Solution) -> None:
+def _check_glm(problem: Problem, first: Solution) -> None:
+    """Refuse a model whose GLM has no coefficients, or infinite ones."""
     if not first.rank:
         raise GlmrError("The model has no coefficients, so geeglm has nothing to estimate. Add a term.")
     if first.infinite is not None:
@@ -192,29 +247,33 @@ def _check_first(problem: Problem, first: Solution) -> None:
         )
 
 
-def _indefinite(problem: Problem, alpha: Floats) -> GlmrError:
+def _not_definite_error(problem: Problem, alpha: Floats) -> GlmrError:
     correlation = problem.correlation
     if len(alpha) > 1:
         found = f"its estimates run from {np.nanmin(alpha):.3g} to {np.nanmax(alpha):.3g}, and no data have them all"
+        simpler = '"ar1", "exchangeable" or "independence"'
     else:
-        least = -1 if correlation.ordered else -1 / (correlation.clusters.largest - 1)
-        found = f"alpha comes out as {alpha[0]:.4g}, and must lie strictly between {least:.3g} and 1"
-    simpler = '"ar1", "exchangeable" or "independence"' if len(alpha) > 1 else '"independence"'
+        lowest = -1 if correlation.uses_waves else -1 / (correlation.clusters.largest - 1)
+        found = f"alpha comes out as {alpha[0]:.4g}, and must lie strictly between {lowest:.3g} and 1"
+        simpler = '"independence"'
+    cause = "The variance may differ between clusters or waves"
+    if problem.scale_value is not None:
+        cause += ", or from scale_value"
     return GlmrError(
-        f"The {correlation.name} working correlation is not positive definite: {found}. The variance may differ "
-        f"between clusters or waves{', or from scale_value' * (problem.scale_value is not None)}. "
-        f"Use corstr={simpler}; the robust errors allow for any correlation."
+        f"The {correlation.name} working correlation is not positive definite: {found}. {cause}. "
+        f"Use corstr={simpler}; the robust standard errors allow for any correlation."
     )
 
 
-def _unsolved(problem: Problem, count: int, on_edge: bool) -> GlmrError:
+def _not_converged_error(problem: Problem, n_iterations: int, on_edge: bool) -> GlmrError:
     if on_edge:
         advice = f"Some means run to the edge of what the {problem.family.link} link allows. Try another link"
-    elif count == problem.control.maxit:
+    elif n_iterations == problem.control.maxit:
         advice = "Raise maxit, or try a simpler corstr"
     else:
         advice = "Try a simpler corstr, or another link"
+    noun = "iteration" if n_iterations == 1 else "iterations"
     return GlmrError(
-        f"geeglm did not converge in {count} iteration{'s' * (count != 1)}. {advice}: as they stand, the "
+        f"geeglm did not converge in {n_iterations} {noun}. {advice}: as they stand, the "
         "equations may have no solution."
     )

@@ -22,8 +22,8 @@ from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.gee.anova import GEE_ANOVA, sequential_wald_tests
 from glmr.models.gee.equations import Problem, Solved
 from glmr.models.gee.leverage import GeeCases
-from glmr.models.gee.printing import GeeSummary, error_table, fit_blocks
-from glmr.models.gee.scale_alpha_se import working_errors
+from glmr.models.gee.printing import GeeSummary, estimates_table, fit_blocks
+from glmr.models.gee.scale_alpha_se import scale_and_alpha_se
 
 _NO_LIKELIHOOD = (
     "a likelihood, and geeglm has none: it models only the mean and the variance. Test terms by the Wald tests of "
@@ -58,6 +58,8 @@ class GeeFit(GlmLikeFit):
         "geese": "m.alpha, m.scale, m.vcov_naive or m.working_parameters",
     }
 
+    # Attributes for users
+
     @property
     def family(self) -> Family:
         """The variance function and the link."""
@@ -80,15 +82,17 @@ class GeeFit(GlmLikeFit):
 
     @property
     def working_parameters(self) -> Matrix:
-        """The scale and `alpha`, with their sandwich errors."""
+        """The scale and `alpha`, with their sandwich standard errors."""
         with np.errstate(all="ignore"):
-            errors = working_errors(self.problem, self.solved)
-        return error_table(["scale", *self.alpha.index], np.append(self.scale, self.solved.alpha), errors)
+            standard_errors = scale_and_alpha_se(self.problem, self.solved)
+        values = np.append(self.scale, self.solved.alpha)
+        return estimates_table(["scale", *self.alpha.index], values, standard_errors)
 
     @property
     def vcov_naive(self) -> Matrix:
         """The covariance that holds only if the variance function and the working correlation are right."""
-        return labelled_covariance(self, self.solved.naive_root @ self.solved.naive_root.T, complete=True)
+        cov_factor = self.solved.naive_root
+        return labelled_covariance(self, cov_factor @ cov_factor.T, complete=True)
 
     @property
     def converged(self) -> bool:
@@ -107,11 +111,12 @@ class GeeFit(GlmLikeFit):
         first = self.solved.first
         dispersion = self.scale * float(self.problem.rows.prior_weights.mean())  # at weight 1, as in a GLM
         return Estimates(
-            self.spec.column_names,
-            self.state.beta,
-            first.non_aliased,
-            lambda: self.solved.robust_root / dispersion**0.5,
-            self.spec.assign,
+            names=self.spec.column_names,
+            values=self.state.beta,
+            non_aliased=first.non_aliased,
+            # A sandwich has no dispersion in it, so this cancels the one that the tools multiply by.
+            find_cov_factor=lambda: self.solved.robust_root / dispersion**0.5,
+            terms=self.spec.assign,
             dispersion=dispersion,
             aliases=Aliases.of(first.aliases, first.information),
             model_based=False,
@@ -119,7 +124,8 @@ class GeeFit(GlmLikeFit):
         )
 
     def statistics(self) -> dict[str, float]:
-        clusters, alpha = self.problem.correlation.clusters, self.solved.alpha
+        clusters = self.problem.correlation.clusters
+        alpha = self.solved.alpha
         return {
             "df_residual": self.df_residual,
             "n_clusters": clusters.count,
@@ -132,21 +138,20 @@ class GeeFit(GlmLikeFit):
         return GeeSummary(self, options, self.problem, self.solved)
 
     def cautions(self) -> list[str]:
-        if self.solved.robust_root.shape[1] >= self.rank:
+        sandwich_rank = self.solved.robust_root.shape[1]
+        if sandwich_rank >= self.rank:
             return []
-        count = self.problem.correlation.clusters.count
-        reason = (
-            f"{count} clusters are too few for {self.rank} coefficients"
-            if count <= self.rank
-            else "some coefficient rests on a single cluster, as that of a level which only one cluster has"
-        )
+        n_clusters = self.problem.correlation.clusters.count
+        if n_clusters <= self.rank:
+            reason = f"{n_clusters} clusters are too few for {self.rank} coefficients"
+        else:
+            reason = (
+                "some coefficient rests on a single cluster, as that of a level which only one cluster has"
+            )
         return [
-            f"The sandwich covariance is singular: {reason}. So some errors are far too small, and Wald tests "
-            "are not reliable. Drop terms or merge levels, or fit a mixed model with glmer or lmer."
+            f"The sandwich covariance is singular: {reason}. So some standard errors are far too small, and Wald "
+            "tests are not reliable. Drop terms or merge levels, or fit a mixed model with glmer or lmer."
         ]
-
-    def _blocks(self) -> list[Block]:
-        return fit_blocks(self, self.problem, self.solved)
 
     @property
     def response_distribution(self) -> ResponseDistribution:
@@ -162,3 +167,8 @@ class GeeFit(GlmLikeFit):
         """broom gives the Wald statistic, which is the square of z."""
         table = super().tidy_table(options)
         return Frame(table.assign(statistic=table["statistic"] ** 2))
+
+    # Printing
+
+    def _blocks(self) -> list[Block]:
+        return fit_blocks(self, self.problem, self.solved)

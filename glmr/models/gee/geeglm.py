@@ -107,31 +107,37 @@ def _structure(corstr: object) -> type[Correlation]:
 
 
 def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
+    """Return the fit that a recorded call describes."""
     arguments = call.arguments
     if "id" not in arguments:
         raise GlmrError(
             'geeglm needs id, the cluster of each row: a name in quotes, as in id="subject", or an array.'
         )
-    family, structure = (
-        as_family(arguments.get("family", gaussian)),
-        _structure(arguments.get("corstr", "independence")),
-    )
-    (control, trace), scale = settings_with_maxit(arguments, _MAXIT), _fixed_scale(call)
+    family = as_family(arguments.get("family", gaussian))
+    structure = _structure(arguments.get("corstr", "independence"))
+    control, trace = settings_with_maxit(arguments, _MAXIT)
+    scale_fix, scale_value = _scale_arguments(call)
     model = prepare(without_formulas(call, caller), caller, family)
     observations = model.observations
     clusters = find_clusters(observations)
     _check_clusters(clusters, structure)
     warn_if_ids_restart(model.frame)
-    if structure.ordered:
+    if structure.uses_waves:
         _warn_of_doubtful_waves(model.frame, clusters, structure)
-    problem = Problem(model.source, model.spec.column_names, family, structure(clusters), control, *scale)
+
+    correlation = structure(clusters)
+    problem = Problem(
+        model.source, model.spec.column_names, family, correlation, control, scale_fix, scale_value
+    )
     with watching(trace) as watch:
         solved = solve(problem, model.start, watch)
     if not solved.robust_root.size:
         raise GlmrError(
-            "The model fits each cluster's own mean, so the clusters do not vary about it and every sandwich error "
-            "would be 0. Leave id out of the formula."
+            "The model fits each cluster's own mean, so the clusters do not vary about it and every sandwich "
+            "standard error would be 0. Leave id out of the formula."
         )
+
+    # The rows' means, residuals and weights are those of a GLM at the GEE's coefficients.
     solution = replace(solved.first, coefficients=solved.coefficients, weights_from=solved.coefficients)
     state = GlmState(family, control, solution, model.source, model.rows)
     as_written = replace(model.call, arguments=call.arguments)  # so that `update` reads the formulas afresh
@@ -143,17 +149,19 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
     return reported(fit)
 
 
-def _fixed_scale(call: ModelCall) -> tuple[bool, float | None]:
-    fixed, value = (
-        check_flag("scale_fix", call.arguments.get("scale_fix", False)),
-        call.arguments.get("scale_value"),
-    )
-    if value is not None and not fixed:
+def _scale_arguments(call: ModelCall) -> tuple[bool, float | None]:
+    """Return `scale_fix` and `scale_value`, checked."""
+    scale_fix = check_flag("scale_fix", call.arguments.get("scale_fix", False))
+    scale_value = call.arguments.get("scale_value")
+    if scale_value is None:
+        return scale_fix, None
+    if not scale_fix:
         raise GlmrError("scale_value applies only to a fixed scale. Add scale_fix=True.")
-    return fixed, None if value is None else check_number("scale_value", value, above=0)
+    return scale_fix, check_number("scale_value", scale_value, above=0)
 
 
 def _check_clusters(clusters: Clusters, structure: type[Correlation]) -> None:
+    """Refuse a single cluster, and a correlation without any pair of rows to estimate it from."""
     if clusters.count == 1:
         raise GlmrError(
             "id has the same value in every row, so there is one cluster. The sandwich covariance compares "
@@ -167,6 +175,7 @@ def _check_clusters(clusters: Clusters, structure: type[Correlation]) -> None:
 
 
 def _warn_of_doubtful_waves(frame: ModelFrame, clusters: Clusters, structure: type[Correlation]) -> None:
+    """Warn where the order of a cluster's rows may not be the one that the user has in mind."""
     waves = frame.values.get("(waves)")
     if waves is None and frame.n_missing and clusters.sizes.min() < clusters.largest:
         warn(

@@ -15,11 +15,11 @@ from glmr.formulas.syntax.tree import Chain, Group, Name, Node
 from glmr.formulas.variables.scope import Caller, Scope
 from glmr.inference.covariance.clusters import crossed, grouping_terms, value_codes
 
-_ALSO_IN_FORMULAS = frozenset({"+", "*", "/"})
+_FORMULA_OPERATORS = frozenset({"+", "*", "/"})
 
 
 def without_formulas(call: ModelCall, caller: Caller | None) -> ModelCall:
-    """The call, with R code or a value for each row in place of an `id` or `waves` that is a formula."""
+    """Return the call, with R code or a value for each row in place of an `id` or `waves` that is a formula."""
     arguments = dict(call.arguments)
     if _is_formula(arguments.get("waves")):
         arguments["waves"] = _waves_code(arguments["waves"])
@@ -38,6 +38,7 @@ def _is_formula(given: object) -> bool:
 
 
 def _id_terms(formula: str) -> Terms:
+    """Return the terms of the formula in `id`, of which there must be only one."""
     terms = grouping_terms(formula, "id")
     names = [node.text for node in terms.variables]
     if len(terms.terms) > 1:
@@ -50,7 +51,7 @@ def _id_terms(formula: str) -> Terms:
 
 
 def _combinations(terms: Terms, scope: Scope) -> pd.Series | str:
-    """For each row of the data, a number for its combination of the variables; NaN if one is missing.
+    """Return, for each row of the data, a number for its combination of the variables; NaN if one is missing.
 
     Unlike interaction(), this counts only the combinations that occur, so it serves any number of clusters.
     A single variable needs no numbers, and comes back as its R code.
@@ -63,6 +64,7 @@ def _combinations(terms: Terms, scope: Scope) -> pd.Series | str:
 
 
 def _waves_code(formula: str) -> str:
+    """Return the R code of the one variable in the formula in `waves`."""
     variables = grouping_terms(formula, "waves").variables
     if len(variables) > 1:
         raise GlmrError(
@@ -73,7 +75,7 @@ def _waves_code(formula: str) -> str:
 
 
 def _warn_if_meant_as_formula(code: Node) -> None:
-    """In R code a + b is a sum. With a number in it, as in 100 * a + b, it is surely meant as one."""
+    """Warn of an id such as "a + b", which in R code is a sum. With a number, as in 100 * a + b, it is meant as one."""
     names = code.variable_names()
     if len(names) > 1 and all(_could_be_formula(node) for node in code.walk()):
         warn(
@@ -84,6 +86,7 @@ def _warn_if_meant_as_formula(code: Node) -> None:
 
 
 def _could_be_formula(node: Node) -> bool:
+    """Whether this piece of R code would also be valid among the terms of a formula."""
     if isinstance(node, Chain):
-        return set(node.operators) <= _ALSO_IN_FORMULAS
+        return set(node.operators) <= _FORMULA_OPERATORS
     return isinstance(node, Name | Group)

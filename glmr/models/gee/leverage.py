@@ -21,10 +21,10 @@ class GeeCases(Cases):
     def __init__(self, fit: GeeFit, tool_name: str) -> None:
         state = fit.state
         design = state.rows.design.select(fit.estimates.non_aliased)
+        # Only X'WX at the GEE's estimates is wanted of this regression, so any response will do.
         information = weighted_least_squares(design, state.weights, state.weights, 0.0).information
-        super().__init__(
-            fit, tool_name, replace(state, solution=replace(state.solution, information=information))
-        )
+        solution = replace(state.solution, information=information)
+        super().__init__(fit, tool_name, replace(state, solution=solution))
 
     def standardized(self, kind: str) -> Floats:
         return np.asarray(self.residuals(kind) * np.sqrt(self.inflation / self.fit.estimates.dispersion))

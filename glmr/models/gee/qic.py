@@ -35,12 +35,13 @@ def QIC(m: Fit, *others: Fit, dispersion: float | None = None) -> Vector | Frame
     >>> QIC(m).round(2).to_dict()
     {'QIC': 1829.48, 'QICu': 1825.89, 'Quasi Lik': -909.95, 'CIC': 4.8, 'params': 3.0, 'QICC': 1829.56}
     """
-    fits = [_checked(fit) for fit in (m, *others)]
+    fits = [_as_gee_fit(fit) for fit in (m, *others)]
     divisor = 1.0 if dispersion is None else check_number("dispersion", dispersion, above=0)
     if not others:
         return Vector(_criteria(fits[0], divisor))
     check_comparable(fits, "QIC")
-    if len(families := dict.fromkeys(fit.family.family for fit in fits)) > 1:
+    families = dict.fromkeys(fit.family.family for fit in fits)  # the distinct ones, in their order
+    if len(families) > 1:
         raise GlmrError(
             f"QIC cannot compare fits of different families, here {listing(families)}. Refit with one."
         )
@@ -54,32 +55,46 @@ def QIC(m: Fit, *others: Fit, dispersion: float | None = None) -> Vector | Frame
     return Frame([_criteria(fit, divisor) for fit in fits], index=names_of_fits(fits))
 
 
-def _checked(m: object) -> GeeFit:
-    if not isinstance(fit := check_fit(m, "QIC"), GeeFit):
+def _as_gee_fit(m: object) -> GeeFit:
+    fit = check_fit(m, "QIC")
+    if not isinstance(fit, GeeFit):
         raise GlmrError(f"QIC is for fits by geeglm; got one by {fit.call.name}. With a likelihood, use AIC.")
     return fit
 
 
 def _criteria(fit: GeeFit, dispersion: float) -> dict[str, float]:
-    problem, clusters = fit.problem, fit.problem.correlation.clusters
+    """Return the criteria of one fit, under geepack's names."""
+    problem = fit.problem
+    clusters = problem.correlation.clusters
+    # CIC = trace(Ω V), where Ω⁻¹ = N N' is the naive covariance under independence and V = B B' the robust one.
+    # That is the sum of the squares of N⁻¹ B.
     independent = solve(replace(problem, correlation=Correlation(clusters)))
-    trace = float((np.linalg.solve(independent.naive_root, fit.solved.robust_root) ** 2).sum())
-    rows, mu = problem.rows, fit.state.mu[fit.observations.cases]
-    quasi = float(rows.prior_weights @ _quasi_likelihoods(fit.family, rows.y, mu)) / dispersion
-    size = fit.rank + int(np.isfinite(fit.solved.alpha).sum())
-    correction = 2 * size * (size + 1) / (clusters.count - size - 1) if clusters.count > size + 1 else np.nan
+    cic = float((np.linalg.solve(independent.naive_root, fit.solved.robust_root) ** 2).sum())
+
+    mu = fit.state.mu[fit.observations.cases]
+    by_row = _quasi_likelihoods(fit.family, problem.rows.y, mu)
+    quasi_likelihood = float(problem.rows.prior_weights @ by_row) / dispersion
+    qic = 2 * (cic - quasi_likelihood)
+
+    n_parameters = fit.rank + int(np.isfinite(fit.solved.alpha).sum())
+    correction = np.nan
+    if clusters.count > n_parameters + 1:
+        correction = 2 * n_parameters * (n_parameters + 1) / (clusters.count - n_parameters - 1)
     return {
-        "QIC": 2 * (trace - quasi),
-        "QICu": 2 * (fit.rank - quasi),
-        "Quasi Lik": quasi,
-        "CIC": trace,
+        "QIC": qic,
+        "QICu": 2 * (fit.rank - quasi_likelihood),
+        "Quasi Lik": quasi_likelihood,
+        "CIC": cic,
         "params": fit.rank,
-        "QICC": 2 * (trace - quasi) + correction,
+        "QICC": qic + correction,
     }
 
 
 def _quasi_likelihoods(family: Family, y: Floats, mu: Floats) -> Floats:
-    """Each is defined up to a function of y. The usual form is yθ - b(θ), or else minus half the deviance."""
+    """Return each row's quasi-likelihood, which is defined only up to a function of y.
+
+    The usual form is yθ - b(θ), or else minus half the deviance.
+    """
     if not family.kernel.constant_variance:
         with suppress(GlmrError):  # a quasi family has no θ
             theta = family.canonical_parameter(mu)

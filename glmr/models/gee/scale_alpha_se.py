@@ -1,4 +1,14 @@
-"""Sandwich errors of the scale and of α, from their equations stacked under those of β (Yan and Fine 2004)."""
+"""Sandwich standard errors of a GEE's scale φ and of its correlation parameters α (Yan and Fine 2004).
+
+With Pearson residuals r and prior weights w of mean 1, their equations are stacked under those of β:
+
+    φ:  Σ w (r² - φ) = 0 over the rows,
+    α:  Σ wᵢ wⱼ (dRᵢⱼ/dα) (rᵢ rⱼ / φ - Rᵢⱼ) = 0 over the pairs of rows within clusters.
+
+The system is triangular: φ depends on β, and α on both. A cluster's influence on an estimate is the change that
+it makes to first order, directly and through the estimates before. The sandwich variance is the sum of the
+squared influences.
+"""
 
 from __future__ import annotations
 
@@ -6,51 +16,60 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.families.kernel import DIFFERENCE_STEP
-from glmr.models.gee.equations import Equations, Problem, Solved
+from glmr.models.gee.equations import Equations, Evaluation, Problem, Solved
 
 
-def working_errors(problem: Problem, solved: Solved) -> Floats:
-    """The standard error of the scale, NaN if that is fixed, and then those of α.
+def scale_and_alpha_se(problem: Problem, solved: Solved) -> Floats:
+    """Return the standard error of the scale, NaN if that is fixed, and then those of the q parameters α."""
+    equations = Equations(problem, solved.first)
+    correlation = problem.correlation
+    clusters = correlation.clusters
+    weights = equations.weights
+    eta = problem.rows.eta(solved.first.spread(solved.coefficients, 0.0))
+    at = equations.at_eta(eta[clusters.order])
+    assert at is not None
+    residual_slopes = _residual_slopes(problem, at)
 
-    Each is the norm of the clusters' influences on that estimate, which allow for the error in β.
-    """
-    equations, correlation = Equations(problem, solved.first), problem.correlation
-    clusters, weights, lines = correlation.clusters, equations.weights, equations.lines
-    point = equations.at(problem.rows.eta(solved.first.spread(solved.coefficients, 0.0))[clusters.order])
-    assert point is not None
-    residuals, scale, alpha = point.residuals, point.scale, point.alpha
-    on_beta = np.linalg.solve(point.information, point.scores)
+    beta_influence = np.linalg.solve(at.information, at.scores)  # shape (p, clusters)
 
-    # A residual changes with η through its mean, and through its variance.
-    mu, slope = equations.kernel.mean_and_slope(point.eta)
-    variance = equations.kernel.variance(mu)
-    by_mean = -slope / np.sqrt(variance)
-    by_variance = -residuals / 2 * slope * _variance_slope(problem, mu) / variance
-    residual_slopes = by_mean + by_variance
-
-    on_scale = np.zeros(clusters.count)
+    scale_influence = np.zeros(clusters.count)
+    scale_se = np.nan
     if not problem.scale_fix:
-        change = 2 * weights * residuals * residual_slopes
-        on_scale = (clusters.sums(weights * (residuals**2 - scale)) + lines @ change @ on_beta) / len(weights)
+        scale_scores = clusters.sums(weights * (at.residuals**2 - at.scale))
+        gradient = equations.Xt @ (2 * weights * at.residuals * residual_slopes)  # of Σ w r² in β, shape (p,)
+        scale_influence = (scale_scores + gradient @ beta_influence) / len(weights)
+        scale_se = float(np.linalg.norm(scale_influence))
 
-    weighted = weights * residuals
-
-    def change_along(column: Floats) -> Floats:
-        """Half the derivative of each α's sum of products, as η moves along this column of the design."""
+    # The equations of α, with shape (q, clusters), and half the derivatives of their products in β, (p, q).
+    weighted = weights * at.residuals
+    products = correlation.pair_sums(at.alpha, weighted, weighted) / at.scale
+    alpha_scores = products - correlation.expected_sums(at.alpha, weights)
+    half_jacobian = np.empty((len(equations.Xt), len(at.alpha)))
+    for j, column in enumerate(equations.Xt):
         changes = weights * residual_slopes * column
-        return np.asarray(correlation.pair_sums(alpha, changes, weighted).sum(axis=1))
+        half_jacobian[j] = correlation.pair_sums(at.alpha, changes, weighted).sum(axis=1)
+    alpha_scores += 2 / at.scale * half_jacobian.T @ beta_influence
+    alpha_scores -= np.outer(products.sum(axis=1) / at.scale, scale_influence)
+    alpha_se = np.linalg.norm(alpha_scores, axis=1) / correlation.information(at.alpha, weights)
+    return np.append(scale_se, alpha_se)
 
-    products = correlation.pair_sums(alpha, weighted, weighted) / scale
-    on_alpha = products - correlation.expected_sums(alpha, weights)
-    on_alpha += 2 / scale * np.array([change_along(line) for line in lines]).T @ on_beta
-    on_alpha -= np.outer(products.sum(axis=1) / scale, on_scale)
-    of_alpha = np.linalg.norm(on_alpha, axis=1) / correlation.information(alpha, weights)
-    return np.append(np.nan if problem.scale_fix else np.linalg.norm(on_scale), of_alpha)
+
+def _residual_slopes(problem: Problem, at: Evaluation) -> Floats:
+    """Return dr/dη for each row. The residual r = (y - μ) / √V(μ) changes through its mean and its variance."""
+    kernel = problem.family.kernel
+    mu, slope = kernel.mean_and_slope(at.eta)
+    variance = kernel.variance(mu)
+    through_mean = -slope / np.sqrt(variance)
+    through_variance = -at.residuals / 2 * slope * _variance_slope(problem, mu) / variance
+    return np.asarray(through_mean + through_variance)
 
 
 def _variance_slope(problem: Problem, mu: Floats) -> Floats:
-    """V'(μ) by differences, which serve any family."""
-    (low, high), variance = problem.family.mean_range, problem.family.kernel.variance
-    step = DIFFERENCE_STEP * np.minimum(np.abs(mu) + np.abs(mu).mean(), np.minimum(mu - low, high - mu))
-    above, below = mu + step, mu - step
+    """Return V'(μ) by central differences, which serve any family. They stay within the range of the means."""
+    low, high = problem.family.mean_range
+    variance = problem.family.kernel.variance
+    distance_to_edge = np.minimum(mu - low, high - mu)
+    step = DIFFERENCE_STEP * np.minimum(np.abs(mu) + np.abs(mu).mean(), distance_to_edge)
+    above = mu + step
+    below = mu - step
     return np.where(above > below, (variance(above) - variance(below)) / (above - below), 0.0)
