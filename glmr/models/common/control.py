@@ -19,17 +19,18 @@ class DefaultInt(int):
 
 
 class DefaultFloat(float):
-    """The same for a float."""
+    """A default float that can be told from the same number given by the caller."""
 
 
-EPSILON, MAXIT = DefaultFloat(DEFAULTS["epsilon"]), DefaultInt(DEFAULTS["maxit"])
+EPSILON = DefaultFloat(DEFAULTS["epsilon"])
+MAXIT = DefaultInt(DEFAULTS["maxit"])
 
 
 def glm_control(epsilon: float = 1e-8, maxit: int = 25, trace: bool = False) -> dict[str, Any]:
     """Settings for `control=`. R counterpart: `glm.control`.
 
-    Iteration stops when |D - D_old| / (|D| + 0.1) < `epsilon`, or after `maxit` steps. `trace`
-    prints each step's deviance.
+    Iteration stops when the deviance D changes so little that |D - D_old| / (|D| + 0.1) < `epsilon`, or
+    after `maxit` steps. `trace` prints each step's deviance.
 
     >>> glm_control(maxit=50)
     {'epsilon': 1e-08, 'maxit': 50, 'trace': False}
@@ -42,7 +43,7 @@ def glm_control(epsilon: float = 1e-8, maxit: int = 25, trace: bool = False) -> 
 
 
 def unless_default(epsilon: float, maxit: int, trace: bool) -> dict[str, Any]:
-    """The settings as arguments of a call: None where the caller left them out."""
+    """Return the settings, checked, as arguments of a call: None where the caller left them out."""
     untouched = epsilon is EPSILON and maxit is MAXIT and trace is False
     checked = DEFAULTS if untouched else glm_control(epsilon, maxit, trace)
     return {
@@ -53,14 +54,16 @@ def unless_default(epsilon: float, maxit: int, trace: bool) -> dict[str, Any]:
 
 
 def settings(arguments: Mapping[str, Any]) -> tuple[Control, bool]:
-    """The engine's control and whether to trace, from `control=` and the separate arguments."""
+    """Return the engine's control and whether to trace, from a call's `control=` and its separate arguments."""
     control = arguments.get("control", {})
     if not isinstance(control, Mapping):
         raise GlmrError(f"control must be a dict or glm_control(...); got {describe(control)}.")
     chosen = {choose("A name in control", name, list(DEFAULTS)): value for name, value in control.items()}
     for name in DEFAULTS.keys() & arguments.keys():
-        if chosen.get(name, DEFAULTS[name]) not in (DEFAULTS[name], arguments[name]):
-            raise GlmrError(f"{name} is given twice: as {arguments[name]}, and in control as {chosen[name]}.")
+        # `glm_control` fills in every default, so a default in it does not count as given.
+        in_control = chosen.get(name, DEFAULTS[name])
+        if in_control not in (DEFAULTS[name], arguments[name]):
+            raise GlmrError(f"{name} is given twice: as {arguments[name]}, and in control as {in_control}.")
         chosen[name] = arguments[name]
     chosen = glm_control(**chosen) if chosen else DEFAULTS
     return Control(chosen["epsilon"], chosen["maxit"]), chosen["trace"]
@@ -68,17 +71,28 @@ def settings(arguments: Mapping[str, Any]) -> tuple[Control, bool]:
 
 @contextmanager
 def watching(trace: bool) -> Iterator[Callable[[Iteration], None]]:
-    """A watcher for the engine: it prints R's trace if asked, and shows a bar if the fit is slow."""
+    """Yield a function to call after each iteration. It prints R's trace if asked, and a bar if the fit is slow."""
     numbers = count(1)
     with progress_bar(description="Fitting", unit="iteration") as bar:
 
         def watch(iteration: Iteration) -> None:
             bar.update()
             if trace:
-                notes = [f"step halved {iteration.halvings} times"] * (iteration.halvings > 0) + [
-                    "Newton"
-                ] * iteration.newton
-                note = f" ({', '.join(notes).replace(' 1 times', ' once')})" if notes else ""
-                print(f"Deviance = {format_number(iteration.deviance)} Iterations - {next(numbers)}{note}")
+                print(_trace_line(iteration, next(numbers)))
 
         yield watch
+
+
+def _trace_line(iteration: Iteration, number: int) -> str:
+    """Return R's line for an iteration, with a note if its step was not a whole one of Fisher scoring."""
+    notes = []
+    if iteration.halvings == 1:
+        notes.append("step halved once")
+    elif iteration.halvings > 1:
+        notes.append(f"step halved {iteration.halvings} times")
+    if iteration.newton:
+        notes.append("Newton")
+    text = f"Deviance = {format_number(iteration.deviance)} Iterations - {number}"
+    if notes:
+        text += f" ({', '.join(notes)})"
+    return text

@@ -17,22 +17,32 @@ from glmr.models.common.family_form import family_form
 
 
 class FamilyDistribution(ResponseDistribution):
-    """It gives the tails, which need only the family and the means."""
+    """A response distribution of which only the tails are known. They need just the family and the means."""
 
     def tails(self, cases: Responses, tool_name: str, dispersion: float | None = None) -> Distribution:
         fit = self.fit
-        if (family := cases.family) is None:
+        family = cases.family
+        if family is None:
             raise fit.refusal(tool_name, "a distribution for each response")
-        if (tails := family.tails) is None:
+        tails = family.tails
+        if tails is None:
             raise GlmrError(
                 f"{tool_name} needs the distribution of the response, which the {family.family} family does not give. "
                 "Fit with a full family, such as binomial, poisson or that of glm_nb; or look at binnedplot."
             )
-        if not tails.discrete:
-            scale = (_dispersion(fit, tool_name) if dispersion is None else dispersion) / cases.weights
-            return Distribution(cases.y, lambda y, lower: tails.log_tail(y, cases.means, scale, lower), False)
-        y, means = whole_counts(cases, tool_name, dispersion), cases.means * cases.trials
-        return Distribution(y, lambda y, lower: tails.log_tail(y, means, 1 / cases.trials, lower), True)
+        if tails.discrete:  # a proportion is taken as its count of successes
+            observed = whole_counts(cases, tool_name, dispersion)
+            means = cases.means * cases.trials
+            row_dispersions = 1 / cases.trials
+        else:
+            if dispersion is None:
+                dispersion = _estimate_dispersion(fit, tool_name)
+            observed = cases.y
+            means = cases.means
+            row_dispersions = dispersion / cases.weights
+        return Distribution(
+            observed, lambda y, lower: tails.log_tail(y, means, row_dispersions, lower), tails.discrete
+        )
 
     def form(self) -> DistributionForm:
         """Return the form of the family of the fit's one linear predictor."""
@@ -49,16 +59,19 @@ class GlmDistribution(FamilyDistribution):
 
     def row_likelihoods(self, tool_name: str) -> tuple[Floats, Floats]:
         fit = self.fit
-        state, cases = fit.glm_state("vuong"), fit.observations.cases
-        rows, family = state.rows.weighted(), state.family
+        state = fit.glm_state("vuong")
+        rows = state.rows.weighted()
+        family = state.family
         if family.log_likelihood is None or family.dispersion is None:
             raise GlmrError(
                 f"vuong needs the probability of each row's response, which the {family.family} family does not give. "
                 "It compares models of counts or of categories."
             )
         trials, repeats = trials_and_repeats(rows, family)
-        sizes = np.ones(len(repeats)) if trials is None else trials
-        return family.log_likelihood(rows.y, state.mu[cases], sizes, family.dispersion), repeats
+        if trials is None:
+            trials = np.ones(len(repeats))
+        mu = state.mu[fit.observations.cases]
+        return family.log_likelihood(rows.y, mu, trials, family.dispersion), repeats
 
     def form(self) -> DistributionForm:
         """Return the form of the fit's family, without needing its rows."""
@@ -66,21 +79,21 @@ class GlmDistribution(FamilyDistribution):
         return family_form(self.fit, state.family, estimates_theta=state.variance_parameter is not None)
 
 
-def _dispersion(fit: Fit, tool_name: str) -> float:
+def _estimate_dispersion(fit: Fit, tool_name: str) -> float:
+    """Return the deviance or Pearson's statistic, whichever suits the family, over the residual degrees of freedom."""
     if not fit.observations.has_rows:
         raise GlmrError(
             f"{tool_name} estimates the dispersion from the fit's rows, which are not kept by {fit.call.name}. Give dispersion=."
         )
-    own = responses(fit, tool_name)
-    assert own.family and own.family.tails
-    kernel, y, means = own.family.kernel, own.y, own.means
-    squares = (
-        kernel.unit_deviance(y, means)
-        if own.family.tails.dispersion_from_deviance
-        else (y - means) ** 2 / kernel.variance(means)
-    )
+    cases = responses(fit, tool_name)
+    assert cases.family and cases.family.tails
+    kernel = cases.family.kernel
+    if cases.family.tails.dispersion_from_deviance:
+        squares = kernel.unit_deviance(cases.y, cases.means)
+    else:
+        squares = (cases.y - cases.means) ** 2 / kernel.variance(cases.means)
     if fit.df_residual <= 0 or fit.estimates.perfect:
         raise GlmrError(
             f"{tool_name} needs the dispersion, which a perfect fit cannot estimate. Drop a term."
         )
-    return float(own.weights @ squares) / fit.df_residual
+    return float(cases.weights @ squares) / fit.df_residual

@@ -74,33 +74,57 @@ _MISSPELT = 0.85  # difflib's ratio: a slip of a letter or two, not another word
 
 
 def glm_hints(family: Family) -> dict[str, str]:
-    hints = _GLM_HINTS | (_BINOMIAL_HINTS if family.kernel.proportions else {})
+    """Return the hints that give statsmodels' own numbers for a GLM of this family."""
+    hints = dict(_GLM_HINTS)
+    if family.kernel.proportions:
+        hints |= _BINOMIAL_HINTS
     if family.dispersion is not None:
-        return hints | _KNOWN_DISPERSION_HINTS
-    if family.log_likelihood and not family.extra_parameters:  # negative_binomial: R estimates a dispersion
-        return {name: hints[name] for name in hints.keys() - {"scale", "get_prediction"}} | _GIVEN_THETA_HINTS
-    return hints | ({"llf": "logLik(m)"} if family.kernel.linear and family.log_likelihood else {})
+        hints |= _KNOWN_DISPERSION_HINTS
+    elif family.log_likelihood and not family.extra_parameters:
+        # For negative_binomial(θ), R estimates a dispersion, while statsmodels takes it to be 1.
+        del hints["scale"]
+        del hints["get_prediction"]
+        hints |= _GIVEN_THETA_HINTS
+    elif family.log_likelihood and family.kernel.linear:
+        hints["llf"] = "logLik(m)"
+    return hints
 
 
 def no_attribute(name: str, hints: Mapping[str, str], known: Iterable[str]) -> AttributeError:
-    hint = ""
-    if name in hints:
-        hint = f" Use {hints[name]}."
-    elif _takes_a_fit(name) and name not in _FALSE_FRIENDS:
-        hint = f" It is a function: write {name}(m)."
-    elif not name.startswith("_") and name not in _FALSE_FRIENDS:
-        near = difflib.get_close_matches(name, [other for other in known if other[0] != "_"], 1, _MISSPELT)
-        hint = f" Did you mean {near[0]!r}?" if near else ""
-    error = AttributeError(f"A fit has no attribute {name!r}.{hint}")
-    error.name, error.obj = name, _NoNames()  # or Python's traceback adds a looser guess of its own
+    """Return the error for an attribute that a fit does not have. `known` are those that it has."""
+    error = AttributeError(f"A fit has no attribute {name!r}.{_advice(name, hints, known)}")
+    # Python's traceback adds a guess of its own from `dir(error.obj)`, which would often mislead.
+    error.name = name
+    error.obj = _NoNames()
     return error
 
 
+def _advice(name: str, hints: Mapping[str, str], known: Iterable[str]) -> str:
+    """Return a sentence, after a space, on what to write instead; empty if nothing is sure to be right."""
+    if name in hints:
+        return f" Use {hints[name]}."
+    if name in _FALSE_FRIENDS or name.startswith("_"):
+        return ""
+    if _takes_a_fit(name):
+        return f" It is a function: write {name}(m)."
+    public = [other for other in known if not other.startswith("_")]
+    matches = difflib.get_close_matches(name, public, n=1, cutoff=_MISSPELT)
+    return f" Did you mean {matches[0]!r}?" if matches else ""
+
+
 class _NoNames:
+    """An object in which Python finds no attribute to suggest."""
+
     def __dir__(self) -> list[str]:
         return []
 
 
 def _takes_a_fit(name: str) -> bool:
-    found = getattr(glmr, name) if name in dir(glmr) else None
-    return inspect.isfunction(found) and next(iter(inspect.signature(found).parameters), "") == "m"
+    """Whether glmr has a function of this name whose first argument is a fit, which is always called m."""
+    if name not in dir(glmr):
+        return False
+    function = getattr(glmr, name)
+    if not inspect.isfunction(function):
+        return False
+    parameters = list(inspect.signature(function).parameters)
+    return parameters[:1] == ["m"]

@@ -16,12 +16,28 @@ from glmr.reports import accessors
 
 
 def sigma(m: Fit) -> float:
-    """A kind's own residual standard deviation, or else R's default, from the deviance."""
-    if "sigma" in (statistics := m.statistics()):
+    """Return a kind's own residual standard deviation, or else R's default, from the deviance."""
+    statistics = m.statistics()
+    if "sigma" in statistics:
         return statistics["sigma"]
-    return math.sqrt(m.deviance / m.df_residual) if m.df_residual else math.nan
+    if m.df_residual == 0:
+        return math.nan
+    return math.sqrt(m.deviance / m.df_residual)
 
 
+def _stored_residuals(m: Fit) -> object:
+    """Return m$residuals, which for a GLM are the working residuals."""
+    type = "working" if "working" in m.presentation.residual_types else "response"
+    return accessors.residuals(m, type)
+
+
+def _stored_weights(m: Fit) -> object:
+    """Return m$weights, which for a GLM are the working weights."""
+    type = "working" if "working" in m.row_weights() else "prior"
+    return accessors.weights(m, type)
+
+
+# The functions that R code may call on a fit.
 TOOLS: Mapping[str, Callable[..., object]] = {
     "residuals": accessors.residuals,
     "resid": accessors.residuals,
@@ -49,34 +65,39 @@ TOOLS: Mapping[str, Callable[..., object]] = {
     "BIC": BIC,
     "model.matrix": accessors.model_matrix,
 }
-# In R, the residuals and weights that a GLM holds are the working ones.
+# What m$name gives for every kind of fit.
 _PARTS: Mapping[str, Callable[[Fit], object]] = {
     "coefficients": accessors.coef,
-    "residuals": lambda m: accessors.residuals(
-        m, "working" if "working" in m.presentation.residual_types else "response"
-    ),
+    "residuals": _stored_residuals,
     "fitted.values": accessors.fitted,
-    "weights": lambda m: accessors.weights(m, "working" if "working" in m.row_weights() else "prior"),
+    "weights": _stored_weights,
     "prior.weights": accessors.weights,
     "deviance": accessors.deviance,
     "df.residual": accessors.df_residual,
     "rank": lambda m: m.rank,
 }
+# What it gives for the kinds that have such an attribute.
 _ATTRIBUTES = ("linear.predictors", "y", "null.deviance", "df.null", "aic", "theta", "zeta")
 
 
 def call_in_code(
     fit: Fit, function: str, arguments: Sequence[object], options: Mapping[str, object]
 ) -> object:
+    """Return the value of function(fit, ...), for one of the names in `TOOLS`."""
     return guarded(TOOLS[function])(fit, *arguments, **options)
 
 
 def part_in_code(fit: Fit, name: str) -> object:
-    """As in R, the start of a name will do."""
-    known = [*_PARTS, *(part for part in _ATTRIBUTES if part.replace(".", "_") in dir(fit))]
+    """Return the value of fit$name. As in R, the start of a name will do."""
+    attributes = [part for part in _ATTRIBUTES if part.replace(".", "_") in dir(fit)]
+    known = [*_PARTS, *attributes]
     wanted = name.replace("_", ".")
-    found = [wanted] if wanted in known else [part for part in known if part.startswith(wanted)]
-    if len(found) != 1:
-        problem = f"could be {' or '.join(found)}" if found else "is not a part of the fit"
-        raise GlmrError(f"${name} {problem}. R code can use {listing(known, 20)}.")
-    return _PARTS[found[0]](fit) if found[0] in _PARTS else getattr(fit, found[0].replace(".", "_"))
+    if wanted not in known:
+        matches = [part for part in known if part.startswith(wanted)]
+        if len(matches) != 1:
+            problem = f"could be {' or '.join(matches)}" if matches else "is not a part of the fit"
+            raise GlmrError(f"${name} {problem}. R code can use {listing(known, 20)}.")
+        wanted = matches[0]
+    if wanted in _PARTS:
+        return _PARTS[wanted](fit)
+    return getattr(fit, wanted.replace(".", "_"))

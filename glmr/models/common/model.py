@@ -31,6 +31,8 @@ from glmr.reports.tidy import tidy_estimates
 
 T = TypeVar("T")
 SomeModel = TypeVar("SomeModel", bound="Model")
+
+# `dir(m)`, and so a notebook's completion, lists only these members of `Fit`. The others are for the tools.
 _FOR_USERS = {
     "coefficients",
     "converged",
@@ -41,9 +43,8 @@ _FOR_USERS = {
     "to_latex",
     "to_markdown",
 }
-_FOR_TOOLS = frozenset(
-    {*dir(Fit), *dir(FitInCode), *(part.name for part in fields(Fit)), "hints", "internals"} - _FOR_USERS
-)
+_INTERFACE = {*dir(Fit), *dir(FitInCode), *(part.name for part in fields(Fit)), "hints", "internals"}
+_FOR_TOOLS = frozenset(_INTERFACE - _FOR_USERS)
 
 
 class Model(Fit, FitInCode):
@@ -70,8 +71,10 @@ class Model(Fit, FitInCode):
 
     @property
     def hints(self) -> Mapping[str, str]:
+        """What to write here for an attribute that statsmodels or scikit-learn has, by its name there."""
         return HINTS
 
+    # A fit in R code, as in the formula "residuals(m) ~ x"
     def call_in_code(
         self, function: str, arguments: Sequence[object], options: Mapping[str, object]
     ) -> object:
@@ -80,15 +83,19 @@ class Model(Fit, FitInCode):
     def part_in_code(self, name: str) -> object:
         return in_r_code.part_in_code(self, name)
 
+    # Listing, pickling and missing attributes
+
     def __dir__(self) -> list[str]:
-        hidden = _FOR_TOOLS.union(*(vars(kind).get("internals", ()) for kind in type(self).__mro__))
+        hidden = set(_FOR_TOOLS)
+        for kind in type(self).__mro__:
+            hidden.update(vars(kind).get("internals", ()))
         return [name for name in super().__dir__() if name.startswith("__") or name not in hidden]
 
     def __reduce__(self) -> tuple[object, ...]:
         return version.restore, (version.Stamp(), type(self)), self._stored()
 
     def _stored(self) -> dict[str, object]:
-        """What a pickle holds: the fields, without what was cached."""
+        """Return what a pickle holds: the fields, without what was cached."""
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
     if not TYPE_CHECKING:  # or mypy would accept every name
@@ -96,7 +103,8 @@ class Model(Fit, FitInCode):
         def __getattr__(self, name: str) -> object:
             if hasattr(type(self), name):  # a property that failed: let its own error through
                 return object.__getattribute__(self, name)
-            raise no_attribute(name, self.hints if vars(self) else {}, dir(self))  # a copy begins empty
+            hints = self.hints if vars(self) else {}  # a copy begins empty, and has no family to ask yet
+            raise no_attribute(name, hints, dir(self))
 
     # The usual tables. A kind overrides those that R lays out in its own way.
 
@@ -125,7 +133,7 @@ class Model(Fit, FitInCode):
 
 
 def reported(fit: SomeModel) -> SomeModel:
-    """The fit, after warning of whatever is unusual about it."""
+    """Return the fit, after warning of whatever is unusual about it."""
     for caution in fit.cautions():
         warn(caution)
     return fit

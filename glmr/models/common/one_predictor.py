@@ -1,4 +1,4 @@
-"""What the kinds share whose mean is the inverse link of one linear predictor."""
+"""The base classes of the kinds whose mean is the inverse link of one linear predictor."""
 
 from __future__ import annotations
 
@@ -24,28 +24,37 @@ class OnePredictorFit(Model):
 
     @property
     @abstractmethod
-    def family(self) -> Family: ...
+    def family(self) -> Family:
+        """The error distribution and its link."""
 
     @abstractmethod
     def _own_design(self) -> Design:
-        """On all the rows of the fit's frame."""
+        """Return the design matrix that the fit holds, for all the rows of its frame."""
 
     def predictors(self, frame: ModelFrame) -> dict[str, Basis]:
-        design = self._own_design() if self.observations.owns(frame) else self.spec.design(frame)
-        indices, offset = np.arange(design.n_columns), frame.offset(self.spec.terms)
+        if self.observations.owns(frame):
+            design = self._own_design()
+        else:
+            design = self.spec.design(frame)
+        indices = np.arange(design.n_columns)
+        offset = frame.offset(self.spec.terms)
         return {"": Basis(design, indices, offset, self.family.kernel.link, self.family)}
 
     def mean(self, etas: Sequence[Floats], type: str = "response") -> Floats:
-        return etas[0] if type == "link" else self.family.kernel.link.linkinv(etas[0])
+        if type == "link":
+            return etas[0]
+        return self.family.kernel.link.linkinv(etas[0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GlmLikeFit(OnePredictorFit):
-    """Each row's mean, residuals and weights are those of a GLM at the fit's coefficients."""
+    """A fit in which each row's mean, residuals and weights are those of a GLM at its coefficients."""
 
     state: GlmState
 
     internals: ClassVar[tuple[str, ...]] = ("state",)
+
+    # Attributes for users
 
     @property
     def y(self) -> Vector:
@@ -59,7 +68,7 @@ class GlmLikeFit(OnePredictorFit):
 
     @property
     def linear_predictors(self) -> Vector:
-        """η, with the offset."""
+        """The linear predictor η = Xβ + offset."""
         return self._unpadded(self.state.eta)
 
     @property
@@ -68,7 +77,10 @@ class GlmLikeFit(OnePredictorFit):
         return self._unpadded(self.state.mu)
 
     def _unpadded(self, values: Floats) -> Vector:
+        """Return a labelled copy of a value for each row of the frame. As in R, na.exclude adds no NaN to it."""
         return Vector(np.array(values), index=self.frame.index)
+
+    # The interface for tools
 
     def residual_values(self, type: str) -> Floats:
         return self.state.residuals(type)
