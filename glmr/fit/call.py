@@ -26,6 +26,7 @@ from glmr.formulas.variables.scope import Caller, private_copy
 
 # The arguments that give a value for each row, as an array or as R code.
 ROW_ARGUMENTS = ("weights", "offset", "etastart", "mustart", "subset", "id", "waves")
+# The order in which R prints each function's arguments. A function that is not listed follows glm.
 _R_ORDER = {
     "glm": "family data weights subset na_action start etastart mustart offset control method contrasts",
     "polr": "data weights start subset na_action contrasts Hess method",
@@ -33,15 +34,18 @@ _R_ORDER = {
     "hurdle": "data subset na_action weights offset dist zero_dist link",
     "lm": "data subset weights na_action contrasts offset",
 }
-_CUTOFF = 60
+_LINE_WIDTH = 60  # past this, R breaks a printed call
+_MAX_SHOWN_VALUES = 8  # a longer array prints as <values>
+
+Fitter = Callable[["ModelCall", Caller | None], object]
 
 
 @dataclass(frozen=True, eq=False)
 class ModelCall:
+    """A recorded call. It holds copies of the arguments, so later changes to the user's data do not reach it."""
+
     function: str  # R's name for it
-    fitter: Callable[
-        [ModelCall, Caller | None], object
-    ]  # makes the fit; a module's own function, so it pickles
+    fitter: Fitter  # makes the fit; a module's own function, so that it pickles
     formula: Formula
     arguments: dict[str, Any] = field(default_factory=dict)  # those given, as private copies
     names: dict[str, str] = field(default_factory=dict)  # how the caller referred to some of them
@@ -52,16 +56,18 @@ class ModelCall:
 
     @property
     def name(self) -> str:
-        """Our name for the function."""
+        """The function's name in Python."""
         return self.function.replace(".", "_")
 
     @property
     def pads_results(self) -> bool:
+        """Whether results for each row get NaN in the rows that were dropped for missing values."""
         return self.arguments.get("na_action") == "na.exclude"
 
     def with_arguments(self, caller: Caller, **changes: Any) -> ModelCall:
-        """The call with these arguments given; None takes one away."""
-        arguments, names = dict(self.arguments), dict(self.names)
+        """Return the call with these arguments set. None takes one away."""
+        arguments = dict(self.arguments)
+        names = dict(self.names)
         for argument, value in changes.items():
             arguments.pop(argument, None)
             names.pop(argument, None)
@@ -69,23 +75,23 @@ class ModelCall:
                 continue
             if argument in ("id", "waves"):
                 value = text_if_formulaic(value)
-            if isinstance(value, os.PathLike) or (argument == "data" and isinstance(value, str)):
-                name = caller.name_of(value)
-                names[argument] = (Name(name) if name else Text(str(os.fspath(value)))).text
-            elif argument != "family" and not isinstance(value, str | numbers.Number):
-                if name := caller.name_of(value):
-                    names[argument] = name_text(name)
+            name = _name_to_print(argument, value, caller)
+            if name is not None:
+                names[argument] = name
             arguments[argument] = self._keep(argument, value)
         return replace(self, arguments=arguments, names=names)
 
     def _keep(self, argument: str, value: Any) -> Any:
+        """Return an argument in the form that the call holds: a private copy of anything that could change."""
         if argument == "data":
             frame = frame_or_file(value)
-            return frame if isinstance(value, str | os.PathLike) else snapshot(frame)
+            if isinstance(value, str | os.PathLike):  # just read from a file, so nobody else holds it
+                return frame
+            return snapshot(frame)
         if argument == "na_action":
-            return choose(
-                "na_action", f"na.{value}" if str(value) in ("omit", "exclude", "fail") else value, NA_ACTIONS
-            )
+            if str(value) in ("omit", "exclude", "fail"):
+                value = f"na.{value}"
+            return choose("na_action", value, NA_ACTIONS)
         if argument in (*ROW_ARGUMENTS, "start") and not isinstance(value, str):
             return private_copy(value, argument)
         if isinstance(value, Mapping):
@@ -93,11 +99,12 @@ class ModelCall:
         return value
 
     def row_argument(self, argument: str) -> Any:
-        """The syntax tree of R code, or the array, or None."""
+        """Return one of `ROW_ARGUMENTS`: the syntax tree of its R code, or its array, or None if it was not given."""
         value = self.arguments.get(argument)
         return self._code(argument) if isinstance(value, str) else value
 
     def _code(self, argument: str) -> Node:
+        """Return the syntax tree of an argument that is R code. A leading ~ is ignored."""
         value: str = self.arguments[argument]
         if not value.strip():
             raise GlmrError(
@@ -106,23 +113,26 @@ class ModelCall:
         return parse(value.strip().removeprefix("~"))
 
     def frame(self, terms: Terms, evaluate: Evaluator) -> ModelFrame:
-        """The model frame, with the call's weights, offset, subset and treatment of missing values."""
+        """Return the model frame, with the call's weights, offset, subset and treatment of missing values."""
         extras = {name: self.row_argument(name) for name in ROW_ARGUMENTS if name in self.arguments}
-        subset, na_action = extras.pop("subset", None), self.arguments.get("na_action", "na.omit")
+        subset = extras.pop("subset", None)
+        na_action = self.arguments.get("na_action", "na.omit")
         return read_frame(terms, evaluate, extras, subset, na_action, self.also_complete)
 
     @property
     def lines(self) -> str:
         """The call as R prints it."""
         order = _R_ORDER.get(self.function, _R_ORDER["glm"]).split()
-        given = [*(a for a in order if a in self.arguments), *(a for a in self.arguments if a not in order)]
-        given = [*(a for a in given if a not in self.appended), *self.appended]
-        nodes = (self.formula.node, *map(self.shown, given))
-        names = ("formula", *(argument.replace("_", ".") for argument in given))
-        return "\n".join(deparse(Call(self.function, nodes, names), _CUTOFF))
+        given = [argument for argument in self.arguments if argument not in self.appended]
+        printed = [argument for argument in order if argument in given]
+        printed += [argument for argument in given if argument not in order]
+        printed += self.appended
+        nodes = (self.formula.node, *map(self.shown, printed))
+        names = ("formula", *(argument.replace("_", ".") for argument in printed))
+        return "\n".join(deparse(Call(self.function, nodes, names), _LINE_WIDTH))
 
     def shown(self, argument: str) -> Node:
-        """An argument as the call prints it."""
+        """Return an argument as the call prints it."""
         if argument in self.appended:
             return Constant(self.appended[argument])
         value = self.arguments[argument]
@@ -132,7 +142,22 @@ class ModelCall:
             return self._code(argument)
         if argument == "family":
             return Constant(value.call_text if isinstance(value, Family) else as_family(value).family)
-        return Constant("<data frame>") if argument == "data" else _literal(value)
+        if argument == "data":
+            return Constant("<data frame>")
+        return _literal(value)
+
+
+def _name_to_print(argument: str, value: Any, caller: Caller) -> str | None:
+    """Return the R code that stands for a value: the caller's variable, or a file's path. None prints the value."""
+    if isinstance(value, os.PathLike) or (argument == "data" and isinstance(value, str)):
+        variable = caller.name_of(value)
+        if variable:
+            return Name(variable).text
+        return Text(str(os.fspath(value))).text
+    if argument == "family" or isinstance(value, str | numbers.Number):
+        return None
+    variable = caller.name_of(value)
+    return name_text(variable) if variable else None
 
 
 def _kept_entry(entry: object, argument: str) -> object:
@@ -145,6 +170,7 @@ def _kept_entry(entry: object, argument: str) -> object:
 
 
 def _literal(value: Any) -> Node:
+    """Return a value as R would write it, or a placeholder for one that is too long."""
     if isinstance(value, str):
         return Text(value)
     if isinstance(value, bool | np.bool_):
@@ -153,6 +179,6 @@ def _literal(value: Any) -> Node:
         return Number(float(value))
     if isinstance(value, Mapping):
         return Call("list", tuple(map(_literal, value.values())), tuple(map(str, value)))
-    if np.ndim(value) == 1 and len(value) <= 8:
+    if np.ndim(value) == 1 and len(value) <= _MAX_SHOWN_VALUES:
         return Call("c", tuple(map(_literal, value)), (None,) * len(value))
     return Constant(value.name if isinstance(value, Link) else "<values>")

@@ -30,6 +30,8 @@ class FamilyDistribution(ResponseDistribution):
                 f"{tool_name} needs the distribution of the response, which the {family.family} family does not give. "
                 "Fit with a full family, such as binomial, poisson or that of glm_nb; or look at binnedplot."
             )
+        means: Floats
+        row_dispersions: Floats
         if tails.discrete:  # a proportion is taken as its count of successes
             observed = whole_counts(cases, tool_name, dispersion)
             means = cases.means * cases.trials

@@ -1,4 +1,9 @@
-"""What every front end does before it fits: from a call to a specification and rows."""
+"""What every fitting function does before it fits.
+
+`run` records the user's call. `prepare` then goes from that call to the numbers that the engine needs:
+
+    formula → terms → model frame → specification of the columns → rows (design, response, weights, offset)
+"""
 
 from __future__ import annotations
 
@@ -33,12 +38,14 @@ T = TypeVar("T")
 
 
 class Prepared(NamedTuple):
-    call: ModelCall  # now with the captured variables that it used
-    spec: Specification
+    """A model that is ready to be fitted."""
+
+    call: ModelCall  # with the variables that it found outside the data
+    spec: Specification  # how the variables become columns of the design
     frame: ModelFrame
-    rows: Rows
-    source: Rows  # the rows of positive weight
-    start: Floats | None
+    rows: Rows  # one for each row of the frame
+    source: Rows  # those of positive weight, which are fitted
+    start: Floats | None  # the coefficients to start from
 
     @property
     def observations(self) -> Observations:
@@ -54,7 +61,8 @@ def data_may_come_second(front_end: Callable[P, T]) -> Callable[P, T]:
     @wraps(front_end)
     def call(*arguments: Any, **options: Any) -> T:
         if len(arguments) == 2 and "family" in options and "data" not in options:
-            options["data"], arguments = arguments[1], arguments[:1]
+            options["data"] = arguments[1]
+            arguments = arguments[:1]
         if options.get("family") is gaussian:
             options["family"] = "gaussian"
         arguments = tuple("gaussian" if value is gaussian else value for value in arguments)
@@ -70,23 +78,31 @@ def run(
     env: Env | None,
     **arguments: object,
 ) -> T:
-    """Record a user's call and make the fit. Arguments that are None were not given."""
-    parsed, caller = parse_formula(formula), Caller(env)
+    """Record a user's call, and return the fit that `fitter` makes of it.
+
+    `function` is R's name for the fitting function. Arguments that are None were not given.
+    """
+    parsed = parse_formula(formula)
+    caller = Caller(env)
     if is_frame(arguments.get("family")) and not is_frame(arguments.get("data")):
-        arguments["data"], arguments["family"] = arguments["family"], arguments.get("data")
+        # The data came second, as in glm(formula, frame) or glm(formula, frame, binomial).
+        frame = arguments["family"]
+        arguments["family"] = arguments.get("data")
+        arguments["data"] = frame
     given = {name: value for name, value in arguments.items() if value is not None}
     fitter = partial(blaming_the_offset, fitter)
-    return fitter(
-        ModelCall(function, fitter, parsed, accepts=tuple(arguments)).with_arguments(caller, **given), caller
-    )
+    call = ModelCall(function, fitter, parsed, accepts=tuple(arguments)).with_arguments(caller, **given)
+    return fitter(call, caller)
 
 
 def check_has_response(formula: Formula) -> None:
+    """Refuse a one-sided formula."""
     if formula.response is None:
         raise GlmrError(f'The formula needs a response before the ~, as in "y {formula.node.text}".')
 
 
 def model_terms(call: ModelCall, columns: list[str] | None) -> Terms:
+    """Return the terms of a formula that has a response and one part. A dot in it stands for the other `columns`."""
     check_has_response(call.formula)
     if len(split(call.formula)) > 1:
         raise GlmrError(
@@ -103,18 +119,23 @@ def model_terms(call: ModelCall, columns: list[str] | None) -> Terms:
 def specified(
     call: ModelCall, caller: Caller | None, needs_intercept: str = ""
 ) -> tuple[ModelCall, Specification, ModelFrame]:
-    """The call comes back with the captured variables that it used. `needs_intercept` gives the reason, if it does."""
+    """Return the call with the variables that it captured, the specification of the design, and the model frame.
+
+    A kind of model that cannot do without an intercept gives the reason in `needs_intercept`.
+    """
     scope = Scope(call.arguments.get("data"), caller, call.captured_variables)
-    terms, evaluate = model_terms(call, scope.columns), Evaluator(scope)
+    terms = model_terms(call, scope.columns)
     if needs_intercept and not terms.intercept:
         warn(f"{needs_intercept}, so the formula's - 1 or + 0 has no effect.")
         terms = replace(terms, intercept=True)
-    frame = call.frame(terms, evaluate)
-    spec = specify(terms, shapes_of(terms, frame), evaluate.transform_state, call.arguments.get("contrasts"))
+    evaluator = Evaluator(scope)
+    frame = call.frame(terms, evaluator)
+    spec = specify(terms, shapes_of(terms, frame), evaluator.transform_state, call.arguments.get("contrasts"))
     return replace(call, captured_variables=scope.captured_variables), spec, frame
 
 
 def prepare(call: ModelCall, caller: Caller | None, family: Family) -> Prepared:
+    """Return the model that a call describes, with its response and offsets checked against the family."""
     call, spec, frame = specified(call, caller)
     rows = model_rows(frame, spec, family)
     check_offsets(call, spec.terms, frame, rows, family)
@@ -122,24 +143,25 @@ def prepare(call: ModelCall, caller: Caller | None, family: Family) -> Prepared:
 
 
 def cases_of(rows: Rows) -> Rows:
-    """Those of positive weight, of which there must be some."""
-    if not len((cases := rows.weighted()).y):
+    """Return the rows of positive weight, of which there must be some."""
+    cases = rows.weighted()
+    if not len(cases.y):
         raise GlmrError(f"All {len(rows.y)} rows have weight zero, or no trials, so there is nothing to fit.")
     return cases
 
 
 def start_values(call: ModelCall, names: list[str]) -> Floats | None:
+    """Return `start`, with a value for each of the coefficients `names`; None if it is absent or overruled.
+
+    As in R, `etastart` overrules `start`, which overrules `mustart`.
+    """
     given = [name for name in ("etastart", "start", "mustart") if name in call.arguments]
     if len(given) > 1:
         warn(f"{given[0]} sets the start, so {' and '.join(given[1:])} is not used.")
     if given[:1] != ["start"]:
         return None
     start = call.arguments["start"]
-    if (
-        hasattr(start, "iloc")
-        and len(set(names)) == len(names)
-        and sorted(map(str, start.index)) == sorted(names)
-    ):
+    if _is_labelled_by(start, names):
         start = start.rename(index=str).loc[names].fillna(0.0)  # as from coef(), where NaN is aliased
     values = as_numbers(as_value(start, "start"), "start")
     if len(values) != len(names):
@@ -147,3 +169,10 @@ def start_values(call: ModelCall, names: list[str]) -> Floats | None:
     if not np.isfinite(values).all():
         raise GlmrError(f"start must be finite; got {listing(values, 12)}.")
     return np.array(values)
+
+
+def _is_labelled_by(start: Any, names: list[str]) -> bool:
+    """Whether `start` is a pandas object whose labels are these distinct names, in any order."""
+    if not hasattr(start, "iloc") or len(set(names)) < len(names):
+        return False
+    return sorted(map(str, start.index)) == sorted(names)

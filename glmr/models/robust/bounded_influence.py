@@ -250,6 +250,7 @@ class _Equations(FixedPointProblem):
         moments = clipped_moments(counts, centre, limit)
         residual = self.observed - centre
         psi = np.clip(residual, -limit, limit)
+        psi_slope: Floats
         if self.cubif:  # the slope is that of the centre, from differentiating E ψ = 0
             psi_slope = moments.slope / np.maximum(moments.unclipped, _MIN_UNCLIPPED)
         else:

@@ -51,7 +51,7 @@ class Counts(NamedTuple):
         """A count that is exceeded with probability 0, to working precision."""
         if self.trials is not None:
             return self.trials
-        return np.floor(self.mu + _FAR_DEVIATIONS * np.sqrt(self.mu) + _FAR_COUNTS)
+        return np.asarray(np.floor(self.mu + _FAR_DEVIATIONS * np.sqrt(self.mu) + _FAR_COUNTS))
 
     def take(self, rows: Ints) -> Counts:
         """Return the distributions of these rows."""
@@ -172,7 +172,7 @@ def unbiased_centre(counts: Counts, limit: Floats) -> Floats:
     if counts.trials is not None and (counts.trials == 1).all():
         return _binary_centre(counts.mu, limit)
     centre = counts.mean.copy()
-    # t lies between the mean and the median, or close to them, and so within this bracket.
+    # t is near the mean for a wide limit and near the median for a narrow one. Those two differ by less than 1.
     low = centre - 2
     high = centre + 2
     active = np.arange(len(centre))  # the rows that are not solved yet
