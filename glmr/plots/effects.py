@@ -29,7 +29,7 @@ from glmr.inference.effects.variables import Substitution, key_of
 from glmr.inference.prediction.predict import mean_of_type
 from glmr.inference.wald_statistics import critical_value
 from glmr.plots.common.response_labels import response_label
-from glmr.plots.curves import Curve, dodge, draw_curves, same_heights
+from glmr.plots.curves import Curve, dodge, draw_curves, share_y_limits
 from glmr.plots.drawing import canvas
 from glmr.plots.drawing.positions import Positions
 from glmr.plots.observed import Series, draw_observed
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
     from glmr.plots.drawing.canvas import Drawn
 
-_GLUE = "\N{NO-BREAK SPACE}"
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _FEW_VALUES = 12
 
 
@@ -69,7 +69,7 @@ def effect_plot(
     by : a second variable, with a curve for each of its levels, or for its quartiles.
     at : by name, other values to hold variables at; or several values for `variable` or `by`. An offset
         that was given as an array is named "offset".
-    level : of the pointwise band, which is built on the link scale.
+    level : of the pointwise band, which is that of `predict`.
     points : whether to draw the data.
     vcov : another covariance for the band: a matrix, or a function such as `vcovHC`.
     ax : the Axes to draw on, or one for each panel. It is returned.
@@ -78,49 +78,61 @@ def effect_plot(
     >>> effect_plot(m, "log(Area)", at={"Adjacent": 10}).get_title()
     'At Adjacent = 10'
     """
-    sample = Sample(check_fit(m, "effect_plot"), "effect_plot", argument="")
-    level, points = check_number("level", level, 0, 1), check_flag("points", points)
+    fit = check_fit(m, "effect_plot")
+    sample = Sample(fit, "effect_plot", argument="")
+    level = check_number("level", level, 0, 1)
+    points = check_flag("points", points)
     settings = Settings(sample, at)
-    node, moving = _focus(sample, variable)
-    split = None if by is None else sample.name("by", by)
-    if split == moving:
-        raise GlmrError(f"by must be another variable than the one along the x axis; both are {moving}.")
-    levels, held = {moving: without_repeats(settings.grid(moving))}, settings.held(moving, split)
-    if split is not None:
-        levels = {split: settings.groups(split, len(canvas.PALETTE))} | levels
-    grid = Grid(sample, levels | held, {})
-    along, where = _axis(sample, node, moving, levels[moving])
-    bands = _bands(grid, list(levels), level, vcov).reshape(-1, len(along.x), len(m.outcomes() or "1"), 3)
-    names = [""] if split is None else short_texts(levels[split])
-    y, trials, rescaled = _responses(grid, list(levels))
-    members, differing = _members(settings, held, split, levels)
-    categories = m.outcomes()
-    targets, result = canvas.panels(len(names) if categories else 1, ax)
-    for panel, target in enumerate(targets):
-        stated = held | ({split: take(levels[split], [panel])} if categories and split else {})
-        if categories:
-            curves = [Curve(name, bands[panel, :, k]) for k, name in enumerate(categories)]
-            data = [(members[panel], column) for column in y.T]
-        else:
-            curves = [Curve(name, band[:, 0]) for name, band in zip(names, bands, strict=True)]
-            data = [(rows, y) for rows in members]
-        draw_curves(target, along, curves, m.model_formula.response_text if categories else split)
-        label = (
-            "Probability"
-            if categories
-            else response_label(m) + ", rescaled to this offset" * (rescaled and points)
-        )
-        canvas.name_axes(target, key_of(node), label)
-        _state(target, stated)
+    node, x_name = _x_variable(sample, variable)
+    if by is not None:
+        by = sample.name("by", by)
+    if by == x_name:
+        raise GlmrError(f"by must be another variable than the one along the x axis; both are {x_name}.")
+
+    varied = {x_name: without_repeats(settings.grid(x_name))}
+    held = settings.held(x_name, by)
+    group_names = [""]
+    if by is not None:
+        varied = {by: settings.groups(by, len(canvas.PALETTE))} | varied
+        group_names = short_texts(varied[by])
+    grid = Grid(sample, varied | held, {})
+    along, where = _axis(sample, node, x_name, varied[x_name])
+    categories = fit.outcomes()
+    # The shape is (groups, points along x, categories, 3).
+    bands = _bands(grid, list(varied), level, vcov).reshape(len(group_names), len(along.x), -1, 3)
+    y, trials, is_rescaled = _responses(grid, list(varied))
+    group_rows, differing = _rows_of_groups(settings, held, by, varied)
+
+    panels, result = canvas.panels(len(group_names) if categories else 1, ax)
+    for i, panel in enumerate(panels):
+        stated = dict(held)
+        if categories:  # a panel for each group, with a curve for each category
+            curves = [Curve(name, bands[i, :, k]) for k, name in enumerate(categories)]
+            observed = [(group_rows[i], column) for column in y.T]
+            legend_title: str | None = fit.model_formula.response_text
+            y_label = "Probability"
+            if by is not None:
+                stated[by] = take(varied[by], [i])
+        else:  # one panel, with a curve for each group
+            curves = [Curve(name, band[:, 0]) for name, band in zip(group_names, bands, strict=True)]
+            observed = [(rows, y) for rows in group_rows]
+            legend_title = by
+            y_label = response_label(fit)
+            if is_rescaled and points:
+                y_label += ", rescaled to this offset"
+        draw_curves(panel, along, curves, legend_title)
+        canvas.name_axes(panel, key_of(node), y_label)
+        _set_title(panel, stated)
         if points:
-            _draw_data(target, where, data, trials, differing, grey=not categories)
-    same_heights(targets)
+            _draw_data(panel, where, observed, trials, differing, grey=not categories)
+    share_y_limits(panels)
     return result
 
 
-def _focus(sample: Sample, variable: object) -> tuple[Node, str]:
+def _x_variable(sample: Sample, variable: object) -> tuple[Node, str]:
     """The expression along the x axis, and the name of the one variable in it."""
-    if variable is None and len(names := sample.names_in(sample.terms)) == 1:
+    names = sample.names_in(sample.terms)
+    if variable is None and len(names) == 1:
         return sample.names[names[0]], names[0]
     if not isinstance(variable, str):
         raise GlmrError(
@@ -136,24 +148,23 @@ def _focus(sample: Sample, variable: object) -> tuple[Node, str]:
     return node, sample.name("variable", key_of(sources[0] if sources else node))
 
 
-def _axis(sample: Sample, node: Node, moving: str, grid: Value) -> tuple[Positions, Positions]:
+def _axis(sample: Sample, node: Node, x_name: str, grid: Value) -> tuple[Positions, Positions]:
     """Where the grid and the cases stand along the x axis."""
-    if sample.is_discrete(moving):
-        levels, cases = tuple(value_texts(grid)), positions_among(sample.column(moving), grid) + 1.0
-        return Positions(np.arange(1.0, len(levels) + 1), levels), Positions(
-            np.where(cases > 0, cases, np.nan), levels
-        )
-    if key_of(node) == moving:
-        return Positions.of(grid, moving), Positions.of(sample.column(moving), moving)
-    # What the expression learns, such as a centre, it learns from the data and reuses on the grid.
-    learner = Evaluator(sample.variables.scope)
-    learner(node)
-    along = Positions.of(
-        Substitution(learner.scope, learner.transform_state, {moving: grid})(node), node.text
-    )
+    if sample.is_discrete(x_name):
+        levels = tuple(value_texts(grid))
+        cases = positions_among(sample.column(x_name), grid) + 1.0
+        along = Positions(np.arange(1.0, len(levels) + 1), levels)
+        return along, Positions(np.where(cases > 0, cases, np.nan), levels)
+    if key_of(node) == x_name:
+        return Positions.of(grid, x_name), Positions.of(sample.column(x_name), x_name)
+    # A centre or knots that the expression needs come from the data, and are reused on the grid.
+    on_data = Evaluator(sample.variables.scope)
+    on_data(node)
+    on_grid = Substitution(on_data.scope, on_data.transform_state, {x_name: grid})
+    along = Positions.of(on_grid(node), node.text)
     if along.levels:  # such as cut(x, 3), whose steps show better against x
         raise GlmrError(
-            f"{node.text} is a factor made from the numbers {moving}. Give {moving!r} as the variable."
+            f"{node.text} is a factor made from the numbers {x_name}. Give {x_name!r} as the variable."
         )
     return along, Positions.of(sample.variables(node), node.text)
 
@@ -186,74 +197,94 @@ def _bands(grid: Grid, varied: list[str], level: float, vcov: Covariance | None)
     return np.column_stack([family.linkinv(values), lower, upper])
 
 
-def _responses(grid: Grid, kept: list[str]) -> tuple[Floats, Floats | None, bool]:
-    """The responses to draw, the trials if they are proportions, and whether they were rescaled."""
-    fit, family = grid.sample.fit, grid.sample.family
+def _responses(grid: Grid, varied: list[str]) -> tuple[Floats, Floats | None, bool]:
+    """The responses to draw, the trials if they are proportions, and whether they were rescaled.
+
+    A response with categories comes back as proportions, with shape (cases, categories).
+    """
+    sample = grid.sample
+    fit = sample.fit
+    family = sample.family
     cases = fit.observations.cases
-    y, weights = fit.observations.y[cases], fit.observations.prior_weights[cases]
-    if categories := fit.outcomes():
-        y = y if y.ndim == 2 else (y[:, None] == np.arange(len(categories))).astype(float)
+    y = fit.observations.y[cases]
+    weights = fit.observations.prior_weights[cases]
+    categories = fit.outcomes()
+    if categories:
+        if y.ndim == 1:  # the codes of a factor
+            y = (y[:, None] == np.arange(len(categories))).astype(float)
         return y / y.sum(axis=1, keepdims=True), weights * y.sum(axis=1), False
-    offsets, rescaled = grid.sample.offsets, False
-    if family and family.link == "log" and offsets and set(kept).isdisjoint(grid.sample.names_in(offsets)):
+
+    is_rescaled = False
+    has_held_offset = bool(sample.offsets) and set(varied).isdisjoint(sample.names_in(sample.offsets))
+    if family and family.link == "log" and has_held_offset:
         # Counts over other exposures are comparable with the curve only once rescaled.
-        held, own = grid.bases({}, 1)[0].offset, fit.frame.offset(fit.spec.terms)
-        assert held is not None and own is not None
-        y, rescaled = y * np.exp(held - own[cases]), bool((own[cases] != held).any())
-    proportions = (family and family.kernel.proportions) or np.isin(y, (0, 1)).all()
-    return y, weights if proportions else None, rescaled
+        curve_offset = grid.bases({}, 1)[0].offset
+        row_offsets = fit.frame.offset(fit.spec.terms)
+        assert curve_offset is not None and row_offsets is not None
+        y = y * np.exp(curve_offset - row_offsets[cases])
+        is_rescaled = bool((row_offsets[cases] != curve_offset).any())
+    are_proportions = (family and family.kernel.proportions) or np.isin(y, (0, 1)).all()
+    trials = weights if are_proportions else None
+    return y, trials, is_rescaled
 
 
-def _members(
-    settings: Settings, held: dict[str, Value], split: str | None, levels: dict[str, Value]
+def _rows_of_groups(
+    settings: Settings, held: dict[str, Value], by: str | None, varied: dict[str, Value]
 ) -> tuple[list[Mask], list[str]]:
-    """For each value of `split`, the cases that its curve is about; and the variables in which others differ."""
+    """For each value of `by`, the cases that its curve is about; and the variables in which other cases differ."""
     sample = settings.sample
-    groups = [name for name in sample.names_in(sample.terms) if name in held and settings.makes_groups(name)]
-    matches = {
-        name: rows for name in groups if (rows := settings.rows_at(name, held[name])).any() and not rows.all()
-    }
-    own = np.all([np.ones(len(sample.index), dtype=bool), *matches.values()], axis=0)
-    if split is None:
-        return [own], list(matches)
-    at = [settings.rows_at(split, take(levels[split], [i])) for i in range(length(levels[split]))]
+    at_held_levels = np.ones(len(sample.index), dtype=bool)
+    differing = []
+    for name in sample.names_in(sample.terms):
+        if name in held and settings.makes_groups(name):
+            rows = settings.rows_at(name, held[name])
+            if rows.any() and not rows.all():
+                at_held_levels &= rows
+                differing.append(name)
+    if by is None:
+        return [at_held_levels], differing
+
+    groups = [settings.rows_at(by, take(varied[by], [i])) for i in range(length(varied[by]))]
     # A score with a few values has rows at each. The row that happens to lie at a quartile says nothing.
-    if not (settings.makes_groups(split) or sample.has_at_most(split, _FEW_VALUES)):
-        at = [np.zeros_like(rows) for rows in at]
-    return [own & rows for rows in at], [*matches, *([] if np.any(at, axis=0).all() else [split])]
+    if not (settings.makes_groups(by) or sample.has_at_most(by, _FEW_VALUES)):
+        groups = [np.zeros_like(rows) for rows in groups]
+    if not np.any(groups, axis=0).all():
+        differing.append(by)
+    return [at_held_levels & rows for rows in groups], differing
 
 
 def _draw_data(
     ax: Axes,
     where: Positions,
-    data: list[tuple[Mask, Floats]],
+    observed: list[tuple[Mask, Floats]],
     trials: Floats | None,
     differing: list[str],
     grey: bool,
 ) -> None:
-    count = len(data)
-    series = [
-        Series(
-            rows,
-            y,
-            canvas.PALETTE[i % len(canvas.PALETTE)],
-            canvas.MARKERS[i % len(canvas.MARKERS)],
-            dodge(where, i, count),
-        )
-        for i, (rows, y) in enumerate(data)
-    ]
-    if grey and (others := ~np.any([rows for rows, _ in data], axis=0)).any():
-        series.append(Series(others, data[0][1], None))
-    if not any((own.rows & np.isfinite(where.x)).any() for own in series):
+    """Draw each curve's cases and responses, with a caption. Other cases are `grey`, or else left out."""
+    series = []
+    for i, (rows, y) in enumerate(observed):
+        colour = canvas.PALETTE[i % len(canvas.PALETTE)]
+        marker = canvas.MARKERS[i % len(canvas.MARKERS)]
+        series.append(Series(rows, y, colour, marker, dodge(where, i, len(observed))))
+    other_rows = ~np.any([one.rows for one in series], axis=0)
+    if grey and other_rows.any():
+        series.append(Series(other_rows, series[0].y, None))
+    if not any((one.rows & np.isfinite(where.x)).any() for one in series):
         canvas.caption(ax, ["No rows of the data are at these values."])
         return
-    said = draw_observed(ax, where, series, trials, 0.2 / count)
+    caption = draw_observed(ax, where, series, trials, 0.2 / len(observed))
     if differing:
-        said.append(f"Rows at other values of {listing(differing, 4)} are {'grey' if grey else 'left out'}.")
-    canvas.caption(ax, said)
+        caption.append(
+            f"Rows at other values of {listing(differing, 4)} are {'grey' if grey else 'left out'}."
+        )
+    canvas.caption(ax, caption)
 
 
-def _state(ax: Axes, held: dict[str, Value]) -> None:
-    if stated := ", ".join(f"{name}{_GLUE}={_GLUE}{short_texts(value)[0]}" for name, value in held.items()):
-        title = canvas.wrapped(f"At {stated}", canvas.size_in_points(ax)[0], 10, lines=6)
-        ax.set_title(title.replace(_GLUE, " "), fontsize="medium", **canvas.LITERAL)
+def _set_title(ax: Axes, held: dict[str, Value]) -> None:
+    """Say where the variables are held, with no line break inside "x = 1"."""
+    if not held:
+        return
+    settings = [f"{name}{_NO_BREAK}={_NO_BREAK}{short_texts(value)[0]}" for name, value in held.items()]
+    title = canvas.wrapped(f"At {', '.join(settings)}", canvas.size_in_points(ax)[0], 10, lines=6)
+    ax.set_title(title.replace(_NO_BREAK, " "), fontsize="medium", **canvas.LITERAL)

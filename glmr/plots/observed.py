@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 _MOST_BINS = 30
 _MOST_PROPORTIONS = 200  # more than this many are binned
 _MOST_TICKS = 500  # of the 0s and 1s themselves, before they merge into a bar
-_AREAS = 4, 90  # of the points with the fewest and the most trials, in square points
+_LEAST_AREA = 4  # of a point, in square points
+_MOST_AREA = 90  # of the point with the most trials
 _PLAIN_AREA = 36
 _ASIDE = 0.15  # of the distance between two levels
-_OTHERS = "#999999"
+_GREY_OF_OTHER_ROWS = "#999999"
 
 
 class Series(NamedTuple):
@@ -34,6 +35,8 @@ class Series(NamedTuple):
 
 
 class Dots(NamedTuple):
+    """Points to draw, with the trials that each stands for."""
+
     x: Floats
     y: Floats
     trials: Floats
@@ -44,28 +47,36 @@ class Bins:
 
     def __init__(self, x: Floats, weights: Floats, count: int) -> None:
         codes: Ints = np.unique(x, return_inverse=True)[1]
-        if len(masses := np.bincount(codes, weights)) > count:
+        masses = np.bincount(codes, weights)
+        if len(masses) > count:
+            # Each distinct value goes to the bin that holds the middle of its share of the total weight.
             middles = (np.cumsum(masses) - masses / 2) / masses.sum()
             codes = np.unique(np.floor(count * middles), return_inverse=True)[1][codes]
-        self.codes, self._weights = codes, weights
+        self.codes = codes  # each row's bin
+        self._weights = weights
         self.totals = self.sums(np.ones(len(x)))
 
     def sums(self, values: Floats) -> Floats:
+        """The weighted sum in each bin."""
         return np.bincount(self.codes, self._weights * values).astype(float)
 
     def means(self, values: Floats) -> Floats:
+        """The weighted mean in each bin."""
         return self.sums(values) / self.totals
 
 
 def binned(x: Floats, y: Floats, weights: Floats, by_value: bool) -> Dots:
     """Weighted means: at each value of x if there are few, or else in bins."""
     count = int(np.clip(np.sqrt(len(x) / 2), 2, _MOST_BINS))
-    bins = Bins(x, weights, len(x) if by_value or len(np.unique(x)) <= 2 * count else count)
+    if by_value or len(np.unique(x)) <= 2 * count:
+        count = len(x)
+    bins = Bins(x, weights, count)
     return Dots(bins.means(x), bins.means(y), bins.totals)
 
 
 def areas(trials: Floats, most: float) -> Floats:
-    return np.asarray(np.maximum(_AREAS[1] * trials / most, _AREAS[0]))
+    """The areas of points, in proportion to their trials, of which the largest point has `most`."""
+    return np.asarray(np.maximum(_MOST_AREA * trials / most, _LEAST_AREA))
 
 
 def differ(trials: Floats) -> bool:
@@ -74,85 +85,109 @@ def differ(trials: Floats) -> bool:
 
 
 def draw_observed(
-    ax: Axes, where: Positions, series: Sequence[Series], trials: Floats | None, width: float
+    ax: Axes, where: Positions, series: Sequence[Series], trials: Floats | None, jitter: float
 ) -> list[str]:
-    """`trials` is given if the responses are proportions. Returns what a caption should say."""
-    series = [own._replace(rows=own.rows & np.isfinite(where.x)) for own in series]
+    """Draw the responses, and return the sentences of a caption.
+
+    `trials` is given if the responses are proportions. `jitter` is how far points may spread about a level.
+    """
+    series = [one._replace(rows=one.rows & np.isfinite(where.x)) for one in series]
     if trials is None:
-        return _draw_amounts(ax, where, series, width)
+        return _draw_amounts(ax, where, series, jitter)
+    return _draw_proportions(ax, where, series, trials, jitter)
+
+
+def _draw_proportions(
+    ax: Axes, where: Positions, series: Sequence[Series], trials: Floats, jitter: float
+) -> list[str]:
+    """Draw each proportion if there are few, and otherwise their means in bins. A caption comes back."""
     if where.levels:  # beside the fitted means, which would hide them
-        series = [own._replace(dodge=own.dodge + min(1.4 * width, _ASIDE)) for own in series]
-    binary = all(np.isin(own.y, (0, 1)).all() for own in series)
-    if not binary and len(trials) <= _MOST_PROPORTIONS:
-        x = where.spread(width / 4)
-        sized = _draw_sized(
-            ax, series, [Dots(x[own.rows], own.y[own.rows], trials[own.rows]) for own in series]
-        )
-        return ["A point's area shows its trials."] * sized
+        series = [one._replace(dodge=one.dodge + min(1.4 * jitter, _ASIDE)) for one in series]
+    is_binary = all(np.isin(one.y, (0, 1)).all() for one in series)
+    if not is_binary and len(trials) <= _MOST_PROPORTIONS:
+        x = where.spread(jitter / 4)
+        dots = [Dots(x[one.rows], one.y[one.rows], trials[one.rows]) for one in series]
+        sizes_differ = _draw_sized(ax, series, dots)
+        return ["A point's area shows its trials."] if sizes_differ else []
+
     dots = [
-        binned(where.x[own.rows], own.y[own.rows], trials[own.rows], bool(where.levels)) for own in series
+        binned(where.x[one.rows], one.y[one.rows], trials[one.rows], bool(where.levels)) for one in series
     ]
-    sized = _draw_sized(ax, series, dots)
-    if (
-        binary
-        and len(trials) <= _MOST_TICKS
-        and not where.levels
-        and all(own.y is series[0].y for own in series)
-    ):
-        for own in series:
-            ax.plot(
-                where.x[own.rows],
-                own.y[own.rows],
-                "|",
-                color=own.colour or _OTHERS,
-                markersize=5,
-                alpha=0.6,
-                gid="rug",
-            )
-    pooled = "at each level" if where.levels else "in bins"
-    return [f"Points are proportions {pooled}{', with area showing the trials' * sized}."]
+    sizes_differ = _draw_sized(ax, series, dots)
+    if is_binary and len(trials) <= _MOST_TICKS and not where.levels and not _are_categories(series):
+        for one in series:
+            colour = one.colour or _GREY_OF_OTHER_ROWS
+            ax.plot(where.x[one.rows], one.y[one.rows], "|", color=colour, markersize=5, alpha=0.6, gid="rug")
+    caption = "Points are proportions at each level" if where.levels else "Points are proportions in bins"
+    if sizes_differ:
+        caption += ", with area showing the trials"
+    return [f"{caption}."]
+
+
+def _are_categories(series: Sequence[Series]) -> bool:
+    """Whether the series are the categories of a response, and not groups of rows that share one."""
+    return any(one.y is not series[0].y for one in series)
 
 
 def _draw_sized(ax: Axes, series: Sequence[Series], dots: Sequence[Dots]) -> bool:
-    """Returns whether the sizes differ enough to be seen."""
-    trials = np.concatenate([own.trials for own in dots])
-    sized = differ(trials)
+    """Draw points with areas that show their trials, and return whether those differ enough to be seen."""
+    all_trials = np.concatenate([points.trials for points in dots])
+    sizes_differ = differ(all_trials)
     # The categories of a response share each x, so their points need outlines to be told apart.
-    of_categories = any(own.y is not series[0].y for own in series)
-    for own, (x, y, counts) in zip(series, dots, strict=True):
-        if sized or of_categories:
-            sizes = areas(counts, trials.max()) if sized else _PLAIN_AREA
-            faces, edges = (own.colour, ax.get_facecolor()) if own.colour else ("none", canvas.GREY)
-            marks = ax.scatter(x + own.dodge, y, sizes, marker=own.marker, facecolors=faces, edgecolors=edges)
-            marks.set(alpha=0.8, linewidth=0.6, gid="points", zorder=2.8 if own.colour else 1)
-        else:
-            _draw_points(ax, own, x, y, len(trials))
-    return sized
+    needs_outlines = sizes_differ or _are_categories(series)
+    for one, (x, y, trials) in zip(series, dots, strict=True):
+        if not needs_outlines:
+            _draw_points(ax, one, x, y, len(all_trials))
+            continue
+        sizes = areas(trials, all_trials.max()) if sizes_differ else _PLAIN_AREA
+        marks = ax.scatter(
+            x + one.dodge,
+            y,
+            sizes,
+            marker=one.marker,
+            facecolors=one.colour or "none",
+            edgecolors=ax.get_facecolor() if one.colour else canvas.GREY,
+        )
+        marks.set(alpha=0.8, linewidth=0.6, gid="points", zorder=2.8 if one.colour else 1)
+    return sizes_differ
 
 
-def _draw_points(ax: Axes, series: Series, x: Floats, y: Floats, among: int) -> None:
-    marks = canvas.points(ax, x + series.dodge, y, series.colour or _OTHERS, series.marker, among)
-    # A few may lie on the curve; a crowd would hide it.
-    marks.set_zorder(1 if series.colour is None else 3.5 if among <= 50 else 2)
-    if among > canvas.CROWD:
+def _draw_points(ax: Axes, series: Series, x: Floats, y: Floats, n_in_panel: int) -> None:
+    """Draw plain points, which are fainter the more there are in the panel."""
+    colour = series.colour or _GREY_OF_OTHER_ROWS
+    marks = canvas.points(ax, x + series.dodge, y, colour, series.marker, n_in_panel)
+    if series.colour is None:
+        marks.set_zorder(1)
+    elif n_in_panel <= 50:  # a few may lie on top of the curve; a crowd would hide it
+        marks.set_zorder(3.5)
+    else:
+        marks.set_zorder(2)
+    if n_in_panel > canvas.CROWD:
         marks.set_alpha(0.3)
 
 
-def _draw_amounts(ax: Axes, where: Positions, series: Sequence[Series], width: float) -> list[str]:
-    count, x = len(where.x), where.spread(width)
-    shown = np.ones(count, dtype=bool)
-    if count > canvas.CROWD:
-        shown = np.random.default_rng(0).permutation(count) < canvas.CROWD
-    for own in series:
-        _draw_points(ax, own, x[own.rows & shown], own.y[own.rows & shown], count)
-    if count <= canvas.CROWD:
+def _draw_amounts(ax: Axes, where: Positions, series: Sequence[Series], jitter: float) -> list[str]:
+    """Draw counts or measurements: all of them, or a sample with the binned means of all. A caption comes back."""
+    n_rows = len(where.x)
+    x = where.spread(jitter)
+    shown = np.ones(n_rows, dtype=bool)
+    if n_rows > canvas.CROWD:
+        shown = np.random.default_rng(0).permutation(n_rows) < canvas.CROWD
+    for one in series:
+        _draw_points(ax, one, x[one.rows & shown], one.y[one.rows & shown], n_rows)
+    if n_rows <= canvas.CROWD:
         return []
-    for own in series:
-        means = binned(where.x[own.rows], own.y[own.rows], np.ones(own.rows.sum()), bool(where.levels))
-        ax.plot(means.x + own.dodge, means.y, own.marker, color=own.colour or _OTHERS, markersize=5)[0].set(
+    for one in series:
+        means = binned(where.x[one.rows], one.y[one.rows], np.ones(one.rows.sum()), bool(where.levels))
+        ax.plot(
+            means.x + one.dodge,
+            means.y,
+            one.marker,
+            color=one.colour or _GREY_OF_OTHER_ROWS,
+            markersize=5,
             markeredgecolor=canvas.ink(ax),
             markeredgewidth=0.7,
-            zorder=3.5 if own.colour else 2.2,
+            zorder=3.5 if one.colour else 2.2,
             gid="binned",
         )
-    return [f"Small points are {canvas.CROWD:,} of the {count:,} rows; large ones are binned means of all."]
+    return [f"Small points are {canvas.CROWD:,} of the {n_rows:,} rows; large ones are binned means of all."]

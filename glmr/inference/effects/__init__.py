@@ -1,1 +1,5 @@
-"""What a fit means. Each tool sets the variables, averages a function of the coefficients, and applies the delta method."""
+"""What a fit means: marginal means and their contrasts, average effects, and functions of the coefficients.
+
+Each tool sets the model's variables to chosen values, averages a function of the linear predictors together
+with its gradient, and hands both to the delta method.
+"""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import product
+from math import prod
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -35,8 +36,8 @@ class Effect(NamedTuple):
 
     term: str
     label: str
-    scenario: int
-    baseline: int | None
+    scenario: int  # its position in the list of scenarios
+    baseline: int | None  # that of the scenario that it is compared with; None for a slope
 
 
 def avg_predictions(
@@ -69,21 +70,23 @@ def avg_predictions(
     """
     sample = Sample(check_fit(m, "avg_predictions"), "avg_predictions", newdata)
     chosen = {} if variables is None else _chosen(sample, variables)
-    task = _Task(sample, by, wts, vcov, conf_level, set_variables=chosen)
-    original = sample.original
-    levels = {
-        name: _typical_values(original, name)
-        if given is None
-        else original.setting(name, given, f"variables[{name!r}]")
-        for name, given in chosen.items()
-    }
-    _check_count(int(np.prod([float(length(value)) for value in levels.values()])))
-    cells = np.array(list(product(*(range(length(value)) for value in levels.values()))), dtype=int)
-    scenarios = [
-        {name: take(levels[name], [i]) for name, i in zip(levels, cell, strict=True)} for cell in cells
-    ]
-    labels = {name: label_series(take(value, cells[:, j])) for j, (name, value) in enumerate(levels.items())}
-    return task.table(pd.DataFrame(labels, index=range(len(cells))), task.averages(scenarios))
+    averaging = _Averaging(sample, by, wts, vcov, conf_level, set_variables=chosen)
+    levels = {}
+    for name, given in chosen.items():
+        if given is None:
+            levels[name] = _typical_values(sample.original, name)
+        else:
+            levels[name] = sample.original.setting(name, given, f"variables[{name!r}]")
+
+    # A scenario for each combination of the values, with the last variable varying fastest.
+    sizes = [length(value) for value in levels.values()]
+    _check_count(prod(sizes))
+    cells = np.array(list(product(*map(range, sizes))), dtype=int)
+    scenarios = []
+    for cell in cells:
+        scenarios.append({name: take(levels[name], [i]) for name, i in zip(levels, cell, strict=True)})
+    labels = {name: label_series(take(levels[name], cells[:, j])) for j, name in enumerate(levels)}
+    return averaging.table(pd.DataFrame(labels, index=range(len(cells))), averaging.averages(scenarios))
 
 
 def avg_comparisons(
@@ -111,10 +114,10 @@ def avg_comparisons(
     1  conc    4 - 0     0.822
     """
     sample = Sample(check_fit(m, "avg_comparisons"), "avg_comparisons", newdata)
-    task = _Task(sample, by, wts, vcov, conf_level)
+    averaging = _Averaging(sample, by, wts, vcov, conf_level)
     comparison = choose("comparison", comparison, ("difference", "ratio", "odds_ratio"))
     _check_comparison(sample, comparison)
-    return task.effects(_chosen(sample, variables), slopes=False, comparison=comparison)
+    return averaging.effects(_chosen(sample, variables), slopes=False, comparison=comparison)
 
 
 def avg_slopes(
@@ -139,12 +142,12 @@ def avg_slopes(
     1  conc    dY/dX    0.1802     0.0089
     """
     sample = Sample(check_fit(m, "avg_slopes"), "avg_slopes", newdata)
-    task = _Task(sample, by, wts, vcov, conf_level)
+    averaging = _Averaging(sample, by, wts, vcov, conf_level)
     names = None if variables is None else names_of("variables", variables)
-    return task.effects(_chosen(task.sample, names), slopes=True)
+    return averaging.effects(_chosen(sample, names), slopes=True)
 
 
-class _Task:
+class _Averaging:
     """What the three functions share: the rows, their groups and weights, and the table."""
 
     def __init__(
@@ -165,69 +168,81 @@ class _Task:
         self.groups = Groups(_weights(self.sample, wts), groups, len(self.group_labels))
 
     def averages(self, scenarios: Sequence[Scenario]) -> Floats:
+        """The averages with their gradients, with shape (scenarios, groups, outcomes, 1 + p)."""
         return averaged(self.sample, self.mode, self.groups, scenarios)
 
     def effects(self, chosen: dict[str, object], slopes: bool, comparison: str = "difference") -> Frame:
-        scenarios: list[Scenario] = [] if slopes else [{}]
-        ratio = comparison != "difference"
-        sign = " / " if ratio else " - "
-        effects = []
-        for name, given in chosen.items():
-            start, levels = len(scenarios), _compared_values(self.sample.original, name, given)
-            if levels is not None:
-                _check_count(start + length(levels))
-                scenarios += [{name: take(levels, [i])} for i in range(length(levels))]
-                first, *others = value_texts(levels)
-                effects += [
-                    Effect(name, text + sign + first, i, start) for i, text in enumerate(others, start + 1)
-                ]
-            elif slopes:
-                scenarios.append(Slope(name))
-                effects.append(Effect(name, "dY/dX", start, None))
-            else:
-                step = 1.0 if given is None else check_number(f"variables[{name!r}]", given)
-                scenarios.append(Shift(name, step))
-                effects.append(Effect(name, f"{step:+.7g}", start, 0))
-        found = self.averages(scenarios)
+        """The table of `avg_slopes` or `avg_comparisons`."""
+        is_ratio = comparison != "difference"
+        effects, scenarios = _effects_and_scenarios(self.sample, chosen, slopes, " / " if is_ratio else " - ")
+        averages = self.averages(scenarios)
         if comparison == "odds_ratio":
-            found = odds(found)
-        compare = ratios if ratio else np.subtract
-        lines = [
-            found[own] if baseline is None else compare(found[own], found[baseline])
-            for *_, own, baseline in effects
-        ]
-        labels = pd.DataFrame({"term": [e.term for e in effects], "contrast": [e.label for e in effects]})
-        return self.table(labels, np.array(lines), ratio)
+            averages = odds(averages)
+        results = []
+        for effect in effects:
+            if effect.baseline is None:
+                results.append(averages[effect.scenario])
+            elif is_ratio:
+                results.append(ratios(averages[effect.scenario], averages[effect.baseline]))
+            else:
+                results.append(averages[effect.scenario] - averages[effect.baseline])
+        labels = {
+            "term": [effect.term for effect in effects],
+            "contrast": [effect.label for effect in effects],
+        }
+        return self.table(pd.DataFrame(labels), np.array(results), is_ratio)
 
-    def table(self, labels: pd.DataFrame, lines: Floats, ratio: bool = False) -> Frame:
-        """`lines` is by the rows of `labels`, groups and outcomes."""
-        lines = lines.swapaxes(1, 2)
-        rows, outcomes, groups = np.indices(lines.shape[:3]).reshape(3, -1)
-        quantities = Quantities.of(self.sample.fit, lines.reshape(len(rows), -1), self.vcov)
-        values, errors = quantities.estimable_values, quantities.standard_errors()
+    def table(self, labels: pd.DataFrame, results: Floats, is_ratio: bool = False) -> Frame:
+        """The table for `results` of shape (rows of `labels`, groups, outcomes, 1 + p). Groups vary fastest in it."""
+        results = results.swapaxes(1, 2)
+        rows, outcomes, groups = np.indices(results.shape[:3]).reshape(3, -1)
+        quantities = Quantities.of(self.sample.fit, results.reshape(len(rows), -1), self.vcov)
+        values = quantities.estimable_values
+        standard_errors = quantities.standard_errors()
         if np.isnan(values).any():
             warn(
                 f"{np.isnan(values).sum()} of the {len(values)} averages are NA: the data do not determine them, as "
                 "where a combination of levels never occurs or one variable is made from others."
             )
-        numbers = {"estimate": values, "std_error": errors}
-        numbers |= (
-            _ratio_inference(values, errors, self.level) if ratio else _wald(values, errors, self.level)
-        )
-        categories = (
-            {"group": pd.Categorical.from_codes(outcomes, pd.Index(self.mode.outcomes))}
-            if self.mode.outcomes
-            else {}
-        )
-        by = self.group_labels.iloc[groups]
+        inference = _ratio_inference if is_ratio else _wald
+        numbers = {"estimate": values, "std_error": standard_errors}
+        numbers |= inference(values, standard_errors, self.level)
+
+        categories = {}
+        if self.mode.outcomes:
+            categories["group"] = pd.Categorical.from_codes(outcomes, pd.Index(self.mode.outcomes))
         taken = {*labels.columns, *categories, *numbers}
-        parts = [
-            labels.iloc[rows],
-            pd.DataFrame(categories, index=rows),
-            by.rename(columns=lambda name: f"{name}_by" if name in taken else name),
-            pd.DataFrame(numbers),
-        ]
-        return Frame(pd.concat([part.set_axis(pd.RangeIndex(1, len(rows) + 1)) for part in parts], axis=1))
+        by = self.group_labels.iloc[groups].rename(columns={name: f"{name}_by" for name in taken})
+        parts = [labels.iloc[rows], pd.DataFrame(categories, index=rows), by, pd.DataFrame(numbers)]
+        index = pd.RangeIndex(1, len(rows) + 1)
+        return Frame(pd.concat([part.set_axis(index) for part in parts], axis=1))
+
+
+def _effects_and_scenarios(
+    sample: Sample, chosen: dict[str, object], slopes: bool, sign: str
+) -> tuple[list[Effect], list[Scenario]]:
+    """The rows of the result, and the scenarios that they refer to. `sign` stands between two compared values."""
+    scenarios: list[Scenario] = []
+    if not slopes:
+        scenarios.append({})  # the data as they are: the baseline of every shift
+    effects = []
+    for name, given in chosen.items():
+        start = len(scenarios)
+        levels = _compared_values(sample.original, name, given)
+        if levels is not None:
+            _check_count(start + length(levels))
+            scenarios += [{name: take(levels, [i])} for i in range(length(levels))]
+            first, *others = value_texts(levels)
+            for position, text in enumerate(others, start + 1):
+                effects.append(Effect(name, text + sign + first, position, start))
+        elif slopes:
+            scenarios.append(Slope(name))
+            effects.append(Effect(name, "dY/dX", start, None))
+        else:
+            step = 1.0 if given is None else check_number(f"variables[{name!r}]", given)
+            scenarios.append(Shift(name, step))
+            effects.append(Effect(name, f"{step:+.7g}", start, 0))
+    return effects, scenarios
 
 
 def _wald(values: Floats, standard_errors: Floats, level: float) -> dict[str, Floats]:
@@ -256,6 +271,7 @@ def _ratio_inference(values: Floats, standard_errors: Floats, level: float) -> d
 
 
 def _check_comparison(sample: Sample, comparison: str) -> None:
+    """Refuse odds of what is no probability, and warn of ratios of a transformed response."""
     family = sample.family
     gives_probabilities = sample.fit.outcomes() or (family and family.kernel.proportions)
     if comparison == "odds_ratio" and not gives_probabilities:
@@ -279,17 +295,19 @@ def _chosen(sample: Sample, variables: Chosen | None) -> dict[str, object]:
         chosen = dict.fromkeys(sample.name("variables", name) for name in names)
     if not chosen:
         raise GlmrError(
-            f"{sample.what} has no variable to change. For the plain average, use avg_predictions(m)."
+            f"{sample.tool_name} has no variable to change. For the plain average, use avg_predictions(m)."
         )
-    if matrices := [name for name in chosen if isinstance(sample.column(name), Columns)]:
+    matrices = [name for name in chosen if isinstance(sample.column(name), Columns)]
+    if matrices:
         raise GlmrError(
-            f"{sample.what} changes one column at a time, and {matrices[0]} is a matrix. Name the others in "
+            f"{sample.tool_name} changes one column at a time, and {matrices[0]} is a matrix. Name the others in "
             "variables=, or fit the model with its columns in a data frame."
         )
     return chosen
 
 
 def _check_count(count: int) -> None:
+    """Refuse too many scenarios, each of which takes a pass over the data."""
     if count > _MOST_SCENARIOS:
         raise GlmrError(
             f"That takes {count:,} passes over the data; the limit is {_MOST_SCENARIOS:,}. Choose fewer variables, "
@@ -299,20 +317,16 @@ def _check_count(count: int) -> None:
 
 def _compared_values(sample: Sample, name: str, given: object) -> Value | None:
     """The values to compare with the first of them; None for a number that moves from where it is."""
-    discrete = sample.is_discrete(name)
-    if given is None:
-        if (
-            not discrete
-            and sample.has_at_most(name, 2)
-            and np.isin(as_numbers(sample.distinct(name), name), (0, 1)).all()
-        ):
-            return np.arange(2.0)
-        levels = sample.distinct(name) if discrete else None
-    elif discrete or pd.api.types.is_list_like(given):
+    is_discrete = sample.is_discrete(name)
+    if given is None and is_discrete:
+        levels = sample.distinct(name)
+    elif given is None and _is_indicator(sample, name):
+        return np.arange(2.0)
+    elif is_discrete or pd.api.types.is_list_like(given):
         levels = sample.setting(name, given, f"variables[{name!r}]")
     else:
         return None
-    if levels is not None and length(levels) < 2:
+    if length(levels) < 2:
         raise GlmrError(
             f"A comparison needs two or more values of {name}, and has only {value_texts(levels)[0]}. "
             f"Give them as variables={{{name!r}: [...]}} to avg_comparisons."
@@ -320,7 +334,15 @@ def _compared_values(sample: Sample, name: str, given: object) -> Value | None:
     return levels
 
 
+def _is_indicator(sample: Sample, name: str) -> bool:
+    """Whether a numeric variable has no values but 0 and 1."""
+    return sample.has_at_most(name, 2) and bool(
+        np.isin(as_numbers(sample.distinct(name), name), (0, 1)).all()
+    )
+
+
 def _typical_values(sample: Sample, name: str) -> Value:
+    """A variable's levels; or a number's minimum, quartiles and maximum."""
     if sample.is_discrete(name) or sample.has_at_most(name, 2):
         return sample.distinct(name)
     column = sample.known(name)
@@ -328,6 +350,7 @@ def _typical_values(sample: Sample, name: str) -> Value:
 
 
 def _weights(sample: Sample, wts: PerRow | bool | None) -> Floats | None:
+    """The weight of each row, from the `wts` argument; None if all count alike."""
     variables = sample.variables
     if wts is None or wts is False:
         return None
@@ -337,9 +360,13 @@ def _weights(sample: Sample, wts: PerRow | bool | None) -> Floats | None:
                 "wts=True takes the fit's own weights, which newdata does not have. Name its column of weights."
             )
         return sample.fit.observations.prior_weights[variables.cases]
-    value = variables(variables.parse(wts, "wts")) if isinstance(wts, str) else variables.given(wts, "wts")
+    if isinstance(wts, str):
+        value = variables(variables.parse(wts, "wts"))
+    else:
+        value = variables.given(wts, "wts")
     weights = as_numbers(value, "wts")
-    if (bad := ~(np.isfinite(weights) & (weights >= 0))).any():
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
         raise GlmrError(
             f"wts must be finite and not negative, which fails in {rows_text(sample.index, bad)}."
         )

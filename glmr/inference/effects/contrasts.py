@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -16,8 +15,8 @@ from glmr.display.builders import labels as label_texts
 from glmr.errors import GlmrError, check_flag, describe, listing
 from glmr.formulas.limits import check_memory
 from glmr.inference.delta_method import Quantities
-from glmr.inference.effects.contrast_methods import METHODS, Contrasts, Method, Reference, contrasts_by
-from glmr.inference.effects.marginal import By, Infer, Marginal, Names
+from glmr.inference.effects.contrast_methods import METHODS, Contrasts, Controls, Method, contrasts_by
+from glmr.inference.effects.marginal import By, Infer, MarginalMeans, Names
 from glmr.inference.effects.tables import Means, MeansList
 
 _SUMS_TO_ZERO = 1e-3  # weights such as 0.333, 0.333, 0.333, -0.999 are meant as a contrast
@@ -31,7 +30,7 @@ def contrast(
     interaction: bool | Names = False,
     by: By = ...,
     simple: Names | None = None,
-    ref: Reference | None = None,
+    ref: Controls | None = None,
     reverse: bool = False,
     adjust: str | None = None,
     type: str | None = None,
@@ -97,13 +96,18 @@ def pairs(
     return Means.of(result.changed(adjust=adjust, type=type, infer=infer, level=level))
 
 
-def _marginal_of(x: object, tool_name: str, by: By, simple: Names | None) -> Marginal:
+def _marginal_of(x: object, tool_name: str, by: By, simple: Names | None) -> MarginalMeans:
+    """The means behind a table, in the groups that `by` or `simple` asks for."""
     if not isinstance(x, Means | MeansList):
-        hint = " Choose its levels with at=: a part or a copy is a plain frame." * isinstance(x, pd.DataFrame)
+        hint = ""
+        if isinstance(x, pd.DataFrame):
+            hint = " Choose its levels with at=: a part or a copy is a plain frame."
         raise GlmrError(
             f'{tool_name} needs marginal means, as in {tool_name}(emmeans(m, "~ group")); got {describe(x)}.{hint}'
         )
-    means = (x.emmeans if isinstance(x, MeansList) else x).marginal()
+    if isinstance(x, MeansList):
+        x = x.emmeans
+    means = x.marginal()
     if simple is not None:
         if by is not ...:
             raise GlmrError("simple makes groups of all the other variables. Give simple or by, not both.")
@@ -113,55 +117,63 @@ def _marginal_of(x: object, tool_name: str, by: By, simple: Names | None) -> Mar
 
 
 def contrasted(
-    means: Marginal,
+    means: MarginalMeans,
     method: Method,
     interaction: bool | Names = False,
-    ref: Reference | None = None,
+    ref: Controls | None = None,
     reverse: bool = False,
-) -> Marginal:
-    groups, own = means.groups(), [name for name in means.labels.columns if name not in means.by]
-    levels = means.labels.iloc[groups[0]][own]
+) -> MarginalMeans:
+    """The contrasts of the means within each group, set to show tests with the method's usual adjustment."""
+    groups = means.groups()
+    compared = [name for name in means.labels.columns if name not in means.by]
+    levels = means.labels.iloc[groups[0]][compared]
     if len(levels) < 2 and isinstance(method, str):
+        where = " in each group" if means.by else ""
         raise GlmrError(
-            f"There is one mean{' in each group' * bool(means.by)}, so nothing to compare. Put a factor before "
+            f"There is one mean{where}, so nothing to compare. Put a factor before "
             'any | in specs, or give a number several values, as in at={"x": [0, 1]}.'
         )
     if interaction is False:
         sets = {"contrast": contrasts_by(method, _level_names(levels), ref, reverse)}
     else:
         sets = _interaction_sets(levels, method if interaction is True else interaction, ref, reverse)
-    weights = reduce(lambda fast, slow: np.kron(slow, fast), [found.weights for found in sets.values()])
-    check_memory(
-        3.0 * len(groups) * len(weights) * means.quantities.jacobian.shape[1],
-        "So many contrasts",
-        "Compare fewer means.",
-    )
-    true = bool((np.abs(weights.sum(axis=1)) <= _SUMS_TO_ZERO * np.abs(weights).max(axis=1)).all())
-    scale = means.scale.ratios if means.scale and true else None
-    still = (
-        [f"Note: contrasts are still on the {means.scale.name} scale"] if means.scale and not scale else []
-    )
     first, *others = sets.values()
-    adjust = "none" if interaction is not False else METHODS.get(first.method, "none")
-    return Marginal(
+    L = first.L
+    for other in others:  # the first variable varies fastest, among the means and among the contrasts
+        L = np.kron(other.L, L)
+    n_columns = 1 + means.quantities.jacobian.shape[1]
+    check_memory(3.0 * len(groups) * len(L) * n_columns, "So many contrasts", "Compare fewer means.")
+
+    # Only weights that sum to 0 turn logarithms into the logarithm of a ratio, and cancel an offset.
+    sums_to_zero = bool((np.abs(L.sum(axis=1)) <= _SUMS_TO_ZERO * np.abs(L).max(axis=1)).all())
+    scale = None
+    notes = means.notes
+    response = means.response
+    if means.scale and means.scale.ratios and sums_to_zero:
+        scale = replace(means.scale.ratios, ratios=means.scale.ratios)  # contrasts of ratios are ratios too
+    elif means.scale:
+        notes += (f"Note: contrasts are still on the {means.scale.name} scale",)
+        response = None
+    usual_adjustment = METHODS.get(first.method, "none")
+    return MarginalMeans(
         _labels(means, sets, " - "),
-        _combined(weights, means.quantities, groups),
+        _combined(L, means.quantities, groups),
         "estimate",
         means.df,
-        scale and replace(scale, ratios=scale),
+        scale,
         means.by,
-        (*means.notes, *still),
-        offset_notes=() if true and means.is_linear else means.offset_notes,
+        notes,
+        offset_notes=() if sums_to_zero and means.is_linear else means.offset_notes,
         is_linear=means.is_linear,
-        response=means.response if scale or not means.scale else None,
-        term="*".join(own),
+        response=response,
+        term="*".join(compared),
         ratio_labels=_labels(means, sets, " / "),
-        all_pairs=METHODS.get(first.method) == "tukey" and not others,
+        all_pairs=usual_adjustment == "tukey" and not others,
         intervals=False,
         tests=True,
         level=means.level,
-        adjust=adjust,
-        back=means.back,
+        adjust=usual_adjustment if interaction is False else "none",
+        back_transform=means.back_transform,
     )
 
 
@@ -178,11 +190,15 @@ def _combined(L: Floats, means: Quantities, groups: list[Ints]) -> Quantities:
     return replace(means, values=combined[:, 0], jacobian=combined[:, 1:])
 
 
-def _labels(means: Marginal, sets: dict[str, Contrasts], sign: str) -> pd.DataFrame:
+def _labels(means: MarginalMeans, sets: dict[str, Contrasts], sign: str) -> pd.DataFrame:
+    """A row for each contrast in each group: a column for each set of contrasts, then those of `by`."""
     groups = means.groups()
-    texts = [[sign.join(sides) for sides in found.names] for found in sets.values()]
-    rows = [row[::-1] for row in product(*reversed(texts))]
-    labels = means.labels.iloc[np.repeat([own[0] for own in groups], len(rows))][list(means.by)]
+    texts = []
+    for contrasts in sets.values():
+        texts.append([sign.join(sides) for sides in contrasts.names])
+    rows = [row[::-1] for row in product(*reversed(texts))]  # the first set varies fastest
+    first_rows = [group[0] for group in groups]
+    labels = means.labels.iloc[np.repeat(first_rows, len(rows))][list(means.by)]
     for j, name in enumerate(sets):
         column = pd.CategoricalIndex([row[j] for row in rows] * len(groups), list(dict.fromkeys(texts[j])))
         labels.insert(j, f"{name}1" if name in means.by else name, column)
@@ -190,26 +206,31 @@ def _labels(means: Marginal, sets: dict[str, Contrasts], sign: str) -> pd.DataFr
 
 
 def _level_names(levels: pd.DataFrame) -> list[str]:
-    """Levels that look like numbers get their variable's name in front."""
+    """A name for each mean. Levels that look like numbers get their variable's name in front."""
     columns = []
     for name, column in levels.items():
         texts = label_texts(pd.Index(column))
-        columns.append([f"{name}{text}" for text in texts] if all(map(_NUMBER.fullmatch, texts)) else texts)
+        if all(map(_NUMBER.fullmatch, texts)):
+            texts = [f"{name}{text}" for text in texts]
+        columns.append(texts)
     return [" ".join(parts) for parts in zip(*columns, strict=True)] or ["overall"]
 
 
 def _interaction_sets(
-    levels: pd.DataFrame, given: Method | Names, ref: Reference | None, reverse: bool
+    levels: pd.DataFrame, given: Method | Names, ref: Controls | None, reverse: bool
 ) -> dict[str, Contrasts]:
-    methods = (
-        [given] if isinstance(given, str | Mapping) else list(given) if isinstance(given, Sequence) else []
-    )
+    """The contrasts of each variable, by the heading of their column."""
+    methods: list[Method] = []
+    if isinstance(given, str | Mapping):
+        methods = [given]
+    elif isinstance(given, Sequence):
+        methods = list(given)
     if len(methods) not in (1, levels.shape[1]):
         raise GlmrError(
             f"interaction must be True, a method, or one for each of {listing(levels.columns)}; got {describe(given)}."
         )
     sets = {}
     for name, method in zip(levels.columns, methods * levels.shape[1], strict=False):
-        found = contrasts_by(method, label_texts(pd.Index(levels[name].unique())), ref, reverse)
-        sets[f"{name}_{found.method}"] = found
+        contrasts = contrasts_by(method, label_texts(pd.Index(levels[name].unique())), ref, reverse)
+        sets[f"{name}_{contrasts.method}"] = contrasts
     return sets

@@ -23,30 +23,38 @@ _JUMP = 0.01  # the share of its range by which no smooth term changes over one 
 
 
 class Shift(NamedTuple):
+    """A step added to a variable in every row."""
+
     name: str
     step: float
 
 
 class Slope(NamedTuple):
+    """The derivative in a variable, at each row's own value."""
+
     name: str
 
 
-# One value for some variables in every row; or one variable moved; or the derivative in one.
+# A mapping gives each of its variables one value in every row.
 Scenario: TypeAlias = Mapping[str, Value] | Shift | Slope
 
 
 class Groups(NamedTuple):
-    weights: Floats | None
-    numbers: Ints | None
+    """The weight and the group of every row."""
+
+    weights: Floats | None  # None if all count alike
+    numbers: Ints | None  # None if there is one group
     n_groups: int
 
-    def tally(self, span: slice) -> WeightedRows:
+    def of_rows(self, span: slice) -> WeightedRows:
+        """The same for a slab of the rows."""
         weights = np.ones(span.stop - span.start) if self.weights is None else self.weights[span]
-        return WeightedRows(weights, None if self.numbers is None else self.numbers[span], self.n_groups)
+        numbers = None if self.numbers is None else self.numbers[span]
+        return WeightedRows(weights, numbers, self.n_groups)
 
 
-class _Reach:
-    """What changes with some variables: parts of the model frame, and the terms of some estimates."""
+class _Affected:
+    """What a scenario changes: variables of the data, those of the model frame, and the estimates of their terms."""
 
     def __init__(self, sample: Sample, scenario: Scenario) -> None:
         self.sample = sample
@@ -54,97 +62,137 @@ class _Reach:
         self.keys = [
             key for key, sources in sample.sources.items() if not set(sources).isdisjoint(self.names)
         ]
-        if isinstance(scenario, Slope) and (
-            jumping := [key for key in self.keys if key in sample.levels_of_keys]
-        ):
+        factors = [key for key in self.keys if key in sample.levels_of_keys]
+        if isinstance(scenario, Slope) and factors:
             warn(
-                f"The slope in {scenario.name} leaves out the jumps of {listing(jumping)}. avg_comparisons counts them."
+                f"The slope in {scenario.name} leaves out the jumps of {listing(factors)}. avg_comparisons counts them."
             )
-            self.keys = [key for key in self.keys if key not in jumping]
-        self.indices: Mask = np.zeros(len(sample.fit.estimates.names), dtype=bool)
+            self.keys = [key for key in self.keys if key not in factors]
+        self.estimates: Mask = np.zeros(len(sample.fit.estimates.names), dtype=bool)
         for term in sample.fit.model_terms:
-            self.indices[term.indices] |= not term.variables.isdisjoint(self.keys)
+            if not term.variables.isdisjoint(self.keys):
+                self.estimates[term.indices] = True
 
     @cached_property
-    def extent(self) -> tuple[float, float]:
+    def spread_and_least(self) -> tuple[float, float]:
         """The variable's range; and its least value, if all are positive and a logarithm may come close to 0."""
         (name,) = self.names
         x = as_numbers(self.sample.original.known(name), name)
-        low, high = float(x.min()), float(x.max())
-        return high - low or abs(high) or 1.0, low if low > 0 else np.inf
+        low = float(x.min())
+        high = float(x.max())
+        spread = high - low or abs(high) or 1.0  # a constant has no range
+        least = low if low > 0 else np.inf
+        return spread, least
 
     @cached_property
     def ranges(self) -> dict[str, Floats]:
-        """Of the parts of the model frame that are functions of the variable."""
-        values = {key: self.sample.original.values[key] for key in self.keys if key not in self.names}
-        return {key: np.ptp(numbers_of(x), axis=0) for key, x in values.items() if not isinstance(x, Factor)}
+        """By key, the range of each column of the model frame that is a function of the variable."""
+        ranges = {}
+        for key in self.keys:
+            if key in self.names:
+                continue
+            value = self.sample.original.values[key]
+            if not isinstance(value, Factor):
+                ranges[key] = np.ptp(numbers_of(value), axis=0)
+        return ranges
 
 
 class _Slab:
-    """Some rows. A scenario recomputes only the terms that it changes."""
+    """Some rows, whose share is added to sums of shape (groups, outcomes, 1 + p).
 
-    def __init__(self, sample: Sample, mode: Mode, span: slice, tally: WeightedRows) -> None:
-        self.sample, self.mode, self.span, self.tally = sample, mode, span, tally
-        self.count, self.coefficients = span.stop - span.start, sample.fit.estimates.values
+    A scenario recomputes only the terms that it changes.
+    """
+
+    def __init__(self, sample: Sample, mode: Mode, span: slice, rows: WeightedRows) -> None:
+        self.sample = sample
+        self.mode = mode
+        self.span = span
+        self.rows = rows
+        self.n_rows = span.stop - span.start
+        self.coefficients = sample.fit.estimates.values
         self.values = {key: take(value, span) for key, value in sample.values.items()}
         self.bases = self._bases({})
         self.etas = [basis.eta(self.coefficients) for basis in self.bases]
 
-    def column(self, name: str) -> Value:
+    def add(self, sums: Floats, scenario: Scenario, affected: _Affected) -> None:
+        """Add these rows' predictions or slopes under a scenario, with their gradients."""
+        if isinstance(scenario, Slope):
+            self._add_slopes(sums, affected, scenario.name)
+        elif isinstance(scenario, Shift):
+            column = self._column(scenario.name)
+            shifted = like(column, as_numbers(column, scenario.name) + scenario.step)
+            self._add_predictions(sums, affected, {scenario.name: shifted})
+        else:
+            everywhere = np.zeros(self.n_rows, int)
+            columns = {name: take(value, everywhere) for name, value in scenario.items()}
+            self._add_predictions(sums, affected, columns)
+
+    def _column(self, name: str) -> Value:
         return take(self.sample.column(name), self.span)
 
-    def _changed(self, reach: _Reach, given: Mapping[str, Value]) -> dict[str, Value]:
-        columns = {name: self.column(name) for name in self.sample.names_in(reach.keys)} | dict(given)
-        return {key: self.sample.evaluated(key, columns, self.count) for key in reach.keys}
+    def _changed_values(self, affected: _Affected, given: Mapping[str, Value]) -> dict[str, Value]:
+        """The affected variables of the model frame, where the data have the `given` columns."""
+        columns = {name: self._column(name) for name in self.sample.names_in(affected.keys)}
+        columns.update(given)
+        return {key: self.sample.evaluated(key, columns, self.n_rows) for key in affected.keys}
 
     def _bases(self, changed: dict[str, Value]) -> list[Basis]:
-        return list(
-            self.sample.fit.predictors(self.sample.frame_of(self.values | changed, self.count)).values()
-        )
+        """The linear predictors, with some variables of the model frame replaced."""
+        frame = self.sample.frame_of(self.values | changed, self.n_rows)
+        return list(self.sample.fit.predictors(frame).values())
 
-    def _shares(self, bases: Sequence[Basis], reach: _Reach) -> tuple[list[Basis], Floats]:
-        """The changing terms of each predictor, and their sum."""
-        own = [restricted(basis, reach.indices) for basis in bases]
-        return own, np.array([basis.eta(self.coefficients) for basis in own])
+    def _affected_part(self, bases: Sequence[Basis], affected: _Affected) -> tuple[list[Basis], Floats]:
+        """The affected terms of each predictor, and their part of η with shape (predictors, rows)."""
+        parts = [restricted(basis, affected.estimates) for basis in bases]
+        return parts, np.array([part.eta(self.coefficients) for part in parts])
 
-    def add_means(self, lines: Floats, reach: _Reach, given: Mapping[str, Value]) -> None:
-        bases, etas = self.bases, self.etas
-        if given:
-            bases = self._bases(self._changed(reach, given))
-            etas = list(self._shares(bases, reach)[1] - self._shares(self.bases, reach)[1] + etas)
-        self.tally.add(lines, self.mode, bases, etas)
+    def _add_predictions(self, sums: Floats, affected: _Affected, given: Mapping[str, Value]) -> None:
+        if not given:
+            self.rows.add(sums, self.mode, self.bases, self.etas)
+            return
+        bases = self._bases(self._changed_values(affected, given))
+        _, after = self._affected_part(bases, affected)
+        _, before = self._affected_part(self.bases, affected)
+        self.rows.add(sums, self.mode, bases, list(after - before + self.etas))
 
     @cached_property
-    def _slopes(self) -> Floats:
+    def _dmu_deta(self) -> Floats:
         return self.mode.derivatives(self.etas)
 
-    def add_slopes(self, lines: Floats, reach: _Reach, name: str) -> None:
+    def _add_slopes(self, sums: Floats, affected: _Affected, name: str) -> None:
         """The slope is μ'(η) dη/dx, and its gradient μ''(η) dη/dx X + μ'(η) dX/dx."""
-        column = self.column(name)
+        column = self._column(name)
         x = as_numbers(column, name)
-        step = difference_steps(x, *reach.extent)
-        ends = x + step, x - step
+        step = difference_steps(x, *affected.spread_and_least)
+        x_above = x + step
+        x_below = x - step
         with collected_warnings():  # a step past a boundary knot is no extrapolation
-            changed = [self._changed(reach, {name: like(column, end)}) for end in ends]
-        self._check_smooth(reach, name, *changed)
-        (upper, high), (lower, low) = (self._shares(self._bases(values), reach) for values in changed)
-        per_unit = np.nan_to_num(1 / (ends[0] - ends[1]))  # a term such as is.na(x) lets x be missing
-        moves = (high - low) * per_unit  # dη/dx, predictors by rows
-        self.tally.add_values(lines, np.einsum("bn,bnk->nk", moves, self._slopes))
-        self.tally.add_gradients(lines, self.bases, self.mode.hessian_times(self.etas, moves))
-        scaled = self._slopes * per_unit[:, None]
-        difference = np.zeros(lines.shape)
-        self.tally.add_gradients(difference, upper, scaled)
-        self.tally.add_gradients(difference, lower, -scaled)
-        lines += difference
+            values_above = self._changed_values(affected, {name: like(column, x_above)})
+            values_below = self._changed_values(affected, {name: like(column, x_below)})
+        self._check_smooth(affected, name, values_above, values_below)
+        bases_above, eta_above = self._affected_part(self._bases(values_above), affected)
+        bases_below, eta_below = self._affected_part(self._bases(values_below), affected)
+        per_unit = np.nan_to_num(1 / (x_above - x_below))  # a term such as is.na(x) lets x be missing
+        deta_dx = (eta_above - eta_below) * per_unit  # (predictors, rows)
+
+        self.rows.add_values(sums, np.einsum("bn,bnk->nk", deta_dx, self._dmu_deta))
+        self.rows.add_gradients(sums, self.bases, self.mode.hessian_times(self.etas, deta_dx))
+        # The two sides of dX/dx are large and nearly cancel, so they are summed apart from the rest.
+        multipliers = self._dmu_deta * per_unit[:, None]
+        difference = np.zeros(sums.shape)
+        self.rows.add_gradients(difference, bases_above, multipliers)
+        self.rows.add_gradients(difference, bases_below, -multipliers)
+        sums += difference
 
     def _check_smooth(
-        self, reach: _Reach, name: str, above: dict[str, Value], below: dict[str, Value]
+        self, affected: _Affected, name: str, above: dict[str, Value], below: dict[str, Value]
     ) -> None:
-        for key, size in reach.ranges.items():
+        """Refuse a term such as floor(x), if it jumps within the step at some row."""
+        for key, size in affected.ranges.items():
             change = np.abs(numbers_of(above[key]) - numbers_of(below[key]))
-            if (jumps := any_in_row((change > _JUMP * size) & (size > 0))).any():
-                where = value_texts(take(self.column(name), [jumps.argmax()]))[0]
+            jumps = any_in_row((change > _JUMP * size) & (size > 0))
+            if jumps.any():
+                where = value_texts(take(self._column(name), [jumps.argmax()]))[0]
                 raise GlmrError(
                     f"{key} jumps at {name} = {where}, so it has no slope there. Use avg_comparisons."
                 )
@@ -152,25 +200,17 @@ class _Slab:
 
 @each_warning_once()
 def averaged(sample: Sample, mode: Mode, groups: Groups, scenarios: Sequence[Scenario]) -> Floats:
-    """Lines of `Quantities`, by scenarios, groups and outcomes."""
+    """The weighted averages with their gradients, with shape (scenarios, groups, outcomes, 1 + p)."""
     shape = (len(scenarios), groups.n_groups, mode.n_outcomes, 1 + len(sample.fit.estimates.names))
     check_memory(
         4.0 * np.prod(shape, dtype=float), "So many averages", "Choose fewer variables, or fewer groups."
     )
-    lines, totals = np.zeros(shape), np.zeros(groups.n_groups)
-    reaches = [_Reach(sample, scenario) for scenario in scenarios]
+    sums = np.zeros(shape)
+    total_weights = np.zeros(groups.n_groups)
+    affected = [_Affected(sample, scenario) for scenario in scenarios]
     for span in slab_spans(len(sample.index), mode.n_outcomes**2):
-        slab = _Slab(sample, mode, span, groups.tally(span))
-        totals += slab.tally.sum_values(np.ones(slab.count))
-        for own, scenario, reach in zip(lines, scenarios, reaches, strict=True):
-            if isinstance(scenario, Slope):
-                slab.add_slopes(own, reach, scenario.name)
-            elif isinstance(scenario, Shift):
-                column = slab.column(name := scenario.name)
-                slab.add_means(own, reach, {name: like(column, as_numbers(column, name) + scenario.step)})
-            else:
-                everywhere = np.zeros(slab.count, int)
-                slab.add_means(
-                    own, reach, {name: take(value, everywhere) for name, value in scenario.items()}
-                )
-    return lines / totals[:, None, None]
+        slab = _Slab(sample, mode, span, groups.of_rows(span))
+        total_weights += slab.rows.sum_values(np.ones(slab.n_rows))
+        for i, scenario in enumerate(scenarios):
+            slab.add(sums[i], scenario, affected[i])
+    return sums / total_weights[:, None, None]

@@ -58,27 +58,27 @@ def deltaMethod(
                       Estimate      SE   2.5 % 97.5 %
     -(Intercept)/conc  2.00000 0.17844 1.65027 2.3497
     """
-    fit, level = check_fit(m, "deltaMethod"), check_number("level", level, 0, 1)
+    fit = check_fit(m, "deltaMethod")
+    level = check_number("level", level, 0, 1)
     texts = [g] if isinstance(g, str) else g
-    if not (
-        isinstance(texts, list | tuple) and texts and all(isinstance(x, str) and x.strip() for x in texts)
-    ):
+    is_list = isinstance(texts, list | tuple) and len(texts) > 0
+    if not (is_list and all(isinstance(text, str) and text.strip() for text in texts)):
         raise GlmrError(f'g must be R code on the coefficients, such as "exp(x)"; got {describe(g)}.')
-    function, nodes = CoefficientCode(fit, parameterNames, constants), [parse(text) for text in texts]
-    quantities = Quantities.of(fit, np.array([function.line(node) for node in nodes]), vcov)
-    quantities = quantities.as_reported()
-    values, errors = quantities.values, quantities.standard_errors()
-    limits = labelled_limits(
-        texts, level, values[:, None] + np.outer(errors, [-1, 1]) * critical_value(level, np.inf)
-    )
-    columns = {"Estimate": values, "SE": errors} | {name: limits[name].to_numpy() for name in limits.columns}
+    code = CoefficientCode(fit, parameterNames, constants)
+    nodes = [parse(text) for text in texts]
+    values_and_gradients = np.array([code.value_and_gradient(node) for node in nodes])
+    quantities = Quantities.of(fit, values_and_gradients, vcov).as_reported()
+    values = quantities.values
+    se = quantities.standard_errors()
+    margins = critical_value(level, np.inf) * se
+    limits = labelled_limits(texts, level, np.column_stack([values - margins, values + margins]))
+    columns = {"Estimate": values, "SE": se}
+    columns |= {name: limits[name].to_numpy() for name in limits.columns}
     if rhs is not None:
-        tests, headings = wald_table(values - check_number("rhs", rhs), errors, np.inf)
-        columns |= {
-            "Hypothesis": np.full(len(values), float(rhs)),
-            headings[2]: tests[:, 2],
-            headings[3]: tests[:, 3],
-        }
+        tests, headings = wald_table(values - check_number("rhs", rhs), se, np.inf)
+        columns["Hypothesis"] = np.full(len(values), float(rhs))
+        columns[headings[2]] = tests[:, 2]
+        columns[headings[3]] = tests[:, 3]
     return DeltaTable(columns, index=[node.text for node in nodes])
 
 
@@ -88,41 +88,52 @@ class CoefficientCode:
     def __init__(
         self, fit: Fit, names: Sequence[str] | None = None, constants: Mapping[str, float] | None = None
     ) -> None:
-        self.fit, own = fit, fit.estimates.names
-        self.names = list(own if names is None else names_of("parameterNames", names))
-        if len(self.names) != len(own):
+        self.fit = fit
+        fitted_names = fit.estimates.names
+        self.names = list(fitted_names if names is None else names_of("parameterNames", names))
+        if len(self.names) != len(fitted_names):
             raise GlmrError(
-                f"parameterNames must have {len(own)} different names, for {listing(own, 12)}; got {len(self.names)}."
+                f"parameterNames must have {len(fitted_names)} different names, for {listing(fitted_names, 12)}; "
+                f"got {len(self.names)}."
             )
         if constants is not None and not isinstance(constants, Mapping):
             raise GlmrError(f'constants must be a dict such as {{"x0": 2.5}}; got {describe(constants)}.')
         self.constants = {
             name: check_number(f"constants[{name!r}]", x) for name, x in (constants or {}).items()
         }
-        if both := set(self.constants) & set(self.names):
+        both = set(self.constants) & set(self.names)
+        if both:
             raise GlmrError(
                 f"{min(both)} is both a constant and a coefficient. Give the constant another name."
             )
         # R code reads (Intercept) as a name in brackets, and `a b` as the name without its backticks.
-        plain = {name.strip("()" if name == "(Intercept)" else "`"): j for j, name in enumerate(self.names)}
-        self.indices = plain | {name: j for j, name in enumerate(self.names)}
+        self.indices: dict[str, int] = {}
+        for j, name in enumerate(self.names):
+            as_parsed = "Intercept" if name == "(Intercept)" else name.strip("`")
+            self.indices[as_parsed] = j
+        self.indices |= {name: j for j, name in enumerate(self.names)}
 
-    def line(self, node: Node) -> Floats:
-        """The value at the estimates, then the gradient."""
-        estimates, used = self.fit.estimates, self._used(node)
-        line = np.zeros(1 + len(estimates.values))
-        line[0] = self.value(node, estimates.values)
-        sizes = np.nan_to_num(estimates.spread(standard_errors(self.fit)))
-        moves = difference_steps(estimates.values, np.where(sizes > 0, sizes, 1))
+    def value_and_gradient(self, node: Node) -> Floats:
+        """The value at the estimates and then the gradient, by central differences, with shape (1 + p,)."""
+        estimates = self.fit.estimates
+        used = self._used(node)
+        result = np.zeros(1 + len(estimates.values))
+        result[0] = self.value(node, estimates.values)
+        spreads = np.nan_to_num(estimates.spread(standard_errors(self.fit)))
+        steps = difference_steps(estimates.values, np.where(spreads > 0, spreads, 1))
         for j in set(used.values()):
-            up, down = (estimates.values + sign * moves * (np.arange(len(moves)) == j) for sign in (1, -1))
-            line[1 + j] = (self.value(node, up) - self.value(node, down)) / (up[j] - down[j])
-        if not np.isfinite(line).all():
+            above = estimates.values.copy()
+            below = estimates.values.copy()
+            above[j] += steps[j]
+            below[j] -= steps[j]
+            result[1 + j] = (self.value(node, above) - self.value(node, below)) / (above[j] - below[j])
+        if not np.isfinite(result).all():
             stated = (f"{name} = {estimates.values[j]:.4g}" for name, j in used.items())
             raise GlmrError(f"{node.text} has no finite value and slope at the estimates: {listing(stated)}.")
-        return line
+        return result
 
     def value(self, node: Node, coefficients: Floats) -> float:
+        """The value of the code at these coefficients."""
         given: dict[str, Value] = {name: np.array([x]) for name, x in self.constants.items()}
         given |= {name: coefficients[[j]] for name, j in self._used(node).items()}
         values = as_numbers(Substitution(Scope(None), {}, given)(node), node.text)
@@ -133,6 +144,7 @@ class CoefficientCode:
         return float(values[0])
 
     def _used(self, node: Node) -> dict[str, int]:
+        """The coefficients that the code uses, by name, with their positions. It refuses any other name."""
         for part in node.walk():
             # Without backticks, a:b would be a sequence, and log(x) the logarithm of the coefficient x.
             if part.children and part.text in self.names and part.text != "(Intercept)":
@@ -143,16 +155,21 @@ class CoefficientCode:
         names = [name for name in node.variable_names() if name not in self.constants]
         for name in names:
             if name not in self.indices and name != "pi":
-                near = did_you_mean(name, self.names) or next(
-                    (f" A name such as {own} needs backticks." for own in self.names if name in own), ""
-                )
                 raise GlmrError(
-                    f"{name} is not a coefficient.{near} In R code the coefficients are "
+                    f"{name} is not a coefficient.{self._hint(name)} In R code the coefficients are "
                     f"{listing(map(name_text, self.names), 12) or 'none'}."
                 )
             if name in self.indices and self.indices[name] not in self.fit.estimates.non_aliased:
                 raise GlmrError(f"{name} is aliased, so it has no estimate. Leave it out of {node.text}.")
         return {name: self.indices[name] for name in names if name in self.indices}
+
+    def _hint(self, name: str) -> str:
+        """A guess at what an unknown name was meant to be, with a leading space; or nothing."""
+        hint = did_you_mean(name, self.names)
+        containing = [known for known in self.names if name in known]
+        if not hint and containing:
+            return f" A name such as {containing[0]} needs backticks."
+        return hint
 
 
 def dose_p(
@@ -169,32 +186,39 @@ def dose_p(
     p = 0.9: 3.89107 0.3449965
     """
     fit = check_fit(m, "dose_p")
-    estimates = fit.estimates
-    family = (
-        fit.glm_state("dose_p").family if not fit.observations.has_rows else main_basis(fit, fit.frame).family
-    )
+    if fit.observations.has_rows:
+        family = main_basis(fit, fit.frame).family
+    else:
+        family = fit.glm_state("dose_p").family
     if family is None:
         raise fit.refusal("dose_p", "one linear predictor that gives the mean")
-    if (
-        np.ndim(np.array(cf, object)) != 1
-        or len(cf) != 2
-        or not all(isinstance(c, str | numbers.Integral) for c in cf)
-    ):
+    intercept_index, slope_index = _intercept_and_slope(fit, cf)
+    intercept = fit.estimates.values[intercept_index]
+    slope = fit.estimates.values[slope_index]
+    low, high = family.kernel.reachable_means
+    means = np.array([check_number("p", value, low, high) for value in np.ravel(np.array(p, object))])
+
+    doses = (family.linkfun(means) - intercept) / slope
+    jacobian = np.zeros((len(means), len(fit.estimates.values)))
+    jacobian[:, intercept_index] = -1 / slope
+    jacobian[:, slope_index] = -doses / slope
+    quantities = Quantities.of(fit, np.column_stack([doses, jacobian]), vcov).as_reported()
+    labels = [f"p = {text}:" for text in format_numbers(means, 7)]
+    return Matrix({"Dose": doses, "SE": quantities.standard_errors()}, index=labels)
+
+
+def _intercept_and_slope(fit: Fit, cf: Sequence[str | int]) -> list[int]:
+    """The positions among the estimates of the two coefficients that `cf` gives."""
+    is_pair = np.ndim(np.array(cf, object)) == 1 and len(cf) == 2
+    if not (is_pair and all(isinstance(item, str | numbers.Integral) for item in cf)):
         raise GlmrError(
             f"cf must give two coefficients, the intercept and the slope; got {describe(cf)}. "
             "For probabilities write p=."
         )
-    columns = chosen_columns(fit, cf, "cf")
-    if columns[0] == columns[1] or not np.isin(columns, estimates.non_aliased).all():
-        names = [estimates.names[j] for j in columns]
+    indices = chosen_columns(fit, cf, "cf")
+    if indices[0] == indices[1] or not np.isin(indices, fit.estimates.non_aliased).all():
+        names = [fit.estimates.names[j] for j in indices]
         raise GlmrError(
             f"cf must give two different coefficients that are not aliased; got {listing(names)}."
         )
-    low, high = family.kernel.reachable_means
-    means = np.array([check_number("p", value, low, high) for value in np.ravel(np.array(p, object))])
-    intercept, slope = estimates.values[columns]
-    lines = np.zeros((len(means), 1 + len(estimates.values)))
-    doses = lines[:, 0] = (family.linkfun(means) - intercept) / slope
-    lines[:, np.add(columns, 1)] = -np.column_stack([np.ones(len(doses)), doses]) / slope
-    errors = Quantities.of(fit, lines, vcov).as_reported().standard_errors()
-    return Matrix({"Dose": doses, "SE": errors}, index=[f"p = {text}:" for text in format_numbers(means, 7)])
+    return indices

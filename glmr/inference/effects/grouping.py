@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,7 @@ def grouping_variables(sample: Sample, by: Names | None) -> list[Node]:
 
 
 def _terms(node: Node, is_formula: bool) -> list[Node]:
+    """The operands of a + b, a * b and the like, each of which is a grouping variable."""
     if isinstance(node, Group):
         return _terms(node.inner, is_formula)
     if not isinstance(node, Chain):
@@ -41,8 +42,12 @@ def _terms(node: Node, is_formula: bool) -> list[Node]:
     operators = set(node.operators)
     of_names = all(isinstance(operand, Name) for operand in node.operands)
     is_nesting = is_formula and of_names and operators <= {"|", "%in%"}
-    if is_nesting or (operators <= _CROSSING and all(operand.variable_names() for operand in node.operands)):
-        return [term for operand in node.operands for term in _terms(operand, is_formula)]
+    is_crossing = operators <= _CROSSING and all(operand.variable_names() for operand in node.operands)
+    if is_nesting or is_crossing:
+        terms = []
+        for operand in node.operands:
+            terms += _terms(operand, is_formula)
+        return terms
     if operators & {*_CROSSING, "-", "^"}:
         raise GlmrError(
             f'by lists the variables that form groups, as in "~ a + b", and does no arithmetic. To group by '
@@ -56,17 +61,18 @@ def groups_by(sample: Sample, nodes: Sequence[Node]) -> tuple[pd.DataFrame, Ints
     if not nodes:
         return pd.DataFrame(index=range(1)), None
     values = {key_of(node): sample.variables(node) for node in nodes}
-
-    def codes() -> Iterator[Ints]:
-        for name, value in values.items():
-            factor = as_factor(value, name)
-            levels = factor.used_levels(name)
-            own = factor.recode(levels)
-            yield np.where(own < 0, len(levels), own)  # missing values make a group, the last
-
-    groups, examples = combinations(codes(), len(sample.index))
-    labels = {name: label_series(take(value, examples)) for name, value in values.items()}
+    codes = (_level_codes(value, name) for name, value in values.items())
+    groups, example_rows = combinations(codes, len(sample.index))
+    labels = {name: label_series(take(value, example_rows)) for name, value in values.items()}
     return pd.DataFrame(labels), groups
+
+
+def _level_codes(value: Value, name: str) -> Ints:
+    """Each row's position among the levels that occur. Missing values make one more level, the last."""
+    factor = as_factor(value, name)
+    levels = factor.used_levels(name)
+    codes = factor.recode(levels)
+    return np.where(codes < 0, len(levels), codes)
 
 
 def label_series(value: Value) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Marginal means or their contrasts, with what is asked of them, and the table that follows."""
+"""MarginalMeans means or their contrasts, with what is asked of them, and the table that follows."""
 
 from __future__ import annotations
 
@@ -15,13 +15,16 @@ from glmr.arrays import Floats, Ints
 from glmr.errors import GlmrError, check_flag, check_number, choose, describe, did_you_mean, listing, warn
 from glmr.fit.emmeans_mode import Scale
 from glmr.inference.delta_method import Quantities, back_transformed_limits
-from glmr.inference.effects.p_adjust import ADJUSTMENTS, STEPWISE, Tests
+from glmr.inference.effects.p_adjust import ADJUSTMENTS, STEPWISE, FamilyOfTests
 from glmr.inference.group_sums import combinations
 
 Names: TypeAlias = str | Sequence[str]
 By: TypeAlias = Names | EllipsisType | None  # None for no groups; left out, the groups stay as they are
 Infer: TypeAlias = bool | Sequence[bool]
-Freedom: TypeAlias = float | Callable[[Floats], Floats | None]  # or what finds it from the gradients
+DegreesOfFreedom: TypeAlias = (
+    float | Callable[[Floats], Floats | None]
+)  # or what finds them from the jacobian
+_Families: TypeAlias = list[tuple[Ints, FamilyOfTests]]  # the rows of each group, and its tests
 
 _SIDES = {"=": 0, "!=": 0, "two-sided": 0, "<": -1, "left": -1, ">": 1, "right": 1}
 
@@ -47,11 +50,13 @@ class Response(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Marginal:
+class MarginalMeans:
+    """Marginal means or their contrasts, with the options that say how they are to be shown."""
+
     labels: pd.DataFrame  # a row for each quantity
     quantities: Quantities
     heading: str  # of the estimates
-    df: Freedom
+    df: DegreesOfFreedom
     scale: Scale | None = None
     by: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # those that come first
@@ -67,9 +72,9 @@ class Marginal:
     tests: bool = False
     level: float = 0.95
     adjust: str = "none"
-    back: bool = False  # from the scale to that of the response
+    back_transform: bool = False  # from the scale to that of the response
     null: float = 0.0
-    side: int = 0
+    side: int = 0  # -1 for a left-tailed test, 1 for a right-tailed one
 
     def changed(
         self,
@@ -81,30 +86,36 @@ class Marginal:
         null: float | None = None,
         side: str | None = None,
         by: By = ...,
-    ) -> Marginal:
-        """With those of a user's arguments that were given."""
+    ) -> MarginalMeans:
+        """A copy with those of a user's arguments that were given, once they are checked."""
         new = self
         if infer is not None:
-            flags = list(infer) if isinstance(infer, list | tuple) and len(infer) == 2 else [infer, infer]
+            flags: Sequence[object] = [infer, infer]
+            if isinstance(infer, list | tuple) and len(infer) == 2:
+                flags = infer
             new = replace(new, intervals=check_flag("infer", flags[0]), tests=check_flag("infer", flags[1]))
         if level is not None:
             new = replace(new, level=check_number("level", level, 0, 1))
         if adjust is not None:
             new = replace(new, adjust=choose("adjust", adjust, ADJUSTMENTS).replace("dunnettx", "mvt"))
         if type is not None:
-            new = replace(new, back=choose("type", type, ("link", "lp", "response")) == "response")
-            if new.back and self.response:
+            new = replace(new, back_transform=choose("type", type, ("link", "lp", "response")) == "response")
+            if new.back_transform and self.response:
                 self.response.warn_if_left_transformed()
         if null is not None:
             new = replace(new, null=check_number("null", null), tests=new.tests or infer is None)
         if side is not None:
             new = replace(new, side=_SIDES[choose("side", side, list(_SIDES))])
-        if by is not ... and (names := self.columns("by", by)) != self.by:
-            new = replace(new, by=names, all_pairs=False)
+        if by is not ...:
+            names = self.columns("by", by)
+            if names != self.by:
+                new = replace(new, by=names, all_pairs=False)
         return new
 
     def columns(self, argument: str, given: Names | None) -> tuple[str, ...]:
-        names, known = names_of(argument, given), list(self.labels.columns)
+        """The names in an argument, each of which must be a variable of this table."""
+        names = names_of(argument, given)
+        known = list(self.labels.columns)
         for name in names:
             if name not in known:
                 raise GlmrError(
@@ -114,40 +125,51 @@ class Marginal:
         return names
 
     def groups(self) -> list[Ints]:
+        """The rows of each group of `by`."""
         return groups_of(self.labels, self.by)
 
     def table(self) -> tuple[pd.DataFrame, list[str]]:
-        """The columns under emmeans' names, and the lines under them."""
-        values, errors = self.quantities.estimable_values, self.quantities.standard_errors()
-        scale = self.scale if self.back else None
-        method, groups = self._method(), self.groups()
+        """The table, with emmeans' names for its columns, and the notes under it."""
+        values = self.quantities.estimable_values
+        standard_errors = self.quantities.standard_errors()
+        method = self._method()
         df = np.where(np.isnan(values), np.nan, self._df())
+        n_sides = 1 if self.side else 2
         families = [
-            Tests(method, df[rows], 2 - abs(self.side), partial(self._correlation, rows)) for rows in groups
+            (rows, FamilyOfTests(method, df[rows], n_sides, partial(self._correlation, rows)))
+            for rows in self.groups()
         ]
-        columns = {
-            scale.heading if scale else self.heading: scale.inverse(values) if scale else values,
-            "SE": errors * np.abs(scale.derivative(values)) if scale else errors,
-            "df": df,
-        }
+        scale = self._undone_scale
+        if scale is None:
+            columns = {self.heading: values, "SE": standard_errors}
+        else:
+            columns = {
+                scale.heading: scale.inverse(values),
+                "SE": standard_errors * np.abs(scale.derivative(values)),
+            }
+        columns["df"] = df
         if self.intervals:
-            reach = np.empty(len(values))
-            for rows, family in zip(groups, families, strict=True):
-                reach[rows] = family.critical_values(self.level) * errors[rows]
-            names = ("asymp.LCL", "asymp.UCL") if self.df == np.inf else ("lower.CL", "upper.CL")
-            columns |= zip(names, self._limits(values, reach, scale), strict=True)
+            columns |= self._interval_columns(values, standard_errors, families)
         if self.tests:
-            if scale or self.null:
-                null = np.full(len(values), self.null)
-                columns["null"] = scale.inverse(null) if scale else null
-            statistics, p_values = (values - self.null) / errors, np.empty(len(values))
-            extreme = self.side * statistics if self.side else np.abs(statistics)
-            for rows, family in zip(groups, families, strict=True):
-                p_values[rows] = family.p_values(extreme[rows])
-            columns |= {"z.ratio" if self.df == np.inf else "t.ratio": statistics, "p.value": p_values}
-        labels = self.ratio_labels if scale and self.ratio_labels is not None else self.labels
+            columns |= self._test_columns(values, standard_errors, families)
+
+        labels = self.labels
+        if scale is not None and self.ratio_labels is not None:
+            labels = self.ratio_labels
         table = pd.concat([labels, pd.DataFrame(columns, index=labels.index)], axis=1)
-        return table, [*self.notes, *self.offset_notes, *self._notes(families)]
+        notes = self._notes([family for _, family in families])
+        return table, [*self.notes, *self.offset_notes, *notes]
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the table's intervals and p-values are adjusted for multiplicity."""
+        has_several = max(map(len, self.groups())) > 1
+        return self.adjust != "none" and has_several and (self.intervals or self.tests)
+
+    @property
+    def _undone_scale(self) -> Scale | None:
+        """The scale that the table is back-transformed from, if it is."""
+        return self.scale if self.back_transform else None
 
     def _df(self) -> Floats | float:
         if not callable(self.df):
@@ -156,22 +178,52 @@ class Marginal:
         assert found is not None
         return found
 
-    def _limits(self, values: Floats, reach: Floats, scale: Scale | None) -> tuple[Floats, Floats]:
-        low = values - (reach if self.side >= 0 else np.inf)
-        high = values + (reach if self.side <= 0 else np.inf)
-        if scale is None:
-            return low, high
-        return back_transformed_limits(scale.inverse, scale.limits, low, high)
+    def _interval_columns(
+        self, values: Floats, standard_errors: Floats, families: _Families
+    ) -> dict[str, Floats]:
+        """The confidence limits. A one-sided interval is unbounded on its other side."""
+        margins = np.empty(len(values))
+        for rows, family in families:
+            margins[rows] = family.critical_values(self.level) * standard_errors[rows]
+        lower = values - (margins if self.side >= 0 else np.inf)
+        upper = values + (margins if self.side <= 0 else np.inf)
+        scale = self._undone_scale
+        if scale is not None:
+            lower, upper = back_transformed_limits(scale.inverse, scale.limits, lower, upper)
+        if self.df == np.inf:
+            return {"asymp.LCL": lower, "asymp.UCL": upper}
+        return {"lower.CL": lower, "upper.CL": upper}
+
+    def _test_columns(
+        self, values: Floats, standard_errors: Floats, families: _Families
+    ) -> dict[str, Floats]:
+        """The null value unless it is a plain 0, the Wald statistics, and their p-values."""
+        columns: dict[str, Floats] = {}
+        null = np.full(len(values), self.null)
+        if self._undone_scale is not None:
+            columns["null"] = self._undone_scale.inverse(null)
+        elif self.null:
+            columns["null"] = null
+        statistics = (values - self.null) / standard_errors
+        extreme = self.side * statistics if self.side else np.abs(statistics)
+        p_values = np.empty(len(values))
+        for rows, family in families:
+            p_values[rows] = family.p_values(extreme[rows])
+        columns["z.ratio" if self.df == np.inf else "t.ratio"] = statistics
+        columns["p.value"] = p_values
+        return columns
 
     def _correlation(self, rows: Ints) -> Floats:
+        """The correlation matrix of those of the rows that are estimable and have a variance."""
         family = self.quantities.take(rows)
         covariance = family.covariance()
         usable = family.estimable & (covariance.diagonal() > 0)
-        errors = np.sqrt(covariance.diagonal()[usable])
-        return np.asarray(covariance[np.ix_(usable, usable)] / errors / errors[:, None])
+        standard_errors = np.sqrt(covariance.diagonal()[usable])
+        return np.asarray(covariance[np.ix_(usable, usable)] / standard_errors / standard_errors[:, None])
 
     def _method(self) -> str:
-        if max(map(len, self.groups())) == 1 or not (self.intervals or self.tests):
+        """The adjustment that is used. Sidak's stands in, with a warning, for one that does not apply."""
+        if not self.is_adjusted:
             return "none"
         if self.adjust == "tukey" and not self.all_pairs:
             reason = "is for one full set of pairwise comparisons"
@@ -182,51 +234,64 @@ class Marginal:
         warn(f'adjust="{self.adjust}" {reason}, so "sidak" was used. Pass adjust="mvt" for an exact method.')
         return "sidak"
 
-    def _notes(self, families: list[Tests]) -> list[str]:
-        scale, notes = self.scale, []
-        if scale and not self.back:
-            notes.append(f"Results are given on the {scale.name} (not the response) scale.")
-        if self.response and self.back:
+    def _notes(self, families: list[FamilyOfTests]) -> list[str]:
+        """The notes on the scale, the intervals and the tests, in emmeans' words."""
+        undone = self._undone_scale
+        notes = []
+        if self.scale and not self.back_transform:
+            notes.append(f"Results are given on the {self.scale.name} (not the response) scale.")
+        if self.response and self.back_transform:
             notes.append(self.response.note)
-        adjusted = families[0].method != "none"
         if self.intervals:
             notes.append(f"Confidence level used: {self.level:.15g}")
-            notes += [f"Conf-level adjustment: {_described(families, 'estimates')}"] * adjusted
-            notes += (
-                [f"Intervals are back-transformed from the {scale.name} scale"] if scale and self.back else []
-            )
+            if self.is_adjusted:
+                notes.append(f"Conf-level adjustment: {_adjustment_text(families, 'estimates')}")
+            if undone:
+                notes.append(f"Intervals are back-transformed from the {undone.name} scale")
         if self.tests:
-            notes += [f"P value adjustment: {_described(families, 'tests')}"] * adjusted
-            notes += [f"P values are {'right' if self.side > 0 else 'left'}-tailed"] * abs(self.side)
-            notes += [f"Tests are performed on the {scale.name} scale"] if scale and self.back else []
+            if self.is_adjusted:
+                notes.append(f"P value adjustment: {_adjustment_text(families, 'tests')}")
+            if self.side:
+                notes.append(f"P values are {'right' if self.side > 0 else 'left'}-tailed")
+            if undone:
+                notes.append(f"Tests are performed on the {undone.name} scale")
         return notes
 
 
-def _described(families: list[Tests], things: str) -> str:
+def _adjustment_text(families: list[FamilyOfTests], things: str) -> str:
+    """Such as "sidak method for 3 tests". `things` is "estimates" or "tests"."""
     method = families[0].method
     families = [family for family in families if family.size] or families
-    if method == "tukey":
-        if len({family.size for family in families}) > 1:
-            return "tukey method for varying family sizes"
-        return f"tukey method for comparing a family of {round(families[0].means, 2):g} estimates"
-    counts = {family.rank if method == "scheffe" else family.size for family in families}
-    count = counts.pop() if len(counts) == 1 else None
     if method == "scheffe":
-        return f"scheffe method with {'varying rank' if count is None else f'rank {count}'}"
-    method = "bonferroni" if method in STEPWISE and things == "estimates" else method
-    return f"{method} method for {'varying numbers of' if count is None else count} {things}"
+        ranks = {family.rank for family in families}
+        if len(ranks) > 1:
+            return "scheffe method with varying rank"
+        return f"scheffe method with rank {families[0].rank}"
+    sizes_vary = len({family.size for family in families}) > 1
+    if method == "tukey" and sizes_vary:
+        return "tukey method for varying family sizes"
+    if method == "tukey":
+        return f"tukey method for comparing a family of {round(families[0].n_means, 2):g} estimates"
+    if method in STEPWISE and things == "estimates":
+        method = "bonferroni"
+    if sizes_vary:
+        return f"{method} method for varying numbers of {things}"
+    return f"{method} method for {families[0].size} {things}"
 
 
 def groups_of(labels: pd.DataFrame, by: Sequence[str]) -> list[Ints]:
     """The rows of each group, with the first of `by` varying fastest."""
-    key, _ = combinations((pd.factorize(labels[name])[0] + 1 for name in reversed(by)), len(labels))
-    order = np.argsort(key, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
+    codes = (pd.factorize(labels[name])[0] + 1 for name in reversed(by))  # a missing label has the code -1
+    groups, _ = combinations(codes, len(labels))
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
 
 def names_of(argument: str, given: object) -> tuple[str, ...]:
-    """An argument that is a name, a list of names, or None."""
-    names = [] if given is None else list(given) if isinstance(given, list | tuple | pd.Index) else [given]
+    """The names in an argument that is a name, a list of names, or None."""
+    if given is None:
+        return ()
+    names = list(given) if isinstance(given, list | tuple | pd.Index) else [given]
     if not all(isinstance(name, str) for name in names):
         raise GlmrError(
             f"{argument} must be the name of a variable, or a list of names; got {describe(given)}."

@@ -15,8 +15,8 @@ from glmr.formulas.syntax.tree import Node
 from glmr.formulas.values.types import Columns, as_numbers
 from glmr.inference.effects.contrast_methods import METHODS
 from glmr.inference.effects.contrasts import contrasted
-from glmr.inference.effects.marginal import Infer, Marginal, Names
-from glmr.inference.effects.reference import Reference
+from glmr.inference.effects.marginal import Infer, MarginalMeans, Names
+from glmr.inference.effects.reference import ReferenceGrid
 from glmr.inference.effects.sample import (
     Sample,
     like,
@@ -86,10 +86,13 @@ def emmeans(
     Confidence level used: 0.95
     Intervals are back-transformed from the logit scale
     """
-    fit, wanted = check_fit(m, "emmeans"), parse_specs(specs, by)
-    reference = Reference(Sample(fit, "emmeans", data, "data"), wanted, at, offset, mode, lin_pred, regrid)
+    fit = check_fit(m, "emmeans")
+    wanted = parse_specs(specs, by)
+    reference = ReferenceGrid(
+        Sample(fit, "emmeans", data, "data"), wanted, at, offset, mode, lin_pred, regrid
+    )
     reference.warn_of_interactions()
-    means = reference.marginal(reference.lines(reference.grid, weights), vcov, df).changed(type=type)
+    means = reference.marginal(reference.means(reference.grid, weights), vcov, df).changed(type=type)
     return _result("emmeans", means, wanted, level, adjust, infer)
 
 
@@ -126,33 +129,34 @@ def emtrends(
     <BLANKLINE>
     Confidence level used: 0.95
     """
-    fit, wanted = check_fit(m, "emtrends"), parse_specs(specs, by)
+    fit = check_fit(m, "emtrends")
+    wanted = parse_specs(specs, by)
     sample = Sample(fit, "emtrends", data, "data")
     node, name = _trend_variable(sample, var)
-    reference = Reference(sample, wanted, at, offset, mode, lin_pred, regrid, trend=name)
-    grid = reference.grid
+    reference = ReferenceGrid(sample, wanted, at, offset, mode, lin_pred, regrid, trend=name)
     if delta_var is None:
-        delta_var = (
-            _DELTA_SHARE * float(np.ptp(as_numbers(sample.original.known(name), name))) or _DELTA_SHARE
-        )
-    here = grid.levels[name]
-    there = like(here, as_numbers(here, name) + check_number("delta_var", delta_var))
-    start, end = (as_numbers(sample.substitution({name: x})(node), node.text) for x in (here, there))
+        spread = float(np.ptp(as_numbers(sample.original.known(name), name)))
+        delta_var = _DELTA_SHARE * (spread or 1)
+    levels = reference.grid.levels[name]
+    shifted_levels = like(levels, as_numbers(levels, name) + check_number("delta_var", delta_var))
+    start = as_numbers(sample.substitution({name: levels})(node), node.text)
+    end = as_numbers(sample.substitution({name: shifted_levels})(node), node.text)
     if not (np.isfinite(end - start) & (end != start)).all():
         raise GlmrError(
-            f"{node.text} must change as {name} goes {delta_var:g} on from {listing(value_texts(here))}."
+            f"{node.text} must change as {name} goes {delta_var:g} on from {listing(value_texts(levels))}."
         )
-    grid = replace(grid, multipliers={name: 1 / (end - start)})
-    lines = reference.lines(replace(grid, levels=grid.levels | {name: there}), weights) - reference.lines(
-        grid, weights
-    )
+    # The step in `var` can differ by level, so each cell is divided by its own before the averaging.
+    grid = replace(reference.grid, multipliers={name: 1 / (end - start)})
+    shifted_grid = replace(grid, levels=grid.levels | {name: shifted_levels})
+    slopes = reference.means(shifted_grid, weights) - reference.means(grid, weights)
     trends = replace(
-        reference.marginal(lines, vcov, df), heading=f"{key_of(node)}.trend", scale=None, response=None
+        reference.marginal(slopes, vcov, df), heading=f"{key_of(node)}.trend", scale=None, response=None
     )
     return _result("emtrends", trends, wanted, level, adjust, infer)
 
 
 def _trend_variable(sample: Sample, var: object) -> tuple[Node, str]:
+    """The expression that `var` gives, and the name of the one numeric variable in it."""
     if not isinstance(var, str):
         raise GlmrError(f"var must name a numeric variable; got {describe(var)}.")
     node = sample.variables.parse(var, "var")
@@ -166,8 +170,9 @@ def _trend_variable(sample: Sample, var: object) -> tuple[Node, str]:
 
 
 def _result(
-    name: str, means: Marginal, specs: Specs, level: float, adjust: str | None, infer: Infer | None
+    name: str, means: MarginalMeans, specs: Specs, level: float, adjust: str | None, infer: Infer | None
 ) -> Means | MeansList:
+    """The table of the means; with that of their contrasts, if the specs name a method."""
     means = means.changed(level=level, infer=infer)
     if specs.left is None:
         return Means.of(means.changed(adjust=adjust))

@@ -16,16 +16,17 @@ from glmr.formulas.syntax.tree import Name
 
 
 def response_mode(fit: Fit, family: Family | None) -> Mode:
-    """The mean response, or the probability of each category."""
-    if family is None:
-        outcomes = fit.outcomes() or ()
-        response = fit.model_formula.full.response
-        name = response.name if isinstance(response, Name) else fit.model_formula.response_text
-        heading = "prob" if outcomes else "emmean"
-        return Mode(fit.mean, heading, outcome=name, outcomes=outcomes, fixed_sum=bool(outcomes))
-    link = family.kernel.link
-    pole = 0 in family.kernel.eta_range or not np.isfinite(link.linkinv(np.zeros(1))).all()
-    return Mode(fit.mean, exact_derivative=link.mu_eta, has_pole=pole)
+    """The mode of the mean response, or of the probability of each category."""
+    if family is not None:
+        link = family.kernel.link
+        has_pole = 0 in family.kernel.eta_range or not np.isfinite(link.linkinv(np.zeros(1))).all()
+        return Mode(fit.mean, exact_derivative=link.mu_eta, has_pole=has_pole)
+    response = fit.model_formula.full.response
+    name = response.name if isinstance(response, Name) else fit.model_formula.response_text
+    categories = fit.outcomes()
+    if not categories:
+        return Mode(fit.mean, outcome=name)
+    return Mode(fit.mean, "prob", outcome=name, outcomes=categories, fixed_sum=True)
 
 
 def usual_modes(fit: Fit, family: Family | None) -> dict[str, Mode]:
@@ -33,29 +34,35 @@ def usual_modes(fit: Fit, family: Family | None) -> dict[str, Mode]:
     if family is None:
         return {"response": response_mode(fit, family)}
     # emmeans' own conventions, which go by the family's name.
-    heading = "prob" if "binomial" in family.family else "rate" if "poisson" in family.family else "response"
+    if "binomial" in family.family:
+        heading = "prob"
+    elif "poisson" in family.family:
+        heading = "rate"
+    else:
+        heading = "response"
     df = None if family.family in ("gaussian", "Gamma") else inf
     link = link_scale(family.kernel.link, heading, family.kernel.eta_range)
     return {"link": Mode(first_predictor, linear=True, scale=link, df=df)}
 
 
 def link_scale(link: Link, heading: str, limits: tuple[float, float] = (-inf, inf)) -> Scale | None:
+    """The scale of a link; None for the identity, which leaves nothing to undo."""
     if link.name == "identity":
         return None
     return Scale(link.name, link.linkinv, link.mu_eta, limits, heading, _RATIOS.get(link.name))
 
 
-def _power(rate: float, x: Floats) -> Floats:
+def _exponential(rate: float, x: Floats) -> Floats:
     return np.asarray(np.exp(rate * x))
 
 
-def _power_slope(rate: float, x: Floats) -> Floats:
+def _exponential_derivative(rate: float, x: Floats) -> Floats:
     return np.asarray(rate * np.exp(rate * x))
 
 
 def log_scale(name: str = "log", heading: str = "response", rate: float = 1) -> Scale:
-    """The scale of log(y) / rate."""
-    ratios = Scale(name, partial(_power, rate), partial(_power_slope, rate), heading="ratio")
+    """The scale of log(y) / rate. Its functions are partials, so that results pickle."""
+    ratios = Scale(name, partial(_exponential, rate), partial(_exponential_derivative, rate), heading="ratio")
     return replace(ratios, heading=heading, ratios=ratios)
 
 

@@ -40,55 +40,86 @@ from glmr.inference.effects.variables import Substitution, Variables, key_of
 from glmr.inference.prediction.newdata import main_basis
 
 OFFSET_ARGUMENT = "(offset)"
-_SAME = 1e-7  # a spline basis, computed again for a few rows, differs by rounding alone
-_GLANCE = 200  # this many rows nearly always show that a variable has more than two values
+_ROUNDING = 1e-7  # a spline basis, computed again for a few rows, differs by rounding alone
+_FIRST_ROWS = 200  # this many rows nearly always show that a variable has more than two values
 
 
 class Sample:
-    """The rows that effects are taken over. A `name` is a variable of the data, a `key` one of the model frame."""
+    """The rows that effects are taken over: the fit's cases, or the complete rows of new data.
+
+    A *name* is a variable of the data, such as x. A *key* is a variable of the model frame, such as log(x).
+
+    Attributes
+    ----------
+    terms : by key, the expressions that the formula's terms use.
+    offsets : the keys of the offsets. That of the `offset` argument is `OFFSET_ARGUMENT`.
+    nodes : by key, the expressions of both.
+    values : by key, their values on these rows.
+    sources : by key, the names that it is computed from.
+    names : by name, the expression that reads it.
+    levels_of_keys : by key, the levels of each factor.
+    """
 
     def __init__(
         self, fit: Fit, tool_name: str, newdata: Data | None = None, argument: str = "newdata"
     ) -> None:
+        """`argument` is the tool's name for `newdata`; empty if it takes none."""
         if newdata is None and not fit.observations.has_rows:
             hint = f"Pass some as {argument}=" if argument else "Use predict(m, newdata=...)"
             raise GlmrError(f"{tool_name} needs rows of data, and {fit.call.name} keeps none. {hint}.")
-        self.fit, self.what, self.variables = fit, tool_name, Variables(fit, newdata=newdata)
-        whole, cases = self.variables.frame, self.variables.cases
-        self.index = whole.index[cases]
+        self.fit = fit
+        self.tool_name = tool_name
+        self.variables = Variables(fit, newdata=newdata)
+        frame = self.variables.frame
+        cases = self.variables.cases
+        self.index = frame.index[cases]
         if newdata is not None:
-            _check_new_rows(whole, argument)
-        specs, offset = fit.model_formula.parts.values(), fit.call.row_argument("offset")
-        self.terms = {(n := spec.terms.variables[i]).text: n for spec in specs for i in spec.terms.used}
-        self.nodes = self.terms | {node.text: node for spec in specs for node in spec.terms.offsets}
-        self.offsets = [
-            key for key in (*self.nodes, OFFSET_ARGUMENT) if key in whole.values.keys() - self.terms
-        ]
+            _check_new_rows(frame, argument)
+
+        self.terms: dict[str, Node] = {}
+        self.levels_of_keys: dict[str, tuple[str, ...]] = {}
+        offset_terms: dict[str, Node] = {}
+        for spec in fit.model_formula.parts.values():
+            nodes = spec.terms.variables
+            self.terms |= {nodes[i].text: nodes[i] for i in spec.terms.used}
+            offset_terms |= {node.text: node for node in spec.terms.offsets}
+            for i, shape in spec.shapes.items():
+                if shape.is_factor:
+                    self.levels_of_keys[nodes[i].text] = shape.labels
+        self.nodes = self.terms | offset_terms
+        other_keys = frame.values.keys() - self.terms
+        self.offsets = [key for key in (*self.nodes, OFFSET_ARGUMENT) if key in other_keys]
+        self.values = {key: take(frame.values[key], cases) for key in (*self.terms, *self.offsets)}
+
+        self.sources: dict[str, list[str]] = {}
+        self.names: dict[str, Node] = {}
+        self._columns: dict[str, Value] = {}
+        self._row_wise: set[str] = set()
+        self._find_sources()
+
+    def _find_sources(self) -> None:
+        """Fill in `sources` and `names`, and add the `offset` argument to `nodes`."""
+        offset = self.fit.call.row_argument("offset")
         if isinstance(offset, Node):
             self.nodes[OFFSET_ARGUMENT] = offset
-        found = {key: self.variables.ingredients(node) for key, node in self.nodes.items()}
-        self._columns: dict[str, Value] = {}
-        if not (offset is None or isinstance(offset, Node)):  # an array counts as a variable
-            taken = any(Name("offset") in sources for sources in found.values())
-            self.nodes[OFFSET_ARGUMENT] = Name(OFFSET_ARGUMENT if taken else "offset")
-            found[OFFSET_ARGUMENT] = [self.nodes[OFFSET_ARGUMENT]]
-            self._columns[key_of(self.nodes[OFFSET_ARGUMENT])] = take(whole.values[OFFSET_ARGUMENT], cases)
-        self.sources = {key: [key_of(source) for source in sources] for key, sources in found.items()}
-        self.names = {key_of(source): source for sources in found.values() for source in sources}
-        self.values = {key: take(whole.values[key], cases) for key in (*self.terms, *self.offsets)}
-        self.levels_of_keys = {
-            spec.terms.variables[i].text: shape.labels
-            for spec in specs
-            for i, shape in spec.shapes.items()
-            if shape.is_factor
-        }
-        self._row_wise: set[str] = set()
+        ingredients = {key: self.variables.ingredients(node) for key, node in self.nodes.items()}
+        if offset is not None and not isinstance(offset, Node):
+            # An array counts as a variable, which is named "offset" unless the data have one of that name.
+            is_taken = any(Name("offset") in nodes for nodes in ingredients.values())
+            stand_in = Name(OFFSET_ARGUMENT if is_taken else "offset")
+            self.nodes[OFFSET_ARGUMENT] = stand_in
+            ingredients[OFFSET_ARGUMENT] = [stand_in]
+            self._columns[key_of(stand_in)] = self.values[OFFSET_ARGUMENT]
+        for key, nodes in ingredients.items():
+            self.sources[key] = [key_of(node) for node in nodes]
+            self.names |= {key_of(node): node for node in nodes}
 
     @cached_property
     def original(self) -> Sample:
         """The rows that say which values a variable has: the fit's own, if it keeps them."""
-        kept = self.variables.is_new and self.fit.observations.has_rows
-        return Sample(self.fit, self.what) if kept else self
+        if self.variables.is_new and self.fit.observations.has_rows:
+            return Sample(self.fit, self.tool_name)
+        return self
 
     @cached_property
     def family(self) -> Family | None:
@@ -97,39 +128,48 @@ class Sample:
         return main_basis(self.fit, first).family
 
     def names_in(self, keys: Iterable[str]) -> list[str]:
-        return list(dict.fromkeys(name for key in keys for name in self.sources.get(key, ())))
+        """The variables of the data that these keys are computed from, each once."""
+        names: list[str] = []
+        for key in keys:
+            names += self.sources.get(key, [])
+        return list(dict.fromkeys(names))
 
     def name(self, argument: str, given: object, also: Sequence[str] = ()) -> str:
-        """The variable that an argument names."""
+        """The variable that an argument names, with or without backticks. `also` has further names to accept."""
         known = [*self.names, *also]
-        name = given.strip("`") if isinstance(given, str) and given not in known else given
-        if isinstance(name, str) and name in known:
-            return name
+        if isinstance(given, str):
+            for name in (given, given.strip("`")):
+                if name in known:
+                    return name
         inside = self.sources.get(str(given), ())
-        hint = (
-            f" Name the variable itself: {inside[0]}."
-            if len(inside) == 1
-            else did_you_mean(str(given), known)
-        )
+        if len(inside) == 1:
+            hint = f" Name the variable itself: {inside[0]}."
+        else:
+            hint = did_you_mean(str(given), known)
         raise GlmrError(
             f"{argument} names {describe(given)}, which is not a variable of the model.{hint} "
             f"The model's variables are {listing(known, 12) or 'none'}."
         )
 
     def column(self, name: str) -> Value:
+        """A variable of the data, on these rows."""
         if name not in self._columns:
             node = self.names[name]
-            self._columns[name] = self.values[node.text] if node.text in self.terms else self.variables(node)
+            if node.text in self.terms:
+                self._columns[name] = self.values[node.text]
+            else:
+                self._columns[name] = self.variables(node)
         return self._columns[name]
 
     def known(self, name: str) -> Value:
-        """The column without its gaps, which a term such as is.na(x) can leave in the fit."""
+        """The column without its missing values, which a term such as is.na(x) can leave in the fit."""
         column = self.column(name)
         return column if is_clean(column) else take(column, ~missing(column))
 
     def distinct(self, name: str) -> Value:
         """Each value that occurs, in order."""
-        column, levels = self.known(name), self.levels_of_keys.get(self.names[name].text)
+        column = self.known(name)
+        levels = self.levels_of_keys.get(self.names[name].text)
         if isinstance(column, Factor) and levels and not self.fit.observations.has_rows:
             return replace(column, codes=np.arange(len(levels)), levels=levels, text=False)
         if isinstance(column, Factor):  # text is not yet in order
@@ -139,7 +179,8 @@ class Sample:
 
     def level_count(self, name: str) -> int:
         """The most levels of a factor that is made from the variable, as by factor() or cut(); else 0."""
-        return max((len(x) for key, x in self.levels_of_keys.items() if name in self.sources[key]), default=0)
+        counts = [len(levels) for key, levels in self.levels_of_keys.items() if name in self.sources[key]]
+        return max(counts, default=0)
 
     def is_discrete(self, name: str) -> bool:
         """Whether the variable is a factor, or numbers that each make a level of one."""
@@ -150,7 +191,7 @@ class Sample:
     def has_at_most(self, name: str, count: int) -> bool:
         """Whether a numeric variable has no more than `count` values."""
         column = self.known(name)
-        if isinstance(column, Columns) or len(np.unique(as_numbers(column, name)[:_GLANCE])) > count:
+        if isinstance(column, Columns) or len(np.unique(as_numbers(column, name)[:_FIRST_ROWS])) > count:
             return False
         return length(self.distinct(name)) <= count
 
@@ -177,38 +218,39 @@ class Sample:
         return {self.name("at", key, also): given for key, given in (at or {}).items()}
 
     def evaluated(self, key: str, columns: Mapping[str, Value], count: int) -> Value:
-        """A variable of the model frame, where its ingredients have these values."""
+        """A variable of the model frame on `count` rows, in which the data have these `columns`."""
         if not self.is_row_wise(key):
             raise GlmrError(
-                f"{self.what} sets the variables to new values, but in each row {self.nodes[key].text} depends "
+                f"{self.tool_name} sets the variables to new values, but in each row {self.nodes[key].text} depends "
                 "on the other rows. Make it a column of the data, and refit."
             )
         value = self.substitution(columns)(self.nodes[key])
-        value = take(value, np.zeros(count, int)) if length(value) != count else value
-        if (
-            not is_clean(value)
-            and (bad := missing(value) if isinstance(value, Factor) else _not_finite(value)).any()
-        ):
+        if length(value) != count:  # a constant
+            value = take(value, np.zeros(count, int))
+        if is_clean(value):
+            return value
+        bad = missing(value) if isinstance(value, Factor) else _not_finite(value)
+        if bad.any():
             row = [int(bad.argmax())]
             stated = (f"{name} = {value_texts(take(columns[name], row))[0]}" for name in self.sources[key])
             raise GlmrError(
-                f"{self.what} needs {self.nodes[key].text} at {listing(stated)}, where it is not defined. "
+                f"{self.tool_name} needs {self.nodes[key].text} at {listing(stated)}, where it is not defined. "
                 "Choose other values for the variable."
             )
         return value
 
     def substitution(self, columns: Mapping[str, Value]) -> Substitution:
-        transform_state = {
-            text: item
-            for spec in self.fit.model_formula.parts.values()
-            for text, item in spec.transform_state.items()
-        }
+        """An evaluator in which these columns replace the data's, with the fit's knots and centres."""
+        transform_state: dict[str, object] = {}
+        for spec in self.fit.model_formula.parts.values():
+            transform_state |= spec.transform_state
         return Substitution(self.variables.scope, transform_state, columns)
 
     def is_row_wise(self, key: str) -> bool:
-        """False for a lag, a rank or a user's own centring, which give other numbers in other company."""
+        """Whether a key depends on its own row alone, unlike a lag, a rank or a user's own centring."""
         if key in self._row_wise or self.nodes[key] in self.names.values() or not self.sources[key]:
             return True
+        # Three rows, in reverse order, must give the values that they have among all the others.
         rows = np.linspace(len(self.index) - 1, 0, 4).astype(int)[:3]
         few = {name: take(self.column(name), rows) for name in self.sources[key]}
         if not _alike(self.substitution(few)(self.nodes[key]), take(self.values[key], rows)):
@@ -237,6 +279,7 @@ class Sample:
         return counts
 
     def frame_of(self, values: dict[str, Value], count: int) -> ModelFrame:
+        """A model frame of `count` complete rows with these values, by key."""
         index = pd.RangeIndex(1, count + 1)
         return replace(
             self.variables.frame,
@@ -249,6 +292,7 @@ class Sample:
 
 
 def _check_new_rows(frame: ModelFrame, argument: str) -> None:
+    """Refuse new data without a complete row, and warn of any incomplete ones."""
     if not frame.n_rows:
         raise GlmrError(f"{argument} has no row with a value for every variable of the model.")
     if frame.n_missing:
@@ -258,7 +302,7 @@ def _check_new_rows(frame: ModelFrame, argument: str) -> None:
 
 
 def numbers_of(value: Value) -> Floats:
-    """A vector, or a matrix."""
+    """The vector or matrix of numbers in a value that is not a factor."""
     assert not isinstance(value, Factor)
     return value if isinstance(value, np.ndarray) else value.values
 
@@ -268,20 +312,25 @@ def _not_finite(value: Value) -> Mask:
 
 
 def _alike(one: Value, other: Value) -> bool:
+    """Whether two values are the same, but for rounding."""
     if length(one) != length(other):
         return False
     if isinstance(one, Factor) or isinstance(other, Factor):
         return value_texts(one) == value_texts(other)
-    first, second = numbers_of(one), numbers_of(other)
-    return first.shape == second.shape and bool(np.abs(first - second).max() <= _SAME * np.abs(second).max())
+    first = numbers_of(one)
+    second = numbers_of(other)
+    return first.shape == second.shape and bool(
+        np.abs(first - second).max() <= _ROUNDING * np.abs(second).max()
+    )
 
 
-def like(model: Value, numbers: Floats) -> Value:
-    """Numbers as dates, logicals or a matrix, if that is what `model` is."""
-    return replace(model, values=numbers) if isinstance(model, Dates | Logical | Columns) else numbers
+def like(template: Value, numbers: Floats) -> Value:
+    """Numbers as dates, logicals or a matrix, if that is what `template` is."""
+    return replace(template, values=numbers) if isinstance(template, Dates | Logical | Columns) else numbers
 
 
 def value_texts(value: Value) -> list[str]:
+    """The label of each element, with NA for a missing one."""
     if isinstance(value, Factor | Logical):
         factor = as_factor(value, "")
         return [factor.levels[code] if code >= 0 else "NA" for code in factor.codes]
@@ -291,6 +340,7 @@ def value_texts(value: Value) -> list[str]:
 
 
 def without_repeats(value: Value) -> Value:
+    """The first of each set of elements that have the same label."""
     return take(value, ~pd.Index(value_texts(value)).duplicated())
 
 

@@ -1,4 +1,4 @@
-"""A transformed response, such as log(y + 1/2), and the way back to the response itself."""
+"""A transformed response, such as log(y + 1/2), and its back-transformation."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Step(NamedTuple):
     is_arithmetic: bool = False  # written with operators, and not as a call
 
     def inverse(self, x: Floats) -> Floats:
-        """Constant beyond the function's range, so that the limits of an interval keep their order."""
+        """The step undone. It is constant beyond the function's range, so that an interval's limits keep their order."""
         match self.function:
             case "add":
                 return x - self.constant
@@ -63,11 +63,13 @@ class Step(NamedTuple):
 
 
 class Transformation(NamedTuple):
+    """A response as some steps applied to a remainder."""
+
     steps: list[Step]  # from the outermost inwards; none if the response is left as the formula has it
     remainder: Node  # what the means are of, once the steps are undone
 
     def scale(self, link: Scale | None) -> Scale | None:
-        """The scale of the linear predictor, whose way back undoes the link and then every step."""
+        """The scale of the linear predictor, whose inverse undoes the link and then every step."""
         if not self.steps:
             return link
         name = "mu"
@@ -81,8 +83,10 @@ class Transformation(NamedTuple):
             undo.insert(0, link)
             name = f"{name}[{link.name}]"
         ratios = _ratio_scale(name, self.steps, link)
-        scale = Scale(name, partial(_inverse, undo), partial(_slope, undo), ratios=ratios)
-        return scale if link is None else replace(scale, limits=link.limits)
+        scale = Scale(name, partial(_inverse, undo), partial(_derivative, undo), ratios=ratios)
+        if link is None:
+            return scale
+        return replace(scale, limits=link.limits)
 
 
 def transformation_of(sample: Sample) -> Transformation | None:
@@ -91,15 +95,15 @@ def transformation_of(sample: Sample) -> Transformation | None:
     family = sample.family
     if response is None or family is None or family.kernel.proportions or not _is_computed(response):
         return None
-    reader = _Reader(sample.original)
+    decomposer = _Decomposer(sample.original)
     steps: list[Step] = []
     remainder = response
     while True:
-        outermost = reader.outermost(remainder)
+        outermost = decomposer.outermost(remainder)
         if outermost is None:
             break
-        steps += outermost[0]
-        remainder = outermost[1]
+        new_steps, remainder = outermost
+        steps += new_steps
     # A quantity made from several variables, such as y/t, is a response in its own right. A function of one
     # variable is not, and stopping at it would be neither on the model's scale nor on the variable's.
     is_whole = not _is_computed(remainder) or len(remainder.variable_names()) > 1
@@ -115,13 +119,14 @@ def _is_computed(node: Node) -> bool:
 
 
 def _inverse(undo: Sequence[Scale | Step], x: Floats) -> Floats:
+    """x with each of these undone in turn."""
     for step in undo:
         x = step.inverse(x)
     return x
 
 
-def _slope(undo: Sequence[Scale | Step], x: Floats) -> Floats:
-    """The chain rule."""
+def _derivative(undo: Sequence[Scale | Step], x: Floats) -> Floats:
+    """The derivative of `_inverse`, by the chain rule."""
     slope = np.ones_like(x)
     for step in undo:
         slope = slope * step.derivative(x)
@@ -139,7 +144,7 @@ def _ratio_scale(name: str, steps: Sequence[Step], link: Scale | None) -> Scale 
     if link is None and [step.function for step in steps] == ["logit"]:
         return ODDS_RATIOS
     rate = 1.0
-    is_exponential = link is not None  # whether the way back has passed through exp yet
+    is_exponential = link is not None  # whether the inverse has passed through exp yet
     for step in steps:
         match step.function, is_exponential:
             case ("add", False) | ("multiply", True):
@@ -156,7 +161,7 @@ def _ratio_scale(name: str, steps: Sequence[Step], link: Scale | None) -> Scale 
     return log_scale(name, rate=rate).ratios if is_exponential else None
 
 
-class _Reader:
+class _Decomposer:
     """Takes an expression apart from the outside, as far as each operation is known to have an inverse."""
 
     def __init__(self, sample: Sample) -> None:
@@ -171,10 +176,10 @@ class _Reader:
                 return [Step("multiply", "-" + _as_factor(inner), -1, is_arithmetic=True)], inner
             case Chain():
                 return self._arithmetic(node)
-            case Call(function, (_, *_), (None | "x" | "p", *_)) if not self.evaluate.scope.function(
-                function
-            ):
-                return self._call(node)
+            case Call(function, (_, *_), (None | "x" | "p", *_)):
+                is_users_own = self.evaluate.scope.function(function)
+                if not is_users_own:
+                    return self._call(node)
         return None
 
     def _constant(self, node: Node) -> float | None:
@@ -189,19 +194,25 @@ class _Reader:
         return None
 
     def _arithmetic(self, node: Chain) -> tuple[list[Step], Node] | None:
+        """The step of a sum or a product in which just one operand varies by row, and that operand."""
         is_sum = set(node.operators) <= {"+", "-"}
         if not is_sum and not set(node.operators) <= {"*", "/"}:
             return None
         constant = 0.0 if is_sum else 1.0
         varying = []
-        for operator, operand in zip(("+" if is_sum else "*", *node.operators), node.operands, strict=True):
+        first_operator = "+" if is_sum else "*"
+        for operator, operand in zip((first_operator, *node.operators), node.operands, strict=True):
             value = self._constant(operand)
             if value is None:
                 varying.append((operator, operand))
-            elif is_sum:
-                constant += value if operator == "+" else -value
+            elif operator == "+":
+                constant += value
+            elif operator == "-":
+                constant -= value
+            elif operator == "*":
+                constant *= value
             else:
-                constant *= value if operator == "*" else 1 / value
+                constant *= 1 / value
         if len(varying) != 1:
             return None
         operator, operand = varying[0]
@@ -218,6 +229,7 @@ class _Reader:
         return [Step("add", f"{{}} {sign} {abs(constant):g}", constant, is_arithmetic=True)], operand
 
     def _call(self, node: Call) -> tuple[list[Step], Node] | None:
+        """The steps of a call of a function that has a known inverse, and its argument."""
         name = canonical_name(node.function)
         inner, *others = node.arguments
         label = name + "({})"

@@ -25,37 +25,47 @@ class Variables:
     """Evaluates R code as the fit did, on all the data, and then keeps the cases: the fit's, or the complete new rows."""
 
     def __init__(self, fit: Fit, env: Env | None = None, newdata: Data | None = None) -> None:
-        self.fit, self.is_new = fit, newdata is not None
+        self.fit = fit
+        self.is_new = newdata is not None
         self.cases: slice | Mask
         if newdata is None:
-            self.frame, self.cases = fit.frame, fit.observations.cases
+            self.frame = fit.frame
+            self.cases = fit.observations.cases
             self._evaluate = evaluator_for(fit, Caller(env))
         else:
-            self.frame, self.cases = new_frame(fit, newdata), slice(None)
+            self.frame = new_frame(fit, newdata)
+            self.cases = slice(None)
             self._evaluate = new_evaluator(fit, newdata)
         self.scope = self._evaluate.scope
 
     def __call__(self, node: Node) -> Value:
+        """The value of an expression on the cases."""
         return self._of_cases(self._evaluate.variable(node), node.text)
 
     def parse(self, text: str, argument: str) -> Node:
-        """R code; or the name of a column, which then needs no backticks."""
+        """The syntax tree of R code; or of the name of a column, which then needs no backticks."""
         if not text.strip():
             raise GlmrError(f"{argument} is an empty string. Give a variable's name, or R code.")
-        return Name(text) if text in (self.scope.columns or ()) else parse(text.strip().removeprefix("~"))
+        if text in (self.scope.columns or ()):
+            return Name(text)
+        return parse(text.strip().removeprefix("~"))
 
     def read(self, text: str, argument: str) -> tuple[Node, Value]:
-        """Code that the user brings, with their variables as they are now."""
-        node, caller = self.parse(text, argument), self.scope.caller
-        evaluate = self._evaluate if caller is None else evaluator_for(self.fit, caller, [node])
+        """The syntax tree and the value of code that the user brings, with their variables as they are now."""
+        node = self.parse(text, argument)
+        evaluate = self._evaluate
+        if self.scope.caller is not None:
+            evaluate = evaluator_for(self.fit, self.scope.caller, [node])
         return node, self._of_cases(evaluate.variable(node), node.text)
 
     def given(self, values: object, name: str) -> Value:
-        """An array with a value for each row of the data, or for each row of one of the fit's results."""
+        """The cases' values in an array that has one for each row of the data, or of one of the fit's results."""
         return self._of_cases(self.scope.labelled(values, name), name)
 
     def _of_cases(self, found: Labelled, name: str) -> Value:
-        frame, (value, labels) = self.frame, found
+        """The cases' part of a value, matched by its row labels where it has them."""
+        frame = self.frame
+        value, labels = found
         if labels is self.scope.rows and frame.chosen is None and frame.complete is None:
             return take(value, self.cases)
         return take(value, frame.positions_in(length(value), labels, name, self.cases))
@@ -74,8 +84,11 @@ class Substitution(Evaluator):
         self.given = given
 
     def labelled(self, node: Node) -> Labelled:
-        given = self.given.get(key_of(node)) if not isinstance(node, Number | Text) else None
-        return super().labelled(node) if given is None else Labelled(given, self.scope.rows)
+        if not isinstance(node, Number | Text):
+            given = self.given.get(key_of(node))
+            if given is not None:
+                return Labelled(given, self.scope.rows)
+        return super().labelled(node)
 
 
 def key_of(node: Node) -> str:

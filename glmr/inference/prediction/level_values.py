@@ -18,31 +18,33 @@ _LOGICAL = pd.CategoricalDtype([False, True])
 
 
 def as_classes(fit: Fit, codes: Ints) -> pd.Categorical[object]:
-    """`codes` count the fit's outcomes, and -1 is missing."""
+    """The response's own values for `codes`, which count the fit's outcomes from 0. A code of -1 is missing."""
     assert fit.model_formula.full.response is not None
     return own_values(fit, fit.model_formula.full.response, fit.outcomes() or ()).take(codes, allow_fill=True)
 
 
 def own_values(fit: Fit, variable: Node, labels: Sequence[str]) -> pd.Categorical[object]:
     """The values that have these labels as levels of `variable`; or the labels, where the data have no such values."""
-    for kind in chain(
-        _source_types(fit, variable), [_LOGICAL, pd.CategoricalDtype(list(dict.fromkeys(labels)))]
-    ):
-        places = {label: i for i, label in enumerate(level_labels(kind.categories))}
-        if places.keys() >= set(labels):
+    as_text = pd.CategoricalDtype(list(dict.fromkeys(labels)))
+    for dtype in chain(_source_types(fit, variable), [_LOGICAL, as_text]):
+        code_of = {label: code for code, label in enumerate(level_labels(dtype.categories))}
+        if code_of.keys() >= set(labels):
             break
-    return pd.Categorical.from_codes([places[label] for label in labels], dtype=kind)
+    return pd.Categorical.from_codes([code_of[label] for label in labels], dtype=dtype)
 
 
 def _source_types(fit: Fit, variable: Node) -> Iterator[pd.CategoricalDtype]:
-    """Of what the variable is made from. Text needs none: its labels are its values."""
+    """A categorical type for each column that the variable is made from. Text needs none: its labels are its values."""
     table = Table(fit.call.arguments.get("data", pd.DataFrame()))
-    for name in (*variable.variable_names(), *(node.text for node in variable.walk())):
+    expressions = [node.text for node in variable.walk()]
+    for name in (*variable.variable_names(), *expressions):
         found = table.get(name) if name in table else fit.call.captured_variables.get(name)
         if not is_list_like(found) or getattr(found, "ndim", 1) != 1:
             continue
         column = pd.Series(found)
         if isinstance(column.dtype, pd.CategoricalDtype):
             yield column.dtype
-        elif (values := column.dropna().drop_duplicates().convert_dtypes()).dtype.kind in "biuf":
+            continue
+        values = column.dropna().drop_duplicates().convert_dtypes()
+        if values.dtype.kind in "biuf":
             yield pd.CategoricalDtype(sorted(values.tolist()))

@@ -22,23 +22,27 @@ def simulate(m: Fit, nsim: int = 1, seed: Seed | None = None) -> Frame:
     >>> simulate(glm("cbind(dead, alive) ~ conc", binomial, data("bliss")), nsim=3, seed=1).shape
     (5, 3)
     """
-    fit, count, generator = check_fit(m, "simulate"), check_count("nsim", nsim), random_generator(seed)
-    check_memory(3.0 * count * fit.frame.n_rows, f"A table of {count:,} simulations", "Draw them in batches.")
+    fit = check_fit(m, "simulate")
+    nsim = check_count("nsim", nsim)
+    generator = random_generator(seed)
+    check_memory(3.0 * nsim * fit.frame.n_rows, f"A table of {nsim:,} simulations", "Draw them in batches.")
     simulator = fit.response_distribution.simulator("simulate")
-    draw, levels, counts = simulator.draw, simulator.levels, simulator.counts
-    names = [f"sim_{number}" for number in range(1, count + 1)]
-    table = Frame(row_matrix(fit, np.array([draw(generator) for _ in names]).T, names))
-    if levels is not None:
-        codes, kind = table.fillna(-1).astype(int), pd.CategoricalDtype(pd.Index(levels), simulator.ordered)
-        return Frame(
-            {name: pd.Categorical.from_codes(codes[name], dtype=kind) for name in names}, table.index
-        )
+    names = [f"sim_{number}" for number in range(1, nsim + 1)]
+    table = Frame(row_matrix(fit, np.array([simulator.draw(generator) for _ in names]).T, names))
+    if simulator.levels is not None:
+        codes = table.fillna(-1).astype(int)
+        dtype = pd.CategoricalDtype(pd.Index(simulator.levels), simulator.ordered)
+        columns = {name: pd.Categorical.from_codes(codes[name], dtype=dtype) for name in names}
+        return Frame(columns, table.index)
     draws = table.to_numpy()
-    whole = counts and bool((draws == np.rint(draws)).all()) and np.abs(draws).max() < 2**53
-    return Frame(table.astype(np.int64)) if whole else table
+    # Counts stay floats if some are missing, or too large for a float to hold exactly.
+    if simulator.counts and (draws == np.rint(draws)).all() and np.abs(draws).max() < 2**53:
+        return Frame(table.astype(np.int64))
+    return table
 
 
 def random_generator(seed: Seed | None) -> np.random.Generator:
+    """The generator for a user's `seed` argument."""
     if isinstance(seed, np.random.Generator | np.random.SeedSequence) or seed is None:
         return np.random.default_rng(seed)
     if isinstance(seed, int | np.integer) and not isinstance(seed, bool) and seed >= 0:

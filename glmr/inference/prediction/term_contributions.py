@@ -31,31 +31,36 @@ def term_number(fit: Fit, label: object) -> int:
 
 
 def centres(fit: Fit, basis: Basis) -> Floats:
-    """What is subtracted from each column: nothing, without an intercept."""
+    """What is subtracted from each column of the design: its mean in the fit, or 0 without an intercept."""
     if not fit.spec.terms.intercept:
         return np.zeros(basis.design.n_columns)
     return fit.observations.column_means(lambda frame: main_basis(fit, frame).design)
 
 
 def term_contributions(fit: Fit, basis: Basis, chosen: Sequence[int] | None = None) -> Floats:
-    """A column for each term: its centred part of η."""
-    chosen = range(len(fit.spec.terms.terms)) if chosen is None else chosen
-    means, beta = centres(fit, basis), fit.estimates.values[basis.indices]
+    """The centred part of η that each chosen term gives, with shape (rows, terms). By default all are chosen."""
+    if chosen is None:
+        chosen = range(len(fit.spec.terms.terms))
+    means = centres(fit, basis)
+    beta = fit.estimates.values[basis.indices]
     result = np.empty((len(chosen), basis.design.n_rows))
-    for line, term in zip(result, chosen, strict=True):
+    for j, term in enumerate(chosen):
         columns = fit.spec.columns_of(term)
-        line[:] = basis.design.select(columns).times(beta[columns]) - means[columns] @ beta[columns]
+        result[j] = basis.design.select(columns).times(beta[columns]) - means[columns] @ beta[columns]
     return result.T
 
 
 def term_variances(fit: Fit, basis: Basis, chosen: Sequence[int]) -> Floats:
-    """The variance of each of those contributions, at dispersion 1."""
-    means, kept = centres(fit, basis), fit.estimates.non_aliased
+    """The variances of those contributions at a dispersion of 1, with shape (rows, terms)."""
+    means = centres(fit, basis)
+    non_aliased = fit.estimates.non_aliased
     result = np.empty((len(chosen), basis.design.n_rows))
-    for line, term in zip(result, chosen, strict=True):
-        columns = np.flatnonzero((fit.spec.assign == term + 1) & np.isin(basis.indices, kept))
-        root = fit.estimates.cov_factor[np.searchsorted(kept, basis.indices[columns])]
-        if fit.spec.terms.intercept:  # centring is one more column: the constant, times minus the means
-            columns, root = np.append(0, columns), np.vstack([-means[columns] @ root, root])
-        line[:] = squared_row_norms(basis.design.select(columns), root)
+    for j, term in enumerate(chosen):
+        columns = np.flatnonzero((fit.spec.assign == term + 1) & np.isin(basis.indices, non_aliased))
+        cov_factor = fit.estimates.cov_factor[np.searchsorted(non_aliased, basis.indices[columns])]
+        if fit.spec.terms.intercept:
+            # (x - mean)'B = 1 × (-mean'B) + x'B, so the intercept's column of ones does the centring.
+            cov_factor = np.vstack([-means[columns] @ cov_factor, cov_factor])
+            columns = np.append(0, columns)
+        result[j] = squared_row_norms(basis.design.select(columns), cov_factor)
     return result.T
