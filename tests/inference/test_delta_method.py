@@ -155,6 +155,7 @@ def test_augment_names_a_column_for_each_category():
         ("multinom", {"se_fit": True}, 'type="probs"'),
         ("polr", {"interval": "confidence"}, 'type="probs"'),
         ("hurdle", {"interval": "prediction"}, 'interval="confidence"'),
+        ("hurdle", {"type": "prob", "at": []}, "at least one count"),
         ("zeroinfl", {"se_fit": True, "dispersion": 2}, "dispersion parameter"),
     ],
 )

@@ -314,6 +314,8 @@ def _from_several_predictors(
     columns = fit.outcomes(type)
     if at is not None:
         counts = [check_count("Each of at", count, least=0) for count in np.ravel(np.array(at, object))]
+        if not counts:
+            raise GlmrError("at must hold at least one count, as in at=[0, 1, 2].")
         prediction = partial(_count_probabilities, np.array(counts, dtype=float))
         columns = [str(count) for count in counts]
     values = prediction(fit, etas)
