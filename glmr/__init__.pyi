@@ -79,14 +79,14 @@ from .inference.confint import (
 from .inference.covariance.sandwich import sandwich as sandwich, vcovHC as vcovHC
 from .inference.covariance.vcov import vcov as vcov
 from .inference.covariance.vcov_cl import vcovCL as vcovCL
-from .inference.effects.averages import (
+from .inference.effects.average_effects import (
     avg_comparisons as avg_comparisons,
     avg_predictions as avg_predictions,
     avg_slopes as avg_slopes,
 )
+from .inference.effects.coefficient_functions import deltaMethod as deltaMethod, dose_p as dose_p
 from .inference.effects.contrasts import contrast as contrast, pairs as pairs
-from .inference.effects.functions import deltaMethod as deltaMethod, dose_p as dose_p
-from .inference.effects.means import emmeans as emmeans, emtrends as emtrends
+from .inference.effects.emmeans import emmeans as emmeans, emtrends as emtrends
 from .inference.hypotheses.anova import anova as anova
 from .inference.hypotheses.linear_hypothesis import linearHypothesis as linearHypothesis
 from .inference.hypotheses.lrtest_waldtest import lrtest as lrtest, waldtest as waldtest
@@ -127,9 +127,9 @@ from .plots.binnedplot import binnedplot as binnedplot
 from .plots.calibration_plot import calibration_plot as calibration_plot
 from .plots.coef_plot import coef_plot as coef_plot
 from .plots.dfbeta_plot import dfbeta_plot as dfbeta_plot
-from .plots.effects import effect_plot as effect_plot
+from .plots.effect_plot import effect_plot as effect_plot
+from .plots.emmip import emmip as emmip
 from .plots.halfnorm import halfnorm as halfnorm
-from .plots.interaction import emmip as emmip
 from .plots.irls_plot import irls_plot as irls_plot
 from .plots.plot import plot as plot
 from .plots.predictive_check import predictive_check as predictive_check

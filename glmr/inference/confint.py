@@ -15,8 +15,8 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Chosen, Covariance
 from glmr.inference.covariance.vcov import standard_errors
 from glmr.inference.covariance.vcov_argument import given_covariance
-from glmr.inference.effects.marginal import By
-from glmr.inference.effects.tables import Means, MeansList, Tables, check_unused
+from glmr.inference.effects.emmeans_tables import Means, MeansList, Tables, check_unused
+from glmr.inference.effects.marginal_means import By
 from glmr.inference.profile import Profile
 from glmr.inference.wald_statistics import critical_value
 

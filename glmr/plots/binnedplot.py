@@ -13,11 +13,11 @@ from glmr.errors import GlmrError, check_count
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, Env, PerRow
 from glmr.fit.responses import Responses
-from glmr.inference.effects.variables import Variables
+from glmr.inference.effects.expressions import Variables
 from glmr.plots.common.against import x_axis
 from glmr.plots.drawing import canvas
+from glmr.plots.drawing.observed_points import Bins
 from glmr.plots.drawing.positions import Positions
-from glmr.plots.observed import Bins
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

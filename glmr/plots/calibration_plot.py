@@ -13,7 +13,7 @@ from glmr.errors import check_count, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, PerRow
 from glmr.plots.drawing import canvas
-from glmr.plots.observed import Bins
+from glmr.plots.drawing.observed_points import Bins
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,7 +19,7 @@ from glmr.fit.leverage import CaseDiagnostics
 from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import take
-from glmr.inference.effects.variables import key_of
+from glmr.inference.effects.expressions import key_of
 from glmr.plots.common.residual_types import check_not_saturated, has_deletion_measures
 from glmr.plots.common.residuals import Residuals, draw_trend
 from glmr.plots.drawing import canvas, leverage_contours

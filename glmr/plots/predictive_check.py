@@ -19,7 +19,7 @@ from glmr.fit.responses import Responses
 from glmr.plots.common.envelope import LEVEL, NSIM, Simulation
 from glmr.plots.common.response_labels import response_label
 from glmr.plots.drawing import canvas
-from glmr.plots.observed import Bins
+from glmr.plots.drawing.observed_points import Bins
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

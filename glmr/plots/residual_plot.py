@@ -15,7 +15,7 @@ from glmr.errors import GlmrError, check_flag, choose, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Env, Seed
 from glmr.fit.responses import Responses
-from glmr.inference.effects.variables import Variables
+from glmr.inference.effects.expressions import Variables
 from glmr.inference.prediction.newdata import main_basis
 from glmr.inference.prediction.simulate import random_generator
 from glmr.inference.prediction.term_contributions import term_contributions, term_number

@@ -13,7 +13,7 @@ from glmr.errors import GlmrError, check_flag, check_number, choose, listing, wa
 from glmr.fit import Fit, check_fit
 from glmr.fit.leverage import Cases
 from glmr.formulas.values.types import Columns, Value, take
-from glmr.inference.effects.variables import Variables, key_of
+from glmr.inference.effects.expressions import Variables, key_of
 from glmr.inference.prediction.newdata import main_basis
 from glmr.inference.prediction.term_contributions import term_contributions, term_number, term_variances
 from glmr.plots.common.residuals import Residuals, draw_trend

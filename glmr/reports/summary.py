@@ -28,8 +28,8 @@ from glmr.fit.arguments import Covariance
 from glmr.fit.requests import SummaryOptions
 from glmr.inference.covariance.vcov import dispersion_of, labelled_covariance, standard_errors
 from glmr.inference.covariance.vcov_argument import given_covariance
-from glmr.inference.effects.marginal import By, Infer
-from glmr.inference.effects.tables import Means, MeansList, Tables, check_unused
+from glmr.inference.effects.emmeans_tables import Means, MeansList, Tables, check_unused
+from glmr.inference.effects.marginal_means import By, Infer
 from glmr.inference.hypotheses.tables import warn_if_perfect
 from glmr.inference.wald_statistics import reference_df, wald_table
 from glmr.reports.genmod import GenmodSummary

@@ -15,7 +15,7 @@ from glmr.fit.requests import TidyOptions
 from glmr.inference.confint import intervals_beside_tests, wald_intervals
 from glmr.inference.covariance.vcov import standard_errors
 from glmr.inference.covariance.vcov_argument import given_covariance
-from glmr.inference.effects.tables import Means, MeansList, check_unused, tidy_means
+from glmr.inference.effects.emmeans_tables import Means, MeansList, check_unused, tidy_means
 from glmr.inference.wald_statistics import critical_value, wald_table
 
 _WALD_COLUMNS = ["estimate", "std_error", "statistic", "p_value"]

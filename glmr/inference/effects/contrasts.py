@@ -16,8 +16,8 @@ from glmr.errors import GlmrError, check_flag, describe, listing
 from glmr.formulas.limits import check_memory
 from glmr.inference.delta_method import Quantities
 from glmr.inference.effects.contrast_methods import METHODS, Contrasts, Controls, Method, contrasts_by
-from glmr.inference.effects.marginal import By, Infer, MarginalMeans, Names
-from glmr.inference.effects.tables import Means, MeansList
+from glmr.inference.effects.emmeans_tables import Means, MeansList
+from glmr.inference.effects.marginal_means import By, Infer, MarginalMeans, Names
 
 _SUMS_TO_ZERO = 1e-3  # weights such as 0.333, 0.333, 0.333, -0.999 are meant as a contrast
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")

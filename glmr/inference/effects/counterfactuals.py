@@ -15,8 +15,8 @@ from glmr.fit.records import Basis
 from glmr.formulas.limits import check_memory
 from glmr.formulas.values.types import Factor, Value, any_in_row, as_numbers, take
 from glmr.inference.delta_method import difference_steps
-from glmr.inference.effects.delta import WeightedRows, restricted, slab_spans
-from glmr.inference.effects.sample import Sample, like, numbers_of, value_texts
+from glmr.inference.effects.model_variables import Sample, like, numbers_of, value_texts
+from glmr.inference.effects.weighted_sums import WeightedRows, restricted, slab_spans
 from glmr.inference.prediction.newdata import each_warning_once
 
 _JUMP = 0.01  # the share of its range by which no smooth term changes over one step

@@ -16,8 +16,8 @@ from glmr.families import ilogit
 from glmr.fit.emmeans_mode import Scale
 from glmr.formulas.evaluation.functions import canonical_name
 from glmr.formulas.syntax.tree import Call, Chain, Group, Node, Number, Unary, chain
-from glmr.inference.effects.modes import ODDS_RATIOS, log_scale
-from glmr.inference.effects.sample import Sample
+from glmr.inference.effects.emmeans_modes import ODDS_RATIOS, log_scale
+from glmr.inference.effects.model_variables import Sample
 
 _LOG_OF_BASE = {"log": 1.0, "log2": log(2), "log10": log(10)}
 

@@ -12,7 +12,7 @@ from glmr.errors import GlmrError, did_you_mean, listing
 from glmr.fit import Fit
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.tree import Chain, Group, Name, Node, Unary, name_text
-from glmr.inference.effects.functions import CoefficientCode
+from glmr.inference.effects.coefficient_functions import CoefficientCode
 
 _AFTER_NAME = r"(?=\s*(?:$|[-+*/^=)]))"
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")

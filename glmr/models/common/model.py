@@ -18,7 +18,7 @@ from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.formulas.variables.fits import FitInCode
 from glmr.guard import guarded
 from glmr.inference.confint import confint, estimate_intervals, wald_intervals
-from glmr.inference.effects.modes import usual_modes
+from glmr.inference.effects.emmeans_modes import usual_modes
 from glmr.inference.hypotheses.anova import anova, sequential_likelihood_ratios
 from glmr.inference.prediction.predict import predict
 from glmr.inference.selection.criteria import LikelihoodCriterion, check_by_likelihood

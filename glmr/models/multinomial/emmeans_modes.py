@@ -11,7 +11,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.families import Family
 from glmr.fit.emmeans_mode import Mode
-from glmr.inference.effects.modes import log_scale, response_mode
+from glmr.inference.effects.emmeans_modes import log_scale, response_mode
 
 if TYPE_CHECKING:
     from glmr.models.multinomial.fit import MultinomFit

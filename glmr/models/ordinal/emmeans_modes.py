@@ -12,7 +12,7 @@ import numpy as np
 from glmr.arrays import Floats
 from glmr.families import Family
 from glmr.fit.emmeans_mode import Mode, Scale
-from glmr.inference.effects.modes import ODDS_RATIOS, response_mode
+from glmr.inference.effects.emmeans_modes import ODDS_RATIOS, response_mode
 from glmr.models.ordinal.density import link_of
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import numpy as np
 from glmr.families import Family
 from glmr.families.links import LINKS
 from glmr.fit.emmeans_mode import Mode
-from glmr.inference.effects.modes import link_scale, log_scale
+from glmr.inference.effects.emmeans_modes import link_scale, log_scale
 
 if TYPE_CHECKING:
     from glmr.models.zeros.fit import ZeroFit

@@ -9,7 +9,7 @@ from glmr.errors import GlmrError, warn
 from glmr.fit.responses import Responses
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import take
-from glmr.inference.effects.variables import Variables, key_of
+from glmr.inference.effects.expressions import Variables, key_of
 from glmr.plots.drawing.positions import Positions
 
 _SCALES = {"eta": "eta", "link": "eta", "mu": "mu", "response": "mu", "fitted": "mu"}

@@ -16,8 +16,8 @@ from glmr.families.standard import is_whole
 from glmr.fit.responses import Responses
 from glmr.plots.drawing import canvas
 from glmr.plots.drawing.lowess import lowess
+from glmr.plots.drawing.observed_points import areas, differ
 from glmr.plots.drawing.positions import Positions
-from glmr.plots.observed import areas, differ
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

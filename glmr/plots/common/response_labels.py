@@ -5,7 +5,7 @@ from __future__ import annotations
 from glmr.fit import Fit
 from glmr.formulas.syntax.tree import Call, Node
 from glmr.formulas.values.types import Factor
-from glmr.inference.effects.variables import key_of
+from glmr.inference.effects.expressions import key_of
 
 
 def response_label(fit: Fit) -> str:

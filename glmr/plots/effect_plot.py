@@ -23,17 +23,17 @@ from glmr.inference.delta_method import (
     outside_range,
     row_predictions,
 )
-from glmr.inference.effects.grid import Grid
-from glmr.inference.effects.sample import Sample, positions_among, value_texts, without_repeats
-from glmr.inference.effects.variables import Substitution, key_of
+from glmr.inference.effects.expressions import Substitution, key_of
+from glmr.inference.effects.grid_averages import Grid
+from glmr.inference.effects.model_variables import Sample, positions_among, value_texts, without_repeats
 from glmr.inference.prediction.predict import mean_of_type
 from glmr.inference.wald_statistics import critical_value
 from glmr.plots.common.response_labels import response_label
-from glmr.plots.curves import Curve, dodge, draw_curves, share_y_limits
+from glmr.plots.common.typical_values import Settings, short_texts
 from glmr.plots.drawing import canvas
+from glmr.plots.drawing.fitted_curves import Curve, dodge, draw_curves, share_y_limits
+from glmr.plots.drawing.observed_points import Series, draw_observed
 from glmr.plots.drawing.positions import Positions
-from glmr.plots.observed import Series, draw_observed
-from glmr.plots.settings import Settings, short_texts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

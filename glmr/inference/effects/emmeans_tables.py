@@ -15,7 +15,7 @@ from glmr.display.builders import labels as label_texts
 from glmr.display.numbers import round_decimals, zapsmall
 from glmr.display.text import display_width
 from glmr.errors import GlmrError
-from glmr.inference.effects.marginal import MarginalMeans, groups_of
+from glmr.inference.effects.marginal_means import MarginalMeans, groups_of
 
 _LEAST_DIGITS = 3
 _NO_WIDTH = 2e-8  # an interval this narrow, relative to its ends, is rounding

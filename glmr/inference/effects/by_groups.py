@@ -11,9 +11,9 @@ from glmr.arrays import Ints
 from glmr.errors import GlmrError
 from glmr.formulas.syntax.tree import Chain, Group, Name, Node
 from glmr.formulas.values.types import Factor, Value, as_factor, take, to_pandas
-from glmr.inference.effects.marginal import Names, names_of
-from glmr.inference.effects.sample import Sample
-from glmr.inference.effects.variables import key_of
+from glmr.inference.effects.expressions import key_of
+from glmr.inference.effects.marginal_means import Names, names_of
+from glmr.inference.effects.model_variables import Sample
 from glmr.inference.group_sums import combinations
 
 _CROSSING = {"+", "*", ":", "/"}  # in a formula, each of these asks for the combinations of its operands

@@ -11,7 +11,7 @@ from glmr.arrays import Mask
 from glmr.display import format_number
 from glmr.errors import GlmrError
 from glmr.formulas.values.types import Columns, Dates, Value, as_numbers, length, take
-from glmr.inference.effects.sample import Sample, like, positions_among, value_texts
+from glmr.inference.effects.model_variables import Sample, like, positions_among, value_texts
 from glmr.plots.drawing.canvas import thinned
 
 _GRID_POINTS = 101

@@ -15,13 +15,13 @@ from glmr.errors import GlmrError, check_flag, describe
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Data
 from glmr.formulas.syntax.from_formulaic import text_if_formulaic
-from glmr.inference.effects.marginal import groups_of
-from glmr.inference.effects.reference import ReferenceGrid
-from glmr.inference.effects.sample import Sample
-from glmr.inference.effects.specs import Specs, parse_specs, spec_names
-from glmr.inference.effects.tables import Means
-from glmr.plots.curves import Curve, draw_curves, share_y_limits
+from glmr.inference.effects.emmeans_specs import Specs, parse_specs, spec_names
+from glmr.inference.effects.emmeans_tables import Means
+from glmr.inference.effects.marginal_means import groups_of
+from glmr.inference.effects.model_variables import Sample
+from glmr.inference.effects.reference_grid import ReferenceGrid
 from glmr.plots.drawing import canvas
+from glmr.plots.drawing.fitted_curves import Curve, draw_curves, share_y_limits
 from glmr.plots.drawing.positions import Positions
 
 if TYPE_CHECKING:

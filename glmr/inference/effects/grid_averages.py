@@ -15,8 +15,8 @@ from glmr.fit.emmeans_mode import Mode
 from glmr.fit.records import Basis
 from glmr.formulas.limits import check_memory
 from glmr.formulas.values.types import Value, length, take
-from glmr.inference.effects.delta import WeightedRows, restricted, slab_spans
-from glmr.inference.effects.sample import Sample, positions_among
+from glmr.inference.effects.model_variables import Sample, positions_among
+from glmr.inference.effects.weighted_sums import WeightedRows, restricted, slab_spans
 from glmr.inference.group_sums import combinations
 from glmr.inference.prediction.newdata import each_warning_once
 

@@ -17,9 +17,10 @@ from glmr.fit.emmeans_mode import Mode
 from glmr.formulas.syntax.tree import Call, Node
 from glmr.formulas.values.types import Columns, Factor, Logical, Value, length, strings, to_pandas
 from glmr.inference.delta_method import Quantities
-from glmr.inference.effects.grid import Grid, weighted_axes
-from glmr.inference.effects.marginal import DegreesOfFreedom, MarginalMeans, Response, names_of
-from glmr.inference.effects.sample import (
+from glmr.inference.effects.emmeans_specs import Specs
+from glmr.inference.effects.grid_averages import Grid, weighted_axes
+from glmr.inference.effects.marginal_means import DegreesOfFreedom, MarginalMeans, Response, names_of
+from glmr.inference.effects.model_variables import (
     OFFSET_ARGUMENT,
     Sample,
     like,
@@ -28,7 +29,6 @@ from glmr.inference.effects.sample import (
     value_texts,
     without_repeats,
 )
-from glmr.inference.effects.specs import Specs
 from glmr.inference.effects.transformations import transformation_of
 
 _NOTE_DIGITS = 5

@@ -18,13 +18,13 @@ from glmr.fit.arguments import Covariance, Data, PerRow
 from glmr.formulas.model_frame import rows_text
 from glmr.formulas.values.types import Columns, Value, as_numbers, length, take
 from glmr.inference.delta_method import Quantities, odds, ratios
+from glmr.inference.effects.by_groups import grouping_variables, groups_by, label_series
 from glmr.inference.effects.counterfactuals import Groups, Scenario, Shift, Slope, averaged
-from glmr.inference.effects.grouping import grouping_variables, groups_by, label_series
-from glmr.inference.effects.marginal import Names, names_of
-from glmr.inference.effects.modes import response_mode
-from glmr.inference.effects.sample import Sample, like, value_texts
+from glmr.inference.effects.emmeans_modes import response_mode
+from glmr.inference.effects.expressions import key_of
+from glmr.inference.effects.marginal_means import Names, names_of
+from glmr.inference.effects.model_variables import Sample, like, value_texts
 from glmr.inference.effects.transformations import transformation_of
-from glmr.inference.effects.variables import key_of
 from glmr.inference.wald_statistics import critical_value, wald_table
 
 Chosen: TypeAlias = Names | Mapping[str, object]

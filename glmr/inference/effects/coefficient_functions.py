@@ -20,8 +20,8 @@ from glmr.formulas.variables.scope import Scope
 from glmr.inference.confint import chosen_columns, labelled_limits
 from glmr.inference.covariance.vcov import standard_errors
 from glmr.inference.delta_method import Quantities, difference_steps
-from glmr.inference.effects.marginal import names_of
-from glmr.inference.effects.variables import Substitution
+from glmr.inference.effects.expressions import Substitution
+from glmr.inference.effects.marginal_means import names_of
 from glmr.inference.prediction.newdata import main_basis
 from glmr.inference.wald_statistics import critical_value, wald_table
 

@@ -8,8 +8,8 @@ from glmr.errors import GlmrError
 from glmr.formulas.syntax.from_formulaic import text_if_formulaic
 from glmr.formulas.syntax.terms import parse_formula
 from glmr.formulas.syntax.tree import Chain, Group, Node, Number
-from glmr.inference.effects.marginal import Names, names_of
-from glmr.inference.effects.variables import key_of
+from glmr.inference.effects.expressions import key_of
+from glmr.inference.effects.marginal_means import Names, names_of
 
 
 class Specs(NamedTuple):

@@ -36,7 +36,7 @@ from glmr.formulas.values.types import (
     take,
 )
 from glmr.formulas.variables.columns import as_value
-from glmr.inference.effects.variables import Substitution, Variables, key_of
+from glmr.inference.effects.expressions import Substitution, Variables, key_of
 from glmr.inference.prediction.newdata import main_basis
 
 OFFSET_ARGUMENT = "(offset)"

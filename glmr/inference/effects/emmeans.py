@@ -15,16 +15,16 @@ from glmr.formulas.syntax.tree import Node
 from glmr.formulas.values.types import Columns, as_numbers
 from glmr.inference.effects.contrast_methods import METHODS
 from glmr.inference.effects.contrasts import contrasted
-from glmr.inference.effects.marginal import Infer, MarginalMeans, Names
-from glmr.inference.effects.reference import ReferenceGrid
-from glmr.inference.effects.sample import (
+from glmr.inference.effects.emmeans_specs import Specs, parse_specs
+from glmr.inference.effects.emmeans_tables import Means, MeansList
+from glmr.inference.effects.expressions import key_of
+from glmr.inference.effects.marginal_means import Infer, MarginalMeans, Names
+from glmr.inference.effects.model_variables import (
     Sample,
     like,
     value_texts,
 )
-from glmr.inference.effects.specs import Specs, parse_specs
-from glmr.inference.effects.tables import Means, MeansList
-from glmr.inference.effects.variables import key_of
+from glmr.inference.effects.reference_grid import ReferenceGrid
 
 _DELTA_SHARE = 0.001  # of the variable's range: emtrends' step
 
