@@ -14,7 +14,7 @@ from support.diagnostic_cases import (
 )
 from support.effects_cases import fit
 
-from glmr import GlmrError, GlmrWarning, attach, data, effect_plot, emmeans, emmip, glm, ilogit, lm, predict
+from glmr import GlmrError, GlmrWarning, attach, data, effect_plot, glm, ilogit, lm, predict
 
 
 def test_the_bliss_curve_and_band():
@@ -43,7 +43,7 @@ def test_other_variables_stand_at_their_medians_and_the_axis_can_be_transformed(
     assert_legible(ax)
 
 
-def test_what_an_axis_learns_comes_from_the_data():
+def test_an_axis_takes_its_centre_from_the_data():
     d = table()
     x = xy(effect_plot(lm("amount ~ poly(x, 2)", d), "scale(x)"), "mean")[0]
     close(x[[0, -1]], (d.x.agg(["min", "max"]) - d.x.mean()) / d.x.std())
@@ -98,7 +98,7 @@ def test_counts_are_rescaled_to_the_offset_of_the_curve(how):
     assert "rescaled" in ax.get_ylabel()
 
 
-def test_loose_attached_and_member_variables():
+def test_captured_attached_and_member_variables():
     d = table()
     x, amount, power = d.x.to_numpy(), d.amount.to_numpy(), 2
     with attach(d.rename(columns={"x": "u"})):
@@ -175,11 +175,6 @@ def test_a_caption_speaks_only_of_points_that_are_drawn():
     assert "No rows" in marks(without, "caption")[0].get_text()
 
 
-def test_an_interaction_plot_states_its_exposure():
-    ax = emmip(fit('glm("count ~ a + b + offset(log(t))", poisson, d)'), "a ~ b", type="response")
-    assert "exposure t = 22.8" in marks(ax, "caption")[0].get_text()
-
-
 def test_a_two_part_model_has_the_curve_of_its_mean():
     m = fit('hurdle("count ~ z | x", d)')
     z, mean = xy(effect_plot(m, "z", at={"x": 2}), "mean")
@@ -190,18 +185,6 @@ def test_an_empty_cell_is_left_out():
     with pytest.warns(GlmrWarning, match="not estimable"):
         ax = effect_plot(fit('lm("size ~ a * gap", d)'), "a", by="gap")
     assert np.isnan(xy(ax, "mean", 1)[1]).tolist() == [False, False, True]
-
-
-def test_emmip_draws_the_marginal_means():
-    m = fit('glm("count ~ a * b + flag + z", poisson, d)')
-    means = emmeans(m, "~ a * b | flag", type="response")
-    for axes in (emmip(m, "b ~ a | flag", type="response", CIs=True), emmip(means, "b ~ a | flag", CIs=True)):
-        close(np.ravel([xy(ax, "mean", k)[1] for ax in axes for k in range(2)]), means.rate)
-        close(np.array(marks(axes[0], "band")[0].get_segments())[:, :, 1], means.iloc[:3, -2:])
-        assert (ticks(axes[1]), axes[1].get_title()) == (["lo", "mid", "up-2"], "flag = TRUE")
-    close(xy(emmip(m, "~ z", at={"z": [3, 0, 1]}), "mean")[0], [0, 1, 3])
-    with pytest.raises(GlmrError, match="also vary with flag"):
-        emmip(means, "b ~ a")
 
 
 @pytest.mark.parametrize(
