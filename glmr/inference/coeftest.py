@@ -29,14 +29,13 @@ def coeftest(m: Fit, vcov: Covariance | None = None, df: float | None = None) ->
     """
     fit = check_fit(m, "coeftest")
     df = _chosen_df(fit, df)
-    covariance, indices = _covariance_and_entries(fit, vcov)
+    covariance, indices = _covariance_and_indices(fit, vcov)
     estimates = fit.estimates
-    errors = estimates.spread(standard_errors(fit, covariance))
-    values, headings = wald_table(estimates.shown[indices], errors[indices], df)
+    se = estimates.spread(standard_errors(fit, covariance))
+    values, headings = wald_table(estimates.shown[indices], se[indices], df)
+    letter = "z" if df == np.inf else "t"
     names = [estimates.names[j] for j in indices]
-    table = CoefficientTable(
-        values, names, headings, heading=["", f"{headings[2][0]} test of coefficients:", ""]
-    )
+    table = CoefficientTable(values, names, headings, heading=["", f"{letter} test of coefficients:", ""])
     table.attrs["df"] = df  # for the intervals of `tidy`
     return table
 
@@ -61,7 +60,7 @@ def coefci(
     level = check_number("level", level, 0, 1)
     df = _chosen_df(fit, df)
     indices = chosen_columns(fit, parm, "parm")
-    covariance, tested = _covariance_and_entries(fit, vcov)
+    covariance, tested = _covariance_and_indices(fit, vcov)
     if parm is None:
         indices = np.intersect1d(indices, tested).astype(int).tolist()
     return wald_intervals(fit, indices, level, covariance, df)
@@ -76,13 +75,16 @@ def _chosen_df(fit: Fit, df: float | None) -> float:
     return check_number("df", df, above=0)
 
 
-def _covariance_and_entries(fit: Fit, vcov: Covariance | None) -> tuple[Floats | None, list[int]]:
-    """The covariance, None for the model's own, and the coefficients to show: aliased ones only if it has them."""
-    every_entry = list(range(len(fit.estimates.names)))
+def _covariance_and_indices(fit: Fit, vcov: Covariance | None) -> tuple[Floats | None, list[int]]:
+    """The covariance (None for the model's own), and the indices of the coefficients to show.
+
+    As in lmtest, aliased coefficients are shown only if the covariance has rows for them.
+    """
+    all_indices = list(range(len(fit.estimates.names)))
     if vcov is None:
-        return None, every_entry
+        return None, all_indices
     matrix = vcov(fit) if callable(vcov) else vcov
     covariance = given_covariance(fit, matrix)
     if np.size(matrix) > covariance.size:
-        return covariance, every_entry
+        return covariance, all_indices
     return covariance, fit.estimates.non_aliased.tolist()

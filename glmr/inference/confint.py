@@ -9,8 +9,7 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.display import Matrix, format_numbers, progress_bar
-from glmr.errors import GlmrError, check_number, describe, did_you_mean, listing, place_among
-from glmr.families import Family
+from glmr.errors import GlmrError, Unavailable, check_number, describe, did_you_mean, listing, place_among
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Chosen, Covariance
 from glmr.inference.covariance.vcov import standard_errors
@@ -64,7 +63,7 @@ def confint(
     if isinstance(m, Means | MeansList):
         check_unused("a fit", parm=parm is not None, method=method is not None)
         return m.mapped(
-            lambda own: own.changed(
+            lambda means: means.changed(
                 infer=(True, False), level=level, adjust=adjust, type=type, side=side, by=by
             )
         )
@@ -75,7 +74,8 @@ def confint(
         side=side is not None,
         by=by is not ...,
     )
-    return check_fit(m, "confint").confint_table(parm, check_number("level", level, 0, 1), method)
+    fit = check_fit(m, "confint")
+    return fit.confint_table(parm, check_number("level", level, 0, 1), method)
 
 
 def estimate_intervals(fit: Fit, parm: Chosen | None, level: float, method: str | None) -> Matrix:
@@ -91,12 +91,15 @@ def estimate_intervals(fit: Fit, parm: Chosen | None, level: float, method: str 
 def profile_intervals(
     fit: Fit, indices: list[int], level: float, profile: Callable[[int], Profile]
 ) -> Matrix:
-    """`profile` makes the profile of an entry."""
+    """Profile-likelihood limits, with a row for each of `indices`; NaN for an aliased coefficient.
+
+    `profile` makes the profile of the coefficient with a given index.
+    """
     limits = np.full((len(indices), 2), np.nan)
     with progress_bar(len(indices), "Profiling", "coefficient") as bar:
-        for line, entry in zip(limits, indices, strict=True):
-            if entry in fit.estimates.non_aliased:
-                line[:] = profile(entry).limits(level)
+        for row, index in enumerate(indices):
+            if index in fit.estimates.non_aliased:
+                limits[row] = profile(index).limits(level)
             bar.update()
     return labelled_limits([fit.estimates.names[j] for j in indices], level, limits)
 
@@ -115,9 +118,9 @@ def confint_default(
     """
     fit = check_fit(m, "confint_default")
     covariance = None if vcov is None else given_covariance(fit, vcov)
-    return wald_intervals(
-        fit, chosen_columns(fit, parm, "parm"), check_number("level", level, 0, 1), covariance, np.inf
-    )
+    indices = chosen_columns(fit, parm, "parm")
+    level = check_number("level", level, 0, 1)
+    return wald_intervals(fit, indices, level, covariance, df=np.inf)
 
 
 def wald_intervals(
@@ -134,6 +137,7 @@ def wald_intervals(
     estimates = fit.estimates
     if df is None:
         df = estimates.df
+    # Most fits have one df for all the coefficients, so each distinct quantile is found once.
     distinct_df, which = np.unique(np.broadcast_to(df, fit.rank), return_inverse=True)
     quantiles = np.array([critical_value(level, each) for each in distinct_df.tolist()])[which]
     half_widths = estimates.spread(quantiles * standard_errors(fit, covariance))
@@ -154,33 +158,46 @@ def intervals_beside_tests(
 
 
 def _is_linear_model(fit: Fit) -> bool:
-    """Its tests are t tests, while a Gaussian glm's `confint` and lmer's Wald limits use normal quantiles."""
-    family = getattr(fit, "family", None)
-    return isinstance(family, Family) and family.kernel.linear
+    """Whether the model is Gaussian with the identity link.
+
+    Its tests are t tests, while a Gaussian glm's `confint` and lmer's Wald limits use normal quantiles.
+    """
+    if fit.estimates.contrast_df is not None:  # only linear mixed models have Satterthwaite's
+        return True
+    try:
+        return fit.glm_state("Confidence intervals").family.kernel.linear
+    except Unavailable:
+        return False
 
 
 def labelled_limits(names: Sequence[str], level: float, limits: Floats) -> Matrix:
-    percents = format_numbers([50 * (1 - level), 50 * (1 + level)], 3)
-    if "e" in percents[0]:
-        percents = [f"{50 * (1 + sign * level):.10g}" for sign in (-1, 1)]
-    return Matrix(limits, index=list(names), columns=[f"{percent.strip()} %" for percent in percents])
+    """Limits of shape (names, 2) as a table, under R's headings, such as "2.5 %" and "97.5 %"."""
+    percents = [50 * (1 - level), 50 * (1 + level)]
+    texts = format_numbers(percents, 3)
+    if "e" in texts[0]:  # R's headings are never in scientific notation
+        texts = [f"{percent:.10g}" for percent in percents]
+    return Matrix(limits, index=list(names), columns=[f"{text.strip()} %" for text in texts])
 
 
 def chosen_columns(fit: Fit, chosen: Chosen | None, argument: str) -> list[int]:
+    """The indices, from 0, of the coefficients that the user chose by name or by position from 1."""
     if chosen is None:  # as in R, thresholds must be asked for
         return np.flatnonzero(fit.estimates.terms >= 0).tolist()
     return chosen_among(list(fit.estimates.names), chosen, argument)
 
 
 def chosen_among(names: list[str], chosen: Chosen | None, argument: str) -> list[int]:
+    """The indices of the chosen names or positions among `names`; all of them if none was chosen."""
     if chosen is None:
         return list(range(len(names)))
-    return [_column(names, item, argument) for item in np.atleast_1d(np.array(chosen, object))]
+    items = np.atleast_1d(np.array(chosen, object))
+    return [_index_among(names, item, argument) for item in items]
 
 
-def _column(names: list[str], item: object, argument: str) -> int:
-    if (place := place_among(item, names)) is not None:
-        return place
+def _index_among(names: list[str], item: object, argument: str) -> int:
+    index = place_among(item, names)
+    if index is not None:
+        return index
     raise GlmrError(
         f"{argument} must hold names of coefficients, or positions from 1 to {len(names)}; got {describe(item)}."
         f"{did_you_mean(str(item), names)} The coefficients are {listing(names, 12) or 'none'}."

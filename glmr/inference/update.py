@@ -38,20 +38,24 @@ def update(
     >>> update(m, ". ~ . - Scruz + log(Adjacent)", subset="-25").formula
     'Species ~ log(Area) + log(Adjacent)'
     """
-    fit, caller = check_fit(m, "update"), Caller(env)
+    fit = check_fit(m, "update")
+    caller = Caller(env)
     call = fit.call
     _check_arguments(call, changes)
-    new: list[Node] = []
+    new_code: list[Node] = []
     if formula is not None:
         change = parse_formula(formula)
-        call, new = with_formula(fit, fit.model_formula.revised(change)), list(variables_added(change.right))
-        new += [change.response] if change.response else []
+        call = with_formula(fit, fit.model_formula.revised(change))
+        new_code.extend(variables_added(change.right))
+        if change.response:
+            new_code.append(change.response)
     if "data" in changes:
         call = replace(call, also_complete=())
-    call = replace(call, captured_variables=without_names(call.captured_variables, env or {})).with_arguments(
-        caller, **changes
-    )
-    call = with_new_code(fit, call, [*new, *_code_of(call, changes)], caller)
+    # What `env` names replaces the fit's own copy.
+    call = replace(call, captured_variables=without_names(call.captured_variables, env or {}))
+    call = call.with_arguments(caller, **changes)
+    new_code.extend(_code_of(call, changes))
+    call = with_new_code(fit, call, new_code, caller)
     return cast(SomeFit, fit_again(call, caller))
 
 
@@ -66,19 +70,24 @@ def with_new_code(fit: Fit, call: ModelCall, new: Sequence[Node], caller: Caller
 
 
 def model_code(fit: Fit) -> list[Node]:
-    """The expressions that the fit evaluated."""
-    terms, response = fit.model_formula.frame_terms, fit.model_formula.full.response
-    own = [*([response] if response else []), *terms.variables, *terms.offsets]
-    return [*own, *_code_of(fit.call, fit.call.arguments)]
+    """The expressions that the fit evaluated: response, variables, offsets, and arguments such as weights."""
+    response = fit.model_formula.full.response
+    terms = fit.model_formula.frame_terms
+    code = [*terms.variables, *terms.offsets, *_code_of(fit.call, fit.call.arguments)]
+    return [response, *code] if response else code
 
 
 def evaluator_for(fit: Fit, caller: Caller, new: Sequence[Node] = (), afresh: bool = False) -> Evaluator:
-    """One for the fit's own data, and for the `new` code of a later call, such as a cluster or a plot's axis.
+    """An evaluator on the fit's own data, for the `new` code of a later call, such as a cluster or a plot's axis.
 
     Code that the model has too stands for the model's variable, unless it is to be read `afresh`.
     """
-    own = {part.text for node in model_code(fit) for part in node.walk()} if new and not afresh else set()
-    call = with_new_code(fit, fit.call, [node for node in new if node.text not in own], caller)
+    if new and not afresh:
+        in_model: set[str] = set()
+        for expression in model_code(fit):
+            in_model.update(part.text for part in expression.walk())
+        new = [node for node in new if node.text not in in_model]
+    call = with_new_code(fit, fit.call, new, caller)
     scope = Scope(call.arguments.get("data"), caller, call.captured_variables)
     if scope.rows is None or not scope.rows.equals(fit.frame.data_index):
         scope.rows = fit.frame.data_index
@@ -86,15 +95,18 @@ def evaluator_for(fit: Fit, caller: Caller, new: Sequence[Node] = (), afresh: bo
 
 
 def _code_of(call: ModelCall, arguments: Iterable[str]) -> list[Node]:
+    """The R code among these arguments of the call, such as subset="age > 30"."""
     given = (call.row_argument(name) for name in arguments if name in ROW_ARGUMENTS)
     return [node for node in given if isinstance(node, Node)]
 
 
 def fit_again(call: ModelCall, caller: Caller | None) -> Fit:
+    """The fit that this call makes."""
     return check_fit(call.fitter(call, caller), call.name)
 
 
 def _check_arguments(call: ModelCall, changes: Mapping[str, object]) -> None:
+    """Refuse a change to an argument that the fitting function does not have."""
     for argument in changes:
         if call.accepts is not None and argument not in call.accepts:
             raise GlmrError(
@@ -105,18 +117,28 @@ def _check_arguments(call: ModelCall, changes: Mapping[str, object]) -> None:
 
 def with_formula(fit: Fit, formula: Formula) -> ModelCall:
     """The fit's call with this formula, less the starting values and contrasts that no longer apply."""
-    call, parts = fit.call, [terms_of(part) for part in fit.model_formula.plain_parts(formula)]
-    arguments, names = dict(call.arguments), dict(call.names)
-    before = [spec.terms for spec in fit.model_formula.parts.values()]
-    if [(t.labels, t.intercept) for t in parts] != [(t.labels, t.intercept) for t in before]:
+    call = fit.call
+    arguments = dict(call.arguments)
+    names = dict(call.names)
+    new_parts = [terms_of(part) for part in fit.model_formula.plain_parts(formula)]
+    old_parts = [spec.terms for spec in fit.model_formula.parts.values()]
+    new_terms = [(terms.labels, terms.intercept) for terms in new_parts]
+    old_terms = [(terms.labels, terms.intercept) for terms in old_parts]
+    if new_terms != old_terms:
         arguments.pop("start", None)
-    if given := arguments.get("contrasts"):
-        variables = {terms.variables[i].text: i for terms in parts for i in terms.used}
-        arguments["contrasts"] = {key: rule for key, rule in given.items() if contrast_key(key, variables)}
-        if len(arguments["contrasts"]) < len(given):
-            names.pop("contrasts", None)
-        if not arguments["contrasts"]:
+
+    old_contrasts = arguments.get("contrasts")
+    if old_contrasts:
+        variables: dict[str, int] = {}
+        for terms in new_parts:
+            variables |= {terms.variables[i].text: i for i in terms.used}
+        contrasts = {key: rule for key, rule in old_contrasts.items() if contrast_key(key, variables)}
+        if len(contrasts) < len(old_contrasts):
+            names.pop("contrasts", None)  # the user's name for the dict would stand for more than is left
+        if contrasts:
+            arguments["contrasts"] = contrasts
+        else:
             del arguments["contrasts"]
-    return replace(
-        call, formula=formula, arguments=arguments, names={a: names[a] for a in names if a in arguments}
-    )
+
+    names = {argument: name for argument, name in names.items() if argument in arguments}
+    return replace(call, formula=formula, arguments=arguments, names=names)

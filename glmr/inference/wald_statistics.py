@@ -9,15 +9,23 @@ from glmr.distributions import t_quantile
 from glmr.fit import Fit
 
 
-def wald_table(estimates: Floats, errors: Floats, df: float) -> tuple[Floats, list[str]]:
-    """Estimate, error, statistic and p-value, with their headings. Infinite `df` gives z tests."""
+def wald_table(estimates: Floats, standard_errors: Floats, df: float) -> tuple[Floats, list[str]]:
+    """A table of shape (estimates, 4), and its headings: estimate, standard error, statistic and p-value.
+
+    The tests are two-sided t tests, or z tests if `df` is infinite.
+    """
     from scipy.special import ndtr, stdtr
 
     with np.errstate(all="ignore"):
-        statistic = estimates / errors
-    letter, tail = ("z", ndtr(-np.abs(statistic))) if df == np.inf else ("t", stdtr(df, -np.abs(statistic)))
+        statistics = estimates / standard_errors
+    if df == np.inf:
+        letter = "z"
+        one_tail = ndtr(-np.abs(statistics))
+    else:
+        letter = "t"
+        one_tail = stdtr(df, -np.abs(statistics))
     headings = ["Estimate", "Std. Error", f"{letter} value", f"Pr(>|{letter}|)"]
-    return np.array([estimates, errors, statistic, 2 * tail]).T, headings
+    return np.array([estimates, standard_errors, statistics, 2 * one_tail]).T, headings
 
 
 def reference_df(fit: Fit, dispersion: float | None = None) -> float:
@@ -36,5 +44,5 @@ def coefficient_df(fit: Fit, covariance: Floats | None = None) -> Floats:
 
 
 def critical_value(level: float, df: float) -> float:
-    """How many standard errors a two-sided interval reaches; NaN without degrees of freedom."""
+    """The t quantile for a two-sided interval at this level; NaN without degrees of freedom."""
     return t_quantile((1 + level) / 2, df) if df else float("nan")

@@ -24,7 +24,7 @@ from glmr.fit.glm_state import GlmState
 from glmr.fit.interface import require
 from glmr.formulas.factor_coding import contrast_key
 from glmr.formulas.syntax.tree import Call
-from glmr.inference.covariance.information import information_root
+from glmr.inference.covariance.information import information_cov_factor
 
 _DISTRIBUTIONS = {
     "gaussian": "Normal",
@@ -64,7 +64,9 @@ class GenmodSummary(Printable):
         self._scale = _scale(state, self._pearson)
         self.dispersion = self._scale.dispersion
         self._log_likelihood = _log_likelihood(fit, state, self.dispersion)
-        root = state.solution.r_inverse if state.solution.boundary else information_root(state, "observed")
+        root = (
+            state.solution.r_inverse if state.solution.boundary else information_cov_factor(state, "observed")
+        )
         self._errors = np.hypot.reduce(root, axis=1, initial=0.0) * self.dispersion**0.5
 
     @property

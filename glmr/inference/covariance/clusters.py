@@ -27,25 +27,32 @@ _FEW_CLUSTERS = 30  # a rule of thumb
 
 
 def cluster_codes(fit: Fit, cluster: object, env: Env | None) -> dict[str, Ints]:
-    """For each way of clustering, the cases' clusters, numbered from 0 without gaps."""
+    """For each way of clustering, such as by firm and by year, each case's cluster, numbered from 0 without gaps."""
     cluster = text_if_formulaic(cluster)
     if isinstance(cluster, str):
-        return _from_formula(fit, cluster if "~" in cluster else f"~ {cluster}", env)
+        formula = cluster if "~" in cluster else f"~ {cluster}"
+        return _codes_from_formula(fit, formula, env)
     if env is not None:
         raise GlmrError("env applies only where cluster is a formula.")
     if cluster is None:
         return {"cluster": np.arange(fit.observations.n_cases)}
-    if not (ways := _ways(cluster)):
+    ways = _named_ways(cluster)
+    if not ways:
         raise GlmrError('cluster is empty. Give a value for each row, or a formula such as "~ subject".')
-    labels = {name: way.index if isinstance(way, pd.Series) else None for name, way in ways.items()}
-    return {name: _on_cases(fit, _raw_codes(way, name), labels[name], name) for name, way in ways.items()}
+    codes = {}
+    for name, way in ways.items():
+        row_labels = way.index if isinstance(way, pd.Series) else None
+        codes[name] = _codes_of_cases(fit, _array_codes(way, name), row_labels, name)
+    return codes
 
 
 def crossed(ways: Sequence[Ints]) -> Ints:
-    """The clusters in which rows agree in every way."""
+    """The codes of the clusters whose rows agree in every one of these ways."""
     codes = ways[0]
     for way in ways[1:]:
-        codes = pd.factorize(codes.astype(np.int64) * (int(way.max()) + 1) + way)[0]
+        n_clusters = int(way.max()) + 1
+        pair_codes = codes.astype(np.int64) * n_clusters + way
+        codes = pd.factorize(pair_codes)[0]
     return codes
 
 
@@ -79,35 +86,40 @@ def grouping_terms(text: str, argument: str) -> Terms:
     return terms
 
 
-def _from_formula(fit: Fit, text: str, env: Env | None) -> dict[str, Ints]:
+def _codes_from_formula(fit: Fit, text: str, env: Env | None) -> dict[str, Ints]:
+    """The cases' clusters for each term of the formula. An interaction crosses its variables."""
     terms = grouping_terms(text, "cluster")
     _ = fit.frame  # a fit that kept no rows says so here
-    nodes, codes = {i: terms.variables[i] for i in terms.used}, {}
-    evaluate = evaluator_for(fit, Caller(env), list(nodes.values()), afresh=True)
-    for i, node in nodes.items():
-        value, labels = evaluate.variable(node)
-        codes[i] = _on_cases(fit, value_codes(value, node.text), labels, node.text)
-    return {
-        label: crossed([codes[i] for i in term])
-        for label, term in zip(terms.labels, terms.terms, strict=True)
-    }
+    variables = {i: terms.variables[i] for i in terms.used}
+    evaluator = evaluator_for(fit, Caller(env), list(variables.values()), afresh=True)
+    codes = {}
+    for i, variable in variables.items():
+        value, row_labels = evaluator.variable(variable)
+        codes[i] = _codes_of_cases(fit, value_codes(value, variable.text), row_labels, variable.text)
+    ways = {}
+    for label, term in zip(terms.labels, terms.terms, strict=True):
+        ways[label] = crossed([codes[i] for i in term])
+    return ways
 
 
-def _ways(cluster: object) -> Mapping[str, object]:
+def _named_ways(cluster: object) -> Mapping[str, object]:
+    """One array for each way of clustering, from a dict, a frame, a matrix, a list of arrays or one array."""
     if isinstance(cluster, Mapping):
         return {str(name): way for name, way in cluster.items()}
     if is_frame(cluster):
         frame = as_frame(cluster, "cluster")
         columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
+        # Only a pandas frame has row labels of its own to align by.
         cluster = columns if isinstance(cluster, pd.DataFrame) else [column.array for column in columns]
     elif isinstance(cluster, np.ndarray) and cluster.ndim == 2:
         cluster = list(cluster.T)
-    if isinstance(cluster, list | tuple) and all(np.ndim(way) == 1 for way in cluster[:1]):
+    if isinstance(cluster, list | tuple) and (not cluster or np.ndim(cluster[0]) == 1):
         return {f"cluster {number}": way for number, way in enumerate(cluster, start=1)}
     return {"cluster": cluster}
 
 
-def _raw_codes(way: object, name: str) -> Ints:
+def _array_codes(way: object, name: str) -> Ints:
+    """`value_codes` of an array that the user gave."""
     try:
         value = as_value(way, name)
     except GlmrError:
@@ -125,11 +137,14 @@ def value_codes(value: Value, name: str) -> Ints:
     return group_codes(value, name)
 
 
-def _on_cases(fit: Fit, codes: Ints, labels: pd.Index | None, name: str) -> Ints:
-    codes = codes[fit.frame.positions_in(len(codes), labels, name, fit.observations.cases)]
-    if (codes < 0).any():
+def _codes_of_cases(fit: Fit, codes: Ints, row_labels: pd.Index | None, name: str) -> Ints:
+    """The codes of the fit's cases alone, numbered again from 0. None of them may be missing."""
+    positions = fit.frame.positions_in(len(codes), row_labels, name, fit.observations.cases)
+    case_codes = codes[positions]
+    missing = case_codes < 0
+    if missing.any():
         raise GlmrError(
-            f"{name} is missing in {rows_text(fit.observations.index, codes < 0)}, which the fit used. "
+            f"{name} is missing in {rows_text(fit.observations.index, missing)}, which the fit used. "
             "Give those rows a cluster, or refit without them."
         )
-    return pd.factorize(codes)[0]
+    return pd.factorize(case_codes)[0]

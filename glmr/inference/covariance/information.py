@@ -14,35 +14,39 @@ from glmr.errors import GlmrError
 from glmr.families import Family
 from glmr.fit.glm_state import GlmState
 
+_SINGULAR = 1e-12  # an eigenvalue under this share of the largest counts as 0
 
-def information_root(state: GlmState, kind: str) -> Floats:
-    """B such that B B' inverts the "observed" or "opg" information at dispersion 1."""
-    basis = state.solution.r_inverse  # in which the expected information is the identity
-    task = partial(_information, state.family, kind, state.solution.coefficients, basis)
-    matrix = select(state.source, state.solution.non_aliased).reduce(task, operator.add)
-    if np.isfinite(matrix).all():
-        sizes, directions = np.linalg.eigh(matrix)
-        if (sizes > 1e-12 * sizes.max(initial=0)).all() and (kind != "opg" or state.solution.df_residual):
-            root: Floats = basis @ directions / np.sqrt(sizes)
-            return root
-    cause = (
-        "some coefficient rests only on rows that are fitted exactly"
-        if kind == "opg"
-        else "the fit is not at an inner maximum"
-    )
+
+def information_cov_factor(state: GlmState, kind: str) -> Floats:
+    """A matrix B of shape (r, r) such that B B' inverts the "observed" or "opg" information at dispersion 1."""
+    solution = state.solution
+    # In this basis the expected information is the identity, so the others are well conditioned.
+    basis = solution.r_inverse
+    information_of_rows = partial(_information, state.family, kind, solution.coefficients, basis)
+    information = select(state.source, solution.non_aliased).reduce(information_of_rows, operator.add)
+    gradients_vanish = kind == "opg" and not solution.df_residual
+    if np.isfinite(information).all() and not gradients_vanish:
+        eigenvalues, eigenvectors = np.linalg.eigh(information)
+        if (eigenvalues > _SINGULAR * eigenvalues.max(initial=0)).all():
+            cov_factor: Floats = basis @ eigenvectors / np.sqrt(eigenvalues)
+            return cov_factor
+    if kind == "opg":
+        cause = "some coefficient rests only on rows that are fitted exactly"
+    else:
+        cause = "the fit is not at an inner maximum"
     raise GlmrError(
         f'The {kind} information cannot be inverted, because {cause}. Use information="expected".'
     )
 
 
 def _information(family: Family, kind: str, coefficients: Floats, basis: Floats, rows: Rows) -> Floats:
+    """These rows' part of the information, (X basis)' W (X basis), with the weights W of this kind."""
     with np.errstate(all="ignore"):
         eta = rows.eta(coefficients)
         if kind == "observed":
-            return cross_product(
-                rows.design, rows.prior_weights * family.kernel.observed_weight(rows.y, eta), basis
-            )
-        working = family.kernel.working(rows.y, eta)
-        return cross_product(
-            rows.design, (rows.prior_weights * working.weight * working.residual) ** 2, basis
-        )
+            weights = rows.prior_weights * family.kernel.observed_weight(rows.y, eta)
+        else:
+            working = family.kernel.working(rows.y, eta)
+            score_multipliers = rows.prior_weights * working.weight * working.residual
+            weights = score_multipliers**2
+        return cross_product(rows.design, weights, basis)

@@ -13,16 +13,19 @@ from glmr.display import Matrix
 from glmr.errors import GlmrError, check_flag, check_number, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.interface import require
-from glmr.inference.covariance.information import information_root
+from glmr.inference.covariance.information import information_cov_factor
 
 
 def dispersion_of(fit: Fit, given: float | None) -> float:
-    if given is not None and not fit.estimates.model_based:
-        raise GlmrError(
-            "This fit has sandwich errors, which take no dispersion. Leave dispersion out"
-            + (", or refit without sandwich=True." if "sandwich" in fit.call.arguments else ".")
-        )
-    return fit.estimates.dispersion if given is None else check_number("dispersion", given, above=0)
+    """The dispersion that the user gave, or else the fit's own."""
+    if given is None:
+        return fit.estimates.dispersion
+    if not fit.estimates.model_based:
+        advice = "Leave dispersion out"
+        if "sandwich" in fit.call.arguments:
+            advice += ", or refit without sandwich=True"
+        raise GlmrError(f"This fit has sandwich errors, which take no dispersion. {advice}.")
+    return check_number("dispersion", given, above=0)
 
 
 def vcov(
@@ -45,48 +48,64 @@ def vcov(
     conc        -0.06582336  0.03291168
     """
     fit = check_fit(m, "vcov")
-    scale, root = dispersion_of(fit, dispersion), fit.estimates.cov_factor
+    scale = dispersion_of(fit, dispersion)
+    cov_factor = fit.estimates.cov_factor
     if information is not None:
         kind = choose("information", information, ("expected", "observed", "opg"))
-        state = fit.glm_state(tool_name := f'vcov(information="{kind}")')
+        tool_name = f'vcov(information="{kind}")'
+        state = fit.glm_state(tool_name)
         if kind != "expected":
             require(fit, "scores", tool_name)
-            scale, root = scale ** (2 if kind == "opg" else 1), information_root(state, kind)
-    covariance, complete = scale * (root @ root.T), check_flag("complete", complete)
+            cov_factor = information_cov_factor(state, kind)
+        if kind == "opg":
+            scale = scale**2  # each of the two gradients in the product is divided by the dispersion
+    covariance = scale * (cov_factor @ cov_factor.T)
+    complete = check_flag("complete", complete)
     if model == "full":
         return labelled_covariance(fit, covariance, complete)
+    return _submodel_covariance(fit, covariance, complete, model)
+
+
+def _submodel_covariance(fit: Fit, covariance: Floats, complete: bool, model: str) -> Matrix:
+    """The block of the covariance that belongs to one part of a two-part model, under that part's names."""
     names, indices = submodel(fit, model)
-    shown = complete | np.isin(indices, fit.estimates.non_aliased)
-    labels, own = pd.Index(names)[shown], np.ix_(indices[shown], indices[shown])
-    return Matrix(labelled_covariance(fit, covariance, True).to_numpy()[own], index=labels, columns=labels)
+    labels = pd.Index(names)
+    if not complete:
+        non_aliased = np.isin(indices, fit.estimates.non_aliased)
+        labels = labels[non_aliased]
+        indices = indices[non_aliased]
+    full_covariance = labelled_covariance(fit, covariance, complete=True).to_numpy()
+    return Matrix(full_covariance[np.ix_(indices, indices)], index=labels, columns=labels)
 
 
 def standard_errors(fit: Fit, covariance: Floats | None = None, dispersion: float | None = None) -> Floats:
-    """Of the kept columns: from this covariance, or else from the model's."""
+    """The standard errors of the r non-aliased estimates, from this (r, r) covariance or else the model's."""
     if covariance is None:
         return fit.estimates.unscaled_standard_errors * sqrt(dispersion_of(fit, dispersion))
-    if (negative := covariance.diagonal() < 0).any():
+    variances = covariance.diagonal()
+    negative = variances < 0
+    if negative.any():
+        names = np.array(fit.estimates.non_aliased_names)[negative]
         warn(
-            f"vcov gives {listing(np.array(fit.estimates.non_aliased_names)[negative])} a negative variance, "
+            f"vcov gives {listing(names)} a negative variance, "
             "so no standard error. If it came from vcovCL, pass fix=True there."
         )
-    return np.sqrt(np.where(negative, np.nan, covariance.diagonal()))
+    return np.sqrt(np.where(negative, np.nan, variances))
 
 
 def labelled_covariance(fit: Fit, covariance: Floats, complete: bool = False) -> Matrix:
-    """Label the covariance of the kept columns."""
+    """The covariance of the non-aliased estimates with their names; if `complete`, with NaN for the others."""
+    estimates = fit.estimates
     if not complete:
-        return Matrix(
-            covariance, index=fit.estimates.non_aliased_names, columns=fit.estimates.non_aliased_names
-        )
-    names, kept = list(fit.estimates.names), fit.estimates.non_aliased
-    whole = np.full((len(names), len(names)), np.nan)
-    whole[np.ix_(kept, kept)] = covariance
-    return Matrix(whole, index=names, columns=names)
+        return Matrix(covariance, index=estimates.non_aliased_names, columns=estimates.non_aliased_names)
+    names = list(estimates.names)
+    padded = np.full((len(names), len(names)), np.nan)
+    padded[np.ix_(estimates.non_aliased, estimates.non_aliased)] = covariance
+    return Matrix(padded, index=names, columns=names)
 
 
 def submodel(fit: Fit, name: object) -> tuple[Sequence[str], Ints]:
-    """The names and the places of the estimates that `model=name` chooses in a two-part model."""
+    """The names and the indices of the estimates that `model=name` chooses in a two-part model."""
     submodels = fit.estimates.submodels
     if not submodels:
         raise fit.refusal("model", "a count part and a zero part")

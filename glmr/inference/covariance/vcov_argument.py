@@ -17,39 +17,49 @@ from glmr.inference.covariance.vcov_cl import vcovCL
 
 
 def given_covariance(fit: Fit, given: Covariance) -> Floats:
-    """A `vcov=` argument, as the covariance of the kept columns."""
+    """The covariance that a `vcov=` argument stands for, with shape (r, r) for the r non-aliased estimates."""
     given = text_if_formulaic(given)
-    given = _named_covariance(fit, given) if isinstance(given, str) else given
-    matrix, names = given(fit) if callable(given) else given, fit.estimates.non_aliased_names
-    if (
-        isinstance(matrix, pd.DataFrame)
-        and matrix.columns.dtype.kind not in "iu"
-        and list(matrix.columns) != names
-    ):
-        if not set(names) <= set(matrix.columns) & set(matrix.index) or set(matrix.columns) - set(
-            fit.estimates.names
-        ):
-            raise GlmrError(
-                f"vcov is labelled {listing(matrix.columns)}, but the coefficients are {listing(names)}."
-            )
-        matrix = matrix.loc[names, names]
+    if isinstance(given, str):
+        given = _named_covariance(fit, given)
+    matrix = given(fit) if callable(given) else given
+    if isinstance(matrix, pd.DataFrame):
+        matrix = _in_order_of_coefficients(fit, matrix)
     try:
         values = np.array(matrix, dtype=float)
     except (TypeError, ValueError):
         raise GlmrError(
-            f'vcov must be a matrix, a function such as vcovHC, a type such as "HC3", or "~ cluster"; got {describe(given)}.'
+            'vcov must be a matrix, a function such as vcovHC, a type such as "HC3", or "~ cluster"; '
+            f"got {describe(given)}."
         ) from None
-    if values.shape == (len(fit.estimates.names),) * 2:
-        values = values[np.ix_(fit.estimates.non_aliased, fit.estimates.non_aliased)]
-    if values.shape != (len(names), len(names)):
+    estimates = fit.estimates
+    n_coefficients = len(estimates.names)
+    if values.shape == (n_coefficients, n_coefficients):
+        values = values[np.ix_(estimates.non_aliased, estimates.non_aliased)]
+    if values.shape != (fit.rank, fit.rank):
         raise GlmrError(
-            f"vcov must be {len(names)} by {len(names)}, like the coefficients; its shape is {values.shape}."
+            f"vcov must be {fit.rank} by {fit.rank}, like the coefficients; its shape is {values.shape}."
         )
     return values
 
 
+def _in_order_of_coefficients(fit: Fit, matrix: pd.DataFrame) -> pd.DataFrame:
+    """The rows and columns of the non-aliased coefficients, by name. A frame without names is left as it is."""
+    names = fit.estimates.non_aliased_names
+    is_unlabelled = matrix.columns.dtype.kind in "iu"
+    if is_unlabelled or list(matrix.columns) == names:
+        return matrix
+    labels = set(matrix.columns) & set(matrix.index)
+    missing = set(names) - labels
+    unknown = set(matrix.columns) - set(fit.estimates.names)
+    if missing or unknown:
+        raise GlmrError(
+            f"vcov is labelled {listing(matrix.columns)}, but the coefficients are {listing(names)}."
+        )
+    return matrix.loc[names, names]
+
+
 def white_adjusted(vcov: Covariance | None, white_adjust: object) -> Covariance | None:
-    """car's other way to choose `vcov`."""
+    """`vcov`, or the sandwich that car's argument `white_adjust` names in its place. True stands for HC3."""
     if not isinstance(white_adjust, str) and not check_flag("white_adjust", white_adjust):
         return vcov
     if vcov is not None:
@@ -59,11 +69,13 @@ def white_adjusted(vcov: Covariance | None, white_adjust: object) -> Covariance 
 
 
 def covariance_name(text: str) -> str:
+    """The checked name of a covariance, with "robust" read as "HC3"."""
     kind = choose("vcov", text, ("classical", "robust", "HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"))
     return "HC3" if kind == "robust" else kind
 
 
 def _named_covariance(fit: Fit, text: str) -> Matrix:
+    """The covariance that a name such as "HC3", or a formula of clusters, asks for."""
     if "~" in text:
         return vcovCL(fit, cluster=text)
     kind = covariance_name(text)

@@ -1,4 +1,15 @@
-"""vcovCL(): sandwiches for errors that are correlated within clusters (Cameron, Gelbach and Miller 2011)."""
+"""vcovCL(): sandwiches for errors that are correlated within clusters (Cameron, Gelbach and Miller 2011).
+
+The meat is Σ s s' over the clusters, where s is the sum of a cluster's scores. With n cases, G clusters and a
+model of p degrees of freedom:
+
+    HC0   that meat                                            Liang and Zeger (1986)
+    HC1   times (n - 1) / (n - p)                              Cameron and Miller (2015)
+    HC2   from residuals times (I - H)^-½, times (G - 1) / G   Bell and McCaffrey (2002)
+    HC3   the same with (I - H)⁻¹, which is like a jackknife   Bell and McCaffrey (2002)
+
+`cadjust` multiplies any of them by G / (G - 1).
+"""
 
 from __future__ import annotations
 
@@ -9,22 +20,22 @@ from itertools import combinations
 import numpy as np
 
 from glmr.arrays import Floats, Ints
-from glmr.display import Matrix, progress_bar
+from glmr.display import Matrix
 from glmr.engine.linear.design import Design
-from glmr.engine.linear.products import cross_product
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Data, Env, PerRow
 from glmr.fit.interface import require
 from glmr.fit.records import RowScores, between_bread
+from glmr.inference.covariance.bell_mccaffrey import BATCH_CELLS, corrected_multipliers
 from glmr.inference.covariance.clusters import cluster_codes, crossed, warn_if_few_clusters
-from glmr.inference.covariance.sandwich import residual_df
+from glmr.inference.covariance.sandwich import sandwich_df
 from glmr.inference.covariance.vcov import labelled_covariance, standard_errors
 from glmr.inference.group_sums import group_sums
 
-_MOST_WAYS = 8  # every combination of them is a pass over the rows
-_BATCH_CELLS = 2_000_000
-_FEW_ROWS = 40
+_MAX_WAYS = 8  # every combination of them is a pass over the rows
+_LEVERAGE_POWERS = {"HC2": 0.5, "HC3": 1.0}
+_CANCELLED = 1e-9  # a clustered variance under this share of the model-based one is rounding error
 
 
 def vcovCL(
@@ -57,34 +68,32 @@ def vcovCL(
     """
     fit = check_fit(m, "vcovCL")
     require(fit, "scores", "vcovCL")
-    kind = choose(
-        "type",
-        fit.presentation.cluster_type if type is None else type,
-        ("HC", "HC0", "HC1", "HC2", "HC3"),
-    )
-    cadjust, multi0, fix = (
-        check_flag("cadjust", cadjust),
-        check_flag("multi0", multi0),
-        check_flag("fix", fix),
-    )
-    df = residual_df(fit, "vcovCL")
+    if type is None:
+        type = fit.presentation.cluster_type
+    kind = choose("type", type, ("HC", "HC0", "HC1", "HC2", "HC3"))
+    cadjust = check_flag("cadjust", cadjust)
+    multi0 = check_flag("multi0", multi0)
+    fix = check_flag("fix", fix)
+    df = sandwich_df(fit, "vcovCL")
     scores = fit.scores("vcovCL").by_row("vcovCL")
-    named_ways = cluster_codes(fit, cluster, env)
-    ways = _checked(named_ways)
-    meat = np.zeros((len(scores.cov_factor),) * 2)
-    for count in range(1, len(ways) + 1):
-        for chosen in combinations(ways, count):
-            if multi0 and count == len(ways) > 1:
-                part = scores.meat()
+    ways = cluster_codes(fit, cluster, env)
+    _check_ways(ways)
+
+    # Inclusion and exclusion: add each way's meat, subtract that of each pair crossed, add each triple's...
+    meat = np.zeros((fit.rank, fit.rank))
+    for n_crossed in range(1, len(ways) + 1):
+        sign = (-1) ** (n_crossed - 1)
+        is_last_term = n_crossed > 1 and n_crossed == len(ways)
+        for chosen in combinations(ways.values(), n_crossed):
+            if multi0 and is_last_term:
+                meat += sign * scores.meat()
             else:
-                part = _one_way_meat(fit, scores, crossed(chosen), kind, cadjust)
-                part *= (fit.observations.n_cases - 1) / df if kind == "HC1" else 1
-            meat += part if count % 2 else -part
+                meat += sign * _one_way_meat(fit, scores, crossed(chosen), kind, cadjust, df)
+
     covariance = between_bread(scores.cov_factor, meat)
-    if fix and np.isfinite(covariance).all():
-        sizes, directions = np.linalg.eigh(covariance)
-        covariance = directions * np.maximum(sizes, 0) @ directions.T if (sizes < 0).any() else covariance
-    cancelled = np.abs(covariance.diagonal()) < 1e-9 * standard_errors(fit) ** 2
+    if fix:
+        covariance = _without_negative_eigenvalues(covariance)
+    cancelled = np.abs(covariance.diagonal()) < _CANCELLED * standard_errors(fit) ** 2
     if cancelled.any():
         names = np.array(fit.estimates.non_aliased_names)[cancelled]
         warn(
@@ -92,8 +101,18 @@ def vcovCL(
             "a factor of the model. Their clustered errors are rounding noise, and cannot be used for tests."
         )
     elif cluster is not None:
-        _warn_of_smallest_way(named_ways)
+        _warn_of_smallest_way(ways)
     return labelled_covariance(fit, covariance)
+
+
+def _without_negative_eigenvalues(covariance: Floats) -> Floats:
+    """The nearest positive semi-definite matrix. One that is not finite is left as it is."""
+    if not np.isfinite(covariance).all():
+        return covariance
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+    if (eigenvalues >= 0).all():
+        return covariance
+    return np.asarray((eigenvectors * np.maximum(eigenvalues, 0)) @ eigenvectors.T)
 
 
 def _warn_of_smallest_way(ways: dict[str, Ints]) -> None:
@@ -104,114 +123,58 @@ def _warn_of_smallest_way(ways: dict[str, Ints]) -> None:
     warn_if_few_clusters(counts[name], name, advice)
 
 
-def _checked(ways: dict[str, Ints]) -> list[Ints]:
-    if len(ways) > _MOST_WAYS:
+def _check_ways(ways: dict[str, Ints]) -> None:
+    """Refuse too many ways of clustering, and any way with a single cluster."""
+    if len(ways) > _MAX_WAYS:
         raise GlmrError(
-            f"cluster gives {len(ways)} ways of clustering; the limit is {_MOST_WAYS}. Give one array for each way."
+            f"cluster gives {len(ways)} ways of clustering; the limit is {_MAX_WAYS}. Give one array for each way."
         )
     for name, codes in ways.items():
         if not codes.any():
             raise GlmrError(
                 f"{name} puts every row in one cluster; there must be two or more, and should be many."
             )
-    return list(ways.values())
 
 
-def _one_way_meat(fit: Fit, scores: RowScores, codes: Ints, kind: str, cadjust: bool) -> Floats:
+def _one_way_meat(fit: Fit, scores: RowScores, codes: Ints, kind: str, cadjust: bool, df: float) -> Floats:
+    """The (r, r) meat of one way of clustering, by the rule of this `kind`."""
     sizes = np.bincount(codes)
-    count, factor = len(sizes), 1.0
-    if kind in ("HC2", "HC3"):
-        scores = replace(scores, multipliers=_corrected(fit, scores, codes, 0.5 if kind == "HC2" else 1.0))
-        factor = (count - 1) / count
-    single, meat = (sizes == 1)[codes], np.zeros((len(scores.cov_factor),) * 2)
-    if single.any():
-        meat += scores.meat(np.where(single, scores.multipliers**2, 0.0))
-    for design, multipliers, own in _in_batches(scores, codes, sizes):
-        sums = group_sums(design, multipliers, own, int(own.max()) + 1) @ scores.cov_factor
+    n_clusters = len(sizes)
+    factor = 1.0
+    if kind == "HC1":
+        factor = (fit.observations.n_cases - 1) / df
+    elif kind in _LEVERAGE_POWERS:
+        multipliers = corrected_multipliers(fit, scores, codes, _LEVERAGE_POWERS[kind])
+        scores = replace(scores, multipliers=multipliers)
+        factor = (n_clusters - 1) / n_clusters
+    if cadjust:
+        factor *= n_clusters / (n_clusters - 1)
+    return factor * _outer_products_of_sums(scores, codes, sizes)
+
+
+def _outer_products_of_sums(scores: RowScores, codes: Ints, sizes: Ints) -> Floats:
+    """Σ s s' over the clusters' summed scores s, in the coordinates of `Scores.meat`."""
+    rank = len(scores.cov_factor)
+    meat = np.zeros((rank, rank))
+    # Crossed ways leave many clusters of one row, and those need no table of sums.
+    is_singleton = (sizes == 1)[codes]
+    if is_singleton.any():
+        meat += scores.meat(np.where(is_singleton, scores.multipliers**2, 0.0))
+    for design, multipliers, batch_codes in _in_batches(scores, codes, sizes):
+        n_clusters = int(batch_codes.max()) + 1
+        sums = group_sums(design, multipliers, batch_codes, n_clusters) @ scores.cov_factor  # (clusters, r)
         meat += sums.T @ sums
-    return meat * factor * (count / (count - 1) if cadjust else 1)
+    return meat
 
 
 def _in_batches(scores: RowScores, codes: Ints, sizes: Ints) -> Iterator[tuple[Design, Floats, Ints]]:
-    """The clusters of several rows, so many at a time that their sums fit in a small table."""
-    most = max(_BATCH_CELLS // max(scores.design.n_columns, 1), 1)
-    if len(sizes) <= most and sizes.min() > 1:
+    """The design, multipliers and codes of the clusters of several rows, in batches whose sums fit in memory."""
+    batch_size = max(BATCH_CELLS // max(scores.design.n_columns, 1), 1)
+    if len(sizes) <= batch_size and sizes.min() > 1:
         yield scores.design, scores.multipliers, codes
         return
-    number = np.where(sizes > 1, np.cumsum(sizes > 1) - 1, -1)[codes]
-    for first in range(0, int(number.max()) + 1, most):
-        rows = np.flatnonzero((number >= first) & (number < first + most))
-        yield scores.design.take(rows), scores.multipliers[rows], number[rows] - first
-
-
-def _corrected(fit: Fit, scores: RowScores, codes: Ints, power: float) -> Floats:
-    """Each cluster's multipliers times (I - H) to minus this power (Bell and McCaffrey 2002).
-
-    As in R, H is the cluster's block of X (X'WX)⁻¹ X'W.
-    """
-    state, rows = fit.glm_state("Correcting clusters by HC2 or HC3"), fit.observations.cases
-    weights, leverages, result = state.weights[rows], state.leverages[rows], np.empty(len(codes))
-    sizes, order = np.bincount(codes), np.argsort(codes, kind="stable")
-    starts = np.cumsum(sizes) - sizes
-    with progress_bar(len(sizes), "Correcting clusters", "cluster") as bar:
-        for size in np.unique(sizes).tolist():
-            members = order[starts[sizes == size][:, None] + np.arange(size)]
-            step = max(_BATCH_CELLS // (size * max(fit.rank, size)), 1) if size <= _FEW_ROWS else 1
-            for first in range(0, len(members), step):
-                own = members[first : first + step]
-                method = (
-                    _by_rows
-                    if size <= _FEW_ROWS
-                    else _by_series
-                    if leverages[own].sum() < 0.5
-                    else _by_columns
-                )
-                result[own] = method(scores, weights, own, power)
-                bar.update(len(own))
-    return result
-
-
-def _gains(leverages: Floats, power: float) -> Floats:
-    """((1 - h)^-power - 1) / h for the eigenvalues of H, in a form that is safe at 0."""
-    if leverages.max(initial=0) > 1 - 1e-9:
-        raise GlmrError(
-            "HC2 and HC3 are not defined here, because some coefficient rests on a single cluster, "
-            'as when the clusters are also a factor of the model. Use type="HC0" or "HC1".'
-        )
-    room = (1 - leverages) ** power
-    return 1 / room if power == 1 else 1 / (room * (1 + room))
-
-
-def _by_rows(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
-    """Many small clusters of one size at once: a line of `rows` for each."""
-    rotated = (scores.design.dense(rows.ravel()) @ scores.cov_factor).reshape(*rows.shape, -1)
-    inner, roots, own = rotated @ rotated.transpose(0, 2, 1), np.sqrt(weights[rows]), scores.multipliers[rows]
-    leverages, directions = np.linalg.eigh(inner * roots[:, :, None] * roots[:, None, :])
-    parts = np.einsum("gij,gi->gj", directions, roots * own) * _gains(leverages, power)
-    corrected: Floats = own + np.einsum(
-        "gij,gj->gi", inner, roots * np.einsum("gij,gj->gi", directions, parts)
-    )
-    return corrected
-
-
-def _by_series(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
-    """One large cluster whose leverages add up to less than a half, so that the binomial series in H converges fast."""
-    design, weights, term = scores.design.take(rows[0]), weights[rows[0]], scores.multipliers[rows[0]]
-    total = term
-    for order in range(60):
-        step = scores.cov_factor @ (design.transpose_times(weights * term) @ scores.cov_factor)
-        term = design.times(step) * ((power + order) / (order + 1))
-        total = total + term
-        if np.abs(term).max() <= 1e-13 * np.abs(total).max():
-            break
-    return np.asarray(total)
-
-
-def _by_columns(scores: RowScores, weights: Floats, rows: Ints, power: float) -> Floats:
-    """One large cluster, through the p × p matrix that has the same eigenvalues as its H."""
-    design, weights, own = scores.design.take(rows[0]), weights[rows[0]], scores.multipliers[rows[0]]
-    leverages, directions = np.linalg.eigh(cross_product(design, weights, scores.cov_factor))
-    basis = scores.cov_factor @ directions
-    parts = design.transpose_times(weights * own) @ basis * _gains(leverages, power)
-    corrected: Floats = own + design.times(basis @ parts)
-    return corrected
+    # Number those clusters from 0 without gaps. The clusters of one row get -1.
+    new_codes = np.where(sizes > 1, np.cumsum(sizes > 1) - 1, -1)[codes]
+    for first in range(0, int(new_codes.max()) + 1, batch_size):
+        rows = np.flatnonzero((new_codes >= first) & (new_codes < first + batch_size))
+        yield scores.design.take(rows), scores.multipliers[rows], new_codes[rows] - first

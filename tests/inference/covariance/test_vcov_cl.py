@@ -17,7 +17,7 @@ from glmr import (
     vcovCL,
     vcovHC,
 )
-from glmr.inference.covariance import vcov_cl as clustered
+from glmr.inference.covariance import bell_mccaffrey, vcov_cl
 
 
 @cases("intervals", "vcovCL")
@@ -29,7 +29,7 @@ def test_against_r(case):
 @pytest.mark.parametrize("count", [3, 20])
 @pytest.mark.filterwarnings("ignore:There are only .* clusters")
 def test_hc3_is_the_jackknife_over_clusters(count, most_rows, monkeypatch):
-    monkeypatch.setattr(clustered, "_FEW_ROWS", most_rows)
+    monkeypatch.setattr(bell_mccaffrey, "_FEW_ROWS", most_rows)
     d = sample().assign(g=lambda d: d.index % count)
     m = lm("y ~ x + b", d)
     moves = np.array([coef(update(m, subset=f"g != {g}")) - coef(m) for g in range(count)])
@@ -41,7 +41,7 @@ def test_hc3_is_the_jackknife_over_clusters(count, most_rows, monkeypatch):
 def test_large_and_small_clusters_are_corrected_alike(cluster, monkeypatch):
     m = model("offset_term")
     by_rows = vcovCL(m, cluster, "HC2")
-    monkeypatch.setattr(clustered, "_FEW_ROWS", 0)
+    monkeypatch.setattr(bell_mccaffrey, "_FEW_ROWS", 0)
     np.testing.assert_allclose(vcovCL(m, cluster, "HC2"), by_rows, rtol=1e-9)
 
 
@@ -53,7 +53,8 @@ def test_wide_factors_in_batches(monkeypatch):
     x = model_matrix(m).to_numpy()
     sums = pd.DataFrame(x * residuals(m, "response").to_numpy()[:, None]).groupby(d["g"]).sum().to_numpy()
     pulls = np.linalg.solve(x.T * m.fitted_values.to_numpy() @ x, sums.T)
-    monkeypatch.setattr(clustered, "_BATCH_CELLS", 3000)
+    monkeypatch.setattr(vcov_cl, "BATCH_CELLS", 3000)
+    monkeypatch.setattr(bell_mccaffrey, "BATCH_CELLS", 3000)
     np.testing.assert_allclose(vcovCL(m, "~ g", cadjust=False), pulls @ pulls.T, rtol=1e-5, atol=1e-11)
 
 
