@@ -15,6 +15,7 @@ from glmr.errors import GlmrError, check_number, choose
 from glmr.fit import Fit, check_fit
 from glmr.formulas.variables.caller import Caller
 
+# For each alternative, the title of the test and the relation that it states.
 _WORDS = {
     "greater": ("Overdispersion", "greater than"),
     "two.sided": ("Dispersion", "not equal to"),
@@ -24,7 +25,7 @@ _WORDS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DispersionTest(Printable):
-    """The parts of R's "htest"."""
+    """The result of `dispersiontest`, with the parts of R's "htest"."""
 
     statistic: float
     p_value: float
@@ -34,13 +35,16 @@ class DispersionTest(Printable):
     data_name: str
 
     def _blocks(self) -> list[Block]:
-        (title, relation), p = _WORDS[self.alternative], format_pvalues([self.p_value], 4)[0]
+        title, relation = _WORDS[self.alternative]
+        p_text = format_pvalues([self.p_value], 4)[0]
+        if not p_text.startswith("<"):
+            p_text = f"= {p_text}"
         return [
             "",
             f"\t{title} test",
             "",
             f"data:  {self.data_name}",
-            f"z = {format_number(self.statistic, 5)}, p-value {p if p.startswith('<') else '= ' + p}",
+            f"z = {format_number(self.statistic, 5)}, p-value {p_text}",
             f"alternative hypothesis: true {self.estimate.index[0]} is {relation} {self.null_value:g}",
             "sample estimates:",
             *blocks_of(self.estimate),
@@ -60,24 +64,42 @@ def dispersiontest(
     >>> round(dispersiontest(glm("Species ~ log(Area)", poisson, data("gala"))).statistic, 2)
     3.39
     """
-    fit, alternative = check_fit(m, "dispersiontest"), choose("alternative", alternative, tuple(_WORDS))
+    fit = check_fit(m, "dispersiontest")
+    alternative = choose("alternative", alternative, tuple(_WORDS))
     y, mu = _counts_and_means(fit)
-    excess, regressor = ((y - mu) ** 2 - y) / mu, _variance_term(trafo, mu) / mu
-    size = regressor @ regressor
-    alpha = regressor @ excess / size
-    z = float(alpha / np.sqrt(((excess - alpha * regressor) ** 2).sum() / (len(y) - 1) / size))
-    p = pnorm({"greater": -z, "less": z, "two.sided": -abs(z)}[alternative]) * (
-        1 + (alternative == "two.sided")
-    )
-    name, null = ("dispersion", 1.0) if trafo is None else ("alpha", 0.0)
-    label = Caller(None).name_of(fit) or fit.model_formula.full.node.text
-    return DispersionTest(
-        z, float(np.asarray(p)), Vector([alpha + null], index=[name]), null, alternative, label
-    )
+
+    # The excess has the mean α trafo(μ) / μ, so α is the slope of a regression through the origin.
+    excess = ((y - mu) ** 2 - y) / mu
+    regressor = _variance_term(trafo, mu) / mu
+    sum_of_squares = regressor @ regressor
+    alpha = regressor @ excess / sum_of_squares
+    residual_variance = ((excess - alpha * regressor) ** 2).sum() / (len(y) - 1)
+    z = float(alpha / np.sqrt(residual_variance / sum_of_squares))
+
+    if trafo is None:
+        estimate = Vector([alpha + 1], index=["dispersion"])
+        null_value = 1.0
+    else:
+        estimate = Vector([alpha], index=["alpha"])
+        null_value = 0.0
+    data_name = Caller(None).name_of(fit) or fit.model_formula.full.node.text
+    return DispersionTest(z, _p_value(z, alternative), estimate, null_value, alternative, data_name)
+
+
+def _p_value(z: float, alternative: str) -> float:
+    if alternative == "greater":
+        p_value = pnorm(-z)
+    elif alternative == "less":
+        p_value = pnorm(z)
+    else:
+        p_value = 2 * pnorm(-abs(z))
+    return float(np.asarray(p_value))
 
 
 def _counts_and_means(fit: Fit) -> tuple[Floats, Floats]:
-    if (family := fit.glm_state("dispersiontest").family.family) != "poisson":
+    """The counts and fitted means of the cases, if this is a fit that the test applies to."""
+    family = fit.glm_state("dispersiontest").family.family
+    if family != "poisson":
         raise GlmrError(
             f'dispersiontest needs a Poisson fit, but this one has the {family} family. Fit it with family="poisson".'
         )
@@ -93,8 +115,10 @@ def _counts_and_means(fit: Fit) -> tuple[Floats, Floats]:
 
 
 def _variance_term(trafo: float | Callable[[Floats], ArrayLike] | None, mu: Floats) -> Floats:
+    """trafo(μ) for each case."""
     if not callable(trafo):
-        return np.power(mu, 1 if trafo is None else check_number("trafo", trafo))
+        power = 1 if trafo is None else check_number("trafo", trafo)
+        return np.power(mu, power)
     values = np.asarray(trafo(mu.copy()))
     if values.shape not in ((), mu.shape) or values.dtype.kind not in "fiu" or not (values > 0).all():
         raise GlmrError("trafo must return a positive number for each mean, as lambda mu: mu**2 does.")

@@ -16,11 +16,11 @@ from glmr.fit.labelling import row_vector
 from glmr.fit.leverage import Cases
 
 
-def deletion_cases(m: object, function: str) -> Cases:
+def deletion_cases(m: object, tool_name: str) -> Cases:
     """The cases of a fit for which the one-step deletion formulas hold."""
-    fit = check_fit(m, function)
-    require(fit, "scores", function)
-    return Cases(fit, function)
+    fit = check_fit(m, tool_name)
+    require(fit, "scores", tool_name)
+    return Cases(fit, tool_name)
 
 
 def hatvalues(m: Fit) -> Vector:
@@ -44,11 +44,12 @@ def rstandard(m: Fit, type: str | None = None) -> Vector:
     [-0.595, 0.47]
     """
     cases = Cases(check_fit(m, "rstandard"), "rstandard")
-    kinds = cases.state.conventions.standardized
-    kind = next(iter(kinds)) if type is None else choose("type", type, list(kinds))
-    if kind == "predictive":
-        return cases.vector(cases.residuals(kinds[kind]) * cases.inflation)
-    return cases.vector(cases.standardized(kinds[kind]))
+    residual_types = cases.state.conventions.standardized
+    choices = list(residual_types)
+    kind = choices[0] if type is None else choose("type", type, choices)
+    if kind == "predictive":  # e / (1 - h)
+        return cases.vector(cases.residuals(residual_types[kind]) * cases.inflation)
+    return cases.vector(cases.standardized(residual_types[kind]))
 
 
 def rstudent(m: Fit) -> Vector:
@@ -71,10 +72,10 @@ def cooks_distance(m: Fit) -> Vector:
     return cases.vector(cases.cooks_distance)
 
 
-def _changes(cases: Cases, scaled: bool = False) -> Matrix:
-    return cases.matrix(
-        cases.coefficient_changes(scaled=scaled), cases.fit.estimates.non_aliased_names, fill=0.0
-    )
+def _coefficient_changes(cases: Cases, scaled: bool = False) -> Matrix:
+    """`dfbeta`, or if `scaled` `dfbetas`, with a row for each case and a column for each non-aliased estimate."""
+    changes = cases.coefficient_changes(scaled=scaled)
+    return cases.matrix(changes, cases.fit.estimates.non_aliased_names, fill=0.0)
 
 
 def dfbeta(m: Fit) -> Matrix:
@@ -85,7 +86,7 @@ def dfbeta(m: Fit) -> Matrix:
     >>> dfbeta(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).iloc[0].round(6).tolist()
     [-0.214001, 0.080664]
     """
-    return _changes(deletion_cases(m, "dfbeta"))
+    return _coefficient_changes(deletion_cases(m, "dfbeta"))
 
 
 def dfbetas(m: Fit) -> Matrix:
@@ -94,7 +95,7 @@ def dfbetas(m: Fit) -> Matrix:
     >>> dfbetas(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).iloc[0].round(3).tolist()
     [-4.611, 4.003]
     """
-    return _changes(deletion_cases(m, "dfbetas"), scaled=True)
+    return _coefficient_changes(deletion_cases(m, "dfbetas"), scaled=True)
 
 
 def dffits(m: Fit) -> Vector:
@@ -104,6 +105,7 @@ def dffits(m: Fit) -> Vector:
     [-4.611, 1.401]
     """
     cases = deletion_cases(m, "dffits")
+    # e √h / ((1 - h) s), where s is the standard deviation without the case (Belsley, Kuh and Welsch 1980).
     return cases.vector(cases.residuals("deviance") * np.sqrt(cases.hat) * cases.inflation / cases.sigma)
 
 
@@ -114,8 +116,11 @@ def covratio(m: Fit) -> Vector:
     [0.017, 0.669, 3.32, 3.694, 2.556]
     """
     cases = deletion_cases(m, "covratio")
-    squares = (cases.residuals("deviance") / cases.sigma) ** 2 * cases.inflation
-    return cases.vector(cases.inflation * (m.df_residual / (m.df_residual - 1 + squares)) ** m.rank)
+    df = m.df_residual
+    studentized_squares = (cases.residuals("deviance") / cases.sigma) ** 2 * cases.inflation
+    variance_ratio = df / (df - 1 + studentized_squares)  # s² without the case, over s² with it
+    # The covariance is s² (X'WX)⁻¹, with `rank` rows. Leaving out the case multiplies det(X'WX) by 1 - h.
+    return cases.vector(cases.inflation * variance_ratio**m.rank)
 
 
 class Influence(Printable):
@@ -123,11 +128,15 @@ class Influence(Printable):
 
     __slots__ = ("_cases", "_parts")
 
-    def __init__(self, cases: Cases, residuals: tuple[str, ...], do_coef: object) -> None:
+    def __init__(self, cases: Cases, residual_parts: tuple[str, ...], do_coef: object) -> None:
         self._cases = cases
-        self._parts = ("hat", *["coefficients"] * check_flag("do_coef", do_coef), "sigma", *residuals)
+        if check_flag("do_coef", do_coef):
+            self._parts = ("hat", "coefficients", "sigma", *residual_parts)
+        else:
+            self._parts = ("hat", "sigma", *residual_parts)
 
     def keys(self) -> tuple[str, ...]:
+        """The names of the parts."""
         return self._parts
 
     def __iter__(self) -> Iterator[str]:
@@ -142,29 +151,35 @@ class Influence(Printable):
         return self[name]
 
     def __getitem__(self, name: str) -> Vector | Matrix:
-        cases, part = self._cases, "coefficients" if name == "coef" else str(name).replace(".", "_")
+        part = "coefficients" if name == "coef" else str(name).replace(".", "_")
         if part not in self._parts:
             raise _NoSuchPart(
                 f"There is no part {describe(name)}.{did_you_mean(part, self._parts)} "
                 f"The parts are {', '.join(self._parts)}."
             )
+        cases = self._cases
         with np.errstate(all="ignore"):
             if part == "hat":
                 return cases.vector(cases.hat, fill=0.0)
             if part == "coefficients":
-                return _changes(cases)
-            if part == "sigma":  # leaving out a row that was not used changes nothing
-                return cases.vector(
-                    cases.sigma, np.sqrt(np.divide(cases.fit.deviance, cases.fit.df_residual))
-                )
-            return cases.vector(cases.residuals("pearson" if part == "pear_res" else "deviance"))
+                return _coefficient_changes(cases)
+            if part == "sigma":
+                # Leaving out a row that was not used changes nothing.
+                overall_sigma = np.sqrt(np.divide(cases.fit.deviance, cases.fit.df_residual))
+                return cases.vector(cases.sigma, fill=overall_sigma)
+            if part == "pear_res":
+                return cases.vector(cases.residuals("pearson"))
+            return cases.vector(cases.residuals("deviance"))
 
     def _blocks(self) -> list[Block]:
-        return [block for part in self._parts for block in (f"${part}", *blocks_of(self[part]), "")]
+        blocks: list[Block] = []
+        for part in self._parts:
+            blocks += [f"${part}", *blocks_of(self[part]), ""]
+        return blocks
 
 
 class _NoSuchPart(GlmrError, AttributeError):
-    pass
+    """It is an AttributeError too, so that `hasattr` works on an `Influence`."""
 
 
 def influence(m: Fit, do_coef: bool = True) -> Influence:
@@ -195,6 +210,7 @@ def lm_influence(m: Fit, do_coef: bool = True) -> Influence:
 
 
 def linearized(state: GlmState) -> Floats:
+    """η plus the working residual, for each row that was fitted."""
     return state.eta + state.residuals("working")
 
 
@@ -206,4 +222,5 @@ def linearized_response(m: Fit) -> Vector:
     >>> linearized_response(glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))).round(2).tolist()[:2]
     [-2.6, -1.01]
     """
-    return row_vector(check_fit(m, "linearized_response"), linearized(m.glm_state("linearized_response")))
+    fit = check_fit(m, "linearized_response")
+    return row_vector(fit, linearized(fit.glm_state("linearized_response")))

@@ -1,4 +1,7 @@
-"""IRLS in the open. The engine keeps only each step's coefficients; η, μ, z and w follow from them."""
+"""irls_steps(): the iterations of iteratively reweighted least squares (IRLS), one by one.
+
+The engine keeps only each step's coefficients; η, μ, z and w follow from them.
+"""
 
 from __future__ import annotations
 
@@ -36,12 +39,15 @@ class Step(Printable):
 
     @cached_property
     def _columns(self) -> dict[str, Floats]:
-        state, rows = self._state, self._state.rows
+        """η, μ, z and w for each row, at the coefficients that the iteration starts from."""
+        state = self._state
+        rows = state.rows
         with np.errstate(all="ignore"):
             eta = eta_at(state.family, state.solution, rows, self._record.origin)
-            mu, weight, residual, _ = state.family.kernel.working(rows.y, eta)
-            z = (eta if rows.offset is None else eta - rows.offset) + residual
-            return {"eta": eta, "mu": mu, "z": z, "w": state.weighted(weight)}
+            working = state.family.kernel.working(rows.y, eta)
+            eta_less_offset = eta if rows.offset is None else eta - rows.offset
+            z = eta_less_offset + working.residual
+            return {"eta": eta, "mu": working.mu, "z": z, "w": state.weighted(working.weight)}
 
     def _vector(self, values: Floats) -> Vector:
         return Vector(np.array(values), index=self._fit.frame.index)
@@ -73,7 +79,7 @@ class Step(Printable):
 
     @property
     def coefficients(self) -> Vector:
-        """Where the iteration ends."""
+        """The coefficients at the end of the iteration, with NaN for aliased columns."""
         return Vector(
             self._state.solution.spread(self._record.coefficients), index=self._fit.spec.column_names
         )
@@ -93,46 +99,44 @@ class Step(Printable):
         if self._record.newton:
             return ["Scoring had stalled, so this is a step of Newton's method, not the regression of z."]
         if self.halvings:
-            return [
-                f"The step to the regression's coefficients was halved {self.halvings} time{'s' * (self.halvings > 1)}."
-            ]
-        first = self._record.origin is None and self._fit.rank and self._state.kept_rows
-        if first and not self._is_the_regression():
+            times = "time" if self.halvings == 1 else "times"
+            return [f"The step to the regression's coefficients was halved {self.halvings} {times}."]
+        starts_from_means = self._record.origin is None
+        can_be_checked = self._fit.rank and self._state.kept_rows
+        if starts_from_means and can_be_checked and not self._is_the_regression():
             return ["The regression of z gave invalid means, so a safe start took its place."]
         return []
 
     def _is_the_regression(self) -> bool:
-        design, w = self._state.rows.design.select(self._state.solution.non_aliased), self._columns["w"]
+        """Whether the step's coefficients give the fitted values of the weighted regression of z on X."""
+        design = self._state.rows.design.select(self._state.solution.non_aliased)
+        w = self._columns["w"]
         with np.errstate(all="ignore"):
             z = np.where(w > 0, self._columns["z"], 0.0)
-            solved = weighted_least_squares(design, w, z)
-            gap = design.select(solved.non_aliased).times(solved.coefficients) - design.times(
-                self._record.coefficients
-            )
-            return not w @ gap**2 > 1e-10 * (w @ z**2)
+            regression = weighted_least_squares(design, w, z)
+            regression_fit = design.select(regression.non_aliased).times(regression.coefficients)
+            difference = regression_fit - design.times(self._record.coefficients)
+            differs = w @ difference**2 > 1e-10 * (w @ z**2)
+        return not differs
 
     def _blocks(self) -> list[Block]:
-        return [
-            f"Iteration {self.iteration}",
-            "",
-            *([*blocks_of(self.table), ""] if self._state.kept_rows else []),
-            "Coefficients:",
-            *blocks_of(self.coefficients),
-            *self._notes(),
-            "",
-            f"Deviance: {format_number(self.deviance)}",
-        ]
+        blocks: list[Block] = [f"Iteration {self.iteration}", ""]
+        if self._state.kept_rows:
+            blocks += [*blocks_of(self.table), ""]
+        blocks += ["Coefficients:", *blocks_of(self.coefficients), *self._notes()]
+        return [*blocks, "", f"Deviance: {format_number(self.deviance)}"]
 
 
 class _NoSuchStep(GlmrError, IndexError):
-    pass
+    """It is an IndexError too, as Python expects of a sequence."""
 
 
 class Steps(Printable, Sequence[Step]):
     """The iterations of a fit. It holds nothing for each row: a step works that out when it is asked."""
 
     def __init__(self, fit: Fit, state: GlmState) -> None:
-        self._fit, self._state = fit, state
+        self._fit = fit
+        self._state = state
 
     def __len__(self) -> int:
         return len(self._state.solution.history)
@@ -156,12 +160,15 @@ class Steps(Printable, Sequence[Step]):
 
     def _blocks(self) -> list[Block]:
         history = history_table(self._state.solution, self._fit.spec.column_names)
-        shown = history if history.iloc[:, -1].any() else Frame(history.iloc[:, :-1])
+        halvings = history.iloc[:, -1]
+        if not halvings.any():
+            history = Frame(history.iloc[:, :-1])
+        iterations = "iteration" if len(self) == 1 else "iterations"
         outcome = "converged" if self._fit.converged else "stopped without converging"
         return [
-            f"IRLS {outcome} after {len(self)} iteration{'s' * (len(self) != 1)}",
+            f"IRLS {outcome} after {len(self)} {iterations}",
             "",
-            *blocks_of(shown),
+            *blocks_of(history),
             *negative_deviance_note([self._fit.deviance]),
             "",
             "Each step, from [0] on, has eta, mu, z, w, coefficients and deviance.",
@@ -169,9 +176,12 @@ class Steps(Printable, Sequence[Step]):
 
 
 def history_table(solution: Solution, columns: Sequence[str]) -> Frame:
-    steps, names = solution.history, ["deviance", *columns]
+    """A row for each iteration: its deviance, its coefficients, and last the number of halvings."""
+    steps = solution.history
+    names = ["deviance", *columns]
     values = np.array([[step.deviance, *solution.spread(step.coefficients)] for step in steps])
     table = Frame(values.reshape(-1, len(names)), index=range(1, len(steps) + 1), columns=names)
+    # A coefficient may be called "halvings" too.
     table.insert(len(names), "halvings", [step.halvings for step in steps], allow_duplicates=True)
     return table
 

@@ -15,17 +15,27 @@ from glmr.fit.requests import ChosenEffects
 from glmr.inference.prediction.simulate import random_generator
 
 
-def quantile_residuals(law: Distribution, generator: np.random.Generator) -> Floats:
-    """A uniform share of the jump at y, if there is one, goes to each tail. The smaller tail keeps the digits."""
+def quantile_residuals(distribution: Distribution, generator: np.random.Generator) -> Floats:
+    """Φ⁻¹((1 - U) P(Y < y) + U P(Y ≤ y)) for each case, where U is uniform on 0 to 1.
+
+    That probability is found on the log scale for both tails, and the smaller is used, since it keeps its digits.
+    """
     from scipy.special import ndtri_exp
 
-    share, tails = generator.random(len(law.y)), []
-    before = law.y - 1 if law.whole else np.nextafter(law.y, -np.inf)
-    for lower in (True, False):
-        at = law.log_tail(law.y, lower)
-        under = law.log_tail(before, lower) if law.whole or not law.y.all() else at
-        tails.append(np.logaddexp(under + np.log1p(-share), at + np.log(share)))
-    return np.asarray(np.where(tails[0] < tails[1], 1, -1) * ndtri_exp(np.minimum(*tails)))
+    y = distribution.y
+    uniform = generator.random(len(y))
+    just_below = y - 1 if distribution.whole else np.nextafter(y, -np.inf)
+    has_jumps = distribution.whole or (y == 0).any()  # a Tweedie distribution has one at 0
+
+    def log_randomized_tail(lower: bool) -> Floats:
+        at_y = distribution.log_tail(y, lower)
+        below_y = distribution.log_tail(just_below, lower) if has_jumps else at_y
+        return np.asarray(np.logaddexp(below_y + np.log1p(-uniform), at_y + np.log(uniform)))
+
+    log_lower = log_randomized_tail(lower=True)
+    log_upper = log_randomized_tail(lower=False)
+    quantiles = ndtri_exp(np.minimum(log_lower, log_upper))
+    return np.where(log_lower < log_upper, quantiles, -quantiles)
 
 
 def qresid(
@@ -53,10 +63,11 @@ def qresid(
     >>> print(f"{abs(r.mean()):.1f} {r.std():.1f}")
     0.0 1.0
     """
-    fit, generator = check_fit(m, "qresid"), random_generator(seed)
-    scale = None if dispersion is None else check_number("dispersion", dispersion, above=0)
+    fit = check_fit(m, "qresid")
+    generator = random_generator(seed)
+    if dispersion is not None:
+        dispersion = check_number("dispersion", dispersion, above=0)
     cases = responses(fit, "qresid", newdata, weights, re_form, allow_new_levels)
-    predicted = fit.response_distribution.predictive(
-        cases, "qresid", scale, newdata, ChosenEffects(re_form, allow_new_levels)
-    )
-    return cases.vector(quantile_residuals(predicted.distribution, generator))
+    effects = ChosenEffects(re_form, allow_new_levels)
+    predictive = fit.response_distribution.predictive(cases, "qresid", dispersion, newdata, effects)
+    return cases.vector(quantile_residuals(predictive.distribution, generator))

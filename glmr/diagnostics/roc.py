@@ -34,8 +34,9 @@ class Roc(Printable):
     @property
     def ci(self) -> Vector:
         """As in R: the lower limit, the area, and the upper limit."""
-        tail, reach = 50 * (1 - self.conf_level), critical_value(self.conf_level, np.inf) * self.se
-        limits = np.clip([self.auc - reach, self.auc, self.auc + reach], 0, 1)
+        half_width = critical_value(self.conf_level, np.inf) * self.se
+        limits = np.clip([self.auc - half_width, self.auc, self.auc + half_width], 0, 1)
+        tail = 50 * (1 - self.conf_level)
         return Vector(limits, index=[f"{percent:.10g}%" for percent in (tail, 50, 100 - tail)])
 
     def to_frame(self) -> Frame:
@@ -48,12 +49,11 @@ class Roc(Printable):
         return Frame(columns, index=range(1, len(self.thresholds) + 1))
 
     def _blocks(self) -> list[Block]:
-        low, _, high = (format_number(x, 4) for x in self.ci)
-        interval = (
-            f"{100 * self.conf_level:g}% CI: {low}-{high} (DeLong)"
-            if np.isfinite(self.se)
-            else "There is no interval: it needs whole numbers of trials, and two of each outcome."
-        )
+        if np.isfinite(self.se):
+            low, _, high = (format_number(limit, 4) for limit in self.ci)
+            interval = f"{100 * self.conf_level:g}% CI: {low}-{high} (DeLong)"
+        else:
+            interval = "There is no interval: it needs whole numbers of trials, and two of each outcome."
         area = f"Area under the curve: {format_number(self.auc, 4)}"
         return [self._description, *self.notes, area, interval]
 
@@ -71,11 +71,11 @@ def roc(
 
     The result has `.auc`, its standard error `.se` and interval `.ci` (DeLong and others 1988),
     `.thresholds`, `.sensitivities`, `.specificities` and `.to_frame()`. Every trial of a grouped or weighted
-    response counts. Unlike R's, the curve is never turned round, so an area below 0.5 is worse than chance.
+    response counts. Unlike R's, the curve is never turned round, so an area below 0.5 is worse than guessing.
 
     Parameters
     ----------
-    newdata : rows with the response, to judge the fit on in place of its own. Incomplete ones are left out.
+    newdata : rows with the response, to assess the fit on in place of its own. Incomplete ones are left out.
     conf_level : of the interval, which takes the trials as independent and the coefficients as known.
     weights : of the new rows, as R code or an array. By default the fit's own R code is read in `newdata`.
     re_form, allow_new_levels : which random effects a mixed model's predictions include, as for `predict`.
@@ -90,22 +90,47 @@ def roc(
 
 
 def roc_of(cases: Responses, level: float, tool_name: str) -> Roc:
-    chances, successes, failures = trials = Trials.of(cases, tool_name)
-    totals, names = np.array([failures.sum(), successes.sum()]), labels(outcome_names(cases))
-    if not totals.all():
+    """The ROC curve of these cases, with an interval for its area at this confidence level."""
+    trials = Trials.of(cases, tool_name)
+    n_failures = trials.failures.sum()
+    n_successes = trials.successes.sum()
+    failure_name, success_name = labels(outcome_names(cases))
+    if not n_failures or not n_successes:
+        only_outcome = success_name if n_successes else failure_name
         raise GlmrError(
             f"{tool_name} needs both outcomes, and {cases.fit.model_formula.response_text} is "
-            f"{names[totals.argmax()]} in every row."
+            f"{only_outcome} in every row."
         )
-    specificities = np.append(0, np.cumsum(failures)) / totals[0]
-    sensitivities = np.append(np.cumsum(successes[::-1])[::-1], 0) / totals[1]
-    # The share of the other outcome's trials against which a trial is in the right order; a tie counts half.
-    wins = [(shares[1:] + shares[:-1]) / 2 for shares in (sensitivities, specificities)]
-    area = float(successes @ wins[1] / totals[1])
-    spreads = np.array([failures @ (wins[0] - area) ** 2, successes @ (wins[1] - area) ** 2])
-    error = (
-        np.sqrt((spreads / totals / (totals - 1)).sum()) if trials.are_whole and totals.min() > 1 else np.nan
+
+    # There is a threshold between each two neighbouring predictions, and one beyond each end.
+    thresholds = np.concatenate([[-np.inf], _midpoints(trials.probabilities), [np.inf]])
+    failures_below = np.append(0, np.cumsum(trials.failures))
+    successes_above = np.append(np.cumsum(trials.successes[::-1])[::-1], 0)
+    specificities = failures_below / n_failures
+    sensitivities = successes_above / n_successes
+
+    # A trial's placement is the share of the other outcome's trials against which it is in the right order,
+    # where a tie counts half. The area is the mean placement of either outcome (DeLong and others 1988).
+    failure_placements = _midpoints(sensitivities)
+    success_placements = _midpoints(specificities)
+    area = float(trials.successes @ success_placements / n_successes)
+    variance = np.nan
+    if trials.are_whole and min(n_failures, n_successes) > 1:
+        variance = _variance_of_mean(failure_placements, trials.failures, area)
+        variance += _variance_of_mean(success_placements, trials.successes, area)
+
+    description = (
+        f"Data: {n_failures:.10g} controls ({failure_name}) < {n_successes:.10g} cases ({success_name})."
     )
-    thresholds = np.concatenate([[-np.inf], (chances[1:] + chances[:-1]) / 2, [np.inf]])
-    text = f"Data: {totals[0]:.10g} controls ({names[0]}) < {totals[1]:.10g} cases ({names[1]})."
-    return Roc(thresholds, sensitivities, specificities, area, float(error), level, cases.notes, text)
+    se = float(np.sqrt(variance))
+    return Roc(thresholds, sensitivities, specificities, area, se, level, cases.notes, description)
+
+
+def _midpoints(values: Floats) -> Floats:
+    return (values[1:] + values[:-1]) / 2
+
+
+def _variance_of_mean(values: Floats, counts: Floats, mean: float) -> float:
+    """s² / n, for a sample in which each of `values` occurs `counts` times."""
+    n = counts.sum()
+    return float(counts @ (values - mean) ** 2 / n / (n - 1))

@@ -1,4 +1,4 @@
-"""Whether the maximum likelihood estimates are finite, and if not, which of them run off and which way."""
+"""Whether the maximum likelihood estimates are finite, and if not, which of them are infinite and with what sign."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ class Separation(Printable):
 
     @property
     def outcome(self) -> bool:
+        """Whether some estimate is infinite."""
         return bool(np.isinf(self.coefficients).any())
 
     def __bool__(self) -> bool:
@@ -36,7 +37,10 @@ class Separation(Printable):
 
 
 def find_separation(source: Source, family: Family, solution: Solution, names: Sequence[str]) -> Separation:
-    """The estimates play no part: `solution` only says which columns are aliased."""
-    kept, centre = solution.non_aliased, solution.row_summary.centre
-    infinite = infinite_coefficients(select(source, kept), family, None if centre is None else centre[kept])
+    """Which coefficients are infinite. The estimates play no part: `solution` says which columns are aliased."""
+    non_aliased = solution.non_aliased
+    centre = solution.row_summary.centre
+    if centre is not None:
+        centre = centre[non_aliased]
+    infinite = infinite_coefficients(select(source, non_aliased), family, centre)
     return Separation(Vector(solution.spread(infinite), index=list(names)))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain, permutations
 
 import numpy as np
 
-from glmr.arrays import Floats
 from glmr.display import Frame, Matrix, Vector
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.fit import Fit, check_fit
@@ -22,27 +22,44 @@ def vif(m: Fit, type: str = "terms") -> Vector | Frame:
     >>> vif(glm("Species ~ log(Area) + log(Elevation)", poisson, data("gala"))).round(2).tolist()
     [5.2, 5.2]
     """
-    fit, by_predictor = check_fit(m, "vif"), choose("type", type, ("terms", "predictor")) == "predictor"
-    _check(fit)
-    terms = fit.model_terms
-    if not by_predictor and any(term.is_margin_of(other) for term in terms for other in terms):
+    fit = check_fit(m, "vif")
+    by_predictor = choose("type", type, ("terms", "predictor")) == "predictor"
+    _check_vif_applies(fit)
+    if by_predictor:
+        groups, text_columns = _groups_by_predictor(fit)
+    else:
+        _warn_of_interactions(fit.model_terms)
+        groups = {term.label: [term] for term in fit.model_terms}
+        text_columns = {}
+    labels = list(groups)
+    factors = np.array([_generalised_vif(fit, group) for group in groups.values()])
+    df = np.array([_n_coefficients(group) for group in groups.values()], dtype=float)
+    if (df == 1).all():
+        return Vector(factors, index=labels)
+    table = {"GVIF": factors, "Df": df, "GVIF^(1/(2*Df))": factors ** (0.5 / df)}
+    if by_predictor:
+        return Frame({**table, **text_columns}, index=labels)
+    return Matrix(table, index=labels)
+
+
+def _n_coefficients(terms: Sequence[Term]) -> int:
+    return sum(len(term.indices) for term in terms)
+
+
+def _warn_of_interactions(terms: Sequence[Term]) -> None:
+    if any(term.is_margin_of(other) for term, other in permutations(terms, 2)):
         warn(
             'With interactions, the factors of single terms depend on the coding. See vif(m, type="predictor").'
         )
-    groups, words = _predictors(fit) if by_predictor else ({term.label: [term] for term in terms}, {})
-    factors = np.array([_inflation(fit, group) for group in groups.values()])
-    df = np.array([sum(len(term.indices) for term in group) for group in groups.values()], dtype=float)
-    if (df == 1).all():
-        return Vector(factors, index=list(groups))
-    table = {"GVIF": factors, "Df": df, "GVIF^(1/(2*Df))": factors ** (0.5 / df)}
-    return (Frame if by_predictor else Matrix)({**table, **words}, index=list(groups))
 
 
-def _check(fit: Fit) -> None:
+def _check_vif_applies(fit: Fit) -> None:
+    """Refuse a fit whose inflation factors are not defined, and warn where they mean little."""
     estimates = fit.estimates
     if len(estimates.aliased):
+        aliased_names = [estimates.names[j] for j in estimates.aliased]
         raise GlmrError(
-            f"The inflation is infinite: other columns determine {listing(estimates.names[j] for j in estimates.aliased)} "
+            f"The inflation is infinite: other columns determine {listing(aliased_names)} "
             "exactly. Drop what is aliased, and ask again."
         )
     if max(len(spec.terms.labels) for spec in fit.model_formula.parts.values()) < 2:
@@ -55,33 +72,64 @@ def _check(fit: Fit) -> None:
         warn("Without an intercept the factors also count each column's distance from 0, so they say little.")
 
 
-def _inflation(fit: Fit, group: Sequence[Term]) -> float:
-    others = [term for term in fit.model_terms if term.part == group[0].part]
-    others = [term for term in others if all(term is not own for own in group)]
-    return float(
-        np.exp(_log_volume(fit, group) + _log_volume(fit, others) - _log_volume(fit, [*group, *others]))
+def _generalised_vif(fit: Fit, group: Sequence[Term]) -> float:
+    """det(R₁₁) det(R₂₂) / det(R), where R is the correlation of the estimates in the group's part of the formula.
+
+    R₁₁ is the group's block, and R₂₂ that of the other terms. The intercept is in neither.
+    """
+    in_group = {id(term) for term in group}
+    others = [term for term in fit.model_terms if term.part == group[0].part and id(term) not in in_group]
+    log_gvif = (
+        _log_det_correlation(fit, group)
+        + _log_det_correlation(fit, others)
+        - _log_det_correlation(fit, [*group, *others])
     )
+    return float(np.exp(log_gvif))
 
 
-def _log_volume(fit: Fit, terms: Sequence[Term]) -> float:
-    """The log determinant of their estimates' correlation, from its root, which keeps twice the digits."""
+def _log_det_correlation(fit: Fit, terms: Sequence[Term]) -> float:
+    """The log determinant of the correlation of these terms' estimates.
+
+    It comes from a QR decomposition of the correlation's factor, which keeps twice the digits.
+    """
     if not terms:
         return 0.0
+    estimates = fit.estimates
     indices = np.concatenate([term.indices for term in terms])
-    root: Floats = fit.estimates.cov_factor[indices] / fit.estimates.unscaled_standard_errors[indices, None]
-    return 2 * float(np.log(np.abs(np.diagonal(np.linalg.qr(root.T, mode="r")))).sum())
+    correlation_factor = estimates.cov_factor[indices] / estimates.unscaled_standard_errors[indices, None]
+    triangle = np.linalg.qr(correlation_factor.T, mode="r")
+    return 2 * float(np.log(np.abs(np.diagonal(triangle))).sum())
 
 
-def _predictors(fit: Fit) -> tuple[dict[str, list[Term]], dict[str, list[str]]]:
-    """The terms of each variable and its partners; and the table's columns that name those and the rest."""
-    groups, partners, others = dict[str, list[Term]](), list[str](), list[str]()
-    for part in fit.model_formula.parts:
-        terms = [(term, term.node.variable_names()) for term in fit.model_terms if term.part == part]
-        names = dict.fromkeys(name for _, used in terms for name in used)
+def _groups_by_predictor(fit: Fit) -> tuple[dict[str, list[Term]], dict[str, list[str]]]:
+    """For each variable, the terms made of it and of those that it interacts with.
+
+    The second result is the table's two columns of text, which name those variables and the rest.
+    """
+    groups = {}
+    interacts_with = []
+    other_predictors = []
+    parts = fit.model_formula.parts
+    for part in parts:
+        terms = [term for term in fit.model_terms if term.part == part]
+        variables_by_term = [term.node.variable_names() for term in terms]
+        names = list(dict.fromkeys(chain.from_iterable(variables_by_term)))
         for name in names:
-            linked = {other for _, used in terms if name in used for other in used}
-            label = f"{part}_{name}" if len(fit.model_formula.parts) > 1 else name
-            groups[label] = [term for term, used in terms if linked.issuperset(used)]
-            partners.append(", ".join(other for other in names if other in linked - {name}) or "--  ")
-            others.append(", ".join(other for other in names if other not in linked) or "--  ")
-    return groups, {"Interacts With": partners, "Other Predictors": others}
+            linked: set[str] = set()
+            for variables in variables_by_term:
+                if name in variables:
+                    linked.update(variables)
+            label = f"{part}_{name}" if len(parts) > 1 else name
+            groups[label] = [
+                term
+                for term, variables in zip(terms, variables_by_term, strict=True)
+                if linked.issuperset(variables)
+            ]
+            interacts_with.append(_names_text(other for other in names if other in linked and other != name))
+            other_predictors.append(_names_text(other for other in names if other not in linked))
+    return groups, {"Interacts With": interacts_with, "Other Predictors": other_predictors}
+
+
+def _names_text(names: Iterable[str]) -> str:
+    """The names joined by commas, or car's mark for none."""
+    return ", ".join(names) or "--  "

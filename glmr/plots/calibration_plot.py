@@ -48,13 +48,13 @@ def calibration_plot(
     level = check_number("level", level, 0, 1)
     cases = responses(check_fit(m, tool_name), tool_name, newdata, weights, re_form, allow_new_levels)
     trials = Trials.of(cases, tool_name)
-    bins = Bins(trials.chances, trials.totals, n_groups)
-    predicted = bins.means(trials.chances)
+    bins = Bins(trials.probabilities, trials.totals, n_groups)
+    predicted = bins.means(trials.probabilities)
     observed = bins.means(trials.successes / trials.totals)
 
     target = canvas.single(ax)
     canvas.points(target, predicted, observed).set(alpha=1, zorder=3.5)
-    in_view = [*trials.chances[[0, -1]], *observed]  # what the y axis must cover
+    in_view = [*trials.probabilities[[0, -1]], *observed]  # what the y axis must cover
     notes = ["Grey bars count the predictions."]
     if trials.are_whole:
         low, high = _wilson_interval(observed, bins.totals, level)
@@ -85,14 +85,14 @@ def _wilson_interval(p: Floats, n: Floats, level: float) -> tuple[Floats, Floats
 
 def _draw_histogram(ax: Axes, trials: Trials, low: float, high: float) -> None:
     """Set the y axis to run from `low` to `high`, with a histogram of the predictions in a strip below."""
-    smallest, largest = trials.chances[[0, -1]]
+    smallest, largest = trials.probabilities[[0, -1]]
     # "or" gives an axis some length even if all its values are equal.
     x_margin = 0.03 * (largest - smallest) or 0.05
     y_span = (high - low) or 0.1
     ax.set_xlim(smallest - x_margin, largest + x_margin)
     ax.set_ylim(low - 1.6 * _HISTOGRAM_HEIGHT * y_span, high + 0.03 * y_span)
 
-    counts, edges = np.histogram(trials.chances, _HISTOGRAM_BINS, ax.get_xlim(), weights=trials.totals)
+    counts, edges = np.histogram(trials.probabilities, _HISTOGRAM_BINS, ax.get_xlim(), weights=trials.totals)
     heights = _HISTOGRAM_HEIGHT * counts / counts.max()
     strip = ax.get_xaxis_transform()  # x in the data's units, y as a share of the axes
     ax.stairs(heights, edges, fill=True, color=canvas.GREY, alpha=0.6, transform=strip, gid="predictions")
