@@ -1,4 +1,4 @@
-"""R's accessor functions."""
+"""R's accessor functions: coef, fitted, residuals, model_matrix and the others that take a part out of a fit."""
 
 from __future__ import annotations
 
@@ -60,7 +60,9 @@ def coef(
         return values
     if isinstance(values, Mapping):
         return {group: Frame(table.dropna(axis=1)) for group, table in values.items()}
-    return Vector(values.dropna()) if isinstance(values, Vector) else Matrix(values.dropna(axis=1))
+    if isinstance(values, Vector):
+        return Vector(values.dropna())
+    return Matrix(values.dropna(axis=1))
 
 
 coefficients = coef
@@ -81,7 +83,10 @@ def fitted(m: Fit) -> Vector | Matrix:
 
 
 def _per_row(fit: Fit, values: Floats) -> Vector | Matrix:
-    return row_vector(fit, values) if values.ndim == 1 else row_matrix(fit, values, fit.outcomes() or ())
+    """The values on the data's index: a vector, or a matrix with a column for each outcome."""
+    if values.ndim == 1:
+        return row_vector(fit, values)
+    return row_matrix(fit, values, fit.outcomes() or ())
 
 
 def residuals(m: Fit, type: str | None = None) -> Vector | Matrix:
@@ -95,15 +100,13 @@ def residuals(m: Fit, type: str | None = None) -> Vector | Matrix:
     -0.432523
     """
     fit = check_fit(m, "residuals")
-    kind = (
-        fit.presentation.residual_types[0]
-        if type is None
-        else choose("type", type, fit.presentation.residual_types)
-    )
+    types = fit.presentation.residual_types
+    kind = types[0] if type is None else choose("type", type, types)
     if kind != "partial":
         return _per_row(fit, fit.residual_values(kind))
-    effects = term_contributions(fit, main_basis(fit, fit.frame))
-    return row_matrix(fit, effects + fit.residual_values("working")[:, None], fit.spec.terms.labels)
+    contributions = term_contributions(fit, main_basis(fit, fit.frame))  # (rows, terms)
+    partial_residuals = contributions + fit.residual_values("working")[:, None]
+    return row_matrix(fit, partial_residuals, fit.spec.terms.labels)
 
 
 resid = residuals
@@ -176,18 +179,20 @@ def model_matrix(
     """
     if isinstance(m, str) or is_formulaic_formula(m):
         scope = Scope(None if data is None else as_frame(data), Caller(env))
-        terms, evaluate = terms_of(parse_formula(m), scope.columns), Evaluator(scope)
+        terms = terms_of(parse_formula(m), scope.columns)
+        evaluate = Evaluator(scope)
         frame = read_frame(terms, evaluate, {})
         spec = specify(terms, shapes_of(terms, frame), evaluate.transform_state, contrasts)
     elif contrasts is not None or env is not None:
         raise GlmrError("contrasts and env apply to the model matrix of a formula; a fit has its own.")
     else:
         fit = check_fit(m, "model_matrix")
-        spec, frame = fit.spec, fit.frame if data is None else new_frame(fit, data)
-    size = (frame.n_rows, len(spec.column_names))
+        spec = fit.spec
+        frame = fit.frame if data is None else new_frame(fit, data)
+    n_columns = len(spec.column_names)
     check_memory(
-        2.0 * size[0] * size[1],
-        f"A model matrix of {size[0]:,} by {size[1]:,}",
+        2.0 * frame.n_rows * n_columns,
+        f"A model matrix of {frame.n_rows:,} by {n_columns:,}",
         "Ask for some rows with data=.",
     )
     matrix = Matrix(spec.design(frame).dense(), index=frame.index, columns=spec.column_names)
@@ -201,20 +206,22 @@ def model_frame(m: Fit) -> Frame:
     >>> list(model_frame(glm("Species ~ log(Area)", poisson, data("gala"))))
     ['Species', 'log(Area)']
     """
-    frame, terms = check_fit(m, "model_frame").frame, m.model_formula.frame_terms
-    plain = {
-        node.text: node.name for node in (terms.formula.response, *terms.variables) if isinstance(node, Name)
-    }
+    fit = check_fit(m, "model_frame")
+    frame = fit.frame
+    terms = fit.model_formula.frame_terms
+    # A column whose name needs backticks in the formula is shown without them.
+    variables = (terms.formula.response, *terms.variables)
+    plain_names = {node.text: node.name for node in variables if isinstance(node, Name)}
     columns: dict[str, object] = {}
     for key, value in frame.values.items():
-        name = plain.get(key, key)
+        name = plain_names.get(key, key)
         if isinstance(value, Columns):
             for j, suffix in enumerate(value.names):
-                columns[f"{name}.{suffix or j + 1}" if len(value.names) > 1 else name] = value.values[
-                    :, j
-                ].copy()
+                label = f"{name}.{suffix or j + 1}" if len(value.names) > 1 else name
+                columns[label] = value.values[:, j].copy()
         elif isinstance(value, Factor):
-            columns[name] = to_pandas(value.with_levels(value.used_levels(key, limited=False)))
+            used_levels = value.used_levels(key, limited=False)
+            columns[name] = to_pandas(value.with_levels(used_levels))
         else:
             columns[name] = to_pandas(value)
     return Frame(columns, index=frame.index)
@@ -229,8 +236,11 @@ def contrasts(x: Fit | ArrayLike) -> Matrix | dict[str, Matrix]:
     M 1
     """
     if isinstance(x, Fit):
-        codings = (item for spec in x.model_formula.parts.values() for item in spec.contrast_matrices.items())
-        return {name: _labelled(*coding) for name, coding in codings}
+        by_factor = {}
+        for spec in x.model_formula.parts.values():
+            for factor, (levels, coding) in spec.contrast_matrices.items():
+                by_factor[factor] = _labelled(levels, coding)
+        return by_factor
     name = str(getattr(x, "name", None) or "x")
     shape = shape_of(as_value(x, name), name)
     if not shape.is_factor or len(shape.labels) < 2:
@@ -240,4 +250,5 @@ def contrasts(x: Fit | ArrayLike) -> Matrix | dict[str, Matrix]:
 
 
 def _labelled(levels: tuple[str, ...], coding: Columns) -> Matrix:
+    """A factor's coding, with a row for each level."""
     return Matrix(np.array(coding.values), index=list(levels), columns=list(coding.names))

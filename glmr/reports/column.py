@@ -10,44 +10,48 @@ import pandas as pd
 from glmr.display import Matrix
 
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
-_OPERATORS = (
-    *_ARITHMETIC,
-    *(f"r{name}" for name in _ARITHMETIC),
-    "eq",
-    "ne",
-    "lt",
-    "le",
-    "gt",
-    "ge",
-    "neg",
-    "abs",
-)
+_REFLECTED = tuple(f"r{name}" for name in _ARITHMETIC)
+_COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge")
+_OPERATORS = (*_ARITHMETIC, *_REFLECTED, *_COMPARISONS, "neg", "abs")
 
 
 class Column(Matrix):
-    """In arithmetic it is a Series. pandas would pair another Series with its columns, not its rows."""
+    """A matrix of one column that acts as a Series in arithmetic.
+
+    Otherwise, in `y - fitted(m)`, pandas would pair the Series with the matrix's columns and not with its rows.
+    """
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> object:
         return getattr(ufunc, method)(*_operands(*inputs), **options)
 
 
 def _operands(*values: object) -> list[object]:
-    """Columns become Series; or plain frames, among other things of two dimensions."""
-    among_tables = any(getattr(value, "ndim", 0) > 1 and not isinstance(value, Column) for value in values)
-    return [_plain(value, among_tables) if isinstance(value, Column) else value for value in values]
+    """The values, with each `Column` as a Series; or as a plain frame, if another value has two dimensions."""
+    among_tables = any(_is_other_table(value) for value in values)
+    operands: list[object] = []
+    for value in values:
+        if not isinstance(value, Column):
+            operands.append(value)
+        elif among_tables:
+            operands.append(pd.DataFrame(value))
+        else:
+            operands.append(value.iloc[:, 0])
+    return operands
 
 
-def _plain(column: Column, as_table: bool) -> object:
-    return pd.DataFrame(column) if as_table else column.iloc[:, 0]
+def _is_other_table(value: object) -> bool:
+    return getattr(value, "ndim", 0) > 1 and not isinstance(value, Column)
 
 
-def _by_row(method: str) -> Callable[..., object]:
+def _operator(method: str) -> Callable[..., object]:
+    """The operator of this name, such as "__add__", applied to the converted operands."""
+
     def operate(*values: object) -> object:
-        own, *others = _operands(*values)
-        return getattr(own, method)(*others)
+        first, *others = _operands(*values)
+        return getattr(first, method)(*others)
 
     return operate
 
 
 for _name in _OPERATORS:
-    setattr(Column, f"__{_name}__", _by_row(f"__{_name}__"))
+    setattr(Column, f"__{_name}__", _operator(f"__{_name}__"))

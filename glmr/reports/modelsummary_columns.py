@@ -18,13 +18,14 @@ from glmr.inference.covariance.vcov_argument import covariance_name, given_covar
 from glmr.inference.hypotheses.tables import warn_if_perfect
 from glmr.inference.wald_statistics import coefficient_df, wald_table
 
+# What can be shown under an estimate, and how the note below the table describes it.
 STATISTICS = {
     "std.error": "standard errors in parentheses",
     "conf.int": "{level} confidence intervals in brackets",
     "statistic": "Wald statistics as t or z",
     "p.value": "p-values as p",
 }
-# By glance's names: the label, and the decimals.
+# The figures at the foot of the table, by their names in `glance`: the label, and the decimals.
 FIGURES = {
     "nobs": ("Num.Obs.", 0),
     "n_clusters": ("Num.Clust.", 0),
@@ -41,88 +42,122 @@ FIGURES = {
 
 
 class Style(NamedTuple):
+    """What each column shows under its estimates, and how it writes numbers."""
+
     statistics: tuple[str, ...]
-    stars: Mapping[str, float]  # from the weakest
+    stars: Mapping[str, float]  # each mark's significance level, the largest first
     level: float
     decimals: int
 
     def number(self, x: float) -> str:
-        """In scientific notation where the decimals would show only zeros, or the digits run on."""
-        if not np.isfinite(x):
-            return "NA" if np.isnan(x) else "Inf" if x > 0 else "-Inf"
-        hidden = x != 0 and round(x, self.decimals) == 0 and self.decimals > 0
-        return (
-            f"{x:.1e}" if hidden or abs(x) >= 1e10 else f"{round(x, self.decimals) + 0.0:.{self.decimals}f}"
-        )
+        """`x` to the chosen decimals; in scientific notation if those would be all zeros, or if it is huge."""
+        if np.isnan(x):
+            return "NA"
+        if np.isinf(x):
+            return "Inf" if x > 0 else "-Inf"
+        rounded = round(x, self.decimals) + 0.0  # adding 0 turns -0 into 0
+        vanishes = x != 0 and rounded == 0 and self.decimals > 0
+        if vanishes or abs(x) >= 1e10:
+            return f"{x:.1e}"
+        return f"{rounded:.{self.decimals}f}"
 
     def p_value(self, p: float) -> str:
-        places = max(self.decimals, 3)
-        return (
-            f"p < {10**-places:.{places}f}" if p < 10**-places else f"p = {p:.{places}f}".replace("nan", "NA")
-        )
+        """Text such as "p = 0.032" or "p < 0.001", with at least three decimals."""
+        if np.isnan(p):
+            return "p = NA"
+        decimals = max(self.decimals, 3)
+        smallest = 10**-decimals
+        if p < smallest:
+            return f"p < {smallest:.{decimals}f}"
+        return f"p = {p:.{decimals}f}"
 
     def mark(self, p: float) -> str:
-        return next((mark for mark, level in reversed(list(self.stars.items())) if p < level), "")
+        """The mark of the smallest significance level that `p` is under, if there is one."""
+        for mark, level in reversed(list(self.stars.items())):
+            if p < level:
+                return mark
+        return ""
 
 
-class Column(NamedTuple):
+class ModelColumn(NamedTuple):
+    """The texts of one fit's cells."""
+
     estimates: dict[str, dict[str, str]]  # by coefficient, then by "estimate" or a statistic
-    others: dict[str, dict[str, str]]  # the same for parameters of the variance
-    figures: dict[str, str]
-    errors: str  # how the covariance was found; empty for the model's own
+    variance_parameters: dict[str, dict[str, str]]  # laid out likewise
+    figures: dict[str, str]  # by their labels
+    covariance_label: str  # how the covariance was found; empty for the model's own
 
 
-def column(fit: Fit, style: Style, ratios: bool, vcov: Covariance | None) -> Column:
+def model_column(fit: Fit, style: Style, exponentiate: bool, vcov: Covariance | None) -> ModelColumn:
+    """This fit's column. An aliased coefficient is shown as NA."""
     warn_if_perfect(fit)
-    covariance, errors = _covariance(fit, vcov)
-    estimates, found = fit.estimates, fit.statistics()
+    covariance, covariance_label = _covariance_and_label(fit, vcov)
+    estimates = fit.estimates
     if len(set(estimates.names)) < len(estimates.names):
         raise GlmrError("Two coefficients have the same name. Rename a variable or a level.")
     cells = {name: {"estimate": "NA"} for name in estimates.names}
-    cells |= zip(estimates.non_aliased_names, _cells(fit, style, ratios, covariance), strict=True)
-    others = {name: {"estimate": style.number(value)} for name, value in fit.variance_parameters().items()}
-    figures = {
-        label: f"{found[name]:.{places}f}"
-        for name, (label, places) in FIGURES.items()
-        if np.isfinite(found.get(name, np.nan))
+    non_aliased_cells = _coefficient_cells(fit, style, exponentiate, covariance)
+    cells.update(zip(estimates.non_aliased_names, non_aliased_cells, strict=True))
+    variance_parameters = {
+        name: {"estimate": style.number(value)} for name, value in fit.variance_parameters().items()
     }
-    return Column(cells, others, {"Num.Obs.": f"{fit.observations.sample_size:.12g}"} | figures, errors)
+    return ModelColumn(cells, variance_parameters, _figures(fit), covariance_label)
 
 
-def _covariance(fit: Fit, given: Covariance | None) -> tuple[Floats | None, str]:
+def _figures(fit: Fit) -> dict[str, str]:
+    """The texts of the figures that this fit has, by their labels."""
+    statistics = fit.statistics()
+    figures = {"Num.Obs.": f"{fit.observations.sample_size:.12g}"}
+    for name, (label, decimals) in FIGURES.items():
+        value = statistics.get(name, np.nan)
+        if np.isfinite(value):
+            figures[label] = f"{value:.{decimals}f}"
+    return figures
+
+
+def _covariance_and_label(fit: Fit, given: Covariance | None) -> tuple[Floats | None, str]:
+    """The covariance, or None for the fit's own; and its name in the row "Std.Errors"."""
     given = text_if_formulaic(given)
     if isinstance(given, str) and "~" in given:
         label = f"by: {given.partition('~')[2].strip()}"
     elif isinstance(given, str):
         label = covariance_name(given)
     else:
-        name = getattr(given, "__name__", "")
-        label = name if name.isidentifier() else "Custom"
+        function_name = getattr(given, "__name__", "")
+        label = function_name if function_name.isidentifier() else "Custom"
     if given is None or (isinstance(given, str) and label == "classical"):
         return None, "" if fit.estimates.model_based else "Sandwich"
     return given_covariance(fit, given), label
 
 
-def _cells(fit: Fit, style: Style, ratios: bool, covariance: Floats | None) -> list[dict[str, str]]:
-    estimates = fit.estimates
-    values, errors = estimates.values[estimates.non_aliased], standard_errors(fit, covariance)
+def _coefficient_cells(
+    fit: Fit, style: Style, exponentiate: bool, covariance: Floats | None
+) -> list[dict[str, str]]:
+    """For each non-aliased coefficient, the texts of its estimate and of the statistics under it."""
+    non_aliased = fit.estimates.non_aliased
+    values = fit.estimates.values[non_aliased]
+    se = standard_errors(fit, covariance)
     df = coefficient_df(fit, covariance)
     limits = np.full((len(values), 2), np.nan)
     if "conf.int" in style.statistics:
-        limits = intervals_beside_tests(
-            fit, estimates.non_aliased.tolist(), style.level, covariance, df
-        ).to_numpy()
+        limits = intervals_beside_tests(fit, non_aliased.tolist(), style.level, covariance, df).to_numpy()
+
     cells = []
-    for j, (value, error) in enumerate(zip(values, errors, strict=True)):
-        ((*_, ratio, p),), headings = wald_table(values[[j]], errors[[j]], df[j])
-        low, high = np.exp(limits[j]) if ratios else limits[j]
-        value, error = (np.exp(value), np.exp(value) * error) if ratios else (value, error)
+    for j in range(len(values)):
+        test, _ = wald_table(values[[j]], se[[j]], df[j])
+        estimate, standard_error, statistic, p_value = test[0]
+        letter = "z" if df[j] == np.inf else "t"
+        lower, upper = limits[j]
+        if exponentiate:
+            estimate = np.exp(estimate)
+            standard_error = estimate * standard_error  # by the delta method
+            lower, upper = np.exp(limits[j])
         texts = {
-            "estimate": style.number(value) + style.mark(p),
-            "std.error": f"({style.number(error)})",
-            "conf.int": f"[{style.number(low)}, {style.number(high)}]",
-            "statistic": f"{headings[2][0]} = {style.number(ratio)}",
-            "p.value": style.p_value(p),
+            "estimate": style.number(estimate) + style.mark(p_value),
+            "std.error": f"({style.number(standard_error)})",
+            "conf.int": f"[{style.number(lower)}, {style.number(upper)}]",
+            "statistic": f"{letter} = {style.number(statistic)}",
+            "p.value": style.p_value(p_value),
         }
         cells.append({kind: texts[kind] for kind in ("estimate", *style.statistics)})
     return cells

@@ -13,38 +13,43 @@ from glmr.reports.summary import Summary
 
 
 class BriefSummary(Summary):
-    """The coefficients, and a line or two on the whole fit."""
+    """The result of `sumary`: the coefficients, and a line or two on the whole fit."""
 
     def _blocks(self) -> list[Block]:
         estimates = self._fit.estimates
         table = pd.DataFrame(self._table, index=estimates.non_aliased_names, columns=self._headings)
-        if self._fit.estimates.contrast_df is not None:  # as in lme4, no p-values
+        if estimates.contrast_df is not None:  # as in lme4, no p-values
             table = table.iloc[:, :3].set_axis(["Estimate", "Std. Error", "t value"], axis=1)
         blocks = coefficient_blocks(table, 5, stars=False) if len(table) else ["No Coefficients"]
-        if aliased := len(estimates.aliased):
-            blocks.insert(0, f"Coefficients: ({aliased} not defined because of singularities)")
-        return [*blocks, "", *self._ending(), *caution_blocks(self._fit)]
+        n_aliased = len(estimates.aliased)
+        if n_aliased:
+            blocks.insert(0, f"Coefficients: ({n_aliased} not defined because of singularities)")
+        return [*blocks, "", *self._statistics_lines(), *caution_blocks(self._fit)]
 
-    def _ending(self) -> list[str]:
-        fit, found = self._fit, self._fit.statistics()
-        n, p = f"{fit.observations.sample_size:.12g}", fit.rank
-        if "r_squared" in found:
-            return [
-                f"n = {n}, p = {p}, Residual SE = {found['sigma']:.5f}, R-Squared = {round(found['r_squared'], 2):g}"
-            ]
-        lines = [f"Dispersion parameter = {self.dispersion:.5f}"] * (self.dispersion != 1) + [
-            f"n = {n} p = {p}"
-        ]
-        if np.isfinite(null := found.get("null_deviance", np.nan)):
-            own = fit.deviance
-            return [
-                *lines,
-                f"Deviance = {own:.5f} Null Deviance = {null:.5f} (Difference = {null - own:.5f}) ",
-                *negative_deviance_note([own, null]),
-            ]
-        if np.isfinite(found.get("AIC", np.nan)):
-            lines.append(f"Log-likelihood = {found['logLik']:.5f} AIC = {found['AIC']:.5f}")
-        return lines
+    def _statistics_lines(self) -> list[str]:
+        """The sizes of the data and the model, then R², or else the deviances, or else the likelihood."""
+        fit = self._fit
+        statistics = fit.statistics()
+        n = f"{fit.observations.sample_size:.12g}"
+        p = f"{fit.estimates.model_df:g}"
+        if "r_squared" in statistics:
+            r_squared = round(statistics["r_squared"], 2)
+            return [f"n = {n}, p = {p}, Residual SE = {statistics['sigma']:.5f}, R-Squared = {r_squared:g}"]
+
+        text_lines = []
+        if self.dispersion != 1:
+            text_lines.append(f"Dispersion parameter = {self.dispersion:.5f}")
+        text_lines.append(f"n = {n} p = {p}")
+        null_deviance = statistics.get("null_deviance", np.nan)
+        if np.isfinite(null_deviance):
+            difference = null_deviance - fit.deviance
+            text_lines.append(
+                f"Deviance = {fit.deviance:.5f} Null Deviance = {null_deviance:.5f} (Difference = {difference:.5f}) "
+            )
+            text_lines += negative_deviance_note([fit.deviance, null_deviance])
+        elif np.isfinite(statistics.get("AIC", np.nan)):
+            text_lines.append(f"Log-likelihood = {statistics['logLik']:.5f} AIC = {statistics['AIC']:.5f}")
+        return text_lines
 
 
 def sumary(m: Fit) -> BriefSummary:

@@ -38,7 +38,7 @@ Report = TypeVar("Report", covariant=True)
 
 
 class Reporting(Protocol[Report]):
-    """A fit, to an editor that wants to know which summary it has."""
+    """A fit with a known type of summary, so that an editor can tell what `summary` returns."""
 
     def report(self, options: SummaryOptions) -> Report: ...
 
@@ -84,10 +84,10 @@ def summary(
     side: str | None = None,
     by: By = ...,
 ) -> object:
-    """The coefficients with their errors and tests, and the fit statistics. R counterpart: `summary`.
+    """The coefficients with their standard errors and tests, and the fit statistics. R counterpart: `summary`.
 
     `dispersion` replaces the family's value or the estimate. `vcov` is another covariance for the
-    errors: a matrix, or a function such as `vcovHC`. `show_residuals` adds the deviance residuals
+    tests: a matrix, or a function such as `vcovHC`. `show_residuals` adds the deviance residuals
     of a glm, as R printed them before version 4.3. `style="sas"` gives PROC GENMOD's tables instead.
     `correlation` adds that of the estimates, and `digits` is how many significant digits are printed.
 
@@ -111,13 +111,21 @@ def summary(
             style=style != "r",
         )
         return m.mapped(
-            lambda own: own.changed(
+            lambda means: means.changed(
                 infer=infer, level=level, adjust=adjust, type=type, null=null, side=side, by=by
             )
         )
     fit = check_fit(m, "summary")
-    of_means = {"infer": infer, "level": level, "adjust": adjust, "type": type, "null": null, "side": side}
-    check_unused("marginal means", **{name: x is not None for name, x in of_means.items()}, by=by is not ...)
+    check_unused(
+        "marginal means",
+        infer=infer is not None,
+        level=level is not None,
+        adjust=adjust is not None,
+        type=type is not None,
+        null=null is not None,
+        side=side is not None,
+        by=by is not ...,
+    )
     if choose("style", style, ("r", "sas")) == "sas":
         if dispersion is not None or vcov is not None or correlation or show_residuals or digits != 4:
             raise GlmrError(
@@ -127,66 +135,71 @@ def summary(
         return GenmodSummary(fit)
     if vcov is not None and dispersion is not None:
         raise GlmrError("Give dispersion or vcov, not both: a covariance already holds its dispersion.")
-    return fit.report(
-        SummaryOptions(
-            dispersion,
-            None if vcov is None else given_covariance(fit, vcov),
-            check_flag("correlation", correlation),
-            check_flag("show_residuals", show_residuals),
-            check_count("digits", digits, 1, 22),
-        )
+    options = SummaryOptions(
+        dispersion=dispersion,
+        covariance=None if vcov is None else given_covariance(fit, vcov),
+        correlation=check_flag("correlation", correlation),
+        show_residuals=check_flag("show_residuals", show_residuals),
+        digits=check_count("digits", digits, 1, 22),
     )
+    return fit.report(options)
 
 
 class Tabulated(Printable, ABC):
-    """What every kind's summary has. A subclass lays it out; what only the printout needs waits until then."""
+    """What every kind's summary has. A subclass lays it out, and computes what only the printout needs."""
 
     def __init__(self, fit: Fit, options: SummaryOptions) -> None:
-        self._fit, self._options, self._digits = fit, options, options.digits
+        self._fit = fit
+        self._options = options
+        self._digits = options.digits
         self.dispersion = dispersion_of(fit, options.dispersion)
         if options.dispersion is None:
             warn_if_perfect(fit)
-        errors = standard_errors(fit, options.covariance, options.dispersion)
+        se = standard_errors(fit, options.covariance, options.dispersion)
         values = fit.estimates.values[fit.estimates.non_aliased]
-        self._table, self._headings = wald_table(values, errors, reference_df(fit, options.dispersion))
+        self._table, self._headings = wald_table(values, se, reference_df(fit, options.dispersion))
 
     @property
     @abstractmethod
-    def coefficients(self) -> Vector | Matrix | dict[str, Matrix]: ...
+    def coefficients(self) -> Vector | Matrix | dict[str, Matrix]:
+        """The estimates and their tests, laid out as R does for this kind of model."""
 
     @property
     def aliased(self) -> pd.Series:
+        """For each coefficient, whether it is aliased."""
         return pd.Series(np.isnan(self._fit.estimates.shown), index=list(self._fit.estimates.names))
 
     @property
     def sigma(self) -> float:
+        """The square root of the dispersion."""
         return float(self.dispersion**0.5)
 
     @property
     def cov_unscaled(self) -> Matrix:
-        root = self._fit.estimates.cov_factor
-        return labelled_covariance(self._fit, root @ root.T)
+        """The model-based covariance of the non-aliased estimates, at a dispersion of 1."""
+        cov_factor = self._fit.estimates.cov_factor
+        return labelled_covariance(self._fit, cov_factor @ cov_factor.T)
 
     @property
     def cov_scaled(self) -> Matrix:
-        given = self._options.covariance
-        covariance = self.dispersion * self.cov_unscaled.to_numpy() if given is None else given.copy()
-        return labelled_covariance(self._fit, covariance)
+        """The covariance that the standard errors come from."""
+        if self._options.covariance is not None:
+            return labelled_covariance(self._fit, self._options.covariance.copy())
+        return labelled_covariance(self._fit, self.dispersion * self.cov_unscaled.to_numpy())
 
     @property
     def correlation(self) -> Matrix:
-        covariance = (
-            self.cov_unscaled.to_numpy() if self._options.covariance is None else self._options.covariance
-        )
+        """The correlation of the non-aliased estimates."""
+        covariance = self._options.covariance
+        if covariance is None:
+            covariance = self.cov_unscaled.to_numpy()
         scale = np.sqrt(covariance.diagonal())
         return labelled_covariance(self._fit, covariance / scale / scale[:, None])
 
     def _covariance_note(self) -> list[Block]:
-        return (
-            []
-            if self._options.covariance is None
-            else ["(Standard errors are from the covariance given as vcov)"]
-        )
+        if self._options.covariance is None:
+            return []
+        return ["(Standard errors are from the covariance given as vcov)"]
 
     def _correlation_blocks(self) -> list[Block]:
         names = self._fit.estimates.non_aliased_names
@@ -201,7 +214,7 @@ class Summary(Tabulated):
 
     @property
     def coefficients(self) -> Matrix:
-        """Estimate, error, statistic and p-value, for the coefficients that are not aliased."""
+        """Estimate, standard error, statistic and p-value, for the coefficients that are not aliased."""
         return Matrix(
             self._table.copy(),
             index=shared_index(self._fit.estimates.non_aliased_names),
@@ -210,26 +223,32 @@ class Summary(Tabulated):
         )
 
     def _coefficient_blocks(self) -> list[Block]:
-        names, table = list(self._fit.estimates.names), self._fit.estimates.spread(self._table)
+        """The printed table of all the coefficients, under its heading."""
+        estimates = self._fit.estimates
+        names = list(estimates.names)
         if not names:
             return ["No Coefficients"]
-        aliased = len(names) - len(self._table)
-        heading = "Coefficients:" + (f" ({aliased} not defined because of singularities)" if aliased else "")
-        return [
-            heading,
-            *coefficient_blocks(pd.DataFrame(table, index=names, columns=self._headings), self._digits),
-            *self._covariance_note(),
-        ]
+        heading = "Coefficients:"
+        n_aliased = len(names) - len(self._table)
+        if n_aliased:
+            heading += f" ({n_aliased} not defined because of singularities)"
+        table = pd.DataFrame(estimates.spread(self._table), index=names, columns=self._headings)
+        return [heading, *coefficient_blocks(table, self._digits), *self._covariance_note()]
 
 
 def lower_triangle(rows: Sequence[str], columns: Sequence[str], cells: Sequence[str]) -> list[Block]:
     """The part under the diagonal of a square table, whose `cells` run by rows."""
     size = len(rows)
-    lower = [[cells[i * size + j] if j < i else "" for j in range(size - 1)] for i in range(1, size)]
+    lower = []
+    for i in range(1, size):
+        before_diagonal = cells[i * size : i * size + i]
+        blanks = [""] * (size - 1 - i)
+        lower.append([*before_diagonal, *blanks])
     return text_grid(rows[1:], columns[:-1], lower, right=False)
 
 
 def quartile_blocks(residuals: Floats, digits: int, gap: int = 1, zap: bool = True) -> list[Block]:
+    """The five-number summary of the residuals. With `zap`, those that are tiny beside the largest print as 0."""
     quartiles = np.quantile(residuals, np.linspace(0, 1, 5))
     shown = zapsmall(quartiles, digits + 1) if zap else quartiles
     return vector_blocks(["Min", "1Q", "Median", "3Q", "Max"], shown, digits, gap)

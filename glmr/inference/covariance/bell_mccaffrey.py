@@ -69,7 +69,7 @@ def _correction_factors(eigenvalues: Floats, power: float) -> Floats:
         )
     if power == 1:
         return 1 / (1 - eigenvalues)
-    sqrt_complement = np.sqrt(1 - eigenvalues)
+    sqrt_complement: Floats = np.sqrt(1 - eigenvalues)
     return 1 / (sqrt_complement * (1 + sqrt_complement))
 
 
