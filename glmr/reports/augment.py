@@ -51,21 +51,26 @@ def augment(
         raise GlmrError(
             "data and type_residuals apply to the rows that were fitted, so not together with newdata."
         )
-    if newdata is not None:
-        base = frame_or_file(newdata, "newdata")
-    predicted = predict(fit, None if newdata is None else base, scale, se_fit, interval, conf_level)
-    parts = predicted.to_frame("fit") if isinstance(predicted, pd.Series) else predicted
+    new_rows = None if newdata is None else frame_or_file(newdata, "newdata")
+    predicted = predict(fit, new_rows, scale, se_fit, interval, conf_level)
+    if isinstance(predicted, pd.Series):
+        predicted = predicted.to_frame("fit")
     outcomes = None if scale == "class" else fit.outcomes(scale)
-    added = {name: parts[column].array for name, column in _prediction_columns(parts, outcomes).items()}
-    if newdata is None:
-        base = _fitted_rows(fit, data)
-        added |= {
-            name: row_vector(fit, values).array for name, values in _case_columns(fit, type_residuals).items()
-        }
-    elif (observed := _new_response(fit, base)) is not None:
-        added["_resid"] = (observed - parts["fit"]).array
-    kept = base.loc[:, [name not in added for name in base.columns]]
-    return Frame(kept.assign(**added))
+    # Bare arrays are added by position, so repeated row labels do no harm.
+    added = {
+        name: predicted[column].array for name, column in _prediction_columns(predicted, outcomes).items()
+    }
+    if new_rows is None:
+        rows = _fitted_rows(fit, data)
+        for name, values in _case_columns(fit, type_residuals).items():
+            added[name] = row_vector(fit, values).array
+    else:
+        rows = new_rows
+        observed = _new_response(fit, new_rows)
+        if observed is not None:
+            added["_resid"] = (observed - predicted["fit"]).array
+    not_replaced = [name not in added for name in rows.columns]
+    return Frame(rows.loc[:, not_replaced].assign(**added))
 
 
 def _prediction_columns(predicted: pd.DataFrame, outcomes: Sequence[str] | None) -> dict[str, Hashable]:
@@ -80,28 +85,39 @@ def _prediction_columns(predicted: pd.DataFrame, outcomes: Sequence[str] | None)
 
 def _fitted_rows(fit: Fit, data: Data | None) -> pd.DataFrame:
     """The rows of `data`, or of the model frame, that the fit's per-row results have."""
-    frame, padded = fit.frame, fit.call.pads_results
     if data is None:
-        table = pd.DataFrame(model_frame(fit))
-        if padded and frame.complete is not None:
-            table = table.set_axis(np.flatnonzero(frame.complete)).reindex(range(len(frame.complete)))
-            table = table.set_axis(frame.chosen_index)
-        return table
-    table, index = frame_or_file(data), frame.chosen_index if padded else frame.index
-    if len(table) == frame.n_data_rows:
-        if isinstance(data, pd.DataFrame) and (
-            "data" in fit.call.arguments or not is_numbered(frame.data_index)
-        ):
+        return _model_frame_rows(fit)
+    frame = fit.frame
+    is_padded = fit.call.pads_results
+    table = frame_or_file(data)
+
+    if len(table) == frame.n_data_rows:  # all the rows, before any subset or missing values
+        fit_has_row_labels = "data" in fit.call.arguments or not is_numbered(frame.data_index)
+        if isinstance(data, pd.DataFrame) and fit_has_row_labels:
             table = aligned(table, frame.data_index, "data")
-        chosen = slice(None) if frame.chosen is None else frame.chosen
-        return table.iloc[chosen if padded else frame.positions]
-    if len(table := aligned(table, index, "data")) != len(index):
+        if not is_padded:
+            return table.iloc[frame.positions]
+        return table if frame.chosen is None else table.iloc[frame.chosen]
+
+    index = frame.chosen_index if is_padded else frame.index
+    table = aligned(table, index, "data")
+    if len(table) != len(index):
         sizes = listing(dict.fromkeys([frame.n_data_rows, len(index)])).replace(",", " or")
         raise GlmrError(
             f"data must be the frame that was fitted, with {sizes} rows; it has {len(table)}. "
             "For other rows use newdata."
         )
     return pd.DataFrame(table)
+
+
+def _model_frame_rows(fit: Fit) -> pd.DataFrame:
+    """The model frame; under na.exclude, with a row of NaN for each incomplete row of the data."""
+    table = pd.DataFrame(model_frame(fit))
+    complete = fit.frame.complete
+    if not fit.call.pads_results or complete is None:
+        return table
+    by_position = table.set_axis(np.flatnonzero(complete))
+    return by_position.reindex(range(len(complete))).set_axis(fit.frame.chosen_index)
 
 
 def _case_columns(fit: Fit, residual_type: str | None) -> dict[str, Floats]:
@@ -114,7 +130,7 @@ def _case_columns(fit: Fit, residual_type: str | None) -> dict[str, Floats]:
 
 
 def _new_response(fit: Fit, newdata: pd.DataFrame) -> Floats | None:
-    """The response on the new rows, if they have all that it needs."""
+    """A linear model's response on the new rows, if they have all that it needs; otherwise None."""
     response = fit.model_formula.full.response
     if not fit.presentation.sums_of_squares or response is None:
         return None
