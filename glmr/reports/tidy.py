@@ -44,7 +44,8 @@ def tidy(
     1 (Intercept) -2.323790 0.4178878 -5.560798 2.685438e-08
     2        conc  1.161895 0.1814158  6.404598 1.507665e-10
     """
-    conf_int, exponentiate = check_flag("conf_int", conf_int), check_flag("exponentiate", exponentiate)
+    conf_int = check_flag("conf_int", conf_int)
+    exponentiate = check_flag("exponentiate", exponentiate)
     if check_number("conf_level", conf_level, 0, 1) != 0.95 and not conf_int:
         raise GlmrError("conf_level applies only to intervals. Add conf_int=True.")
     if isinstance(m, Means | MeansList):
@@ -84,7 +85,7 @@ def _tidy_coefficient_tests(table: CoefficientTable, level: float | None, expone
     if level is not None:
         values = np.column_stack([values, _limits_of_tests(table, level)])
         names = [*names, "conf_low", "conf_high"]
-    return _tidied(tidy_terms(table), names, values, exponentiate)
+    return _tidy_frame(tidy_terms(table), names, values, exponentiate)
 
 
 def _limits_of_tests(table: CoefficientTable, level: float) -> Floats:
@@ -109,22 +110,25 @@ def tidy_estimates(fit: Fit, options: TidyOptions) -> Frame:
 def estimate_rows(fit: Fit, limits: Frame | None, options: TidyOptions) -> Frame:
     """A row for each coefficient. `limits` are the kind's own intervals; another covariance brings Wald's."""
     estimates = fit.estimates
-    errors = estimates.spread(standard_errors(fit, options.covariance))
-    values, _ = wald_table(estimates.shown, errors, estimates.df)
+    se = estimates.spread(standard_errors(fit, options.covariance))
+    values, _ = wald_table(estimates.shown, se, estimates.df)
     names = _WALD_COLUMNS
     if options.level is not None and options.covariance is not None:
         limits = wald_intervals(fit, list(range(len(values))), options.level, options.covariance)
     if limits is not None:
         values = np.column_stack([values, limits])
         names = [*names, "conf_low", "conf_high"]
-    return _tidied(list(estimates.names), names, values, options.exponentiate)
+    return _tidy_frame(list(estimates.names), names, values, options.exponentiate)
 
 
-def _tidied(terms: list[str], names: list[str], values: Floats, exponentiate: bool) -> Frame:
-    table = {"term": terms} | {
-        name: np.exp(column) if exponentiate and name in ("estimate", "conf_low", "conf_high") else column
-        for name, column in zip(names, np.array(values).T, strict=False)
-    }
+def _tidy_frame(terms: list[str], names: list[str], values: Floats, exponentiate: bool) -> Frame:
+    """A frame of the terms and the named columns of `values`. Only estimates and limits are exponentiated."""
+    table: dict[str, object] = {"term": terms}
+    for name, column in zip(names, np.array(values).T, strict=False):
+        if exponentiate and name in ("estimate", "conf_low", "conf_high"):
+            table[name] = np.exp(column)
+        else:
+            table[name] = column
     return Frame(table, index=range(1, len(terms) + 1))
 
 
