@@ -32,20 +32,20 @@ class Profile:
     """One coefficient's signed root, as a function of its shift from the estimate."""
 
     has_edges = False  # whether a limit can be the edge of the valid models
-    slack = 0.0  # how far below the fit's own deviance a refit may end, by the stopping rule
+    deviance_tolerance = 0.0  # how far below the fit's own deviance a refit may end, by the stopping rule
 
-    def __init__(self, fit: Fit, entry: int) -> None:
+    def __init__(self, fit: Fit, index: int) -> None:
         estimates = fit.estimates
         self.fit = fit
-        self.entry = entry
-        self.name = estimates.names[entry]
-        self.estimate = float(estimates.values[entry])
-        position = int(np.searchsorted(estimates.non_aliased, entry))  # among the non-aliased
+        self.index = index
+        self.name = estimates.names[index]
+        self.estimate = float(estimates.values[index])
+        position = int(np.searchsorted(estimates.non_aliased, index))  # among the non-aliased
         # ±inf if the estimate is infinite, as under separation; otherwise 0.
         self.infinite = 0.0 if estimates.infinite is None else float(estimates.infinite[position])
         cov_factor = estimates.cov_factor
         unscaled_se = float(np.hypot.reduce(cov_factor[position]))
-        self.error = unscaled_se * estimates.dispersion**0.5
+        self.standard_error = unscaled_se * estimates.dispersion**0.5
 
         others = np.delete(estimates.non_aliased, position)
         self._free = np.isin(np.arange(len(estimates.names)), others)
@@ -58,7 +58,7 @@ class Profile:
     def limits(self, level: float) -> list[float]:
         """The lower and the upper confidence limit."""
         critical = t_quantile((1 + level) / 2)
-        if self.infinite or not isfinite(self.error):
+        if self.infinite or not isfinite(self.standard_error):
             shifts = [nan, nan]
         else:
             shifts = self.from_grid(level, critical)
@@ -75,10 +75,10 @@ class Profile:
 
     def from_grid(self, level: float, critical: float) -> list[float]:
         """The shifts of the two limits, from a few refits; NaN where they must be solved for."""
-        grid_end = self.reach(1 - (1 - level) / 8)  # as in R, the two tails share (1 - level) / 4
+        grid_end = self.grid_end(1 - (1 - level) / 8)  # as in R, the two tails share (1 - level) / 4
         return _interpolated_shifts(self, grid_end, critical)
 
-    def reach(self, probability: float) -> float:
+    def grid_end(self, probability: float) -> float:
         """The signed root at which the grid ends."""
         return t_quantile(probability)
 
@@ -90,7 +90,7 @@ class Profile:
         """The signed root at this shift, from one refit; infinite where no valid model has this value."""
         fit = self.fit
         fixed = np.zeros(len(self._free))
-        fixed[self.entry] = self.estimate + shift
+        fixed[self.index] = self.estimate + shift
         refit = fit.refit(self._free, fixed, self._start(shift))
         if np.isinf(refit.deviance):
             return copysign(inf, shift)
@@ -100,11 +100,11 @@ class Profile:
             self._others_by_shift[shift] = refit.values
         dispersion = fit.estimates.dispersion
         deviance_change = (refit.deviance - fit.deviance) / dispersion
-        if deviance_change < -_NEGLIGIBLE_DECREASE - self.slack / dispersion:
+        if deviance_change < -_NEGLIGIBLE_DECREASE - self.deviance_tolerance / dispersion:
             raise GlmrError(
                 f"Profiling {self.name} found a lower deviance, {refit.deviance:.7g}, than the fit's {fit.deviance:.7g}, "
                 "so the fit missed its maximum likelihood. Refit with a higher maxit, or with a start in which "
-                f"{self.name} is {fixed[self.entry]:.4g}."
+                f"{self.name} is {fixed[self.index]:.4g}."
             )
         return copysign(max(deviance_change, 0.0) ** 0.5, shift)
 
@@ -121,7 +121,7 @@ def _interpolated_shifts(profile: Profile, grid_end: float, critical: float) -> 
 
     R passes a spline through a grid of the profile, reads it at 3 points a knot, and interpolates linearly.
     """
-    step_size = grid_end / _STEPS_TO_REACH * profile.error
+    step_size = grid_end / _STEPS_TO_REACH * profile.standard_error
     root_by_step = {0: 0.0}
     for sign in (-1, 1):
         for count in range(1, _MAX_STEPS + 1):
@@ -186,7 +186,7 @@ def _solve_for_shift(profile: Profile, target: float) -> float:
         return min(abs(profile.signed_root(shift)), _HUGE_ROOT) - abs(target)
 
     if profile.fit.estimates.regular:
-        step = profile.error * abs(target)
+        step = profile.standard_error * abs(target)
     else:  # the standard error means little, and may be huge or tiny
         step = profile.wide_step()
 

@@ -30,15 +30,15 @@ def glm_intervals(fit: GlmFit, indices: list[int], level: float) -> Matrix:
 class GlmProfile(Profile):
     """The profile of the deviance in one coefficient of a GLM."""
 
-    def __init__(self, fit: GlmFit, entry: int) -> None:
-        super().__init__(fit, entry)
+    def __init__(self, fit: GlmFit, index: int) -> None:
+        super().__init__(fit, index)
         self._state = fit.state
         self.has_edges = fit.family.kernel.bounded
-        self.slack = 100 * fit.state.control.epsilon * fit.deviance
+        self.deviance_tolerance = 100 * fit.state.control.epsilon * fit.deviance
 
     def limits(self, level: float) -> list[float]:
         if self._state.family.kernel.linear or self._state.dispersion == 0:  # the profile is a straight line
-            half_width = t_quantile((1 + level) / 2) * self.error
+            half_width = t_quantile((1 + level) / 2) * self.standard_error
             return [self.estimate - half_width, self.estimate + half_width]
         if not isfinite(self._state.dispersion):
             return [nan, nan]
@@ -53,14 +53,14 @@ class GlmProfile(Profile):
                 return limits
         return super().from_grid(level, critical)
 
-    def reach(self, probability: float) -> float:
+    def grid_end(self, probability: float) -> float:
         """Return the signed root up to which R's grid runs."""
         df = max(self.fit.observations.n_cases - self._state.solution.n_columns, 1)
         return t_quantile(probability, np.inf if self._state.is_classical else df)
 
     def wide_step(self) -> float:
         """Return half the estimate, or the change that moves some η by 1, whichever is larger."""
-        largest = self._state.source.reduce(partial(_largest_entry, self.entry), max)
+        largest = self._state.source.reduce(partial(_largest_entry, self.index), max)
         return max(abs(self.estimate) / 2, 1 / largest)
 
 
@@ -74,7 +74,7 @@ def _from_wald_limits(profile: Profile, critical: float) -> list[float] | None:
 
     With many rows it is, and the parabola  shift = slope × z + curvature × z²  in the signed root z describes it.
     """
-    shifts = np.array([-critical, critical]) * profile.error
+    shifts = np.array([-critical, critical]) * profile.standard_error
     signed_roots = np.array([profile.signed_root(shift) for shift in shifts])
     if not (np.abs(np.abs(signed_roots) / critical - 1) < _NEARLY_STRAIGHT).all():
         return None

@@ -186,5 +186,5 @@ class _SlopeProfile(Profile):
 
     def wide_step(self) -> float:
         """Half the estimate, or the change that moves some row's η by 1 if that is larger."""
-        column = self.fit.spec.design(self.fit.frame).select([self.entry + 1]).times(np.ones(1))
+        column = self.fit.spec.design(self.fit.frame).select([self.index + 1]).times(np.ones(1))
         return max(abs(self.estimate) / 2, 1 / float(np.abs(column).max()))
