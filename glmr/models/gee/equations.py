@@ -61,7 +61,7 @@ class Problem:
 class Solved:
     """The estimates of a GEE. A covariance is its factor times that factor's transpose."""
 
-    first: Solution  # the GLM that treats the rows as independent, and decides which columns are aliased
+    first: Solution  # the GLM that treats the rows as independent; it decides which columns are aliased
     coefficients: Floats  # shape (p,)
     scale: float
     alpha: Floats

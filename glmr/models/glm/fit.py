@@ -84,7 +84,7 @@ class GlmFit(GlmLikeFit):
 
     @property
     def deviance(self) -> float:
-        """The residual deviance."""
+        """The residual deviance, Σ w d(y, μ), where d is the family's unit deviance and w the prior weight."""
         return self.state.solution.deviance
 
     @cached_property
@@ -147,10 +147,12 @@ class GlmFit(GlmLikeFit):
 
     @property
     def hints(self) -> Mapping[str, str]:
+        """What to write for the attributes of statsmodels' results. That depends on the family."""
         return glm_hints(self.family)
 
     @cached_property
     def estimates(self) -> Estimates:
+        """The coefficients with their covariance, computed once."""
         return self._estimates()
 
     def _estimates(self) -> Estimates:
@@ -184,6 +186,7 @@ class GlmFit(GlmLikeFit):
         return solution.pearson <= share * float(eta_norm**2)
 
     def statistics(self) -> dict[str, float]:
+        """Return the figures that `glance` shows."""
         return {
             **self._against_null_model(),
             **likelihood_statistics(self),
@@ -197,9 +200,11 @@ class GlmFit(GlmLikeFit):
         return {"null_deviance": self.null_deviance, "df_null": self.df_null}
 
     def report(self, options: SummaryOptions) -> GlmSummary:
+        """Return what `summary` does."""
         return GlmSummary(self, options, self.summary_lines)
 
     def likelihood(self, tool_name: str) -> Likelihood:
+        """Return the log-likelihood, which is NaN for a quasi family, and the number of parameters."""
         require(self, "likelihood", tool_name)
         # An estimated dispersion counts as a parameter, and so does the θ of glm_nb.
         n_variance_parameters = self.family.extra_parameters
@@ -212,10 +217,12 @@ class GlmFit(GlmLikeFit):
         return fitting.log_likelihood(self.state.source, self.family, self.state.solution)
 
     def refit(self, free: Mask, fixed: Floats | None = None, start: Floats | None = None) -> Refit:
+        """Return the fit by IRLS of the `free` columns. The others, times their `fixed` values, join the offset."""
         require(self, "maximum", "Comparing submodels")
         return refit(self.state, np.flatnonzero(free), fixed, start)
 
     def scores(self, tool_name: str) -> Scores:
+        """Return each case's score, which is its row of X times its working weight and working residual."""
         require(self, "scores", tool_name)
         return glm_scores(self.family, self.state.solution, self.state.rows.weighted())
 
@@ -231,9 +238,11 @@ class GlmFit(GlmLikeFit):
         return self.spec.terms.intercept
 
     def _running(self, work: Callable[[], T]) -> T:
+        """Return `work()`, with BLAS on one thread if this fit is large enough to run threads of its own."""
         return with_one_blas_thread(work, self.state.solution.row_summary.threads_by_slab)
 
     def cautions(self) -> list[str]:
+        """Return the messages for separation, a failure to converge, a second local maximum, or a boundary."""
         return printing.cautions(self, self.state)
 
     @property
@@ -241,12 +250,14 @@ class GlmFit(GlmLikeFit):
         return GlmDistribution(self)
 
     def sequential_table(self, test: Test, dispersion: float | None) -> Frame:
+        """Return the analysis of deviance, with the terms added in turn."""
         return sequential_deviances(self, test, dispersion)
 
     def selection_criterion(self, tool_name: str, options: SelectionOptions) -> SelectionCriterion:
         return GlmCriterion(self, tool_name, options)
 
     def intervals(self, indices: list[int], level: float) -> Matrix:
+        """Return profile-likelihood intervals, or Wald's unless `is_profiled`."""
         return glm_intervals(self, indices, level)
 
     # Printing
