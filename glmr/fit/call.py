@@ -120,7 +120,7 @@ class ModelCall:
         return read_frame(terms, evaluate, extras, subset, na_action, self.also_complete)
 
     @property
-    def lines(self) -> str:
+    def text(self) -> str:
         """The call as R prints it."""
         order = _R_ORDER.get(self.function, _R_ORDER["glm"]).split()
         given = [argument for argument in self.arguments if argument not in self.appended]

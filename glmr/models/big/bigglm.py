@@ -51,7 +51,7 @@ from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default,
 from glmr.models.common.offsets import blaming_the_offset, check_sampled_offset, offset_needs_checking
 from glmr.models.common.prepare import data_may_come_second, start_values
 from glmr.models.common.response import response_name
-from glmr.models.glm.estimation import reported_glm
+from glmr.models.glm.estimation import with_glm_warnings
 from glmr.readers.options import OPTION_NAMES
 
 Chunks = Callable[..., object] | Iterable[object]  # a function that gives frames, or files
@@ -193,7 +193,7 @@ def _fit_in_chunks(call: ModelCall, caller: Caller | None) -> BigFit:
     state = GlmState(family, control, solution, kept_source, None)
     levels = source.builder.response_levels or ()
     observations = SummedObservations(RowSums(sums.response, sums.weights, n_missing, column_means, levels))
-    return reported_glm(BigFit(call, spec, observations, state, null_model_deviance, sums))
+    return with_glm_warnings(BigFit(call, spec, observations, state, null_model_deviance, sums))
 
 
 def _chunksize(call: ModelCall) -> int | None:

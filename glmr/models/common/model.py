@@ -132,7 +132,7 @@ class Model(Fit, FitInCode):
         return work()
 
 
-def reported(fit: SomeModel) -> SomeModel:
+def with_warnings(fit: SomeModel) -> SomeModel:
     """Return the fit, after warning of whatever is unusual about it."""
     for caution in fit.cautions():
         warn(caution)

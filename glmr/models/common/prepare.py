@@ -1,6 +1,6 @@
 """What every fitting function does before it fits.
 
-`run` records the user's call. `prepare` then goes from that call to the numbers that the engine needs:
+`record_and_fit` records the user's call. `prepare` then goes from that call to the numbers that the engine needs:
 
     formula → terms → model frame → specification of the columns → rows (design, response, weights, offset)
 """
@@ -71,7 +71,7 @@ def data_may_come_second(front_end: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-def run(
+def record_and_fit(
     function: str,
     fitter: Callable[[ModelCall, Caller | None], T],
     formula: object,
@@ -116,7 +116,7 @@ def model_terms(call: ModelCall, columns: list[str] | None) -> Terms:
     return terms
 
 
-def specified(
+def specify_model(
     call: ModelCall, caller: Caller | None, needs_intercept: str = ""
 ) -> tuple[ModelCall, Specification, ModelFrame]:
     """Return the call with the variables that it captured, the specification of the design, and the model frame.
@@ -136,7 +136,7 @@ def specified(
 
 def prepare(call: ModelCall, caller: Caller | None, family: Family) -> Prepared:
     """Return the model that a call describes, with its response and offsets checked against the family."""
-    call, spec, frame = specified(call, caller)
+    call, spec, frame = specify_model(call, caller)
     rows = model_rows(frame, spec, family)
     check_offsets(call, spec.terms, frame, rows, family)
     return Prepared(call, spec, frame, rows, cases_of(rows), start_values(call, spec.column_names))

@@ -17,7 +17,7 @@ from glmr.models.common.control import watching
 from glmr.models.common.estimating_equations import check_counts_family, settings_with_maxit, unsolved_message
 from glmr.models.common.prepare import prepare
 from glmr.models.firth.adjusted_scores import reduce_bias
-from glmr.models.glm.estimation import reported_glm
+from glmr.models.glm.estimation import with_glm_warnings
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.summary import SummaryLines
 
@@ -70,4 +70,4 @@ def fit_bias_reduced(call: ModelCall, caller: Caller | None, family: Family) -> 
     with watching(trace) as watch:
         solution = reduce_bias(model.source, family, control, model.start, watch)
     state = GlmState(family, control, solution, model.source, model.rows, _refit)
-    return reported_glm(BiasReducedFit(model.call, model.spec, model.observations, state))
+    return with_glm_warnings(BiasReducedFit(model.call, model.spec, model.observations, state))

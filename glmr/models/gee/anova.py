@@ -19,7 +19,7 @@ from glmr.inference.hypotheses.comparable import check_same_data, row_pairings
 from glmr.inference.hypotheses.nesting import same_groups
 from glmr.inference.hypotheses.tables import SEQUENTIALLY, named_test, refuse_dispersion
 from glmr.inference.hypotheses.wald import wald_form
-from glmr.models.gee.equations import solve
+from glmr.models.gee.equations import solve_gee
 
 if TYPE_CHECKING:
     from glmr.models.gee.fit import GeeFit
@@ -62,9 +62,9 @@ def _test_of_last_term(fit: GeeFit, number: int) -> tuple[int, float]:
         return 0, nan
     solved = fit.solved
     if len(columns) < len(non_aliased):
-        solved = solve(fit.problem.with_columns(columns))
+        solved = solve_gee(fit.problem.with_columns(columns))
     return len(tested), wald_form(
-        solved.coefficients[tested], solved.robust_root[tested], solved.naive_root[tested]
+        solved.coefficients[tested], solved.robust_cov_factor[tested], solved.naive_cov_factor[tested]
     )
 
 

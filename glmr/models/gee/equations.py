@@ -40,7 +40,7 @@ _RANK_TOLERANCE = 1e-6  # of the largest singular value of the clusters' scores;
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class GeeProblem:
     """The data and the model of a GEE."""
 
     rows: Rows  # the cases, in the data's order
@@ -51,22 +51,22 @@ class Problem:
     scale_fix: bool = False
     scale_value: float | None = None  # as a GLM's dispersion
 
-    def with_columns(self, columns: Ints) -> Problem:
+    def with_columns(self, columns: Ints) -> GeeProblem:
         """Return the problem with only these columns of the design."""
         rows = replace(self.rows, design=self.rows.design.select(columns))
         return replace(self, rows=rows, names=[self.names[j] for j in columns])
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class GeeSolution:
     """The estimates of a GEE. A covariance is its factor times that factor's transpose."""
 
-    first: Solution  # the GLM that treats the rows as independent; it decides which columns are aliased
+    glm_solution: Solution  # treats the rows as independent; it decides which columns are aliased
     coefficients: Floats  # shape (p,)
     scale: float
     alpha: Floats
-    robust_root: Floats  # shape (p, p), or fewer columns if the sandwich is singular
-    naive_root: Floats  # shape (p, p)
+    robust_cov_factor: Floats  # shape (p, p), or fewer columns if the sandwich is singular
+    naive_cov_factor: Floats  # shape (p, p)
     iterations: int
 
 
@@ -89,26 +89,26 @@ class Equations:
     its residuals. So neither the steps nor the stopping rule depend on the units of any variable.
     """
 
-    def __init__(self, problem: Problem, first: Solution) -> None:
+    def __init__(self, problem: GeeProblem, glm_solution: Solution) -> None:
         rows = problem.rows
         order = problem.correlation.clusters.order
         n_rows = len(order)
-        check_memory(4.0 * n_rows * first.rank, "The design of this GEE", "Use fewer terms or rows.")
+        check_memory(4.0 * n_rows * glm_solution.rank, "The design of this GEE", "Use fewer terms or rows.")
         self.problem = problem
-        self.first = first
+        self.glm_solution = glm_solution
         self.kernel = problem.family.kernel
         self.y = rows.y[order]
         mean_weight = rows.prior_weights.mean()
         self.weights = rows.prior_weights[order] / mean_weight
-        self.first_eta = rows.eta(first.beta)[order]
-        residuals, slopes = self._standardized(self.first_eta, self.y)
-        first_scale = float(self.weights @ residuals**2) / n_rows
+        self.glm_eta = rows.eta(glm_solution.beta)[order]
+        residuals, slopes = self._standardized(self.glm_eta, self.y)
+        glm_scale = float(self.weights @ residuals**2) / n_rows
 
         # The residuals' rounding error, from η and from μ, as a share of their size.
-        standardized_means, _ = self._standardized(self.first_eta, 0.0)
-        magnitudes = np.abs(slopes * self.first_eta) + np.abs(standardized_means)
-        self.rounding = EPS * float(np.sqrt(self.weights @ magnitudes**2 / n_rows / first_scale))
-        if not first.df_residual or not self.rounding < _MAX_ROUNDING:
+        standardized_means, _ = self._standardized(self.glm_eta, 0.0)
+        magnitudes = np.abs(slopes * self.glm_eta) + np.abs(standardized_means)
+        self.rounding = EPS * float(np.sqrt(self.weights @ magnitudes**2 / n_rows / glm_scale))
+        if not glm_solution.df_residual or not self.rounding < _MAX_ROUNDING:
             raise GlmrError(
                 "The model fits every row exactly, so no residuals are left to estimate the scale, the correlation "
                 "or the standard errors. Drop a term, and check that the response is not among the predictors."
@@ -121,8 +121,8 @@ class Equations:
             self.fixed_scale = float(np.mean(residuals**2))  # as in geepack
 
         # β = the GLM's + to_coefficients @ position, and so η = the GLM's + position @ Xt, with Xt of shape (p, n).
-        self.to_coefficients = first.r_inverse * np.sqrt(first_scale * rows.prior_weights.sum())
-        self.Xt = self.to_coefficients.T @ rows.design.select(first.non_aliased).dense(order).T
+        self.to_coefficients = glm_solution.r_inverse * np.sqrt(glm_scale * rows.prior_weights.sum())
+        self.Xt = self.to_coefficients.T @ rows.design.select(glm_solution.non_aliased).dense(order).T
         self._last_alpha: Floats | None = None
 
     def _standardized(self, eta: Floats, y: Floats | float) -> tuple[Floats, Floats]:
@@ -158,7 +158,7 @@ class Equations:
 
     def scoring_step(self, position: Floats) -> Iterate[Evaluation] | None:
         """Return the iterate at this position, with the step H⁻¹ Σ Uᵢ; None if there is no such step."""
-        evaluation = self.at_eta(self.first_eta + position @ self.Xt)
+        evaluation = self.at_eta(self.glm_eta + position @ self.Xt)
         if evaluation is None:
             return None
         try:
@@ -170,7 +170,7 @@ class Equations:
 
     def coefficients(self, position: Floats) -> Floats:
         """Return β at this position."""
-        return np.asarray(self.first.coefficients + self.to_coefficients @ position)
+        return np.asarray(self.glm_solution.coefficients + self.to_coefficients @ position)
 
     def cov_factors(self, at: Evaluation) -> tuple[Floats, Floats]:
         """Return factors of the robust and of the naive covariance of β."""
@@ -184,38 +184,40 @@ class Equations:
         return robust, naive
 
 
-def solve(
-    problem: Problem, start: Floats | None = None, watch: Callable[[Iteration], None] = lambda iteration: None
-) -> Solved:
+def solve_gee(
+    problem: GeeProblem,
+    start: Floats | None = None,
+    watch: Callable[[Iteration], None] = lambda iteration: None,
+) -> GeeSolution:
     """Return the solution, or raise an error that says why none was found. The iterations begin at the GLM's fit."""
-    first = fit_source(problem.rows, problem.family, Control(), start)
-    _check_glm(problem, first)
-    if first.boundary:
+    glm_solution = fit_source(problem.rows, problem.family, Control(), start)
+    _check_glm(problem, glm_solution)
+    if glm_solution.boundary:
         # The weights are infinite on the boundary. Responses nearer their mean give a start inside it.
         y = problem.rows.y
         shrunken = replace(problem.rows, y=y + _RESPONSE_SHRINKAGE * (y.mean() - y))
-        first = fit_source(shrunken, problem.family, Control(), find_separation=False)
+        glm_solution = fit_source(shrunken, problem.family, Control(), find_separation=False)
     return with_one_blas_thread(
-        lambda: _iterate(Equations(problem, first), watch), first.row_summary.threads_by_slab
+        lambda: _iterate(Equations(problem, glm_solution), watch), glm_solution.row_summary.threads_by_slab
     )
 
 
-def _iterate(equations: Equations, watch: Callable[[Iteration], None]) -> Solved:
+def _iterate(equations: Equations, watch: Callable[[Iteration], None]) -> GeeSolution:
     """Return the solution by Fisher scoring, after checking that it is a proper one."""
     problem = equations.problem
-    first = equations.first
+    glm_solution = equations.glm_solution
     history: list[Iteration] = []
 
     def record(iterate: Iterate[Evaluation], halvings: int) -> None:
         deviances = equations.kernel.working(equations.y, iterate.details.eta).deviance
         deviance = float(equations.weights @ deviances * problem.rows.prior_weights.mean())
-        previous = history[-1].coefficients if history else first.coefficients
+        previous = history[-1].coefficients if history else glm_solution.coefficients
         history.append(Iteration(deviance, equations.coefficients(iterate.position), halvings, previous))
         watch(history[-1])
 
     # A step cannot get shorter than its own rounding error.
     epsilon = max(problem.control.epsilon, 16 * (EPS + equations.rounding))
-    initial = equations.scoring_step(np.zeros(first.rank))
+    initial = equations.scoring_step(np.zeros(glm_solution.rank))
     if initial is None:
         raise _not_converged_error(problem, 0, on_edge=True)
     control = problem.control._replace(epsilon=epsilon)
@@ -230,24 +232,24 @@ def _iterate(equations: Equations, watch: Callable[[Iteration], None]) -> Solved
     if not converged or on_edge:
         raise _not_converged_error(problem, len(history), on_edge)
     robust, naive = equations.cov_factors(at)
-    return Solved(
-        first, equations.coefficients(final.position), at.scale, at.alpha, robust, naive, len(history)
+    return GeeSolution(
+        glm_solution, equations.coefficients(final.position), at.scale, at.alpha, robust, naive, len(history)
     )
 
 
-def _check_glm(problem: Problem, first: Solution) -> None:
+def _check_glm(problem: GeeProblem, glm_solution: Solution) -> None:
     """Refuse a model whose GLM has no coefficients, or infinite ones."""
-    if not first.rank:
+    if not glm_solution.rank:
         raise GlmrError("The model has no coefficients, so geeglm has nothing to estimate. Add a term.")
-    if first.infinite is not None:
-        names = [problem.names[j] for j in first.non_aliased[first.infinite != 0]]
+    if glm_solution.infinite is not None:
+        names = [problem.names[j] for j in glm_solution.non_aliased[glm_solution.infinite != 0]]
         raise GlmrError(
             f"There is separation, so the equations have no solution: the estimate is infinite for "
             f"{listing(names, 20)}. Drop that term, or merge the levels whose responses never vary."
         )
 
 
-def _not_definite_error(problem: Problem, alpha: Floats) -> GlmrError:
+def _not_definite_error(problem: GeeProblem, alpha: Floats) -> GlmrError:
     correlation = problem.correlation
     if len(alpha) > 1:
         found = f"its estimates run from {np.nanmin(alpha):.3g} to {np.nanmax(alpha):.3g}, and no data have them all"
@@ -265,7 +267,7 @@ def _not_definite_error(problem: Problem, alpha: Floats) -> GlmrError:
     )
 
 
-def _not_converged_error(problem: Problem, n_iterations: int, on_edge: bool) -> GlmrError:
+def _not_converged_error(problem: GeeProblem, n_iterations: int, on_edge: bool) -> GlmrError:
     if on_edge:
         advice = f"Some means run to the edge of what the {problem.family.link} link allows. Try another link"
     elif n_iterations == problem.control.maxit:

@@ -20,7 +20,7 @@ from glmr.models.common.family_distribution import FamilyDistribution
 from glmr.models.common.hints import HINTS
 from glmr.models.common.one_predictor import GlmLikeFit
 from glmr.models.gee.anova import GEE_ANOVA, sequential_wald_tests
-from glmr.models.gee.equations import Problem, Solved
+from glmr.models.gee.equations import GeeProblem, GeeSolution
 from glmr.models.gee.leverage import GeeCases
 from glmr.models.gee.printing import GeeSummary, estimates_table, fit_blocks
 from glmr.models.gee.scale_alpha_se import scale_and_alpha_se
@@ -39,8 +39,8 @@ _NO_SCORES = (
 class GeeFit(GlmLikeFit):
     """A marginal model, fitted by generalized estimating equations. It cannot be changed."""
 
-    problem: Problem
-    solved: Solved
+    problem: GeeProblem
+    solved: GeeSolution
 
     presentation = Presentation(
         residual_types=("pearson", "working", "response", "deviance", "partial"),
@@ -91,7 +91,7 @@ class GeeFit(GlmLikeFit):
     @property
     def vcov_naive(self) -> Matrix:
         """The covariance that holds only if the variance function and the working correlation are right."""
-        cov_factor = self.solved.naive_root
+        cov_factor = self.solved.naive_cov_factor
         return labelled_covariance(self, cov_factor @ cov_factor.T, complete=True)
 
     @property
@@ -108,19 +108,19 @@ class GeeFit(GlmLikeFit):
 
     @cached_property
     def estimates(self) -> Estimates:
-        first = self.solved.first
+        glm_solution = self.solved.glm_solution
         dispersion = self.scale * float(self.problem.rows.prior_weights.mean())  # at weight 1, as in a GLM
         return Estimates(
             names=self.spec.column_names,
             values=self.state.beta,
-            non_aliased=first.non_aliased,
+            non_aliased=glm_solution.non_aliased,
             # A sandwich has no dispersion in it, so this cancels the one that the tools multiply by.
-            find_cov_factor=lambda: self.solved.robust_root / dispersion**0.5,
+            find_cov_factor=lambda: self.solved.robust_cov_factor / dispersion**0.5,
             terms=self.spec.assign,
             dispersion=dispersion,
-            aliases=Aliases.of(first.aliases, first.information),
+            aliases=Aliases.of(glm_solution.aliases, glm_solution.information),
             model_based=False,
-            naive_cov_factor=self.solved.naive_root / dispersion**0.5,
+            naive_cov_factor=self.solved.naive_cov_factor / dispersion**0.5,
         )
 
     def statistics(self) -> dict[str, float]:
@@ -138,7 +138,7 @@ class GeeFit(GlmLikeFit):
         return GeeSummary(self, options, self.problem, self.solved)
 
     def cautions(self) -> list[str]:
-        sandwich_rank = self.solved.robust_root.shape[1]
+        sandwich_rank = self.solved.robust_cov_factor.shape[1]
         if sandwich_rank >= self.rank:
             return []
         n_clusters = self.problem.correlation.clusters.count

@@ -18,11 +18,11 @@ from glmr.formulas.variables.scope import Caller
 from glmr.inference.covariance.clusters import warn_if_few_clusters
 from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
 from glmr.models.common.estimating_equations import settings_with_maxit
-from glmr.models.common.model import reported
-from glmr.models.common.prepare import data_may_come_second, prepare, run
+from glmr.models.common.model import with_warnings
+from glmr.models.common.prepare import data_may_come_second, prepare, record_and_fit
 from glmr.models.gee.clusters import Clusters, find_clusters, warn_if_ids_restart
 from glmr.models.gee.correlations import STRUCTURES, Correlation
-from glmr.models.gee.equations import Problem, solve
+from glmr.models.gee.equations import GeeProblem, solve_gee
 from glmr.models.gee.fit import GeeFit
 from glmr.models.gee.id_waves import without_formulas
 
@@ -77,7 +77,7 @@ def geeglm(
     >>> coef(m).round(4).tolist(), m.alpha.round(4).tolist()
     ([-1.8804, -0.1134, 0.2651], [0.3543])
     """
-    return run(
+    return record_and_fit(
         "geeglm",
         fit_gee,
         formula,
@@ -126,19 +126,21 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
         _warn_of_doubtful_waves(model.frame, clusters, structure)
 
     correlation = structure(clusters)
-    problem = Problem(
+    problem = GeeProblem(
         model.source, model.spec.column_names, family, correlation, control, scale_fix, scale_value
     )
     with watching(trace) as watch:
-        solved = solve(problem, model.start, watch)
-    if not solved.robust_root.size:
+        solved = solve_gee(problem, model.start, watch)
+    if not solved.robust_cov_factor.size:
         raise GlmrError(
             "The model fits each cluster's own mean, so the clusters do not vary about it and every sandwich "
             "standard error would be 0. Leave id out of the formula."
         )
 
     # The rows' means, residuals and weights are those of a GLM at the GEE's coefficients.
-    solution = replace(solved.first, coefficients=solved.coefficients, weights_from=solved.coefficients)
+    solution = replace(
+        solved.glm_solution, coefficients=solved.coefficients, weights_from=solved.coefficients
+    )
     state = GlmState(family, control, solution, model.source, model.rows)
     as_written = replace(model.call, arguments=call.arguments)  # so that `update` reads the formulas afresh
     fit = GeeFit(as_written, model.spec, observations, state, problem, solved)
@@ -146,7 +148,7 @@ def fit_gee(call: ModelCall, caller: Caller | None) -> GeeFit:
         # Only a warning, and no line in the printouts: they show the count, and many a book's example has few.
         advice = "Compare with summary(m, vcov=m.vcov_naive), or fit a mixed model with glmer or lmer."
         warn_if_few_clusters(clusters.count, "id", advice)
-    return reported(fit)
+    return with_warnings(fit)
 
 
 def _scale_arguments(call: ModelCall) -> tuple[bool, float | None]:

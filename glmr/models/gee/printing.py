@@ -13,7 +13,7 @@ from glmr.errors import GlmrError
 from glmr.fit import Fit
 from glmr.fit.cautions import caution_blocks, missing_blocks
 from glmr.fit.requests import SummaryOptions
-from glmr.models.gee.equations import Problem, Solved
+from glmr.models.gee.equations import GeeProblem, GeeSolution
 from glmr.models.gee.scale_alpha_se import scale_and_alpha_se
 from glmr.reports.summary import Summary
 
@@ -25,18 +25,18 @@ def estimates_table(names: Sequence[str], values: Floats, standard_errors: Float
     )
 
 
-def _cluster_line(problem: Problem, gap: str) -> str:
+def _cluster_line(problem: GeeProblem, gap: str) -> str:
     clusters = problem.correlation.clusters
     return f"Number of clusters:   {clusters.count}{gap}Maximum cluster size: {clusters.largest} "
 
 
-def fit_blocks(fit: Fit, problem: Problem, solved: Solved) -> list[Block]:
+def fit_blocks(fit: Fit, problem: GeeProblem, solved: GeeSolution) -> list[Block]:
     """Return the printout of a fit."""
     correlation = problem.correlation
     blocks: list[Block] = [
         "",
         "Call:",
-        fit.call.lines,
+        fit.call.text,
         "",
         "Coefficients:",
         *vector_blocks(fit.estimates.names, fit.estimates.shown),
@@ -63,7 +63,7 @@ def fit_blocks(fit: Fit, problem: Problem, solved: Solved) -> list[Block]:
 class GeeSummary(Summary):
     """The summary of a GEE. Each coefficient's Wald statistic is the square of its z."""
 
-    def __init__(self, fit: Fit, options: SummaryOptions, problem: Problem, solved: Solved) -> None:
+    def __init__(self, fit: Fit, options: SummaryOptions, problem: GeeProblem, solved: GeeSolution) -> None:
         if options.show_residuals:
             raise GlmrError(
                 "The summary of a geeglm fit has no residuals to show. Use residuals(m).describe()."
@@ -90,7 +90,7 @@ class GeeSummary(Summary):
         problem = self._problem
         digits = self._digits
         heading, *coefficients = self._coefficient_blocks()
-        blocks: list[Block] = ["", "Call:", fit.call.lines, "", f" {heading}", *coefficients, ""]
+        blocks: list[Block] = ["", "Call:", fit.call.text, "", f" {heading}", *coefficients, ""]
         blocks += [f"Correlation structure = {problem.correlation.name} "]
         if problem.scale_fix:
             blocks += ["Scale is fixed.", ""]

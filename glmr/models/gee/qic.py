@@ -15,7 +15,7 @@ from glmr.fit import Fit, check_fit
 from glmr.inference.hypotheses.comparable import check_comparable
 from glmr.inference.hypotheses.tables import names_of_fits
 from glmr.models.gee.correlations import Correlation
-from glmr.models.gee.equations import solve
+from glmr.models.gee.equations import solve_gee
 from glmr.models.gee.fit import GeeFit
 
 
@@ -68,8 +68,8 @@ def _criteria(fit: GeeFit, dispersion: float) -> dict[str, float]:
     clusters = problem.correlation.clusters
     # CIC = trace(Ω V), where Ω⁻¹ = N N' is the naive covariance under independence and V = B B' the robust one.
     # That is the sum of the squares of N⁻¹ B.
-    independent = solve(replace(problem, correlation=Correlation(clusters)))
-    cic = float((np.linalg.solve(independent.naive_root, fit.solved.robust_root) ** 2).sum())
+    independent = solve_gee(replace(problem, correlation=Correlation(clusters)))
+    cic = float((np.linalg.solve(independent.naive_cov_factor, fit.solved.robust_cov_factor) ** 2).sum())
 
     mu = fit.state.mu[fit.observations.cases]
     by_row = _quasi_likelihoods(fit.family, problem.rows.y, mu)

@@ -16,16 +16,16 @@ import numpy as np
 
 from glmr.arrays import Floats
 from glmr.families.kernel import DIFFERENCE_STEP
-from glmr.models.gee.equations import Equations, Evaluation, Problem, Solved
+from glmr.models.gee.equations import Equations, Evaluation, GeeProblem, GeeSolution
 
 
-def scale_and_alpha_se(problem: Problem, solved: Solved) -> Floats:
+def scale_and_alpha_se(problem: GeeProblem, solved: GeeSolution) -> Floats:
     """Return the standard error of the scale, NaN if that is fixed, and then those of the q parameters α."""
-    equations = Equations(problem, solved.first)
+    equations = Equations(problem, solved.glm_solution)
     correlation = problem.correlation
     clusters = correlation.clusters
     weights = equations.weights
-    eta = problem.rows.eta(solved.first.spread(solved.coefficients, 0.0))
+    eta = problem.rows.eta(solved.glm_solution.spread(solved.coefficients, 0.0))
     at = equations.at_eta(eta[clusters.order])
     assert at is not None
     residual_slopes = _residual_slopes(problem, at)
@@ -54,7 +54,7 @@ def scale_and_alpha_se(problem: Problem, solved: Solved) -> Floats:
     return np.append(scale_se, alpha_se)
 
 
-def _residual_slopes(problem: Problem, at: Evaluation) -> Floats:
+def _residual_slopes(problem: GeeProblem, at: Evaluation) -> Floats:
     """Return dr/dη for each row. The residual r = (y - μ) / √V(μ) changes through its mean and its variance."""
     kernel = problem.family.kernel
     mu, slope = kernel.mean_and_slope(at.eta)
@@ -64,7 +64,7 @@ def _residual_slopes(problem: Problem, at: Evaluation) -> Floats:
     return np.asarray(through_mean + through_variance)
 
 
-def _variance_slope(problem: Problem, mu: Floats) -> Floats:
+def _variance_slope(problem: GeeProblem, mu: Floats) -> Floats:
     """Return V'(μ) by central differences, which serve any family. They stay within the range of the means."""
     low, high = problem.family.mean_range
     variance = problem.family.kernel.variance

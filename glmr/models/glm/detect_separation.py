@@ -12,7 +12,7 @@ from glmr.fit import Fit, ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow
 from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.formulas.variables.scope import Caller
-from glmr.models.common.prepare import prepare, run
+from glmr.models.common.prepare import prepare, record_and_fit
 
 
 def detect_separation(
@@ -54,7 +54,7 @@ def detect_separation(
         "contrasts": contrasts,
     }
     if isinstance(m, str) or is_formulaic_formula(m):
-        return run("detect_separation", _before_fitting, m, env, **arguments)
+        return record_and_fit("detect_separation", _before_fitting, m, env, **arguments)
     if not isinstance(m, Fit):
         raise GlmrError(f'detect_separation needs a fit, or a formula such as "y ~ x"; got {describe(m)}.')
     given = [name for name, value in (arguments | {"env": env}).items() if value is not None]

@@ -12,7 +12,7 @@ from glmr.fit import ModelCall
 from glmr.fit.glm_state import GLM_CONVENTIONS, Conventions, GlmState
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import watching
-from glmr.models.common.model import reported
+from glmr.models.common.model import with_warnings
 from glmr.models.common.prepare import prepare
 from glmr.models.glm.fit import GlmFit
 
@@ -42,14 +42,14 @@ def fit_by_irls(
     # Residuals, standard errors and all else are computed from this state when they are asked for.
     state = GlmState(family, control, solution, model.source, model.rows, conventions=conventions)
     fit = kind(model.call, model.spec, model.observations, state)
-    return reported_glm(fit)
+    return with_glm_warnings(fit)
 
 
-def reported_glm(fit: SomeGlm) -> SomeGlm:
+def with_glm_warnings(fit: SomeGlm) -> SomeGlm:
     """Return the fit, after warning of a start that was not used and of whatever else is unusual."""
     starts = [name for name in ("etastart", "start", "mustart") if name in fit.call.arguments]
     if starts and fit.state.solution.start_rejected:
         warn(
             f"{starts[0]} gives means that the {fit.family.family} family does not allow, so a safe start was used instead."
         )
-    return reported(fit)
+    return with_warnings(fit)

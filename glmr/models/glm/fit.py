@@ -238,7 +238,7 @@ class GlmFit(GlmLikeFit):
         return self.spec.terms.intercept
 
     def _running(self, work: Callable[[], T]) -> T:
-        """Return `work()`, with BLAS on one thread if this fit is large enough to run threads of its own."""
+        """Return `work()`. With many rows and few columns BLAS is held to one thread, as glmr's own do better."""
         return with_one_blas_thread(work, self.state.solution.row_summary.threads_by_slab)
 
     def cautions(self) -> list[str]:

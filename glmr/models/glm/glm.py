@@ -25,7 +25,7 @@ from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
-from glmr.models.common.prepare import data_may_come_second, run
+from glmr.models.common.prepare import data_may_come_second, record_and_fit
 from glmr.models.firth.fit import fit_bias_reduced
 from glmr.models.glm.estimation import fit_by_irls
 from glmr.models.glm.fit import GlmFit
@@ -87,9 +87,9 @@ def glm(
     Null Deviance:      64.76
     Residual Deviance: 0.3787   AIC: 20.85
     """
-    # `run` records the call and hands it to `fit_glm`. None marks an argument that was left out, which the
+    # The recorded call goes to `fit_glm`, below. None marks an argument that was left out, which the
     # printed call leaves out too.
-    return run(
+    return record_and_fit(
         "glm",
         fit_glm,
         formula,

@@ -20,7 +20,7 @@ from glmr.formulas.values.types import Columns, as_numbers
 from glmr.formulas.variables.columns import as_value
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
-from glmr.models.common.prepare import run
+from glmr.models.common.prepare import record_and_fit
 from glmr.models.glm.estimation import fit_by_irls
 from glmr.models.glm.fit import GlmFit
 
@@ -76,7 +76,7 @@ def glm_fit(
         terms[0] = "1"
     else:
         terms.insert(0, "0")
-    return run(
+    return record_and_fit(
         "glm.fit",
         _fit_matrix,
         f"{response} ~ {' + '.join(terms)}",

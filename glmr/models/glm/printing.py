@@ -92,7 +92,7 @@ def fit_blocks(fit: GlmFit) -> list[Block]:
     null_deviance = format_number(signif(fit.null_deviance, 4), na="NaN")
     return [
         "",
-        f"Call:  {fit.call.lines}",
+        f"Call:  {fit.call.text}",
         "",
         *coefficients,
         "",

@@ -61,7 +61,7 @@ class GlmSummary(Summary):
         return [*super().__dir__(), *_FIT_ATTRIBUTES]
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = ["", "Call:", self._fit.call.lines, ""]
+        blocks: list[Block] = ["", "Call:", self._fit.call.text, ""]
         if self._options.show_residuals:
             blocks += ["Deviance Residuals: ", *self._residual_blocks(gap=2, zap_all=True), ""]
         own_lines = self._summary_lines(self.dispersion, self._digits)

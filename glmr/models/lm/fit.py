@@ -62,4 +62,4 @@ class LmFit(GlmFit):
         return LmCriterion(self, tool_name, options)
 
     def _blocks(self) -> list[Block]:
-        return ["", "Call:", self.call.lines, "", *coefficient_lines(self), ""]
+        return ["", "Call:", self.call.text, "", *coefficient_lines(self), ""]

@@ -8,7 +8,7 @@ from glmr.fit import ModelCall
 from glmr.fit.arguments import Contrasts, Data, Env, PerRow
 from glmr.fit.glm_state import Conventions
 from glmr.formulas.variables.scope import Caller
-from glmr.models.common.prepare import run
+from glmr.models.common.prepare import record_and_fit
 from glmr.models.glm.estimation import fit_by_irls
 from glmr.models.lm.fit import LmFit
 
@@ -44,7 +44,7 @@ def lm(
     (Intercept)         age
      56.1569294   0.5800308
     """
-    return run(
+    return record_and_fit(
         "lm",
         fit_lm,
         formula,

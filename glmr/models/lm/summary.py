@@ -71,7 +71,7 @@ class LinearSummary(GlmSummary):
         blocks: list[Block] = [
             "",
             "Call:",
-            fit.call.lines,
+            fit.call.text,
             "",
             title,
             *residuals,

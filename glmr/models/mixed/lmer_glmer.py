@@ -19,9 +19,15 @@ from glmr.formulas.model_matrix import Specification, shapes_of, specify
 from glmr.formulas.syntax.terms import Formula, substitute_dot
 from glmr.formulas.syntax.tree import Constant, Name, Node, chain
 from glmr.formulas.variables.scope import Caller, Scope
-from glmr.models.common.model import reported
+from glmr.models.common.model import with_warnings
 from glmr.models.common.offsets import check_offsets
-from glmr.models.common.prepare import cases_of, check_has_response, data_may_come_second, model_terms, run
+from glmr.models.common.prepare import (
+    cases_of,
+    check_has_response,
+    data_may_come_second,
+    model_terms,
+    record_and_fit,
+)
 from glmr.models.common.response import model_rows, response_name
 from glmr.models.mixed.bars import Bar, fixed_part, mixed_terms, random_terms, written_out
 from glmr.models.mixed.fit import MixedFit
@@ -76,7 +82,7 @@ def lmer(
         "contrasts": contrasts,
     }
     reml = None if check_flag("REML", REML) else False  # the recorded call leaves out a default
-    return run("lmer", fit_lmer, formula, env, data=data, REML=reml, **given)
+    return record_and_fit("lmer", fit_lmer, formula, env, data=data, REML=reml, **given)
 
 
 @data_may_come_second
@@ -115,7 +121,7 @@ def glmer(
         "contrasts": contrasts,
     }
     nodes = None if _checked_nodes(nAGQ) == 1 else nAGQ  # the recorded call leaves out a default
-    return run("glmer", fit_glmer, formula, env, family=family, data=data, nAGQ=nodes, **given)
+    return record_and_fit("glmer", fit_glmer, formula, env, family=family, data=data, nAGQ=nodes, **given)
 
 
 def _checked_nodes(given: object) -> int:
@@ -227,7 +233,7 @@ def _fit(
         random=random,
         whole_formula=_without_dot(written_out(model.call.formula), model.scope.columns),
     )
-    return reported(fit)
+    return with_warnings(fit)
 
 
 def _without_dot(formula: Formula, columns: list[str] | None) -> Formula:

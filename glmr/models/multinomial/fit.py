@@ -129,7 +129,7 @@ class MultinomFit(CategoricalFit):
     def _blocks(self) -> list[Block]:
         table = ["Coefficients:", *blocks_of(self.coefficients)]
         ending = [*self.deviance_lines(), *caution_blocks(self)]
-        return ["Call:", self.call.lines, "", *table, "", *ending]
+        return ["Call:", self.call.text, "", *table, "", *ending]
 
 
 class MultinomSummary(LikelihoodSummary):
@@ -157,7 +157,7 @@ class MultinomSummary(LikelihoodSummary):
 
     def _blocks(self) -> list[Block]:
         fit = self._fit
-        blocks: list[Block] = ["Call:", fit.call.lines, "", "Coefficients:"]
+        blocks: list[Block] = ["Call:", fit.call.text, "", "Coefficients:"]
         if fit.is_binary:
             table = Matrix({"Values": self.coefficients, "Std. Err.": self.standard_errors})
             blocks += self._table_blocks(table)

@@ -18,8 +18,8 @@ from glmr.formulas.values.types import Columns, as_factor
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.categorical import observed_categories, observed_proportions, occurring_levels
 from glmr.models.common.maximised import case_weights, check_some_weight, optimum_of, search_for
-from glmr.models.common.model import reported
-from glmr.models.common.prepare import run, specified
+from glmr.models.common.model import with_warnings
+from glmr.models.common.prepare import record_and_fit, specify_model
 from glmr.models.common.response import response_name
 from glmr.models.multinomial.fit import MultinomFit, log_probabilities, logits
 
@@ -59,7 +59,7 @@ def multinom(
     Medium       -0.506       0.420     0.603
     High         -0.477       0.725     1.541
     """
-    return run(
+    return record_and_fit(
         "multinom",
         fit_multinom,
         formula,
@@ -79,7 +79,7 @@ def multinom(
 def fit_multinom(call: ModelCall, caller: Caller | None) -> MultinomFit:
     """Make the fit that a recorded call of `multinom` asks for."""
     check_flag("Hess", call.arguments.get("Hess", True))
-    call, spec, frame = specified(call, caller)
+    call, spec, frame = specify_model(call, caller)
     observations, levels = _response(frame, response_name(spec))
     size = (len(levels) - 1) * len(spec.column_names)
     check_memory(
@@ -93,7 +93,7 @@ def fit_multinom(call: ModelCall, caller: Caller | None) -> MultinomFit:
     objective = RowSum(_density, proportions, observations.prior_weights, predictors).weighted()
     search = search_for(call, _starts, concave=True)
     optimum = optimum_of(call, objective, search)
-    return reported(MultinomFit(call, spec, observations, objective, search, optimum, levels))
+    return with_warnings(MultinomFit(call, spec, observations, objective, search, optimum, levels))
 
 
 def _response(frame: ModelFrame, name: str) -> tuple[Observations, tuple[str, ...]]:

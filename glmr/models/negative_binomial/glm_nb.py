@@ -20,8 +20,8 @@ from glmr.fit.glm_state import GlmState, VarianceParameter
 from glmr.formulas.syntax.tree import Name
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
-from glmr.models.common.prepare import prepare, run
-from glmr.models.glm.estimation import reported_glm
+from glmr.models.common.prepare import prepare, record_and_fit
+from glmr.models.glm.estimation import with_glm_warnings
 from glmr.models.negative_binomial.fit import NegativeBinomialFit
 from glmr.models.negative_binomial.theta import fit_theta
 
@@ -63,7 +63,7 @@ def glm_nb(
     >>> round(m.theta, 2), round(m.theta_se, 2)
     (2.62, 0.75)
     """
-    return run(
+    return record_and_fit(
         "glm.nb",
         fit_negative_binomial,
         formula,
@@ -124,7 +124,9 @@ def fit_negative_binomial(call: ModelCall, caller: Caller | None) -> NegativeBin
         variance_parameter=VarianceParameter("theta", theta, theta_se),
     )
     call = _call_with_theta(model.call, theta, link)
-    return reported_glm(NegativeBinomialFit(call, model.spec, model.observations, state, theta, theta_se))
+    return with_glm_warnings(
+        NegativeBinomialFit(call, model.spec, model.observations, state, theta, theta_se)
+    )
 
 
 def _call_with_theta(call: ModelCall, theta: float, link: Link) -> ModelCall:

@@ -129,7 +129,7 @@ class PolrFit(CategoricalFit):
     def _blocks(self) -> list[Block]:
         slopes = ["Coefficients:", *blocks_of(self.coefficients)] if self.n_slopes else ["No coefficients"]
         ending = [*self.deviance_lines(), *_missing_lines(self), *caution_blocks(self)]
-        return ["Call:", self.call.lines, "", *slopes, "", "Intercepts:", *blocks_of(self.zeta), "", *ending]
+        return ["Call:", self.call.text, "", *slopes, "", "Intercepts:", *blocks_of(self.zeta), "", *ending]
 
 
 def _missing_lines(fit: PolrFit) -> list[Block]:
@@ -178,7 +178,7 @@ class PolrSummary(LikelihoodSummary):
         cells = np.reshape(format_numbers(rounded.ravel(), 7), rounded.shape)
         thresholds = ["Intercepts:", *text_grid(names[n_slopes:], columns, cells, right=False)]
         ending = [*fit.deviance_lines(), *_missing_lines(fit), *self._closing_blocks()]
-        return ["Call:", fit.call.lines, "", *slopes, "", *thresholds, "", *ending]
+        return ["Call:", fit.call.text, "", *slopes, "", *thresholds, "", *ending]
 
 
 class _SlopeProfile(Profile):

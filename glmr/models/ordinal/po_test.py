@@ -61,7 +61,7 @@ def poTest(m: Fit) -> Frame:
         table[f"b[>{level}]"] = np.append(np.nan, own_slopes)
     table |= {"Chisquare": statistics, "df": df, "Pr(>Chisq)": chi_square_tail(statistics, df)}
     result = ParallelTable(table, index=["Overall", *fit.estimates.non_aliased_names[: len(indices)]])
-    result.attrs["heading"] = ("", "Tests for Proportional Odds", fit.call.lines, "")
+    result.attrs["heading"] = ("", "Tests for Proportional Odds", fit.call.text, "")
     set_tidy_names(result, {"Chisquare": "statistic", "Pr(>Chisq)": "p_value"})
     return result
 

@@ -19,8 +19,8 @@ from glmr.formulas.values.types import Columns, Factor
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.categorical import observed_categories
 from glmr.models.common.maximised import case_weights, optimum_of, search_for
-from glmr.models.common.model import reported
-from glmr.models.common.prepare import run, specified, start_values
+from glmr.models.common.model import with_warnings
+from glmr.models.common.prepare import record_and_fit, specify_model, start_values
 from glmr.models.common.response import response_name
 from glmr.models.ordinal.density import LINK_OF, density, link_of
 from glmr.models.ordinal.fit import PolrFit, estimate_names, with_threshold_columns
@@ -66,7 +66,7 @@ def polr(
       tempwarm contactyes
       2.503102   1.527798
     """
-    return run(
+    return record_and_fit(
         "polr",
         fit_polr,
         formula,
@@ -90,7 +90,9 @@ def fit_polr(call: ModelCall, caller: Caller | None) -> PolrFit:
     check_flag("Hess", call.arguments.get("Hess", True))
     given = call.arguments.get("method", "logistic")
     method = "logistic" if given == "logit" else choose("method", given, list(LINK_OF))
-    call, spec, frame = specified(call, caller, needs_intercept="The thresholds of polr are its intercepts")
+    call, spec, frame = specify_model(
+        call, caller, needs_intercept="The thresholds of polr are its intercepts"
+    )
     weights = case_weights(frame)
     codes, levels = _ordered_categories(frame, response_name(spec), weights)
     objective = _objective(spec, frame, np.maximum(codes, 0), weights, method, len(levels))
@@ -105,7 +107,7 @@ def fit_polr(call: ModelCall, caller: Caller | None) -> PolrFit:
             )
     observations = Observations(frame, codes.astype(float), weights, weights_are_frequencies=True)
     optimum = optimum_of(call, objective, search, start)
-    return reported(PolrFit(call, spec, observations, objective, search, optimum, levels, method))
+    return with_warnings(PolrFit(call, spec, observations, objective, search, optimum, levels, method))
 
 
 def _ordered_categories(frame: ModelFrame, name: str, weights: Floats) -> tuple[Ints, tuple[str, ...]]:

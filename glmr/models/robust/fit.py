@@ -72,7 +72,7 @@ class RobustFit(GlmFit):
     def _blocks(self) -> list[Block]:
         return [
             "",
-            f"Call:  {self.call.lines}",
+            f"Call:  {self.call.text}",
             "",
             "Coefficients:",
             *vector_blocks(self.spec.column_names, self.coefficients.to_numpy(), digits=4, gap=2),

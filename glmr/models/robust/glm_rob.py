@@ -22,8 +22,8 @@ from glmr.fit.glm_state import GlmState, trials_and_repeats
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
 from glmr.models.common.estimating_equations import check_counts_family, settings_with_maxit
-from glmr.models.common.prepare import Prepared, data_may_come_second, prepare, run
-from glmr.models.glm.estimation import reported_glm
+from glmr.models.common.prepare import Prepared, data_may_come_second, prepare, record_and_fit
+from glmr.models.glm.estimation import with_glm_warnings
 from glmr.models.robust.bounded_influence import NoCubifSolution, RobustSolution, fit_robust
 from glmr.models.robust.fit import RobustFit
 
@@ -75,7 +75,7 @@ def glmRob(
     >>> coef(m).round(4).tolist()
     [2.8862, 0.4095, -0.0257]
     """
-    return run(
+    return record_and_fit(
         "glmRob",
         fit_glm_robustly,
         formula,
@@ -129,7 +129,7 @@ def fit_glm_robustly(call: ModelCall, caller: Caller | None) -> RobustFit:
     robustness[observations.cases] = found.robustness
     state = GlmState(family, control, found.solution, model.source, model.rows, own_weights=weights)
     fit = RobustFit(model.call, model.spec, observations, state, method, bound, robustness, found.cov_factor)
-    return reported_glm(fit)
+    return with_glm_warnings(fit)
 
 
 def _maximum_likelihood_fit(model: Prepared, family: Family) -> Solution:

@@ -33,7 +33,7 @@ def _rounded(theta: float, digits: int = 4) -> str:
 
 def fit_blocks(fit: MaximisedFit, parts: Sequence[Part]) -> list[Block]:
     """The printout of the fit itself: the call, and each part's coefficients."""
-    blocks: list[Block] = ["", "Call:", fit.call.lines, ""]
+    blocks: list[Block] = ["", "Call:", fit.call.text, ""]
     for part in parts:
         blocks.append(part.heading)
         blocks += vector_blocks(part.columns, fit.estimates.shown[part.indices], digits=4, gap=2)
@@ -75,7 +75,7 @@ class ZeroSummary(LikelihoodSummary):
     def _blocks(self) -> list[Block]:
         fit = self._fit
         digits = self._digits
-        blocks: list[Block] = ["", "Call:", fit.call.lines, "", "Pearson residuals:"]
+        blocks: list[Block] = ["", "Call:", fit.call.text, "", "Pearson residuals:"]
         blocks += [*quartile_blocks(self._residuals, digits, zap=False), ""]
         legend: list[Block] = []
         for part in self._parts:

@@ -27,9 +27,9 @@ from glmr.formulas.syntax.terms import Terms
 from glmr.formulas.values.types import as_numbers
 from glmr.formulas.variables.scope import Caller, Scope
 from glmr.models.common.maximised import case_weights, optimum_of, search_for
-from glmr.models.common.model import reported
+from glmr.models.common.model import with_warnings
 from glmr.models.common.offsets import check_offsets
-from glmr.models.common.prepare import model_terms, run, start_values
+from glmr.models.common.prepare import model_terms, record_and_fit, start_values
 from glmr.models.common.response import response_name
 from glmr.models.zeros.counts import DISTRIBUTIONS
 from glmr.models.zeros.densities import Hurdle, Inflated, ZeroModel
@@ -76,7 +76,7 @@ def zeroinfl(
     >>> coef(m, model="zero").round(3).to_dict()
     {'(Intercept)': -0.658, 'ment': -0.125}
     """
-    return run(
+    return record_and_fit(
         "zeroinfl",
         fit_zeroinfl,
         formula,
@@ -127,7 +127,7 @@ def hurdle(
       count
     1.75676
     """
-    return run(
+    return record_and_fit(
         "hurdle",
         fit_hurdle,
         formula,
@@ -193,7 +193,7 @@ def _fit(call: ModelCall, caller: Caller | None, model: ZeroModel) -> ZeroFit:
     if start is not None:
         start = np.pad(start, (0, objective.size - len(start)))  # any log θ starts at 0
     optimum = optimum_of(call, objective, search, start)
-    return reported(ZeroFit(call, count, observations, objective, search, optimum, model, specs))
+    return with_warnings(ZeroFit(call, count, observations, objective, search, optimum, model, specs))
 
 
 def _predictors(bases: Mapping[str, Basis], y: Floats, model: ZeroModel) -> list[Predictor]:

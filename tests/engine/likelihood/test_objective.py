@@ -24,8 +24,8 @@ from glmr.models.common.maximised import (
     search_for,
     separation_cautions,
 )
-from glmr.models.common.model import reported
-from glmr.models.common.prepare import run, specified
+from glmr.models.common.model import with_warnings
+from glmr.models.common.prepare import record_and_fit, specify_model
 from glmr.models.common.response import response_name
 
 # R's infert (Trichopoulos et al. 1976). Each word is a matched set, the case first, with two digits for
@@ -89,7 +89,7 @@ def conditional_log_likelihood(X, y, sets, beta):
 
 
 def fit_clogit(strata, call, caller):
-    call, spec, frame = specified(call, caller)
+    call, spec, frame = specify_model(call, caller)
     y = frame.numbers(response_name(spec))
     sets = pd.get_dummies(strata[frame.index]).to_numpy(float).T
     X = spec.design(frame).dense()[:, 1:]
@@ -97,13 +97,13 @@ def fit_clogit(strata, call, caller):
     objective = GeneralObjective(partial(conditional_log_likelihood, X, y, sets), X)
     search = search_for(call, lambda likelihood: [np.zeros(likelihood.parameterisation.rank)], concave=True)
     observations = Observations(frame, y, np.ones(len(y)))
-    return reported(
+    return with_warnings(
         ClogitFit(call, spec, observations, objective, search, optimum_of(call, objective, search))
     )
 
 
 def clogit(formula, data):
-    return run("clogit", partial(fit_clogit, data["stratum"]), formula, None, data=data)
+    return record_and_fit("clogit", partial(fit_clogit, data["stratum"]), formula, None, data=data)
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
