@@ -14,33 +14,44 @@ from glmr.inference.update import fit_again, with_formula
 
 
 def keeping_rows(fit: Fit) -> Fit:
-    """The fit, set so that refits leave out the rows that it left out."""
+    """Return the fit, set so that its refits leave out the rows that it left out for missing values."""
     if not fit.observations.n_missing:
         return fit
     required = dict.fromkeys((*fit.call.also_complete, *fit.model_formula.frame_terms.variables))
     return replace(fit, call=replace(fit.call, also_complete=tuple(required)))
 
 
-def _formula_without(fit: Fit, terms: Sequence[Term], intercept: bool = False) -> Formula:
-    changes = [
-        Chain((DOT, *own, *[Number(1)] * intercept), ("-",) * len(own) + ("+",) * intercept)
-        for part in fit.model_formula.parts
-        if (own := [term.node for term in terms if term.part == part]) or intercept
-    ]
-    if len(changes) < len(fit.model_formula.parts):
-        return fit.model_formula.revised(Formula(None, changes[0]), terms[0].part)
-    right = changes[0] if len(changes) == 1 else Chain(tuple(changes), ("|",) * (len(changes) - 1))
-    return fit.model_formula.revised(Formula(None, right))
-
-
 def without_terms(fit: Fit, terms: Sequence[Term]) -> Fit:
-    """A fit of its own, on the same rows."""
-    return fit_again(with_formula(keeping_rows(fit), _formula_without(fit, terms)), Caller({}))
+    """Return the fit of the model without these terms, on the same rows."""
+    return _fitted_on_same_rows(fit, _formula_without(fit, terms))
 
 
 def null_model(fit: Fit) -> Fit:
-    """With intercepts, offsets and random terms alone, on the same rows."""
-    formula = _formula_without(fit, fit.model_terms, intercept=True)
+    """Return the fit with intercepts, offsets and random terms alone, on the same rows."""
+    formula = _formula_without(fit, fit.model_terms, add_intercept=True)
     if not formula.right.variable_names():  # R writes 1 where the parts would give 1 | 1
         formula = Formula(formula.response, Number(1))
+    return _fitted_on_same_rows(fit, formula)
+
+
+def _fitted_on_same_rows(fit: Fit, formula: Formula) -> Fit:
     return fit_again(with_formula(keeping_rows(fit), formula), Caller({}))
+
+
+def _formula_without(fit: Fit, terms: Sequence[Term], add_intercept: bool = False) -> Formula:
+    """Return the fit's formula after a change such as `. - a - b` to each part that has some of these terms."""
+    changes = []
+    for part in fit.model_formula.parts:
+        operands = [term.node for term in terms if term.part == part]
+        operators = ["-"] * len(operands)
+        if add_intercept:
+            operands.append(Number(1))
+            operators.append("+")
+        if operands:
+            changes.append(Chain((DOT, *operands), tuple(operators)))
+    if len(changes) < len(fit.model_formula.parts):
+        return fit.model_formula.revised(Formula(None, changes[0]), terms[0].part)
+    if len(changes) == 1:
+        return fit.model_formula.revised(Formula(None, changes[0]))
+    bars = ("|",) * (len(changes) - 1)
+    return fit.model_formula.revised(Formula(None, Chain(tuple(changes), bars)))

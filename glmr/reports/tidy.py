@@ -67,6 +67,8 @@ def tidy(
 
 def _tidy_table(table: Frame) -> Frame:
     """Return the table with its row labels as the column `term`, and its columns under the names that it carries."""
+    if table.index.nlevels > 1:
+        raise GlmrError("tidy takes a table with one label for each row. Give it the fits, one at a time.")
     names = tidy_names(table)
     columns: dict[object, object] = {"term": tidy_terms(table)}
     for heading, values in table.items():

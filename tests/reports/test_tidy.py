@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support.inference_cases import cases, check, model, sample
 
+import glmr
 from glmr import GlmrError, anova, augment, coeftest, data, fitted, lm, polr, sandwich, tidy, update
 
 
@@ -54,3 +55,32 @@ def test_a_comparison_of_ordinal_fits():
     assert last[["df_residual", "df", "statistic", "p_value"]].tolist() == pytest.approx(
         [1667, 6, 22.50935, 0.0009786], rel=1e-4
     )  # MASS's
+
+
+def test_the_tables_of_other_tools_carry_their_names():
+    d = data("bioChemists")
+    m = glmr.glm("art ~ ment", "poisson", d)
+    assert list(tidy(glmr.gof(m))) == ["term", "statistic", "df", "dispersion", "p_value"]
+    assert list(tidy(glmr.vuong(m, glmr.hurdle("art ~ ment", d)))) == [
+        "term",
+        "statistic",
+        "alternative",
+        "p_value",
+    ]
+    assert list(tidy(glmr.deltaMethod(m, "exp(ment)"))) == [
+        "term",
+        "estimate",
+        "std_error",
+        "conf_low",
+        "conf_high",
+    ]
+    ordinal = polr("Sat ~ Infl", data("housing"), weights="Freq")
+    assert list(tidy(glmr.poTest(ordinal)))[-3:] == ["statistic", "df", "p_value"]
+
+
+def test_terms_stay_with_their_rows_when_a_table_is_changed():
+    m = lm("y ~ x", sample())
+    table = anova(m, update(m, "~ . + a"))
+    table.heading = ()
+    table.drop(index=1, inplace=True)
+    assert tidy(table)["term"].tolist() == ["y ~ x + a"]

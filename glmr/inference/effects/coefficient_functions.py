@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmr.arrays import Floats
-from glmr.display import Block, Matrix, coefficient_blocks, format_numbers
+from glmr.display import Block, Matrix, coefficient_blocks, format_numbers, set_tidy_names
 from glmr.errors import GlmrError, check_number, describe, did_you_mean, listing
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
@@ -79,7 +79,10 @@ def deltaMethod(
         columns["Hypothesis"] = np.full(len(values), float(rhs))
         columns[headings[2]] = tests[:, 2]
         columns[headings[3]] = tests[:, 3]
-    return DeltaTable(columns, index=[node.text for node in nodes])
+    table = DeltaTable(columns, index=[node.text for node in nodes])
+    tidy_names = ["estimate", "std_error", "conf_low", "conf_high", "null_value", "statistic", "p_value"]
+    set_tidy_names(table, dict(zip(columns, tidy_names, strict=False)))
+    return table
 
 
 class CoefficientCode:

@@ -17,7 +17,7 @@ from glmr.inference.hypotheses.anova import likelihood_ratio_table
 from glmr.inference.hypotheses.comparison import compare_by_wald, compare_likelihoods
 from glmr.inference.hypotheses.tables import table_of_models
 from glmr.inference.hypotheses.wald import chosen_wald_test, wald_columns
-from glmr.inference.selection.drop1 import named_terms
+from glmr.inference.selection.scope import named_terms
 from glmr.inference.submodels import keeping_rows, null_model, without_terms
 from glmr.inference.update import update
 

@@ -12,7 +12,7 @@ from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, terms_of
 from glmr.formulas.variables.scope import Caller
 from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.drop1 import Scope, beyond, scope_labels, scope_terms, unfitted
+from glmr.inference.selection.scope import Scope, addable, scope_labels, scope_terms, unfitted_terms
 
 
 def add1(
@@ -41,26 +41,24 @@ def add1(
     I(conc^2)  1  0.19549 22.671 0.18325   0.6686
     """
     fit = check_fit(m, "add1")
-    criterion, labels = (
-        fit.selection_criterion("add1", SelectionOptions.checked(test, k, scale)),
-        scope_labels(scope),
-    )
-    if labels is None:
-        terms = addable(fit, scope_terms(fit, scope))
-    else:
-        part = next(iter(fit.model_formula.parts))
-        terms = [term for label in labels for term in unfitted(terms_of(Formula(None, parse(label))), part)]
+    criterion = fit.selection_criterion("add1", SelectionOptions.checked(test, k, scale))
+    terms = _terms_to_add(fit, scope)
     if not terms:
         raise GlmrError(
             f'scope has no term that {fit.call.formula.node.text} lacks. Name the candidates, as in "~ . + x".'
         )
     candidates = CandidateModels(fit, [term.node for term in terms], Caller(env), "add1")
-    return criterion.table(
-        candidates.first, criterion.additions(candidates.first, candidates, terms), adding=True
-    )
+    additions = criterion.additions(candidates.first, candidates, terms)
+    return criterion.table(candidates.first, additions, adding=True)
 
 
-def addable(fit: Fit, upper: list[Term]) -> list[Term]:
-    """The terms of `upper` that the model lacks, and that have no margin among those."""
-    lacking = beyond(upper, fit.model_terms)
-    return [term for term in lacking if not any(other.is_margin_of(term) for other in lacking)]
+def _terms_to_add(fit: Fit, scope: Scope) -> list[Term]:
+    """Return the scope's terms that the fit can take. Those in a list are for the formula's first part."""
+    labels = scope_labels(scope)
+    if labels is None:
+        return addable(fit, scope_terms(fit, scope))
+    first_part = next(iter(fit.model_formula.parts))
+    terms = []
+    for label in labels:
+        terms += unfitted_terms(terms_of(Formula(None, parse(label))), first_part)
+    return terms

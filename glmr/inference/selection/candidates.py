@@ -19,64 +19,81 @@ from glmr.formulas.variables.scope import Caller, Scope
 from glmr.inference.update import fit_again, with_formula, with_new_code
 
 
-def _with_terms(terms: Terms, nodes: Sequence[Node]) -> Terms:
-    return terms_of(terms.simplified([*terms.nodes, *nodes]))
-
-
 class CandidateModels:
-    """The variables of a fit and of further terms, on the rows that have them all. `first` is the fit there."""
+    """Fits models with any of a fit's terms and of the further terms `nodes`, on the rows that have them all.
+
+    `first` is the fit itself on those rows.
+    """
 
     def __init__(self, fit: Fit, nodes: Sequence[Node], caller: Caller, tool_name: str) -> None:
-        own, everything = fit.model_formula.frame_terms, _with_terms(fit.model_formula.frame_terms, nodes)
-        new = [node for node in everything.variables if node not in own.variables]
-        self._origin, self._caller = fit, caller
-        self._captured_variables = with_new_code(fit, fit.call, new, caller).captured_variables
+        own_terms = fit.model_formula.frame_terms
+        all_terms = _with_terms(own_terms, nodes)
+        new_variables = [node for node in all_terms.variables if node not in own_terms.variables]
+        self._original = fit
+        self._caller = caller
+        self._captured_variables = with_new_code(fit, fit.call, new_variables, caller).captured_variables
+        # The variables that must not be missing in any row that is used.
         self._required = tuple(
-            dict.fromkeys((*fit.call.also_complete, *own.variables, *everything.variables))
+            dict.fromkeys((*fit.call.also_complete, *own_terms.variables, *all_terms.variables))
         )
-        self._frame: ModelFrame | None = None
+        self._frame: ModelFrame | None = None  # of all those variables; a fit in chunks has none
         if fit.observations.has_rows:
-            self._evaluate = Evaluator(
-                Scope(fit.call.arguments.get("data"), caller, self._captured_variables)
-            )
-            self._frame = replace(fit.call, also_complete=self._required).frame(everything, self._evaluate)
-        unchanged = not new or (self._frame is not None and self._frame.n_rows == fit.frame.n_rows)
-        self.first = fit if unchanged else self._fitted(fit.model_formula.full)
-        if lost := fit.observations.n_cases - self.first.observations.n_cases:
-            gappy = [node.text for node in new if self._frame is None or missing(self._evaluate(node)).any()]
-            warn(
-                f"{tool_name} compares every model on the same "
-                f"{self.first.observations.n_cases} rows, so it leaves out {lost} of "
-                f"the fit's {fit.observations.n_cases}, which have missing values among {listing(gappy)}."
-            )
+            scope = Scope(fit.call.arguments.get("data"), caller, self._captured_variables)
+            self._evaluate = Evaluator(scope)
+            self._frame = replace(fit.call, also_complete=self._required).frame(all_terms, self._evaluate)
+
+        keeps_its_rows = self._frame is not None and self._frame.n_rows == fit.frame.n_rows
+        self.first = fit
+        if new_variables and not keeps_its_rows:
+            self.first = self._fitted(fit.model_formula.full)
+            self._warn_of_lost_rows(new_variables, tool_name)
+
+    def _warn_of_lost_rows(self, new_variables: Sequence[Node], tool_name: str) -> None:
+        n_before = self._original.observations.n_cases
+        n_after = self.first.observations.n_cases
+        if n_after == n_before:
+            return
+        incomplete = [
+            node.text for node in new_variables if self._frame is None or missing(self._evaluate(node)).any()
+        ]
+        warn(
+            f"{tool_name} compares every model on the same {n_after} rows, so it leaves out {n_before - n_after} of "
+            f"the fit's {n_before}, which have missing values among {listing(incomplete)}."
+        )
 
     def _call(self, formula: Formula) -> ModelCall:
-        call = replace(with_formula(self._origin, formula), captured_variables=self._captured_variables)
-        complete = self._frame is not None and not self._frame.n_missing
-        return call if complete else replace(call, also_complete=self._required)
+        """Return the call that fits this formula on the shared rows."""
+        call = replace(with_formula(self._original, formula), captured_variables=self._captured_variables)
+        if self._frame is not None and not self._frame.n_missing:
+            return call
+        return replace(call, also_complete=self._required)
 
     def _fitted(self, formula: Formula) -> Fit:
         return fit_again(self._call(formula), self._caller)
 
     def moved(self, fit: Fit, sign: str, term: Term) -> Fit:
-        """The fit with a term added ("+") or dropped ("-")."""
+        """Return the fit with a term added ("+") or dropped ("-")."""
         change = Formula(None, Chain((DOT, term.node), (sign,)))
         return self._fitted(fit.model_formula.revised(change, term.part))
 
     def rows_withheld(self, fit: Fit) -> int:
-        """How many more rows this model would have if it were fitted by itself."""
+        """Return how many more rows this model would have if it were fitted by itself."""
         if self._frame is None or not self._frame.n_missing:
             return 0
-        call = replace(fit.call, also_complete=self._origin.call.also_complete)
+        call = replace(fit.call, also_complete=self._original.call.also_complete)
         with collected_warnings():
-            return call.frame(fit.model_formula.frame_terms, self._evaluate).n_rows - self._frame.n_rows
+            own_frame = call.frame(fit.model_formula.frame_terms, self._evaluate)
+        return own_frame.n_rows - self._frame.n_rows
 
     def design_with(self, fit: Fit, node: Node) -> Design | None:
-        """The first part's design with a term added, coded as in a fit of its own. None if no rows are kept."""
+        """Return the first part's design with a term added, coded as in a fit of its own; None without rows."""
         if self._frame is None:
             return None
         terms = _with_terms(fit.spec.terms, [node])
         contrasts = self._call(terms.formula).arguments.get("contrasts")
-        return specify(
-            terms, shapes_of(terms, self._frame), self._evaluate.transform_state, contrasts
-        ).design(self._frame)
+        spec = specify(terms, shapes_of(terms, self._frame), self._evaluate.transform_state, contrasts)
+        return spec.design(self._frame)
+
+
+def _with_terms(terms: Terms, nodes: Sequence[Node]) -> Terms:
+    return terms_of(terms.simplified([*terms.nodes, *nodes]))

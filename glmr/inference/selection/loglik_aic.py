@@ -24,7 +24,7 @@ class LogLik(float):
     nobs: float
 
     def __repr__(self) -> str:
-        return f"'log Lik.' {format_number(float(self))} (df={self.df})"
+        return f"'log Lik.' {format_number(float(self))} (df={self.df:.7g})"
 
     __str__ = __repr__
 

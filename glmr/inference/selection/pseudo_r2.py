@@ -24,22 +24,28 @@ def pR2(m: Fit) -> Vector:
     """
     fit = by_maximum_likelihood(check_fit(m, "pR2"))
     require(fit, "maximum", "pR2")
-    own = fit.likelihood("pR2").value
-    if not np.isfinite(own):
+    loglik = fit.likelihood("pR2").value
+    if not np.isfinite(loglik):
         raise GlmrError(
             "pR2 needs a finite log-likelihood, which this fit lacks, as those of quasi families do."
         )
     with collected_warnings():  # they would be about a model that the user never sees
-        null, count = null_model(fit).likelihood("pR2").value, fit.observations.sample_size
-    gain = 2 * (own - null)
-    if all(
-        spec.terms.intercept for spec in fit.model_formula.parts.values()
-    ):  # or else the null model is no submodel
-        gain = float(likelihood_ratio(fit, -2 * null, -2 * own, ["the null model"]))
-    cox_snell = -np.expm1(-gain / count)
-    measures = {
-        "McFadden": 1 - np.divide(own, null),
-        "r2ML": cox_snell,
-        "r2CU": cox_snell / -np.expm1(2 * null / count),
-    }
-    return Vector({"llh": own, "llhNull": null, "G2": gain} | measures)
+        null_loglik = null_model(fit).likelihood("pR2").value
+
+    G2 = 2 * (loglik - null_loglik)
+    null_is_submodel = all(spec.terms.intercept for spec in fit.model_formula.parts.values())
+    if null_is_submodel:
+        G2 = float(likelihood_ratio(fit, -2 * null_loglik, -2 * loglik, ["the null model"]))
+    n = fit.observations.sample_size
+    cox_snell = -np.expm1(-G2 / n)  # 1 - (L₀ / L)^(2/n)
+    largest_cox_snell = -np.expm1(2 * null_loglik / n)  # at L = 1
+    return Vector(
+        {
+            "llh": loglik,
+            "llhNull": null_loglik,
+            "G2": G2,
+            "McFadden": 1 - np.divide(loglik, null_loglik),
+            "r2ML": cox_snell,
+            "r2CU": cox_snell / largest_cox_snell,
+        }
+    )

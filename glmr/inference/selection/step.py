@@ -17,25 +17,40 @@ from glmr.fit.records import Term
 from glmr.fit.selection import SelectionCriterion, SelectionOptions
 from glmr.formulas.variables.scope import Caller
 from glmr.inference.hypotheses.tables import formula_lines
-from glmr.inference.selection.add1 import addable
 from glmr.inference.selection.candidates import CandidateModels
-from glmr.inference.selection.drop1 import beyond, droppable, scope_terms
+from glmr.inference.selection.scope import addable, droppable, scope_terms, terms_not_in
 from glmr.inference.update import SomeFit
 
-Ends = str | Fit | Mapping[str, str | Fit | None]
-_ROUNDING = 1e-7
+Ends = str | Fit | Mapping[str, str | Fit | None]  # the largest model, or the "lower" and "upper" ones
+_ROUNDING = 1e-7  # a smaller rise in AIC is none
 
 
 class Limits(NamedTuple):
-    """The terms that must stay, and those that may come in. None forbids dropping, or adding."""
+    """The ends of a search."""
 
-    lower: list[Term] | None
-    upper: list[Term] | None
+    lower: list[Term] | None  # the terms that must stay; None if none may be dropped
+    upper: list[Term] | None  # the terms that may come in; None if none may be added
 
 
 class Move(NamedTuple):
+    """Adding ("+") or dropping ("-") a term."""
+
     sign: str
     term: Term
+
+    @property
+    def label(self) -> str:
+        """As the tables show it."""
+        return f"{self.sign} {self.term.label}"
+
+
+class Stage(NamedTuple):
+    """A model on the path of a search."""
+
+    label: str  # of the move that led to it; empty for the first
+    df_residual: float
+    deviance: float
+    criterion: float
 
 
 def step(
@@ -60,7 +75,7 @@ def step(
     direction : "backward" (the default without a scope), "both" (the default with one) or "forward".
     trace : print each step's table, with the columns of `test` if one is named.
     steps : the most steps to take.
-    k : the price of a parameter; log(n) gives BIC.
+    k : the penalty for each parameter; log(n) gives BIC.
     env : a dict that replaces your variables, for the terms that `scope` brings.
 
     The result is the last fit, and its `step_path` lists the steps. Every model uses the same rows.
@@ -93,11 +108,12 @@ def stepAIC(
     >>> stepAIC(glm_nb("Species ~ log(Area) + log(Elevation)", data("gala")), trace=False).formula
     'Species ~ log(Area)'
     """
-    criterion = check_fit(m, "stepAIC").selection_criterion(
-        "stepAIC", SelectionOptions.checked(test, k, scale)._replace(refit_theta=True)
-    )
+    check_fit(m, "stepAIC")
+    options = SelectionOptions.checked(test, k, scale)._replace(refit_theta=True)
+    criterion = m.selection_criterion("stepAIC", options)
     criterion.trace_names = {"Pr(>Chi)": "Pr(Chi)", "Pr(>F)": "Pr(F)"}
-    criterion.trace_names |= {"F value": "F Value"} if m.presentation.sums_of_squares else {}
+    if m.presentation.sums_of_squares:
+        criterion.trace_names["F value"] = "F Value"
     criterion.check_start(m, "stepAIC")
     last = _search(m, criterion, _limits(m, scope, direction), trace, steps, env)
     heading = ["Stepwise Model Path ", "Analysis of Deviance Table", "", "Initial Model:", formula_lines(m)]
@@ -105,64 +121,79 @@ def stepAIC(
     return replace(last, selection_path=HeadedFrame(last.selection_path, heading=heading))
 
 
+def _limits(fit: Fit, scope: Ends | None, direction: str | None) -> Limits:
+    """Return the ends of the search, after checking that the fit lies between them."""
+    if direction is None:
+        direction = "backward" if scope is None else "both"
+    direction = choose("direction", direction, ("both", "backward", "forward"))
+    if scope is None:
+        scope = fit
+    if not isinstance(scope, Mapping):
+        scope = {"upper": scope}
+    ends = {
+        choose("A key of scope", key, ("lower", "upper")): scope_terms(fit, value)
+        for key, value in scope.items()
+        if value is not None
+    }
+    lower = ends.get("lower", [])
+    upper = ends.get("upper")
+
+    missing_from_model = _labels_not_in(lower, fit.model_terms)
+    if missing_from_model:
+        raise GlmrError(
+            f"The lower scope has terms that the model lacks: {missing_from_model}. Start from a model that has them."
+        )
+    if upper is not None:
+        missing_from_upper = _labels_not_in(fit.model_terms, upper)
+        if missing_from_upper:
+            raise GlmrError(
+                f"The model has terms that the upper scope lacks: {missing_from_upper}. "
+                'Begin the scope with a dot, as in "~ . + x".'
+            )
+    if direction == "backward":
+        return Limits(lower, None)
+    if direction == "both":
+        return Limits(lower, upper)
+    if not terms_not_in(upper or [], fit.model_terms):
+        warn('step has no terms to add. List the candidates in scope, as in scope="~ . + x + z".')
+    return Limits(None, upper)
+
+
+def _labels_not_in(terms: list[Term], others: list[Term]) -> str:
+    return listing(term.label for term in terms_not_in(terms, others))
+
+
 def _search(
     fit: SomeFit, criterion: SelectionCriterion, limits: Limits, trace: bool, steps: int, env: Env | None
 ) -> SomeFit:
-    trace, steps = check_flag("trace", trace), check_count("steps", steps, least=0)
+    """Make the best move until none helps, and return the last fit with the path that led to it."""
+    trace = check_flag("trace", trace)
+    steps = check_count("steps", steps, least=0)
     candidates = CandidateModels(fit, [term.node for term in limits.upper or ()], Caller(env), "step")
     current = candidates.first
-    path = [_arrival("", current, criterion, trace)]
+    path = [_stage("", current, criterion, trace)]
     with progress_bar(description="Selecting", unit="step") as bar:
-        while len(path) <= steps and (move := _best_move(current, candidates, limits, criterion, trace)):
-            current = candidates.moved(current, move.sign, move.term)
-            path.append(_arrival(f"{move.sign} {move.term.label}", current, criterion, trace))
-            bar.update()
-            if _went_wrong(*path[-2:]):
+        for _ in range(steps):
+            move = _best_move(current, candidates, limits, criterion, trace)
+            if move is None:
                 break
-    if candidates.first is fit and (withheld := candidates.rows_withheld(current)):
-        warn(
-            f"step kept the same {current.observations.n_cases} rows throughout. The chosen model's own variables are complete "
-            f"in {withheld} more; to use those too, refit it with update(m, data=...)."
-        )
+            current = candidates.moved(current, move.sign, move.term)
+            path.append(_stage(move.label, current, criterion, trace))
+            bar.update()
+            if _must_stop(path[-2], path[-1]):
+                break
+    if candidates.first is fit:  # or else there has been a warning about the rows already
+        withheld = candidates.rows_withheld(current)
+        if withheld:
+            warn(
+                f"step kept the same {current.observations.n_cases} rows throughout. The chosen model's own variables "
+                f"are complete in {withheld} more; to use those too, refit it with update(m, data=...)."
+            )
     return cast(SomeFit, replace(current, selection_path=_path_table(path, criterion.criterion_name)))
 
 
-def _limits(fit: Fit, scope: Ends | None, direction: str | None) -> Limits:
-    default = "backward" if scope is None else "both"
-    way = choose("direction", default if direction is None else direction, ("both", "backward", "forward"))
-    own = fit.model_terms
-    given = scope if isinstance(scope, Mapping) else {"upper": fit if scope is None else scope}
-    ends = {
-        choose("A key of scope", key, ("lower", "upper")): scope_terms(fit, value)
-        for key, value in given.items()
-        if value is not None
-    }
-    lower, upper = ends.get("lower"), ends.get("upper")
-    if lower and (absent := _beyond(lower, own)):
-        raise GlmrError(
-            f"The lower scope has terms that the model lacks: {absent}. Start from a model that has them."
-        )
-    if upper is not None and (absent := _beyond(own, upper)):
-        raise GlmrError(
-            f'The model has terms that the upper scope lacks: {absent}. Begin the scope with a dot, as in "~ . + x".'
-        )
-    if way == "forward" and not (upper and _beyond(upper, own)):
-        warn('step has no terms to add. List the candidates in scope, as in scope="~ . + x + z".')
-    return Limits(None if way == "forward" else lower or [], None if way == "backward" else upper)
-
-
-def _beyond(terms: list[Term], others: list[Term]) -> str:
-    return listing(term.label for term in beyond(terms, others))
-
-
-class Stage(NamedTuple):
-    label: str
-    df_residual: float
-    deviance: float
-    criterion: float
-
-
-def _arrival(label: str, fit: Fit, criterion: SelectionCriterion, trace: bool) -> Stage:
+def _stage(label: str, fit: Fit, criterion: SelectionCriterion, trace: bool) -> Stage:
+    """Return the record of a model that the search has reached, and announce it if `trace`."""
     value = criterion.value_of(fit)
     if trace:
         word = "\nStep" if label else "Start"
@@ -170,56 +201,64 @@ def _arrival(label: str, fit: Fit, criterion: SelectionCriterion, trace: bool) -
     return Stage(label, fit.df_residual, fit.deviance, value)
 
 
-def _went_wrong(before: Stage, after: Stage) -> bool:
-    """The table only approximates AIC where the dispersion is estimated, and going on could circle for ever."""
+def _must_stop(before: Stage, after: Stage) -> bool:
+    """True if the last step did not lower AIC to a finite value.
+
+    Where the dispersion is estimated the table only approximates AIC, so going on could circle for ever.
+    """
     if after.criterion >= before.criterion + _ROUNDING:
         warn(
             f"The last step, {after.label}, raised AIC from {before.criterion:.2f} to {after.criterion:.2f}, although its "
             "table promised a fall. As in R, step stops and returns that model; consider the one before."
         )
-    return not -np.inf < after.criterion < before.criterion + _ROUNDING
+        return True
+    return not np.isfinite(after.criterion)
 
 
 def _best_move(
     fit: Fit, candidates: CandidateModels, limits: Limits, criterion: SelectionCriterion, trace: bool
 ) -> Move | None:
-    tables = list[AnovaTable]()
-    moves: list[Move | None] = [None]
-    if limits.lower is not None and (chosen := beyond(droppable(fit), limits.lower)):
-        changes, drops = (
-            criterion.deletions(fit, chosen),
-            [Move("-", term) for term in chosen],
-        )
-        if idle := [
-            drop
-            for drop, change in zip(drops, changes, strict=True)
-            if change.model_df == fit.estimates.model_df
-        ]:
-            return idle[-1]  # an aliased term goes first, without a table
-        tables.append(criterion.table(fit, changes, adding=False))
-        moves += drops
-    if limits.upper and (added := addable(fit, limits.upper)):
-        tables.append(criterion.table(fit, criterion.additions(fit, candidates, added), adding=True))
-        moves += [Move("+", term) for term in added]
+    """Return the move that lowers the criterion most, or None if none does."""
+    tables = []
+    moves = []
+    to_drop = [] if limits.lower is None else terms_not_in(droppable(fit), limits.lower)
+    if to_drop:
+        deletions = criterion.deletions(fit, to_drop)
+        for term, deletion in reversed(list(zip(to_drop, deletions, strict=True))):
+            if deletion.model_df == fit.estimates.model_df:
+                return Move("-", term)  # as in R, the last aliased term goes at once, without a table
+        tables.append(criterion.table(fit, deletions, adding=False))
+        moves += [Move("-", term) for term in to_drop]
+    to_add = addable(fit, limits.upper or [])
+    if to_add:
+        tables.append(criterion.table(fit, criterion.additions(fit, candidates, to_add), adding=True))
+        moves += [Move("+", term) for term in to_add]
     if not tables:
         return None
+
+    # Each table begins with the fit itself, which is needed only once.
     table = pd.concat([tables[0], *(other.iloc[1:] for other in tables[1:])])
-    table.index = pd.Index([f"{move.sign} {move.term.label}" if move else "<none>" for move in moves])
+    table.index = pd.Index(["<none>", *(move.label for move in moves)])
     order = np.argsort(table[criterion.criterion_name].to_numpy(), kind="stable")
-    order = order[table.iloc[:, 0].to_numpy()[order] != 0]
+    df = table.iloc[:, 0].to_numpy()
+    order = order[df[order] != 0]  # a term that would be aliased adds nothing
     if trace:
         print(AnovaTable(table.iloc[order].rename(columns=criterion.trace_names)))
-    return moves[int(order[0])]
+    best = int(order[0])
+    return moves[best - 1] if best else None
 
 
-def _path_table(path: list[Stage], criterion: str) -> Frame:
-    labels, df, deviances, values = zip(*path, strict=True)
-    table = {
+def _path_table(path: list[Stage], criterion_name: str) -> Frame:
+    """Return the table that R keeps as `$anova`."""
+    labels, df_residual, deviances, values = zip(*path, strict=True)
+    df = np.diff(df_residual)
+    deviance_change = np.where(df == 0, 0.0, np.abs(np.diff(deviances)))
+    columns = {
         "Step": labels,
-        "Df": np.append(np.nan, np.diff(df)),
-        "Deviance": np.append(np.nan, np.abs(np.diff(deviances)) * (np.diff(df) != 0)),
-        "Resid. Df": df,
+        "Df": np.append(np.nan, df),
+        "Deviance": np.append(np.nan, deviance_change),
+        "Resid. Df": df_residual,
         "Resid. Dev": deviances,
-        criterion: values,
+        criterion_name: values,
     }
-    return Frame(table, index=range(1, len(path) + 1))
+    return Frame(columns, index=range(1, len(path) + 1))

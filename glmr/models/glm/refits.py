@@ -19,89 +19,106 @@ from glmr.fit.glm_state import GlmState, last_working
 from glmr.fit.records import Refit
 
 
+def fit_to(state: GlmState, source: Source, start: Floats | None = None) -> Solution:
+    """Return the solution of the same estimator on another design.
+
+    As in R, the starting means count prior weights as trials.
+    """
+    return state.solve(map_chunks(source, _without_trials, source.n_columns), start)
+
+
 def _without_trials(rows: Rows) -> Rows:
     return replace(rows, trials=None)
 
 
-def fit_to(state: GlmState, source: Source, start: Floats | None = None) -> Solution:
-    """The same estimator on another design. As in R, the starting means count prior weights as trials."""
-    return state.solve(map_chunks(source, _without_trials, source.n_columns), start)
-
-
 def solve_with(state: GlmState, columns: Ints, start: Floats | None = None) -> Solution:
+    """Return the solution with only these columns of the design."""
     if len(columns) == state.solution.n_columns:
         return state.solution
     return fit_to(state, select(state.source, columns), start)
 
 
 def refit(state: GlmState, columns: Ints, fixed: Floats | None, start: Floats | None) -> Refit:
-    """The model with only these columns, and with X @ `fixed` in the offset."""
-    own, linear = state.solution, state.family.kernel.linear
+    """Return the model with only these columns, and with X @ `fixed` in the offset."""
+    full = state.solution
+    is_linear = state.family.kernel.linear
+    only_drops_columns = fixed is None and len(columns) < full.n_columns
     if (
-        fixed is None
-        and own.rank == own.n_columns > len(columns)
+        only_drops_columns
+        and full.rank == full.n_columns
         and state.is_regular
-        and (linear or state.is_large)
+        and (is_linear or state.is_large)
     ):
-        start, rise = _restricted(own, columns)
-        if linear:
-            return Refit(len(columns), own.deviance + rise)
+        # The quadratic approximation is exact for a linear model, and saves iterations in a large one.
+        start, rise = _quadratic_approximation(full, columns)
+        if is_linear:
+            return Refit(len(columns), full.deviance + rise)
     try:
         if fixed is None:
-            found = solve_with(state, columns, start)
+            solution = solve_with(state, columns, start)
         else:
-            found = state.solve(select(state.source, columns, fixed), start)
+            solution = state.solve(select(state.source, columns, fixed), start)
     except NoValidFit:
-        return Refit(int(np.isin(columns, own.non_aliased).sum()), inf)
-    return Refit(found.rank, found.deviance, found.beta, found.converged)
+        return Refit(int(np.isin(columns, full.non_aliased).sum()), inf)
+    return Refit(solution.rank, solution.deviance, solution.beta, solution.converged)
 
 
-def _restricted(solution: Solution, columns: Ints) -> tuple[Floats, float]:
-    """The estimates with the other columns held at 0, and the rise in deviance, if that is quadratic."""
+def _quadratic_approximation(solution: Solution, columns: Ints) -> tuple[Floats, float]:
+    """Return the estimates of `columns` with the others held at 0, and the rise in deviance, if that is quadratic.
+
+    With V = (X'WX)⁻¹ and d for the dropped columns, they are β - V[:, d] V[d, d]⁻¹ β[d] and β[d]' V[d, d]⁻¹ β[d].
+    """
     from scipy.linalg import solve_triangular
 
-    root, beta = solution.r_inverse, solution.coefficients
+    cov_factor = solution.r_inverse
+    beta = solution.coefficients
     dropped = np.setdiff1d(np.arange(len(beta)), columns)
-    basis, triangle = np.linalg.qr(root[dropped].T)
-    distance = solve_triangular(triangle, beta[dropped], trans="T", check_finite=False)
-    return (beta - root @ (basis @ distance))[columns], float(distance @ distance)
+    Q, R = np.linalg.qr(cov_factor[dropped].T)  # so V[d, d] = R'R
+    standardized = solve_triangular(R, beta[dropped], trans="T", check_finite=False)
+    restricted = beta - cov_factor @ (Q @ standardized)
+    return restricted[columns], float(standardized @ standardized)
+
+
+# Rao's statistic is the weighted sum of squares that the larger design explains of the smaller model's
+# working residuals (Pregibon 1982).
+
+
+def scored_refit(fit: Fit, smaller: Ints, larger: Ints) -> tuple[Refit, float]:
+    """Return the model of the `smaller` columns, and Rao's statistic against the `larger` at a dispersion of 1."""
+    state = fit.glm_state("The Rao test")
+    try:
+        solution = solve_with(state, smaller)
+    except NoValidFit:
+        return refit(state, smaller, None, None), nan
+    to_working_rows = partial(_working_rows, state.family, smaller, solution)
+    working = map_chunks(state.source, to_working_rows, state.source.n_columns)
+    score = _explained_sum_of_squares(state, select(working, larger), fit.spec.terms.intercept)
+    return Refit(solution.rank, solution.deviance, converged=solution.converged), score
+
+
+def score_against(smaller: Fit, larger: Source) -> float:
+    """Return Rao's statistic at a dispersion of 1, where the larger model has a design of its own on the same rows."""
+    state = smaller.glm_state("The Rao test")
+    rows = state.rows.weighted()
+    if not isinstance(larger, Rows) or not np.allclose(larger.y, rows.y, rtol=1e-12, atol=0):
+        raise GlmrError(
+            'The Rao test needs both fits in memory, with their rows in the same order. Use test="LRT".'
+        )
+    working = _working_rows(state.family, np.arange(rows.n_columns), state.solution, rows)
+    both_have_intercepts = smaller.spec.terms.intercept and larger.design.intercept
+    return _explained_sum_of_squares(state, replace(working, design=larger.design), both_have_intercepts)
 
 
 def _working_rows(family: Family, columns: Ints, solution: Solution, rows: Rows) -> Rows:
-    """These rows, with the working residuals of a model on `columns` as the response."""
+    """Return these rows, with the working residuals of a model on `columns` as the response, and its weights."""
     with np.errstate(all="ignore"):
         weights, residuals = last_working(family, solution, replace(rows, design=rows.design.select(columns)))
     return Rows(rows.design, residuals, weights * rows.prior_weights)
 
 
-def _explained(state: GlmState, source: Source, intercept: bool) -> float:
+def _explained_sum_of_squares(state: GlmState, source: Source, beyond_intercept: bool) -> float:
     effects = fit_source(source, gaussian(), state.control, find_separation=False).effects
     assert effects is not None
-    return float(effects[intercept:] @ effects[intercept:])
-
-
-def scored_refit(fit: Fit, smaller: Ints, larger: Ints) -> tuple[Refit, float]:
-    """The smaller model, and Rao's statistic at dispersion 1: what the larger explains of its working residuals."""
-    state = fit.glm_state("The Rao test")
-    try:
-        found = solve_with(state, smaller)
-    except NoValidFit:
-        return refit(state, smaller, None, None), nan
-    working = map_chunks(
-        state.source, partial(_working_rows, state.family, smaller, found), state.source.n_columns
-    )
-    score = _explained(state, select(working, larger), fit.spec.terms.intercept)
-    return Refit(found.rank, found.deviance, converged=found.converged), score
-
-
-def score_against(smaller: Fit, larger: Source) -> float:
-    """The same statistic, where the larger model has a design of its own on the same rows."""
-    state = smaller.glm_state("The Rao test")
-    own = state.rows.weighted()
-    if not isinstance(larger, Rows) or not np.allclose(larger.y, own.y, rtol=1e-12, atol=0):
-        raise GlmrError(
-            'The Rao test needs both fits in memory, with their rows in the same order. Use test="LRT".'
-        )
-    working = _working_rows(state.family, np.arange(own.n_columns), state.solution, own)
-    both_have_intercepts = smaller.spec.terms.intercept and larger.design.intercept
-    return _explained(state, replace(working, design=larger.design), both_have_intercepts)
+    if beyond_intercept:
+        effects = effects[1:]
+    return float(effects @ effects)

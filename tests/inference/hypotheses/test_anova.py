@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import chi2
 from support.inference_cases import cases, check, model, sample
 
 from glmr import (
@@ -125,3 +128,14 @@ def test_f_tests_without_residuals_print_as_in_r():
         with pytest.warns(GlmrWarning, match="no residuals for an F test"):
             printed = str(table())
         assert [line.rstrip() for line in printed.splitlines()[-2:]] == last_lines
+
+
+def test_degrees_of_freedom_need_not_be_whole():
+    smaller = glm("count ~ x", poisson, sample())
+    larger = glm("count ~ x + a", poisson, sample())
+    # As a penalised fit would have them.
+    vars(larger)["estimates"] = replace(larger.estimates, effective_df=2.75)
+    last = anova(smaller, larger).iloc[-1]
+    assert last[["Resid. Df", "Df"]].tolist() == [len(sample()) - 2.75, 0.75]
+    assert last["Pr(>Chi)"] == pytest.approx(chi2.sf(smaller.deviance - larger.deviance, 0.75))
+    assert drop1(larger).loc["a", "Df"] == 0.75
