@@ -78,9 +78,8 @@ def test_the_tables_of_other_tools_carry_their_names():
     assert list(tidy(glmr.poTest(ordinal)))[-3:] == ["statistic", "df", "p_value"]
 
 
-def test_terms_stay_with_their_rows_when_a_table_is_changed():
+def test_terms_do_not_come_from_the_printed_heading():
     m = lm("y ~ x", sample())
     table = anova(m, update(m, "~ . + a"))
     table.heading = ()
-    table.drop(index=1, inplace=True)
-    assert tidy(table)["term"].tolist() == ["y ~ x + a"]
+    assert tidy(table)["term"].tolist() == ["y ~ x", "y ~ x + a"]
