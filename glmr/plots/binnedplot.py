@@ -76,13 +76,13 @@ def binnedplot(
     half_widths = 2 * _standard_errors(cases, bins, residuals)
     outside = np.abs(y) > half_widths
 
-    target = canvas.single(ax)
+    target = canvas.single_axes(ax)
     _draw_band(target, positions, x, half_widths)
     canvas.zero_line(target)
     canvas.points(target, x, y).set(alpha=1, zorder=3)
     red_squares = canvas.points(target, x[outside], y[outside], canvas.RED, "s", among=len(x))
     red_squares.set(alpha=1, zorder=3.1, gid="outside")
-    positions.mark(target)
+    positions.set_ticks(target)
     canvas.name_axes(target, x_label, "Average residual")
     n_with_band = np.isfinite(half_widths).sum()
     noun = "bin" if n_with_band == 1 else "bins"

@@ -52,7 +52,7 @@ def calibration_plot(
     predicted = bins.means(trials.probabilities)
     observed = bins.means(trials.successes / trials.totals)
 
-    target = canvas.single(ax)
+    target = canvas.single_axes(ax)
     canvas.points(target, predicted, observed).set(alpha=1, zorder=3.5)
     in_view = [*trials.probabilities[[0, -1]], *observed]  # what the y axis must cover
     notes = ["Grey bars count the predictions."]

@@ -73,13 +73,15 @@ def coef_plot(
         ratio_names = {_ratio_name(fit) for fit in fits.values()}
         quantity = ratio_names.pop() if len(ratio_names) == 1 else "exp(estimate)"
 
-    target = canvas.single(ax)
+    target = canvas.single_axes(ax)
     if ax is None:
         height = 1.2 + len(names) * (_ROW_INCHES + _INTERVAL_INCHES * len(fits))
         target.figure.figure.set_figheight(max(height, 2.2))
     _set_x_axis(target, tables, exponentiate)
     handles = [_draw_fit(target, table, number, len(fits)) for number, table in enumerate(tables)]
-    target.set_yticks(range(len(names)), [canvas.abridged(name, 32) for name in names], **canvas.LITERAL)
+    target.set_yticks(
+        range(len(names)), [canvas.shortened_in_middle(name, 32) for name in names], **canvas.PLAIN_TEXT
+    )
     target.set_ylim(len(names) - 0.5, -0.5)
     interval = "interval" if profile else "Wald interval"
     canvas.name_axes(target, f"{quantity}, with {100 * level:g}% {interval}", "")
@@ -115,7 +117,7 @@ def _names_to_draw(fits: list[Fit], coef: str | Sequence[str] | None, intercept:
     elif intercept:
         raise GlmrError('coef names every row, so leave out intercept, and add "(Intercept)" to coef.')
     else:
-        names = canvas.several(coef)
+        names = canvas.as_list(coef)
     for name in names:
         if not isinstance(name, str) or name not in term_of:
             raise GlmrError(

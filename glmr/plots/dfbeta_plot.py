@@ -44,7 +44,7 @@ def dfbeta_plot(
     check_not_saturated(cases)
     names = m.estimates.non_aliased_names
     if coef is not None:
-        columns = [coefficient_index(m, name) for name in canvas.several(coef)]
+        columns = [coefficient_index(m, name) for name in canvas.as_list(coef)]
     elif m.spec.terms.intercept and m.rank > 1:
         columns = list(range(1, m.rank))
     else:

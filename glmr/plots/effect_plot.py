@@ -287,4 +287,4 @@ def _set_title(ax: Axes, held: dict[str, Value]) -> None:
         return
     settings = [f"{name}{_NO_BREAK}={_NO_BREAK}{short_texts(value)[0]}" for name, value in held.items()]
     title = canvas.wrapped(f"At {', '.join(settings)}", canvas.size_in_points(ax)[0], 10, lines=6)
-    ax.set_title(title.replace(_NO_BREAK, " "), fontsize="medium", **canvas.LITERAL)
+    ax.set_title(title.replace(_NO_BREAK, " "), fontsize="medium", **canvas.PLAIN_TEXT)

@@ -101,7 +101,7 @@ def halfnorm(
         return np.sort(sample)[ranks]
 
     limits = simulation.limits(simulated_sizes) if envelope else None
-    target = canvas.single(ax)
+    target = canvas.single_axes(ax)
     canvas.points(target, quantiles, sizes).set_zorder(2.8)
     if limits is not None:
         low, median, high = limits

@@ -46,7 +46,7 @@ def irls_plot(m: Fit, coef: Sequence[str] | None = None, *, axes: Panels | None 
     state = fit.glm_state("irls_plot")
     require(fit, "maximum", "irls_plot")
     names = fit.estimates.non_aliased_names
-    chosen = names[:2] if coef is None else canvas.several(coef)
+    chosen = names[:2] if coef is None else canvas.as_list(coef)
     columns = [coefficient_index(fit, name) for name in chosen]
     are_distinct = len(set(columns)) == len(columns)
     if not columns or not are_distinct or len(columns) != min(fit.rank, 2):

@@ -67,7 +67,7 @@ def plot(
     ['Residuals vs Fitted', 'Q-Q Residuals', 'Scale-Location', 'Residuals vs Leverage']
     """
     cases = check_fit(m, "plot").case_diagnostics("plot")
-    numbers = [check_count("which", number, 1, 6) for number in canvas.several(which)]
+    numbers = [check_count("which", number, 1, 6) for number in canvas.as_list(which)]
     if not numbers:
         raise GlmrError("which is empty. Give one or more of the numbers 1 to 6.")
     panels = _DiagnosticPanels(
@@ -76,7 +76,7 @@ def plot(
         id_n=label_count("id_n", id_n),
         add_smooth=check_flag("add_smooth", add_smooth),
         qqline=check_flag("qqline", qqline),
-        cook_levels=[check_number("cook_levels", level, above=0) for level in canvas.several(cook_levels)],
+        cook_levels=[check_number("cook_levels", level, above=0) for level in canvas.as_list(cook_levels)],
     )
     _check_panels(cases, numbers)
     draw_panel = {

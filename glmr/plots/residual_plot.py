@@ -87,7 +87,7 @@ def residual_plot(
     term = _term_contribution(cases, against) if kind == "partial" else None
     default_scale = "eta" if cases.family else "mu"
     positions, x_label = x_axis(cases, Variables(m, env), against, default_scale)
-    x = positions.spread()
+    x = positions.jittered()
     y = residuals.values
     y_label = _LABELS[kind]
     if kind == "linearized":
@@ -101,7 +101,7 @@ def residual_plot(
     if cases.family:
         iterations = m.case_diagnostics("residual_plot").conventions.robust_smooths
 
-    target = canvas.single(ax)
+    target = canvas.single_axes(ax)
     notes = residuals.draw_points(target, x, y)
     if term is not None:
         draw_trend(target, positions, term, weights=None, gid="term", iterations=None)
@@ -127,7 +127,7 @@ def residual_plot(
         canvas.zero_line(target)
         if smooth:
             notes += residuals.draw_smooth(target, positions, iterations)
-    positions.mark(target)
+    positions.set_ticks(target)
     canvas.name_axes(target, x_label, y_label)
     canvas.caption(target, notes)
     label_extremes(target, x, y, np.abs(residuals.values), cases.index, n_labels)

@@ -51,7 +51,7 @@ def roc_plot(
     if label is not None:
         entry = f"{canvas.shortened(str(label), 19)}: {entry}"
 
-    target = canvas.single(ax)
+    target = canvas.single_axes(ax)
     earlier = [line for line in target.lines if line.get_gid() == "roc"]
     x, y = _vertices(m)
     colour, dashes = canvas.line_style(len(earlier))

@@ -78,7 +78,7 @@ def rootogram(
     expected, variance = _expected_frequencies(distribution, repeats, starts)
     limits = np.maximum(expected + np.outer([-2, 2], np.sqrt(variance)), 0)  # (2, bars)
 
-    target = canvas.single(ax)
+    target = canvas.single_axes(ax)
     centres = starts + (width - 1) / 2
     if scale == "sqrt":
         _draw(target, centres, width, np.sqrt(observed), np.sqrt(expected), np.sqrt(limits), style)
@@ -157,7 +157,7 @@ def _draw(
     band.set_zorder(0.5)
     if suspended:  # room for the legend
         ax.update_datalim([(x[0], ax.dataLim.y1 + 0.3 * ax.dataLim.height)])
-    ax.axhline(0, color=canvas.ink(ax), linewidth=0.8, gid="zero")
+    ax.axhline(0, color=canvas.text_colour(ax), linewidth=0.8, gid="zero")
 
     if suspended:
         canvas.legend(ax, [(bars, "Expected − observed"), (band, "±2 SD")])

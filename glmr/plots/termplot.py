@@ -83,7 +83,7 @@ def termplot(
         _draw_term(target, cases, term, se)
         if rug:
             _draw_rug(target, term.positions)
-        term.positions.mark(target)
+        term.positions.set_ticks(target)
         canvas.name_axes(target, term.x_label, f"Partial for {m.spec.terms.labels[term.number]}")
     if limits == "common":
         ranges = np.array([target.get_ylim() for target in targets])
@@ -98,7 +98,7 @@ def _check_ylim(ylim: str | Sequence[float]) -> str | tuple[float, float]:
     """Return "common", "free" or the two limits."""
     if isinstance(ylim, str):
         return choose("ylim", ylim, ("common", "free"))
-    ends = tuple(check_number("ylim", end) for end in canvas.several(ylim))
+    ends = tuple(check_number("ylim", end) for end in canvas.as_list(ylim))
     if len(ends) != 2 or ends[0] == ends[1]:
         raise GlmrError(f'ylim must be "common", "free" or two different numbers; got {listing(ends)}.')
     return ends[0], ends[1]
@@ -111,7 +111,7 @@ def _terms_to_draw(variables: Variables, terms: str | Sequence[str] | None, tran
     if terms is None:
         numbers = list(range(len(labels)))
     else:
-        numbers = [term_number(fit, label) for label in canvas.several(terms)]
+        numbers = [term_number(fit, label) for label in canvas.as_list(terms)]
     chosen = []
     skipped = []
     for number in numbers:
@@ -173,8 +173,8 @@ def _draw_partial_residuals(ax: Axes, cases: Cases, term: _Term, smooth: bool) -
     contributions = term_contributions(fit, main_basis(fit, fit.frame), [term.number])
     y = contributions[cases.rows, 0] + cases.residuals("working")
     residuals = Residuals(responses(fit, "termplot"), "partial", y)
-    x = term.positions.spread()
-    if len(y) > canvas.CROWD and residuals.pile_on_boundary:
+    x = term.positions.jittered()
+    if len(y) > canvas.MANY_POINTS and residuals.pile_on_boundary:
         # Among many 0s and 1s the rare surprises have residuals so large that they would flatten the term.
         low, high = np.quantile(y, [_TRIMMED, 1 - _TRIMMED])
         notes = residuals.draw_points(ax, x, np.where((y < low) | (y > high), np.nan, y))
@@ -217,6 +217,6 @@ def _draw_term(ax: Axes, cases: Cases, term: _Term, se: bool) -> None:
 
 
 def _draw_rug(ax: Axes, positions: Positions) -> None:
-    x = np.unique(positions.spread())
+    x = np.unique(positions.jittered())
     x = x[canvas.thinned_quantiles(len(x))]
     ax.vlines(x, 0, 0.03, transform=ax.get_xaxis_transform(), color=canvas.GREY, lw=0.7, gid="rug")

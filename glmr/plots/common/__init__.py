@@ -1,1 +1,1 @@
-"""What several plots compute from a fit before they draw it."""
+"""What the plots compute from a fit before they draw it."""

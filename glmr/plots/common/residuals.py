@@ -16,7 +16,7 @@ from glmr.families.standard import is_whole
 from glmr.fit.responses import Responses
 from glmr.plots.drawing import canvas
 from glmr.plots.drawing.lowess import lowess
-from glmr.plots.drawing.observed_points import areas, differ
+from glmr.plots.drawing.observed_points import differ_visibly, point_areas
 from glmr.plots.drawing.positions import Positions
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class Residuals:
         self._inflation = inflation
         self.trials: Floats | None = None  # what each case counts for in a smooth, if not all the same
         self._values_to_smooth = values
-        if not (cases.are_proportions and differ(cases.weights)):
+        if not (cases.are_proportions and differ_visibly(cases.weights)):
             return
         # A row counts for its trials, unless its residual has already been scaled to allow for them.
         if kind in _UNWEIGHTED_TYPES:
@@ -156,10 +156,10 @@ class Residuals:
 
     def draw_points(self, ax: Axes, x: Floats, y: Floats) -> list[str]:
         """Draw a point for each case, and return sentences for the caption."""
-        if self.trials is None or len(x) > canvas.CROWD:
+        if self.trials is None or len(x) > canvas.MANY_POINTS:
             canvas.cloud(ax, x, y)
             return []
-        sizes = areas(self.trials, self.trials.max())
+        sizes = point_areas(self.trials, self.trials.max())
         if len(x) > 200:
             sizes = sizes / 3
         ax.scatter(x, y, sizes, canvas.BLUE, alpha=0.7, linewidths=0, gid="points")
@@ -188,4 +188,4 @@ class Residuals:
 
 
 def _expected_style(ax: Axes) -> dict[str, Any]:
-    return {"colour": canvas.ink(ax), "linestyle": "--", "linewidth": 1.2}
+    return {"colour": canvas.text_colour(ax), "linestyle": "--", "linewidth": 1.2}

@@ -37,19 +37,19 @@ GREY = "#777777"
 MARKERS = "os^DvPX"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (1, 3)))
 
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that a $ in a name stays a $
+PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that a $ in a name stays a $
 MOST_VERTICES = 2_000  # a curve needs no more than a picture has pixels
-CROWD = 5_000  # more points than this hide each other
+MANY_POINTS = 5_000  # more points than this hide each other
 _MOST_TICKS = 20
 _LETTER_WIDTH = 0.52  # on average, in font sizes
 
 
-def several(given: Any) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
     """Return an argument that is one thing, or a collection of them, as a list."""
     return list(given) if is_list_like(given) else [given]
 
 
-def single(ax: Axes | None) -> Axes:
+def single_axes(ax: Axes | None) -> Axes:
     """Return the user's Axes after checking it, or else a new one."""
     targets, _ = panels(1, ax)
     return targets[0]
@@ -105,7 +105,7 @@ def size_in_points(ax: Axes) -> Floats:
     return np.multiply(ax.bbox.size, 72 / ax.figure.dpi, dtype=float)
 
 
-def ink(ax: Axes) -> str:
+def text_colour(ax: Axes) -> str:
     """Return the colour of the text, which stands out from the background in any style."""
     from matplotlib.colors import to_hex
 
@@ -119,7 +119,7 @@ def shortened(text: str, most: int) -> str:
     return text[: most - 1] + "…"
 
 
-def abridged(name: str, most: int) -> str:
+def shortened_in_middle(name: str, most: int) -> str:
     """Return both ends of a long name, since the names of levels and coefficients often begin alike."""
     if len(name) <= most:
         return name
@@ -145,10 +145,10 @@ def name_axes(ax: Axes, x: str, y: str, title: str = "") -> None:
     space_out(ax.yaxis)
     width, height = size_in_points(ax)
     font_size = float(ax.xaxis.label.get_fontsize())
-    ax.set_xlabel(wrapped(x, width, font_size), **LITERAL)
-    ax.set_ylabel(wrapped(y, height, font_size), **LITERAL)
+    ax.set_xlabel(wrapped(x, width, font_size), **PLAIN_TEXT)
+    ax.set_ylabel(wrapped(y, height, font_size), **PLAIN_TEXT)
     if title:
-        ax.set_title(wrapped(title, width, 1.1 * font_size), **LITERAL)
+        ax.set_title(wrapped(title, width, 1.1 * font_size), **PLAIN_TEXT)
 
 
 def caption(ax: Axes, sentences: Iterable[str]) -> None:
@@ -159,7 +159,7 @@ def caption(ax: Axes, sentences: Iterable[str]) -> None:
     earlier = [note for note in ax.texts if note.get_gid() == "caption"]
     above = earlier[-1] if earlier else ax.xaxis.label
     note = ax.annotate(text, (0.5, 0), (0, -3), above, "offset points", ha="center", va="top")
-    note.set(fontsize="small", color=ink(ax), alpha=0.7, gid="caption", **LITERAL)
+    note.set(fontsize="small", color=text_colour(ax), alpha=0.7, gid="caption", **PLAIN_TEXT)
 
 
 def name_levels(ax: Axes, levels: Sequence[str], positions: Floats | None = None) -> None:
@@ -172,7 +172,7 @@ def name_levels(ax: Axes, levels: Sequence[str], positions: Floats | None = None
     width = size_in_points(ax)[0]
     most_ticks = min(_MOST_TICKS, max(width // 16, 2))
     stride = ceil(len(levels) / most_ticks)
-    names = [abridged(level, 18) for level in levels[::stride]]
+    names = [shortened_in_middle(level, 18) for level in levels[::stride]]
 
     font = ax.xaxis.majorTicks[0].label1.get_fontproperties().copy()
     widest = max(text_width(name, font) for name in names)
@@ -180,7 +180,7 @@ def name_levels(ax: Axes, levels: Sequence[str], positions: Floats | None = None
     # Not the whole width: the layout is yet to narrow the axes, as for a legend beside them.
     if (widest + 6) * len(names) > 0.85 * width:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(positions[::stride], names, **LITERAL, **slant)
+    ax.set_xticks(positions[::stride], names, **PLAIN_TEXT, **slant)
     space_out(ax.xaxis)
 
 
@@ -206,10 +206,10 @@ def legend(ax: Axes, entries: Sequence[Entry], title: str | None = None, loc: st
     handles = [handle for handle, _ in entries]
     box = ax.legend(handles, ["x"] * len(entries), fontsize="small", title_fontsize="small", **location)
     for text, (_, words) in zip(box.get_texts(), entries, strict=True):
-        text.set(text=shortened(words, 40), **LITERAL)
+        text.set(text=shortened(words, 40), **PLAIN_TEXT)
     if title:
         box.set_title(shortened(title, 30))
-        box.get_title().set(**LITERAL)
+        box.get_title().set(**PLAIN_TEXT)
 
 
 def line_style(number: int) -> tuple[str, object]:
@@ -223,11 +223,11 @@ def points(ax: Axes, x: Floats, y: Floats, colour: str = BLUE, marker: str = "o"
     style: dict[str, Any] = {"linestyle": "none", "marker": marker, "markeredgewidth": 0}
     if count <= 200:
         style.update(markersize=5, alpha=0.8)
-    elif count <= CROWD:
+    elif count <= MANY_POINTS:
         style.update(markersize=3, alpha=0.55)
     else:
         style.update(markersize=2, alpha=0.6)
-    return ax.plot(x, y, color=colour, gid="points", rasterized=count > CROWD, **style)[0]
+    return ax.plot(x, y, color=colour, gid="points", rasterized=count > MANY_POINTS, **style)[0]
 
 
 def cloud(ax: Axes, x: Floats, y: Floats) -> None:
@@ -238,10 +238,10 @@ def cloud(ax: Axes, x: Floats, y: Floats) -> None:
     from matplotlib.colors import to_rgb
 
     marks = points(ax, x, y)
-    if len(x) > 2 * CROWD:
+    if len(x) > 2 * MANY_POINTS:
         pale = 0.45 * np.array(to_rgb(BLUE)) + 0.55 * np.maximum(to_rgb(ax.get_facecolor()), 0.2)
         marks.set(color=tuple(pale), alpha=1, markersize=2.5)
-        sample = np.random.default_rng(0).choice(len(x), CROWD, replace=False)
+        sample = np.random.default_rng(0).choice(len(x), MANY_POINTS, replace=False)
         points(ax, x[sample], y[sample], BLUE, among=len(x)).set(gid="sample", alpha=0.45)
 
 

@@ -15,7 +15,7 @@ from glmr.arrays import Floats, Ints
 from glmr.display.builders import labels as as_text
 from glmr.errors import GlmrError, check_count
 from glmr.formulas.variables.alignment import aligned
-from glmr.plots.drawing.canvas import GREY, LITERAL, several, shortened, size_in_points, thinned
+from glmr.plots.drawing.canvas import GREY, PLAIN_TEXT, as_list, shortened, size_in_points, thinned
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -49,7 +49,7 @@ def case_names(index: pd.Index, given: Names | None, argument: str) -> pd.Index:
     """Return the names that the user gave for the cases, or else the index. A Series is matched by label."""
     if given is None:
         return index
-    names = several(aligned(given, index, argument) if isinstance(given, pd.Series) else given)
+    names = as_list(aligned(given, index, argument) if isinstance(given, pd.Series) else given)
     if len(names) != len(index):
         raise GlmrError(f"{argument} needs a name for each of the {len(index)} cases; got {len(names)}.")
     return pd.Index(names, dtype=object, tupleize_cols=False)
@@ -104,7 +104,7 @@ def label_points(ax: Axes, x: Floats, y: Floats, chosen: Ints, texts: Sequence[s
             gid="case",
             in_layout=False,
             zorder=4,
-            **LITERAL,
+            **PLAIN_TEXT,
         )
 
 
@@ -125,7 +125,7 @@ def _box_of(ax: Axes, artist: Artist) -> _Box:
 
 def _half_size(ax: Axes, label: str) -> Floats:
     """Return half the width and height of a label, measured by writing it and taking it away again."""
-    trial = ax.text(0, 0, label, fontsize="small", **LITERAL)
+    trial = ax.text(0, 0, label, fontsize="small", **PLAIN_TEXT)
     half_size = _box_of(ax, trial).half_size
     trial.remove()
     return half_size

@@ -43,4 +43,4 @@ def caterpillar(ax: Axes, labels: Sequence[str], values: Floats, half_widths: Fl
         most_labels = min(most_labels, (n + 1) // 2)
     labelled = canvas.thinned(n, most_labels)
     texts = [canvas.shortened(labels[i], 18) for i in labelled]
-    ax.set_yticks(y[labelled], texts, fontsize=8, **canvas.LITERAL)
+    ax.set_yticks(y[labelled], texts, fontsize=8, **canvas.PLAIN_TEXT)

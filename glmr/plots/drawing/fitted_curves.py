@@ -44,7 +44,7 @@ def draw_curves(
 ) -> None:
     """Draw the curves, and a legend if it has a `title`. `joined` connects the means of a factor's levels."""
     handles = [_draw_curve(ax, along, curves, number, joined) for number in range(len(curves))]
-    along.mark(ax)
+    along.set_ticks(ax)
     if title is not None:
         entries = [(handle, curve.name) for handle, curve in zip(handles, curves, strict=True)]
         canvas.legend(ax, entries, title, "outside")

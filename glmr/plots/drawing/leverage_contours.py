@@ -18,7 +18,7 @@ from glmr.plots.drawing.canvas import GREY
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TEXT: dict[str, Any] = {"size": "small", "color": GREY, "va": "center", "gid": "level", **canvas.LITERAL}
+_TEXT: dict[str, Any] = {"size": "small", "color": GREY, "va": "center", "gid": "level", **canvas.PLAIN_TEXT}
 _LINE_HEIGHT = 10  # points
 
 

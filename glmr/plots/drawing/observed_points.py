@@ -74,12 +74,12 @@ def binned(x: Floats, y: Floats, weights: Floats, by_value: bool) -> Dots:
     return Dots(bins.means(x), bins.means(y), bins.totals)
 
 
-def areas(trials: Floats, most: float) -> Floats:
+def point_areas(trials: Floats, most: float) -> Floats:
     """The areas of points, in proportion to their trials, of which the largest point has `most`."""
     return np.asarray(np.maximum(_MOST_AREA * trials / most, _LEAST_AREA))
 
 
-def differ(trials: Floats) -> bool:
+def differ_visibly(trials: Floats) -> bool:
     """Whether points sized by these would look different."""
     return bool(len(trials) and trials.min() < 0.9 * trials.max())
 
@@ -105,7 +105,7 @@ def _draw_proportions(
         series = [one._replace(dodge=one.dodge + min(1.4 * jitter, _ASIDE)) for one in series]
     is_binary = all(np.isin(one.y, (0, 1)).all() for one in series)
     if not is_binary and len(trials) <= _MOST_PROPORTIONS:
-        x = where.spread(jitter / 4)
+        x = where.jittered(jitter / 4)
         dots = [Dots(x[one.rows], one.y[one.rows], trials[one.rows]) for one in series]
         sizes_differ = _draw_sized(ax, series, dots)
         return ["A point's area shows its trials."] if sizes_differ else []
@@ -132,14 +132,14 @@ def _are_categories(series: Sequence[Series]) -> bool:
 def _draw_sized(ax: Axes, series: Sequence[Series], dots: Sequence[Dots]) -> bool:
     """Draw points with areas that show their trials, and return whether those differ enough to be seen."""
     all_trials = np.concatenate([points.trials for points in dots])
-    sizes_differ = differ(all_trials)
+    sizes_differ = differ_visibly(all_trials)
     # The categories of a response share each x, so their points need outlines to be told apart.
     needs_outlines = sizes_differ or _are_categories(series)
     for one, (x, y, trials) in zip(series, dots, strict=True):
         if not needs_outlines:
             _draw_points(ax, one, x, y, len(all_trials))
             continue
-        sizes = areas(trials, all_trials.max()) if sizes_differ else _PLAIN_AREA
+        sizes = point_areas(trials, all_trials.max()) if sizes_differ else _PLAIN_AREA
         marks = ax.scatter(
             x + one.dodge,
             y,
@@ -162,20 +162,20 @@ def _draw_points(ax: Axes, series: Series, x: Floats, y: Floats, n_in_panel: int
         marks.set_zorder(3.5)
     else:
         marks.set_zorder(2)
-    if n_in_panel > canvas.CROWD:
+    if n_in_panel > canvas.MANY_POINTS:
         marks.set_alpha(0.3)
 
 
 def _draw_amounts(ax: Axes, where: Positions, series: Sequence[Series], jitter: float) -> list[str]:
     """Draw counts or measurements: all of them, or a sample with the binned means of all. A caption comes back."""
     n_rows = len(where.x)
-    x = where.spread(jitter)
+    x = where.jittered(jitter)
     shown = np.ones(n_rows, dtype=bool)
-    if n_rows > canvas.CROWD:
-        shown = np.random.default_rng(0).permutation(n_rows) < canvas.CROWD
+    if n_rows > canvas.MANY_POINTS:
+        shown = np.random.default_rng(0).permutation(n_rows) < canvas.MANY_POINTS
     for one in series:
         _draw_points(ax, one, x[one.rows & shown], one.y[one.rows & shown], n_rows)
-    if n_rows <= canvas.CROWD:
+    if n_rows <= canvas.MANY_POINTS:
         return []
     for one in series:
         means = binned(where.x[one.rows], one.y[one.rows], np.ones(one.rows.sum()), bool(where.levels))
@@ -185,9 +185,11 @@ def _draw_amounts(ax: Axes, where: Positions, series: Sequence[Series], jitter: 
             one.marker,
             color=one.colour or _GREY_OF_OTHER_ROWS,
             markersize=5,
-            markeredgecolor=canvas.ink(ax),
+            markeredgecolor=canvas.text_colour(ax),
             markeredgewidth=0.7,
             zorder=3.5 if one.colour else 2.2,
             gid="binned",
         )
-    return [f"Small points are {canvas.CROWD:,} of the {n_rows:,} rows; large ones are binned means of all."]
+    return [
+        f"Small points are {canvas.MANY_POINTS:,} of the {n_rows:,} rows; large ones are binned means of all."
+    ]

@@ -33,14 +33,14 @@ class Positions(NamedTuple):
         codes = factor.recode(levels)
         return Positions(np.where(codes < 0, np.nan, codes + 1.0), levels)
 
-    def spread(self, width: float = 0.2) -> Floats:
+    def jittered(self, width: float = 0.2) -> Floats:
         """Return x, with the cases of a level moved up to `width` either way, the same way every time."""
         if not self.levels:
             return self.x
         uniform: Floats = (np.arange(len(self.x)) * _GOLDEN_RATIO + 0.5) % 1
         return self.x + width * (2 * uniform - 1)
 
-    def mark(self, ax: Axes) -> None:
+    def set_ticks(self, ax: Axes) -> None:
         """Label the ticks of the x axis with the levels or the dates. Numbers keep matplotlib's ticks."""
         if self.levels:
             name_levels(ax, self.levels)
