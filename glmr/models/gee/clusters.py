@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Clusters:
         """The number of rows in the largest cluster."""
         return int(self.sizes.max())
 
-    @property
+    @cached_property
     def starts(self) -> Ints:
         """The index of each cluster's first row among the sorted rows."""
         return np.cumsum(self.sizes) - self.sizes
@@ -88,6 +89,9 @@ def warn_if_ids_restart(frame: ModelFrame) -> None:
     if "(waves)" in frame.values:
         return
     ids = group_codes(_one_column(frame, "id"), "id")
+    n_runs = 1 + np.count_nonzero(ids[1:] != ids[:-1])
+    if n_runs == np.count_nonzero(np.bincount(ids)):  # the usual case: one run for each id
+        return
     starts = np.flatnonzero(np.diff(ids, prepend=-1))
     lengths = np.diff(starts, append=len(ids))
     is_long = lengths > 1
