@@ -19,7 +19,7 @@ Look at a fit                    summary sumary coef coefficients vcov fitted re
                                  model_matrix contrasts
 Test terms and hypotheses        anova Anova drop1 add1 lrtest waldtest linearHypothesis coeftest
 Choose between models            update step stepAIC AIC BIC pR2 boxcox
-Get intervals and robust errors  confint confint_default coefci sandwich vcovHC vcovCL
+Get intervals and sandwiches     confint confint_default coefci sandwich vcovHC vcovCL
 Predict                          predict simulate effect_plot dose_p
 Say what a fit means             emmeans emtrends pairs contrast emmip avg_slopes avg_comparisons
                                  avg_predictions deltaMethod
@@ -42,7 +42,7 @@ import inspect as _inspect
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # __init__.pyi lists the public names, for editors and for this loader alike.
 _find, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

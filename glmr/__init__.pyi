@@ -53,22 +53,18 @@ from .distributions.gamma_logistic import (
     qlogis as qlogis,
 )
 from .errors import GlmrError as GlmrError, GlmrWarning as GlmrWarning
-from .families import (
-    Family as Family,
+from .families.family import Family as Family
+from .families.links import Link as Link, ilogit as ilogit, logit as logit, power as power
+from .families.negbin_tweedie import negative_binomial as negative_binomial, tweedie as tweedie
+from .families.quasi_likelihood import quasi as quasi
+from .families.standard import (
     Gamma as Gamma,
-    Link as Link,
     binomial as binomial,
     gaussian as gaussian,
-    ilogit as ilogit,
     inverse_gaussian as inverse_gaussian,
-    logit as logit,
-    negative_binomial as negative_binomial,
     poisson as poisson,
-    power as power,
-    quasi as quasi,
     quasibinomial as quasibinomial,
     quasipoisson as quasipoisson,
-    tweedie as tweedie,
 )
 from .formulas.variables.attachments import attach as attach, detach as detach
 from .inference.coeftest import coefci as coefci, coeftest as coeftest
@@ -137,7 +133,8 @@ from .plots.residual_plot import residual_plot as residual_plot
 from .plots.roc_plot import roc_plot as roc_plot
 from .plots.rootogram import rootogram as rootogram
 from .plots.termplot import termplot as termplot
-from .readers import data as data, read_table as read_table
+from .readers.datasets import data as data
+from .readers.read_table import read_table as read_table
 from .reports.accessors import (
     coef as coef,
     coefficients as coefficients,

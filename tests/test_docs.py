@@ -7,8 +7,10 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from support.name_table import name_table
 
 import glmr
+from glmr.fit import Fit
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -81,3 +83,16 @@ def test_the_index_and_the_help_list_every_name_under_the_same_tasks():
 def test_the_readme_leads_to_every_page():
     linked = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8"))
     assert set(linked) == {page.name for page in PAGES[1:]}
+
+
+def test_the_guide_leads_from_each_name_to_its_file():
+    guide = (ROOT / "docs" / "contributing.md").read_text("utf-8")
+    assert name_table() in guide, "run tests/support/name_table.py"
+
+
+def test_the_guide_lists_every_member_of_fit():
+    guide = (ROOT / "docs" / "contributing.md").read_text("utf-8")
+    section = guide.partition("## The members of `Fit`")[2].partition("\n## ")[0]
+    first_column = " ".join(re.findall(r"^\| (`.+?) \|", section, re.MULTILINE))
+    members = {name for name in (*vars(Fit), *Fit.__annotations__) if not name.startswith("_")}
+    assert set(re.findall(r"\w+", first_column)) == members

@@ -24,7 +24,7 @@ def dispersion_of(fit: Fit, given: float | None) -> float:
         advice = "Leave dispersion out"
         if "sandwich" in fit.call.arguments:
             advice += ", or refit without sandwich=True"
-        raise GlmrError(f"This fit has sandwich errors, which take no dispersion. {advice}.")
+        raise GlmrError(f"This fit has sandwich standard errors, which take no dispersion. {advice}.")
     return check_number("dispersion", given, above=0)
 
 

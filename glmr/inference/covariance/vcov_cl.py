@@ -98,7 +98,7 @@ def vcovCL(
         names = np.array(fit.estimates.non_aliased_names)[cancelled]
         warn(
             f"The scores of {listing(names)} cancel within the clusters, as when the clusters are also "
-            "a factor of the model. Their clustered errors are rounding noise, and cannot be used for tests."
+            "a factor of the model. Their clustered standard errors are only rounding noise."
         )
     elif cluster is not None:
         _warn_of_smallest_way(ways)

@@ -85,7 +85,7 @@ def check_maximum(fit: Fit, tool_name: str) -> None:
 def warn_if_perfect(fit: Fit) -> None:
     """Warn that tests which divide by an estimated dispersion are void, if that is only rounding."""
     if fit.estimates.perfect:
-        warn("The fit is essentially perfect, so its errors and tests are only rounding noise.")
+        warn("The fit is essentially perfect, so its standard errors and tests are only rounding noise.")
 
 
 def refit_without(fit: Fit, indices: Ints, label: str) -> Refit:

@@ -21,7 +21,7 @@ from glmr.errors import GlmrError, check_count, check_flag, describe
 from glmr.families import Family, gaussian
 from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
+from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, FormulaLike, PerRow, Settings
 from glmr.fit.call import ROW_ARGUMENTS
 from glmr.fit.glm_state import GlmState
 from glmr.fit.observations import RowSums, SummedObservations
@@ -60,7 +60,7 @@ _SOURCES = "a frame, a path or glob pattern, a function that gives chunks, or a 
 
 @data_may_come_second
 def bigglm(
-    formula: str,
+    formula: FormulaLike,
     family: FamilyLike | Data = gaussian,
     data: Data | Chunks | None = None,
     *,

@@ -10,7 +10,7 @@ from glmr.errors import GlmrError, check_flag, check_number, choose, listing, wa
 from glmr.families import gaussian
 from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
+from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, FormulaLike, PerRow, Settings
 from glmr.fit.glm_state import GlmState
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.values.types import Factor
@@ -31,7 +31,7 @@ _MAXIT = DefaultInt(100)
 
 @data_may_come_second
 def geeglm(
-    formula: str,
+    formula: FormulaLike,
     family: FamilyLike | Data = gaussian,
     data: Data | None = None,
     *,

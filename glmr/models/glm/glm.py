@@ -22,7 +22,7 @@ from glmr.errors import choose
 from glmr.families import gaussian
 from glmr.families.lookup import as_family
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
+from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, FormulaLike, PerRow, Settings
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, MAXIT, settings, unless_default
 from glmr.models.common.prepare import data_may_come_second, record_and_fit
@@ -33,7 +33,7 @@ from glmr.models.glm.fit import GlmFit
 
 @data_may_come_second
 def glm(
-    formula: str,
+    formula: FormulaLike,
     family: FamilyLike | Data = gaussian,
     data: Data | None = None,
     *,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from glmr.engine.glm.irls import Control
 from glmr.families import gaussian
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, PerRow
+from glmr.fit.arguments import Contrasts, Data, Env, FormulaLike, PerRow
 from glmr.fit.glm_state import Conventions
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.prepare import record_and_fit
@@ -25,7 +25,7 @@ _CONVENTIONS = Conventions(
 
 
 def lm(
-    formula: str,
+    formula: FormulaLike,
     data: Data | None = None,
     *,
     weights: PerRow | None = None,

@@ -12,7 +12,7 @@ from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, check_count, check_flag, listing
 from glmr.families import Family, gaussian
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow
+from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, FormulaLike, PerRow
 from glmr.fit.observations import Observations
 from glmr.formulas.evaluation.evaluator import Evaluator
 from glmr.formulas.model_matrix import Specification, shapes_of, specify
@@ -47,7 +47,7 @@ _MAX_NODES = 100  # as in lme4
 
 
 def lmer(
-    formula: str,
+    formula: FormulaLike,
     data: Data | None = None,
     REML: bool = True,
     *,
@@ -87,7 +87,7 @@ def lmer(
 
 @data_may_come_second
 def glmer(
-    formula: str,
+    formula: FormulaLike,
     family: FamilyLike | Data | None = None,
     data: Data | FamilyLike | None = None,
     nAGQ: int = 1,

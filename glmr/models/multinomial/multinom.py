@@ -10,7 +10,7 @@ from glmr.arrays import Floats
 from glmr.engine.likelihood.row_sum import LogDensity, Predictor, RowSum, RowSumLikelihood
 from glmr.errors import GlmrError, check_flag
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, PerRow
+from glmr.fit.arguments import Contrasts, Data, Env, FormulaLike, PerRow
 from glmr.fit.observations import Observations
 from glmr.formulas.limits import check_memory
 from glmr.formulas.model_frame import ModelFrame, rows_text
@@ -27,7 +27,7 @@ _MATRICES_IN_MEMORY = 12  # the Hessian, its factors, and the maps to and from o
 
 
 def multinom(
-    formula: str,
+    formula: FormulaLike,
     data: Data | None = None,
     *,
     weights: PerRow | None = None,

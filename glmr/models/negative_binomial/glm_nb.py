@@ -15,7 +15,7 @@ from glmr.families import Family, Link, poisson
 from glmr.families.links import as_link
 from glmr.families.negbin_tweedie import negative_binomial_family
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, PerRow, Settings
+from glmr.fit.arguments import Contrasts, Data, Env, FormulaLike, PerRow, Settings
 from glmr.fit.glm_state import GlmState, VarianceParameter
 from glmr.formulas.syntax.tree import Name
 from glmr.formulas.variables.scope import Caller
@@ -27,7 +27,7 @@ from glmr.models.negative_binomial.theta import fit_theta
 
 
 def glm_nb(
-    formula: str,
+    formula: FormulaLike,
     data: Data | None = None,
     *,
     weights: PerRow | None = None,

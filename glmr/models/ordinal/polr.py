@@ -11,7 +11,7 @@ from glmr.arrays import Floats, Ints
 from glmr.engine.likelihood.row_sum import Predictor, RowSum, RowSumLikelihood
 from glmr.errors import GlmrError, check_flag, choose, listing, warn
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, PerRow
+from glmr.fit.arguments import Contrasts, Data, Env, FormulaLike, PerRow
 from glmr.fit.observations import Observations
 from glmr.formulas.model_frame import ModelFrame
 from glmr.formulas.model_matrix import Specification
@@ -31,7 +31,7 @@ _MAX_LEVELS_SHOWN = 12
 
 
 def polr(
-    formula: str,
+    formula: FormulaLike,
     data: Data | None = None,
     *,
     weights: PerRow | None = None,

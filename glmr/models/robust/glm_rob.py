@@ -17,7 +17,7 @@ from glmr.families import Family, binomial
 from glmr.families.lookup import as_family
 from glmr.families.standard import is_whole
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, PerRow, Settings
+from glmr.fit.arguments import Contrasts, Data, Env, FamilyLike, FormulaLike, PerRow, Settings
 from glmr.fit.glm_state import GlmState, trials_and_repeats
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import EPSILON, DefaultInt, unless_default, watching
@@ -38,7 +38,7 @@ Solver = Callable[[Control, float, Callable[[Iteration], None]], RobustSolution 
 
 @data_may_come_second
 def glmRob(
-    formula: str,
+    formula: FormulaLike,
     family: FamilyLike | Data = binomial,
     data: Data | None = None,
     *,

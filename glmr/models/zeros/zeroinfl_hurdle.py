@@ -15,7 +15,7 @@ from glmr.engine.rows import Rows
 from glmr.errors import GlmrError, choose, listing, warn
 from glmr.families.standard import binomial, is_whole, poisson
 from glmr.fit import ModelCall
-from glmr.fit.arguments import Contrasts, Data, Env, PerRow
+from glmr.fit.arguments import Contrasts, Data, Env, FormulaLike, PerRow
 from glmr.fit.observations import Observations
 from glmr.fit.records import Basis
 from glmr.formulas.evaluation.evaluator import Evaluator
@@ -41,7 +41,7 @@ _LINKS = ("logit", "probit", "cloglog", "cauchit", "log")
 
 
 def zeroinfl(
-    formula: str,
+    formula: FormulaLike,
     data: Data | None = None,
     *,
     subset: PerRow | None = None,
@@ -96,7 +96,7 @@ def zeroinfl(
 
 
 def hurdle(
-    formula: str,
+    formula: FormulaLike,
     data: Data | None = None,
     *,
     subset: PerRow | None = None,
