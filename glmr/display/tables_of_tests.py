@@ -17,6 +17,7 @@ class TableColumn(NamedTuple):
     heading: str  # as R prints it
     values: Floats | Sequence[float] | Sequence[str]
     tidy_name: str | None = None  # without one, `tidy` keeps numbers under their heading and leaves out text
+    tidy_keeps_heading: bool = False  # `tidy` has the column under both names, for programs that use either
 
 
 def table_of_tests(
@@ -30,6 +31,7 @@ def table_of_tests(
     labels = index if isinstance(index, range) else list(index)
     table = table_class({column.heading: column.values for column in columns}, index=labels, heading=heading)
     set_tidy_names(table, {column.heading: column.tidy_name for column in columns if column.tidy_name})
+    table.attrs["tidy_kept"] = tuple(column.heading for column in columns if column.tidy_keeps_heading)
     if terms is not None:
         table.attrs["tidy_terms"] = dict(zip(map(str, labels), terms, strict=True))
     return table

@@ -77,6 +77,9 @@ def _tidy_table(table: Frame) -> Frame:
             columns[name] = values.to_numpy(dtype=float)
         elif heading in names or not names:  # in a table of tests, other text only repeats the terms
             columns[name] = values.array
+    for heading in table.attrs.get("tidy_kept", ()):
+        if heading in table:
+            columns[heading] = table[heading].to_numpy()
     return Frame(columns, index=range(1, len(table) + 1))
 
 

@@ -88,8 +88,12 @@ def sandwich(m: Fit, adjust: bool = False) -> Matrix:
     (Intercept)  0.02330195 -0.008461520
     conc        -0.00846152  0.003239632
     """
-    require(check_fit(m, "sandwich"), "scores", "sandwich")
-    return vcovHC(m, "HC1" if check_flag("adjust", adjust) else "HC0")
+    fit = check_fit(m, "sandwich")
+    covariance = _hc0(fit, "sandwich")
+    df = sandwich_df(fit, "A sandwich covariance")
+    if check_flag("adjust", adjust):
+        covariance = fit.observations.n_cases / df * covariance
+    return labelled_covariance(fit, covariance)
 
 
 def vcovHC(m: Fit, type: str = "HC3") -> Matrix:
@@ -107,9 +111,9 @@ def vcovHC(m: Fit, type: str = "HC3") -> Matrix:
     require(fit, "scores", "vcovHC")
     df = sandwich_df(fit, "A sandwich covariance")
     if kind in ("HC", "HC0"):
-        covariance = _hc0(fit)
+        covariance = _hc0(fit, "vcovHC")
     elif kind == "HC1":
-        covariance = fit.observations.n_cases / df * _hc0(fit)
+        covariance = fit.observations.n_cases / df * _hc0(fit, "vcovHC")
     elif kind == "const":
         covariance = _constant_variance(fit, df)
     else:
@@ -117,9 +121,9 @@ def vcovHC(m: Fit, type: str = "HC3") -> Matrix:
     return labelled_covariance(fit, covariance)
 
 
-def _hc0(fit: Fit) -> Floats:
+def _hc0(fit: Fit, tool_name: str) -> Floats:
     """The sandwich with ωᵢ = uᵢ². It needs only a sum over the cases, so a fit in chunks has it too."""
-    scores = fit.scores("vcovHC")
+    scores = fit.scores(tool_name)
     return between_bread(scores.cov_factor, scores.meat())
 
 

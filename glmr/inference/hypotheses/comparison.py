@@ -24,7 +24,7 @@ from glmr.inference.hypotheses.likelihood_ratio import (
     warn_of_missed_maximum,
     without_rounding,
 )
-from glmr.inference.hypotheses.nesting import nesting, restriction, same_distribution
+from glmr.inference.hypotheses.nesting import nesting, other_difference, restriction, same_distribution
 from glmr.inference.hypotheses.tables import check_maximum
 from glmr.inference.hypotheses.wald import checked_wald
 
@@ -181,6 +181,12 @@ def _wald_statistics(fits: Sequence[Fit], sizes: Floats, tool_name: str, vcov: C
             raise GlmrError(
                 f"{tool_name} needs nested models that differ only in their coefficients, for a Wald test. It has "
                 f"none for {_both_models(small, large)}: {found}. {_instead_of_wald(fits)}"
+            )
+        difference = other_difference(fits[small], fits[large])
+        if difference:
+            warn(
+                f"The Wald test is only of the further coefficients of model {large + 1}. It does not compare "
+                f"{_both_models(small, large)} as wholes, because {difference}."
             )
         if len(found.L):
             statistics[row] = checked_wald(fits[large], found.L, vcov, found.null)

@@ -13,6 +13,7 @@ from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance, Env
 from glmr.fit.interface import require
 from glmr.fit.records import Term
+from glmr.formulas.syntax.from_formulaic import is_formulaic_formula
 from glmr.inference.hypotheses.anova import likelihood_ratio_table
 from glmr.inference.hypotheses.comparison import compare_by_wald, compare_likelihoods
 from glmr.inference.hypotheses.tables import table_of_models
@@ -59,7 +60,8 @@ def waldtest(
 
     `others` and `env` are as in `lrtest`. `vcov` is a function such as `vcovHC`, or for two models the larger
     one's matrix. `test` is "F", the default for linear models and GLMs, or "Chisq".
-    The models must be nested, and share their family, link and random terms.
+    The linear predictors must be nested. Any difference of family or random terms is not tested, and brings
+    a warning.
 
     >>> m = glm("cbind(dead, alive) ~ conc", binomial, data("bliss"))
     >>> waldtest(m, test="Chisq")["Chisq"].round(3).tolist()
@@ -109,7 +111,7 @@ def _models(first: Fit, others: Sequence[object], env: Env | None, tool_name: st
         previous = fits[-1]
         if isinstance(other, Fit):
             fits.append(other)
-        elif isinstance(other, str) and "~" in other:
+        elif is_formulaic_formula(other) or (isinstance(other, str) and "~" in other):
             fits.append(update(keeping_rows(previous), other, env=env))
         else:
             items = other if isinstance(other, list | tuple | range) and other else [other]

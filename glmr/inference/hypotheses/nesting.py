@@ -67,10 +67,15 @@ def nesting(smaller: Fit, larger: Fit) -> Nesting:
 
 
 def _nesting_on_rows(smaller: Fit, larger: Fit, pairing: Pairing) -> Nesting:
-    small = form_of(smaller)
-    large = form_of(larger)
     if not _random_terms_are_within(_random_effects(smaller, pairing), _random_effects(larger)):
         return Nesting(False, "the random terms of the smaller are no special case of those of the larger")
+    return _nesting_of_predictors(smaller, larger, pairing)
+
+
+def _nesting_of_predictors(smaller: Fit, larger: Fit, pairing: Pairing) -> Nesting:
+    """Decide whether the larger model's linear predictors can give the means that the smaller one's can."""
+    small = form_of(smaller)
+    large = form_of(larger)
     ours = Predictors.of(smaller, pairing)
     theirs = Predictors.of(larger)
     if _shared_columns(smaller, larger, ours, theirs) is not None:
@@ -327,10 +332,13 @@ def _offset_texts(fit: Fit) -> set[str]:
 
 
 def restriction(smaller: Fit, larger: Fit) -> Restriction | str:
-    """Return the restriction on the larger fit's coefficients that gives the smaller model, or a clause on why none does."""
+    """Return the restriction on the larger fit's coefficients that gives the smaller one's linear predictors.
+
+    If there is none, return a clause that says why. See `other_difference` for the rest of the two models.
+    """
     small = form_of(smaller)
     large = form_of(larger)
-    if not same_distribution(small, large):
+    if small.zero_part != large.zero_part:
         return f"they have the {small.name} and {large.name} distributions"
     pairings = row_pairings(larger, smaller)
     if not pairings:
@@ -339,10 +347,24 @@ def restriction(smaller: Fit, larger: Fit) -> Restriction | str:
     return next((result for result in results if isinstance(result, Restriction)), results[0])
 
 
+def other_difference(smaller: Fit, larger: Fit) -> str | None:
+    """Return a clause on how two models differ beyond their linear predictors; None if they do not."""
+    small = form_of(smaller)
+    large = form_of(larger)
+    if not same_distribution(small, large):
+        return f"they have the {small.name} and {large.name} distributions"
+    if _random_terms_text(smaller) == _random_terms_text(larger):
+        return None
+    for pairing in row_pairings(larger, smaller):  # the same terms may be written in another way
+        ours = _random_effects(smaller, pairing)
+        theirs = _random_effects(larger)
+        if _random_terms_are_within(ours, theirs) and _random_terms_are_within(theirs, ours):
+            return None
+    return "their random terms differ"
+
+
 def _restriction_on_rows(smaller: Fit, larger: Fit, pairing: Pairing) -> Restriction | str:
-    if not _random_terms_are_within(_random_effects(larger), _random_effects(smaller, pairing)):
-        return "their random terms differ"
-    verdict = _nesting_on_rows(smaller, larger, pairing)
+    verdict = _nesting_of_predictors(smaller, larger, pairing)
     if not verdict.is_nested:
         return verdict.reason
     ours = Predictors.of(smaller, pairing)
@@ -362,8 +384,6 @@ def _restriction_by_names(smaller: Fit, larger: Fit) -> Restriction | str:
     verdict = _nesting_by_terms(smaller, larger)
     if verdict.reason:
         return verdict.reason
-    if _random_terms_text(smaller) != _random_terms_text(larger):
-        return "their random terms differ"
     indices = _places_by_name(smaller, larger)
     if indices is None or not _same_scale(smaller, larger):
         return "without the rows only names can show it, and some of the smaller one's coefficients have no namesake"

@@ -47,6 +47,7 @@ _ADVICE = {
     'vcov(information="expected")': _COVARIANCE,
     'vcov(information="observed")': _COVARIANCE,
     'vcov(information="opg")': _COVARIANCE,
+    "sandwich": _COVARIANCE,
     "vcovCL": _COVARIANCE,
     "vcovHC": _COVARIANCE,
     **dict.fromkeys(["const", "HC2", "HC3", "HC4", "HC4m", "HC5"], _COVARIANCE),  # types of vcovHC

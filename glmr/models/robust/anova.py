@@ -32,9 +32,14 @@ def _table(comparison: Comparison, test: str | None, dispersion: float | None) -
     fits = comparison.fits
     columns = [
         TableColumn("pseudoDf", [fit.df_residual for fit in fits]),
-        TableColumn("Test.Stat", comparison.statistic, "statistic"),
+        TableColumn("Test.Stat", comparison.statistic, "statistic", tidy_keeps_heading=True),
         TableColumn("Df", comparison.df, "df"),
-        TableColumn("Pr(>chisq)", chi_square_tail(comparison.statistic, np.abs(comparison.df)), "p_value"),
+        TableColumn(
+            "Pr(>chisq)",
+            chi_square_tail(comparison.statistic, np.abs(comparison.df)),
+            "p_value",
+            tidy_keeps_heading=True,
+        ),
     ]
     formulas = [fit.call.formula.node.text for fit in fits]
     models = [f"Model {number}: {formula}" for number, formula in enumerate(formulas, start=1)]

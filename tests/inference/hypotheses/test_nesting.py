@@ -111,8 +111,16 @@ def test_other_models_bring_a_warning_or_no_wald_test(smaller, larger):
     for fits in (pair, pair[::-1]):
         with pytest.warns(GlmrWarning, match="Models 1 and 2 are not nested"):
             lrtest(*fits)
-        with pytest.raises(GlmrError, match="needs nested models"):
+        # As an error, the warning stops a test of the coefficients alone.
+        with pytest.raises((GlmrError, GlmrWarning), match=r"needs nested models|only of the further coef"):
             waldtest(*fits)
+
+
+def test_waldtest_of_another_family_tests_the_coefficients_and_says_so():
+    larger = glm("count ~ x + z", "quasipoisson", D)
+    with pytest.warns(GlmrWarning, match="only of the further coefficients of model 2.*quasipoisson"):
+        table = waldtest(glm("count ~ x", "poisson", D), larger)
+    assert table["F"].iloc[1] == pytest.approx(glmr.summary(larger).coefficients.loc["z", "t value"] ** 2)
 
 
 @pytest.mark.parametrize(("smaller", "larger"), [pair for pair in NESTED if pair[1].startswith("lm(")])
