@@ -4,7 +4,6 @@ import json
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import glmr
@@ -15,7 +14,7 @@ REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "effects.json"
 def table():
     frame = pd.DataFrame(REFERENCE["data"])
     return frame.assign(
-        z=frame.z.replace("NA", np.nan).astype(float), grade=pd.Categorical(frame.grade, ordered=True)
+        z=pd.to_numeric(frame.z, errors="coerce"), grade=pd.Categorical(frame.grade, ordered=True)
     )
 
 
