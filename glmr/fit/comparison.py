@@ -66,6 +66,5 @@ class AnovaLayout:
     order: Literal["as given", "smallest first", "largest first"] = "as given"
     one_distribution: bool = True  # False to admit a special case, as the Poisson is of the negative binomial
     takes_refit: bool = False  # has lme4's refit=
-    check_kinds: Callable[[Sequence[Fit]], None] | None = (
-        None  # refuses fits that have no place in this table
-    )
+    # Refuses fits that have no place in this table.
+    check_kinds: Callable[[Sequence[Fit]], None] | None = None

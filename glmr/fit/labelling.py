@@ -27,7 +27,10 @@ def row_matrix(fit: Fit, values: Floats, columns: Sequence[str], frame: ModelFra
 
 
 def _with_labels(fit: Fit, values: Floats, frame: ModelFrame | None) -> tuple[Floats, pd.Index]:
-    """Rows that were dropped for a missing value get NaN in new data, and under na.exclude in the fit's own."""
+    """The values and their labels.
+
+    Rows that were dropped for a missing value get NaN in new data, and under na.exclude in the fit's own.
+    """
     if frame is None:
         frame = fit.frame
     if fit.observations.owns(frame) and not fit.call.pads_results:

@@ -53,9 +53,8 @@ class CaseDiagnostics(Protocol):
 def residual_column(fit: Fit, residual_type: str | None) -> dict[str, Floats]:
     """The column `_resid` of `augment`; nothing if each row has several residuals."""
     types = fit.presentation.residual_types
-    values = fit.residual_values(
-        types[0] if residual_type is None else choose("type_residuals", residual_type, types)
-    )
+    chosen = types[0] if residual_type is None else choose("type_residuals", residual_type, types)
+    values = fit.residual_values(chosen)
     return {"_resid": values} if values.ndim == 1 else {}
 
 

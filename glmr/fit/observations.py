@@ -1,4 +1,4 @@
-"""What a model was fitted to: enough to tell whether two fits describe the same observations."""
+"""What a model was fitted to: its rows in memory, or only their sums for a fit in chunks."""
 
 from __future__ import annotations
 

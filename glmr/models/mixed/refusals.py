@@ -5,14 +5,13 @@ from __future__ import annotations
 from glmr.errors import GlmrError
 from glmr.families import Family
 from glmr.families.lookup import as_family, constructor_named
+from glmr.fit.advice import SHOWS_GLM_ITERATIONS, USE_EFFECT_PLOT
 
 _ROW_EFFECTS = "number the rows in a column, say row, and add (1 | row) to the formula"
 _RESIDUAL_CHECKS = 'Check the residuals with residual_plot(m, type="quantile") and predictive_check(m).'
 _LEVERAGES = "augment(m) has its leverages and Cook's distances."
 _LEAVE_OUT = "To see what a row or a group does to the fit, leave it out with update(m, subset=...)."
 _QUANTILE_RESIDUALS = "qresid(m) has residuals that are standard normal if the model is right."
-_EFFECT_PLOT = "To see the effect of a variable, use effect_plot(m, ...)."
-_ITERATIONS = "It shows the iterations of a fit by glm."
 _COVARIANCE = (
     "vcov(m) already allows for the groups. For sandwich standard errors, fit geeglm with id= the group."
 )
@@ -36,14 +35,14 @@ _ADVICE = {
     "rstudent": _QUANTILE_RESIDUALS,
     'type="rstudent"': _QUANTILE_RESIDUALS,
     "halfnorm": "Plot its quantile residuals instead, with halfnorm(qresid(m)).",
-    "linearized_response": _EFFECT_PLOT,
-    "termplot": _EFFECT_PLOT,
-    'type="linearized"': _EFFECT_PLOT,
+    "linearized_response": USE_EFFECT_PLOT,
+    "termplot": USE_EFFECT_PLOT,
+    'type="linearized"': USE_EFFECT_PLOT,
     "vuong": "Compare the fits by AIC, after fitting any lmer with REML=False.",
     "boxcox": "Use it on an lm fit with the grouping factor as a fixed term.",
     "detect_separation": "glmer itself warns of separation, and summary(m) repeats the warning.",
-    "irls_plot": _ITERATIONS,
-    "irls_steps": _ITERATIONS,
+    "irls_plot": SHOWS_GLM_ITERATIONS,
+    "irls_steps": SHOWS_GLM_ITERATIONS,
     'vcov(information="expected")': _COVARIANCE,
     'vcov(information="observed")': _COVARIANCE,
     'vcov(information="opg")': _COVARIANCE,
