@@ -30,7 +30,7 @@ _TIDY_NAMES = {
 
 
 class Means(Frame):
-    """MarginalMeans means or their contrasts: a DataFrame that `summary`, `confint` and `contrast` can work on further."""
+    """Marginal means or their contrasts: a DataFrame that `summary`, `confint` and `contrast` can work on further."""
 
     _metadata = ["_marginal", "_notes"]  # noqa: RUF012 (pandas pickles the attributes named here)
     _marginal: MarginalMeans
@@ -58,7 +58,7 @@ class Means(Frame):
         n_labels = len(label_names)
         names = list(self.columns)
         by = self._marginal.by
-        # The labels are followed by the estimates and their standard standard_errors, unless the table was changed in place.
+        # The labels are followed by the estimates and their standard errors, unless the table was changed in place.
         if names[:n_labels] != label_names or names[n_labels + 1 : n_labels + 2] != ["SE"] or self.empty:
             return frame_blocks(self)
         digits = _digits(self.iloc[:, n_labels].to_numpy(float), self.iloc[:, n_labels + 1].to_numpy(float))

@@ -1,4 +1,4 @@
-"""MarginalMeans means or their contrasts, with what is asked of them, and the table that follows."""
+"""Marginal means or their contrasts, with what is asked of them, and the table that follows."""
 
 from __future__ import annotations
 
@@ -21,9 +21,8 @@ from glmr.inference.group_sums import combinations
 Names: TypeAlias = str | Sequence[str]
 By: TypeAlias = Names | EllipsisType | None  # None for no groups; left out, the groups stay as they are
 Infer: TypeAlias = bool | Sequence[bool]
-DegreesOfFreedom: TypeAlias = (
-    float | Callable[[Floats], Floats | None]
-)  # or what finds them from the jacobian
+# One number for all the quantities, or a function that finds each one's from the jacobian.
+DegreesOfFreedom: TypeAlias = float | Callable[[Floats], Floats | None]
 _Families: TypeAlias = list[tuple[Ints, FamilyOfTests]]  # the rows of each group, and its tests
 
 _SIDES = {"=": 0, "!=": 0, "two-sided": 0, "<": -1, "left": -1, ">": 1, "right": 1}
