@@ -69,18 +69,17 @@ def nesting(smaller: Fit, larger: Fit) -> Nesting:
 def _nesting_on_rows(smaller: Fit, larger: Fit, pairing: Pairing) -> Nesting:
     if not _random_terms_are_within(_random_effects(smaller, pairing), _random_effects(larger)):
         return Nesting(False, "the random terms of the smaller are no special case of those of the larger")
-    return _nesting_of_predictors(smaller, larger, pairing)
-
-
-def _nesting_of_predictors(smaller: Fit, larger: Fit, pairing: Pairing) -> Nesting:
-    """Decide whether the larger model's linear predictors can give the means that the smaller one's can."""
-    small = form_of(smaller)
-    large = form_of(larger)
     ours = Predictors.of(smaller, pairing)
     theirs = Predictors.of(larger)
     if _shared_columns(smaller, larger, ours, theirs) is not None:
         return Nesting(True)
+    return _nesting_of_predictors(smaller, larger, ours, theirs)
 
+
+def _nesting_of_predictors(smaller: Fit, larger: Fit, ours: Predictors, theirs: Predictors) -> Nesting:
+    """Decide whether the larger model's linear predictors, `theirs`, can give the means that `ours` can."""
+    small = form_of(smaller)
+    large = form_of(larger)
     etas = ours.arbitrary_etas()
     targets = _translated(etas, small, large)
     for basis, target in zip(theirs.bases, targets, strict=True):
@@ -364,15 +363,15 @@ def other_difference(smaller: Fit, larger: Fit) -> str | None:
 
 
 def _restriction_on_rows(smaller: Fit, larger: Fit, pairing: Pairing) -> Restriction | str:
-    verdict = _nesting_of_predictors(smaller, larger, pairing)
-    if not verdict.is_nested:
-        return verdict.reason
     ours = Predictors.of(smaller, pairing)
     theirs = Predictors.of(larger)
     indices = _shared_columns(smaller, larger, ours, theirs)
     if indices is not None:
         return Restriction(np.setdiff1d(np.arange(larger.rank), indices))
 
+    verdict = _nesting_of_predictors(smaller, larger, ours, theirs)
+    if not verdict.is_nested:
+        return verdict.reason
     small = form_of(smaller)
     large = form_of(larger)
     if _linear_translation(ours.etas(np.zeros(ours.rank)), small, large) is None:
