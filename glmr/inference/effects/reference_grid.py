@@ -154,6 +154,10 @@ class ReferenceGrid:
         """Whether the offset was given as numbers, with no variable behind them."""
         return key == OFFSET_ARGUMENT and not isinstance(self.sample.fit.call.row_argument("offset"), Node)
 
+    def _is_main_offset(self, key: str) -> bool:
+        """Whether the offset belongs to the main linear predictor, and not to a zero part."""
+        return key == OFFSET_ARGUMENT or any(node.text == key for node in self.sample.fit.spec.terms.offsets)
+
     def _can_follow(self, key: str) -> bool:
         """Whether an offset can be computed again from other values of its variables."""
         try:
@@ -166,8 +170,7 @@ class ReferenceGrid:
         if offset is None:
             return {}
         sample = self.sample
-        main_offsets = {OFFSET_ARGUMENT, *(node.text for node in sample.fit.spec.terms.offsets)}
-        keys = [key for key in sample.offsets if key in main_offsets]
+        keys = [key for key in sample.offsets if self._is_main_offset(key)]
         if not keys:
             raise GlmrError("offset replaces the model's offset, and this model has none. Leave it out.")
         others = [key for key in sample.sources if key not in keys]
@@ -208,8 +211,7 @@ class ReferenceGrid:
 
     def _link_is_log(self, key: str) -> bool:
         """Whether the offset belongs to the main linear predictor, and that has the log link."""
-        main_offsets = {OFFSET_ARGUMENT, *(node.text for node in self.sample.fit.spec.terms.offsets)}
-        return key in main_offsets and self.grid.bases({}, 1)[0].link.name == "log"
+        return self._is_main_offset(key) and self.grid.bases({}, 1)[0].link.name == "log"
 
     def _setting_text(self, name: str) -> str:
         """Where a variable is held, as in "t = 22.8 (its mean)"."""

@@ -78,9 +78,7 @@ def anova(
     return layout.table(comparison, chosen, dispersion)
 
 
-def likelihood_ratio_table(
-    comparison: Comparison, test: str | None, dispersion: float | None = None
-) -> AnovaTable:
+def likelihood_ratio_table(comparison: Comparison, test: str | None) -> AnovaTable:
     """Return lmtest's table, which also serves `anova` for the kinds that have none of their own in R."""
     fits = comparison.fits
     likelihoods = [fit.likelihood("anova") for fit in fits]

@@ -326,9 +326,8 @@ def _from_several_predictors(
     categories = fit.outcomes()
     if categories is not None and columns is None:
         # Of two categories only the second is shown, but its derivatives near 1 come from the first's.
-        standard_errors = _standard_errors(fit, bases, partial(mean_of_type, "response"), len(categories))[
-            :, -1
-        ]
+        of_both = _standard_errors(fit, bases, partial(mean_of_type, "response"), len(categories))
+        standard_errors = of_both[:, -1]
     else:
         n_outcomes = 1 if columns is None else len(columns)
         standard_errors = _standard_errors(fit, bases, prediction, n_outcomes).reshape(values.shape)
