@@ -72,8 +72,7 @@ class MaximisedFit(Model):
     @property
     def fitted_values(self) -> Vector | Matrix:
         """The fitted means, or probabilities, of the rows that were used."""
-        with np.errstate(all="ignore"):
-            means = self.fitted_means()
+        means = self.fitted_means()
         if means.ndim == 1:
             return Vector(means, self.frame.index)
         return Matrix(means, self.frame.index, list(self.outcomes() or ()))

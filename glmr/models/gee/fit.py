@@ -83,8 +83,7 @@ class GeeFit(GlmLikeFit):
     @property
     def working_parameters(self) -> Matrix:
         """The scale and `alpha`, with their sandwich standard errors."""
-        with np.errstate(all="ignore"):
-            standard_errors = scale_and_alpha_se(self.problem, self.solved)
+        standard_errors = scale_and_alpha_se(self.problem, self.solved)
         values = np.append(self.scale, self.solved.alpha)
         return estimates_table(["scale", *self.alpha.index], values, standard_errors)
 

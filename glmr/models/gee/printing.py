@@ -76,8 +76,7 @@ class GeeSummary(Summary):
 
     @cached_property
     def _scale_and_alpha_se(self) -> Floats:
-        with np.errstate(all="ignore"):
-            return scale_and_alpha_se(self._problem, self._solved)
+        return scale_and_alpha_se(self._problem, self._solved)
 
     @property
     def corr(self) -> Matrix:

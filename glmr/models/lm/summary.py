@@ -12,7 +12,6 @@ from glmr.inference.hypotheses.wald import wald_statistic
 from glmr.inference.wald_statistics import reference_df
 from glmr.models.glm.fit import GlmFit
 from glmr.models.glm.summary import GlmSummary
-from glmr.quiet import quiet
 
 
 class LinearSummary(GlmSummary):
@@ -46,7 +45,6 @@ class LinearSummary(GlmSummary):
         return 1 - (1 - self.r_squared) * self.df_null / df_residual
 
     @property
-    @quiet
     def fstatistic(self) -> Vector | None:
         """The test of all slopes, with its degrees of freedom. With `vcov` it is that covariance's Wald test."""
         fit = self._fit

@@ -246,8 +246,7 @@ class ZeroFit(MaximisedFit):
         separation = separation_cautions(self.infinite_names(zero.indices), " in the zero part")
         if not separation or self.model.truncated:
             return separation
-        with np.errstate(all="ignore"):  # printing is outside the guard
-            probabilities = self.mean(own_etas(self), "zero")[self.observations.cases]
+        probabilities = self.mean(own_etas(self), "zero")[self.observations.cases]
         is_sure = probabilities > 1 - _VANISHED
         if (probabilities[~is_sure] > _VANISHED).any():
             return separation
