@@ -150,12 +150,14 @@ def cases_of(rows: Rows) -> Rows:
     return cases
 
 
-def start_values(call: ModelCall, names: list[str]) -> Floats | None:
-    """Return `start`, with a value for each of the coefficients `names`; None if it is absent or overruled.
+def given_starts(call: ModelCall) -> list[str]:
+    """Return the names of the call's arguments that set the start. As in R, the first overrules the others."""
+    return [name for name in ("etastart", "start", "mustart") if name in call.arguments]
 
-    As in R, `etastart` overrules `start`, which overrules `mustart`.
-    """
-    given = [name for name in ("etastart", "start", "mustart") if name in call.arguments]
+
+def start_values(call: ModelCall, names: list[str]) -> Floats | None:
+    """Return `start`, with a value for each of the coefficients `names`; None if it is absent or overruled."""
+    given = given_starts(call)
     if len(given) > 1:
         warn(f"{given[0]} sets the start, so {' and '.join(given[1:])} is not used.")
     if given[:1] != ["start"]:

@@ -13,7 +13,7 @@ from glmr.fit.glm_state import GLM_CONVENTIONS, Conventions, GlmState
 from glmr.formulas.variables.scope import Caller
 from glmr.models.common.control import watching
 from glmr.models.common.model import with_warnings
-from glmr.models.common.prepare import prepare
+from glmr.models.common.prepare import given_starts, prepare
 from glmr.models.glm.fit import GlmFit
 
 SomeGlm = TypeVar("SomeGlm", bound=GlmFit)
@@ -47,7 +47,7 @@ def fit_by_irls(
 
 def with_glm_warnings(fit: SomeGlm) -> SomeGlm:
     """Return the fit, after warning of a start that was not used and of whatever else is unusual."""
-    starts = [name for name in ("etastart", "start", "mustart") if name in fit.call.arguments]
+    starts = given_starts(fit.call)
     if starts and fit.state.solution.start_rejected:
         warn(
             f"{starts[0]} gives means that the {fit.family.family} family does not allow, so a safe start was used instead."

@@ -43,6 +43,11 @@ class ZeroModel(ABC):
         """Whether the log-likelihood is sure to have only one local maximum."""
         return False
 
+    @property
+    def binary_link(self) -> str:
+        """The link of the binary model that the zero part amounts to, unless that part is "negbin"."""
+        return _EQUIVALENT_LINK.get(self.zero_dist, self.link)
+
     @abstractmethod
     def density(self, y: Floats, etas: Sequence[Floats]) -> LogDensity:
         """log P(Y = y), with its derivatives."""
@@ -128,8 +133,7 @@ class Hurdle(ZeroModel):
         """log P(Y > 0) where y is positive, and log P(Y = 0) elsewhere."""
         is_positive = y > 0
         if self.zero_dist != "negbin":
-            link = _EQUIVALENT_LINK.get(self.zero_dist, self.link)
-            binary = LATENT[link](zero_etas[0]).binary(is_positive)
+            binary = LATENT[self.binary_link](zero_etas[0]).binary(is_positive)
             return LogDensity(binary.value, [binary.d1], {(0, 0): binary.d2})
         zero, positive = zero_and_positive(self.zero_dist, zero_etas)
         return LogDensity(

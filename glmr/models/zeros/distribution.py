@@ -98,12 +98,11 @@ class ZeroDistribution(MaximisedDistribution):
     def form(self) -> DistributionForm:
         """Return the form of the count part, with the zero part."""
         model = self.fit.model
-        # As a model for whether a count is above 0, the Poisson is a cloglog model, and the geometric a logit one.
-        zero_links = {"binomial": model.link, "poisson": "cloglog", "geometric": "logit", "negbin": "negbin"}
+        zero_link = "negbin" if model.zero_dist == "negbin" else model.binary_link
         return DistributionForm(
             f"{model.dist} hurdle" if model.truncated else f"zero-inflated {model.dist}",
             COUNTS,
-            ("log", zero_links[model.zero_dist]),
+            ("log", zero_link),
             is_discrete=True,
             theta={"poisson": np.inf, "geometric": 1.0, "negbin": None}[model.dist],
             zero_part="hurdle" if model.truncated else "inflation",
