@@ -99,7 +99,8 @@ def fit_negative_binomial(call: ModelCall, caller: Caller | None) -> NegativeBin
     if init_theta is not None:
         init_theta = check_number("init_theta", init_theta, above=0)
     # Any θ will do for checking the response.
-    model = prepare(call, caller, negative_binomial_family(1, link, True, "negative binomial"))
+    any_theta_family = negative_binomial_family(1, link, estimated=True, name="negative binomial")
+    model = prepare(call, caller, any_theta_family)
 
     rounds = count(1)
     with progress_bar(description="Estimating theta", unit="round") as bar:

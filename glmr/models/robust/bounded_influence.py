@@ -47,9 +47,7 @@ _NEAR_BOUNDARY = 1e-3  # this near the edge of the valid range, Newton's method 
 # Newton's method at fixed limits
 _MAX_NEWTON_STEPS = 50
 _MAX_BISECTIONS = 40
-_CLIPPED_WEIGHT = (
-    1e-4  # the share of their weight that clipped rows keep, so that the equations stay solvable
-)
+_CLIPPED_WEIGHT = 1e-4  # the share of weight that clipped rows keep, so that the equations stay solvable
 _NEWTON_TOLERANCE = 1e-11  # a root mean square change in η that is near rounding
 _SLOPE_TOLERANCE = 0.1  # a line search ends where this share of the first slope is left
 
@@ -201,9 +199,8 @@ class _Equations(FixedPointProblem):
         # Only M = R'R is wanted of this regression, so any response will do.
         bread = self._regress(moments.slope * squared_multiplier, moments.slope)
         R_inverse = bread.r_inverse
-        meat = cross_product(
-            design, self.repeats * moments.square * squared_multiplier, R_inverse
-        )  # R⁻ᵀ Q R⁻¹
+        Q_weights = self.repeats * moments.square * squared_multiplier
+        meat = cross_product(design, Q_weights, R_inverse)  # R⁻ᵀ Q R⁻¹
         if not self.cubif:  # centred on the mean over all the rows, as Cantoni and Ronchetti have it
             total = R_inverse.T @ design.transpose_times(self.repeats * moments.mean * state.z_multiplier)
             meat -= np.outer(total, total) / self.repeats.sum()

@@ -16,9 +16,8 @@ from glmr.models.zeros.counts import count_log_density
 from glmr.models.zeros.densities import ZeroModel
 
 _RANDOM_PAIRS = 4  # of starts with opposite slopes
-_MANY_ROWS = (
-    20_000  # from here noise makes fewer local maxima and each start costs more, so one pair is tried
-)
+# From this many rows on, noise makes fewer local maxima and each start costs more, so one pair is tried.
+_MANY_ROWS = 20_000
 _RANDOM_SD = 2.5  # of a typical row's η in the zero part
 # A corner's start may also end at a maximum near the corner, which the bound does not cover, so it gets a margin.
 _BOUND_MARGIN = 2.0
