@@ -169,7 +169,7 @@ def test_an_offset_in_a_formula_of_one_part_is_pointed_out():
         ("k + 1 ~ x", "no zeros.*minimum is 1"),
         ("0 * k ~ x", "zero in every row"),
         ("k ~ x | g | even", "3 parts"),
-        ("~ x | g", "y ~x | g"),
+        ("~ x | g", r"y ~x \| g"),
     ],
 )
 def test_mistakes(fit, formula, message):
