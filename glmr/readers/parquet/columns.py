@@ -86,9 +86,8 @@ def to_series(column: pa.ChunkedArray, field: pa.Field, kind: str) -> pd.Series[
         return values.cat.as_ordered() if ordered else values.cat.as_unordered()
     if kind == "float" and values.dtype != "float32":
         doubles = values.astype(float)
-        if not (
-            doubles.abs() >= EXACT_INTEGERS
-        ).any():  # Long decimals stay exact, as they may be identifiers.
+        has_huge = (doubles.abs() >= EXACT_INTEGERS).any()
+        if not has_huge:  # Long decimals stay exact, as they may be identifiers.
             values = doubles
     return plain_column(values).copy()  # Arrow's own memory is read-only.
 

@@ -293,7 +293,7 @@ def _outline(content: bytes, sep: bytes, quote: bytes) -> bytes:
     outline = outline.replace(quote * 2, b"")  # These enclose no separator.
     if quote not in outline:
         return outline
-    quoted_cell = b"Q(?<=[S\n]Q)[^Q\n]*(?:QQ[^Q\n]*)*Q(?=[S\n])".replace(b"Q", quote).replace(
-        b"S", re.escape(sep)
-    )
+    # A whole cell in quotes, within one line. Q stands for the quote, and S for the separator.
+    template = b"Q(?<=[S\n]Q)[^Q\n]*(?:QQ[^Q\n]*)*Q(?=[S\n])"
+    quoted_cell = template.replace(b"Q", quote).replace(b"S", re.escape(sep))
     return re.sub(quoted_cell, b"", content).translate(None, other_bytes)

@@ -58,7 +58,7 @@ class Evidence:
         decimal    a number that shows the decimal mark: 1,5      the mark
         unclear    a number with either decimal mark: 1,500       the mark that it has
         missing    a spelling of missing                          the text
-        gap        that, or a number listed in na_strings
+        gap        missing, or a number listed in na_strings
         stray      neither a number nor missing
         logical    a stray such as TRUE or F                      the text
         word       any other stray

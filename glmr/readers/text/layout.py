@@ -71,7 +71,10 @@ def _row_pattern(sample: list[Record], sep: str, options: Options) -> RowPattern
 
 
 def _is_typed_rule(row: Record, pattern: RowPattern) -> bool:
-    """True for dashes between blanks or bars. Elsewhere they can be the text that pandas was given."""
+    """True for a line of dashes that is no data.
+
+    Unless blanks or bars separate the cells, dashes that stand only in columns of text may be values.
+    """
     return row.is_rule and (pattern.sep in " |" or not pattern.has_only_text(row))
 
 
