@@ -16,6 +16,7 @@ MODEL_ARGUMENTS = (
     "family", "link", "weights", "offset", "subset", "method", "maxit", "bound",
     "dist", "zero_dist", "REML", "nAGQ", "id", "corstr", "waves",
 )  # fmt: skip
+DEFAULT_LEVEL = 0.95  # of confidence intervals
 _EXAMPLE = 'glmr "cbind(dead, alive) ~ conc" --family binomial --data bliss'
 # Their values may start with a minus, as in --subset "-c(1, 2)", which argparse would take for a flag.
 _MAY_BE_NEGATIVE = ("--weights", "--offset", "--subset", "--waves", "--na-strings")
@@ -122,7 +123,7 @@ def _model_flags(add: Callable[..., object]) -> None:
 
 def _output_flags(add: Callable[..., object]) -> None:
     add("--confint", action="store_true", help="the estimates with confidence intervals")
-    add("--level", metavar="P", type=_level, help="of the intervals; 0.95 by default")
+    add("--level", metavar="P", type=_level, help=f"of the intervals; {DEFAULT_LEVEL} by default")
     add("--exponentiate", action="store_true", help="exp(estimate): odds ratios, or rate ratios")
     add("--anova", action="store_true", help="a test of each term, added in turn")
     add("--anova-type", type=int, choices=(1, 2, 3), help="2 or 3 tests each term after the others")

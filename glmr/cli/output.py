@@ -10,6 +10,7 @@ from operator import methodcaller
 import pandas as pd
 
 import glmr
+from glmr.cli.flags import DEFAULT_LEVEL
 from glmr.display import AnovaTable, Frame, Matrix
 from glmr.display.printable import Printable
 from glmr.fit import Fit
@@ -52,7 +53,7 @@ def _tests(options: Namespace, fit: Fit, others: tuple[Fit, ...]) -> Frame:
 
 def _estimates(options: Namespace, fit: Fit) -> pd.DataFrame:
     """Return the tidy table of estimates, with limits or exponentiated if the flags ask."""
-    table = glmr.tidy(fit, options.confint, options.level or 0.95, options.exponentiate)
+    table = glmr.tidy(fit, options.confint, options.level or DEFAULT_LEVEL, options.exponentiate)
     # A mixed model's standard deviations are neither exponentiated nor given limits.
     if "effect" in table and (options.confint or options.exponentiate):
         return table[table["effect"] == "fixed"].drop(columns=["effect", "group"])
@@ -63,7 +64,8 @@ def _estimates_with_limits(table: pd.DataFrame, options: Namespace) -> Frame:
     """Return the estimates beside any limits, as R users bind them. Standard errors would be on another scale."""
     headings = {"estimate": "exp(Estimate)" if options.exponentiate else "Estimate"}
     if options.confint:
-        tail_percent = 50 * (1 - (options.level or 0.95))
+        level = options.level or DEFAULT_LEVEL
+        tail_percent = 50 * (1 - level)
         headings["conf_low"] = f"{tail_percent:g} %"
         headings["conf_high"] = f"{100 - tail_percent:g} %"
     row_names = table["term"]

@@ -13,7 +13,8 @@ from glmr.readers.options import OPTION_NAMES
 _QUOTED = r"""(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 _LITERAL = rf"{_QUOTED}|True|False|\d+(?:\.\d+)?|\[(?:{_QUOTED}|[., ])*\]|\{{{_QUOTED}: {_QUOTED}\}}"
 _FILE_SETTINGS = "|".join(OPTION_NAMES)
-_MODEL_SETTINGS = "|".join([*MODEL_ARGUMENTS[1:], "test"])
+_MODEL_SETTINGS = "|".join(name for name in (*MODEL_ARGUMENTS, "test") if name != "family")
+_SPECIAL_KINDS = "|".join(kind for kind in KINDS if kind not in ("glm", "lm"))
 _ADVICE = re.compile(
     # The user's own text, which stays as it is.
     rf"(?<![\w=]){_QUOTED}"
@@ -23,7 +24,7 @@ _ADVICE = re.compile(
     rf"|\b(?P<argument>{_FILE_SETTINGS}|{_MODEL_SETTINGS})=(?P<value>{_LITERAL})?"
     # A kind of model that is recommended, as in "use glm_nb". A look-behind has one width, so
     # "with", "need" and "more," are cut to their ends.
-    rf"|(?:(?<=use |try |ith |eed )|(?<=, in |, or |ore, ))(?P<kind>{'|'.join(KINDS[2:])})\b(?! fit)"
+    rf"|(?:(?<=use |try |ith |eed )|(?<=, in |, or |ore, ))(?P<kind>{_SPECIAL_KINDS})\b(?! fit)"
     # A file's setting without "=": first in the message, or after "pass", "check", "leave" or "but".
     # Three of them cannot be ordinary words, and so count anywhere.
     rf"|(?P<bare>(?:^|(?<=[Pp]ass |heck |eave )|(?<= but ))(?:{_FILE_SETTINGS})\b(?! of)"
