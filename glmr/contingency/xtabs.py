@@ -20,7 +20,7 @@ from glmr.formulas.model_frame import ModelFrame, read_frame
 from glmr.formulas.syntax.parser import parse
 from glmr.formulas.syntax.terms import Formula, Terms, parse_formula, terms_of
 from glmr.formulas.syntax.tree import Call, Name
-from glmr.formulas.values.types import Columns, Factor, Logical, Value, as_factor, as_numbers
+from glmr.formulas.values.types import EXACT_LIMIT, Columns, Factor, Logical, Value, as_factor, as_numbers
 from glmr.formulas.variables.caller import Caller
 from glmr.formulas.variables.frames import as_frame
 from glmr.formulas.variables.scope import Scope
@@ -118,7 +118,7 @@ def _read_rows(terms: Terms, scope: Scope, subset: PerRow | None) -> ModelFrame:
 
 def _whole_if_possible(values: Floats) -> Floats | Ints:
     """The values as integers, if all of them are whole and small enough to be exact."""
-    is_exact_integer = (values % 1 == 0) & (np.abs(values) < 2**53)
+    is_exact_integer = (values % 1 == 0) & (np.abs(values) < EXACT_LIMIT)
     return values.astype(np.int64) if is_exact_integer.all() else values
 
 
