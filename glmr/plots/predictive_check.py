@@ -24,9 +24,8 @@ from glmr.plots.drawing.observed_points import Bins
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    Comparison = tuple[
-        Axes, canvas.Handle, canvas.Handle
-    ]  # with the marks of the data and of the simulations
+    # The axes, the marks of the data, and the marks of the simulations.
+    Comparison = tuple[Axes, canvas.Handle, canvas.Handle]
 
 _FEWEST_BINS = 5
 _MOST_BINS = 25

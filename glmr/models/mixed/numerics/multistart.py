@@ -20,7 +20,7 @@ from glmr.arrays import Floats, Ints
 from glmr.models.mixed.numerics.criterion import Criterion
 from glmr.models.mixed.numerics.local_search import LocalMinimum, lower_triangular
 
-_MIN_GAIN = 1e-6  # in deviance, for another maximum to n_free as higher
+_MIN_GAIN = 1e-6  # in deviance, for another maximum to count as higher
 _MAX_MOVES = 5  # from one maximum to a higher
 
 _SCAN_RATIO = 2.5  # between neighbouring scales
@@ -28,7 +28,7 @@ _SMALLEST_SCALE = 0.03  # θ = 0 is always stationary, so scans and starts keep 
 _LARGEST_SCALE = 1e4  # far beyond it, rounding could pass for a fall in deviance
 _HOPELESS_RISE = 60.0  # a scan ends where the deviance exceeds the fit's by this much
 
-# These three n_free effective levels, which `GlobalSearch._effective_levels` defines.
+# These three count effective levels, which `GlobalSearch._effective_levels` defines.
 _FEW_LEVELS = 5  # for each effect of a term
 _FEW_UNEQUAL_LEVELS = 25  # for correlated effects in unequal groups
 _AMPLE_LEVELS = 50  # the first step of a scan would then be hopeless already

@@ -21,9 +21,8 @@ from glmr.models.mixed.numerics.random_design import RandomDesign
 _MAX_STEPS = 200
 _MAX_HALVINGS = 40
 _TOLERANCE = 1e-22  # of the decrement. It is tiny because log |A| feels an error in the modes at first order
-_ROUNDING = (
-    1e-9  # a smaller decrement is lost in the deviance's rounding, and one that stops falling is noise
-)
+# A smaller decrement is lost in the deviance's rounding, and one that stops falling is noise.
+_ROUNDING = 1e-9
 _REUSE_RATIO = 1e-4  # an old factorisation serves while each step cuts the decrement to this share
 
 

@@ -22,9 +22,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _DENSE_SHARE = 0.04  # with this share of its entries filled, a dense product beats a sparse one
-_BATCH_ENTRIES = (
-    1_000_000  # held at once, of a dense product that is wanted only at a sparse matrix's entries
-)
+# How many entries of a dense product are held at once, when it is wanted only at a sparse matrix's entries.
+_BATCH_ENTRIES = 1_000_000
 
 
 class Grouping(NamedTuple):
