@@ -84,7 +84,6 @@ class MixedFit(OnePredictorFit):
 
     rows: Rows  # all of the frame's, where the problem has only those of positive weight
     problem: MixedProblem
-    optimum: Optimum
     random: RandomPart
     whole_formula: Formula  # with the random terms
 
@@ -181,6 +180,11 @@ class MixedFit(OnePredictorFit):
         return self.observations.n_cases - self.likelihood("df_residual").n_parameters
 
     # The interface for tools
+
+    @property
+    def optimum(self) -> Optimum:
+        """The estimates as the search left them."""
+        return self.random.optimum
 
     @cached_property
     def estimates(self) -> Estimates:

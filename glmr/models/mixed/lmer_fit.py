@@ -65,7 +65,7 @@ class LmerFit(MixedFit):
         optimum = problem.optimum()
         call = replace(self.call, arguments=self.call.arguments | {"REML": False})
         random = replace(self.random, problem=problem, optimum=optimum)
-        return replace(self, call=call, problem=problem, optimum=optimum, random=random)
+        return replace(self, call=call, problem=problem, random=random)
 
     def _contrast_df(self) -> Callable[[Floats], Floats]:
         return self._satterthwaite_df

@@ -229,7 +229,6 @@ def _fit(
         observations=model.observations,
         rows=model.rows,
         problem=problem,
-        optimum=random.optimum,
         random=random,
         whole_formula=_without_dot(written_out(model.call.formula), model.scope.columns),
     )
