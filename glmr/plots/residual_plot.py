@@ -85,7 +85,7 @@ def residual_plot(
     residuals = _residuals(cases, kind, seed)
     cases = residuals.cases  # a mixed model's quantile residuals come with predictions of their own
     term = _term_contribution(cases, against) if kind == "partial" else None
-    default_scale = "eta" if cases.family else "mu"
+    default_scale = "eta" if has_one_predictor else "mu"
     positions, x_label = x_axis(cases, Variables(m, env), against, default_scale)
     x = positions.jittered()
     y = residuals.values
@@ -98,7 +98,7 @@ def residual_plot(
         y = np.abs(y)
         y_label = f"|{y_label}|"
     iterations = 0
-    if cases.family:
+    if has_one_predictor:
         iterations = m.case_diagnostics("residual_plot").conventions.robust_smooths
 
     target = canvas.single_axes(ax)
