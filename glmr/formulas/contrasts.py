@@ -70,7 +70,7 @@ def as_contrast(given: object, levels: tuple[str, ...], name: str) -> Contrast:
     matrix = as_value(given, description)
     if isinstance(matrix, Columns):
         return Contrast(matrix)
-    return Contrast(Columns(as_numbers(matrix, description)[:, None], ("1",)))
+    return Contrast(Columns.numbered(as_numbers(matrix, description)[:, None]))
 
 
 def _formulaic_matrix(given: Any, levels: tuple[str, ...], name: str) -> Columns:
@@ -109,8 +109,7 @@ def coding_matrix(contrast: Contrast, levels: tuple[str, ...], name: str) -> Col
     elif rule == "contr.poly":
         coding = _polynomial_coding(n_levels, name)
     else:
-        numbers = tuple(map(str, range(1, n_levels)))
-        coding = Columns(_rule_matrix(rule.removeprefix("contr."), n_levels), numbers)
+        coding = Columns.numbered(_rule_matrix(rule.removeprefix("contr."), n_levels))
     if contrast.how_many is None:
         return coding
     return Columns(coding.values[:, : contrast.how_many], coding.names[: contrast.how_many])

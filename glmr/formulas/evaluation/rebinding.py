@@ -16,13 +16,14 @@ from glmr.errors import GlmrError, collected_warnings, listing, warn
 from glmr.formulas.evaluation.evaluator import Evaluator, pinned_key
 from glmr.formulas.evaluation.subscripts import without_frame
 from glmr.formulas.evaluation.user_functions import same_values
+from glmr.formulas.syntax.algebra import FORMULA_OPERATORS
 from glmr.formulas.syntax.tree import Call, Chain, Group, Member, Name, Node, Subscript, Unary
 from glmr.formulas.variables.caller import Caller
 from glmr.formulas.variables.columns import as_value
 from glmr.formulas.variables.frames import Table
 from glmr.formulas.variables.scope import PinnedVariables, Scope
 
-_TERM_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%", "|", "||"})
+_TERM_OPERATORS = FORMULA_OPERATORS | {"|", "||"}
 
 
 def variables_added(node: Node) -> Iterator[Node]:

@@ -17,7 +17,7 @@ from glmr.errors import GlmrError
 from glmr.formulas.evaluation.transform_state import StatefulEvaluator
 from glmr.formulas.syntax.tree import Call, Member, Name
 from glmr.formulas.values.coercion import concatenate, with_known_first
-from glmr.formulas.values.types import Columns, Factor, Value, length, missing, take, to_pandas
+from glmr.formulas.values.types import Columns, Factor, Value, length, missing, stored_array, take, to_pandas
 from glmr.formulas.variables.alignment import covers
 from glmr.formulas.variables.columns import as_value
 from glmr.formulas.variables.pairing import Labelled, paired
@@ -182,8 +182,8 @@ def same_values(first: Value, second: Value) -> bool:
         return bool((first.recode(second.levels) == second.codes).all())
     if isinstance(first, Factor) or isinstance(second, Factor):
         return bool(missing(first).all())  # missing values alone may be of any kind
-    a = first if isinstance(first, np.ndarray) else first.values
-    b = second if isinstance(second, np.ndarray) else second.values
+    a = stored_array(first)
+    b = stored_array(second)
     # A value near 0 is compared on the scale of the largest.
     largest = np.abs(a[np.isfinite(a)]).max(initial=0)
     absolute_tolerance = _TOLERANCE / 1000 * largest

@@ -62,6 +62,11 @@ class Columns:
     values: Floats
     names: tuple[str, ...]
 
+    @staticmethod
+    def numbered(matrix: Floats) -> Columns:
+        """Return the matrix with its columns named "1", "2" and so on."""
+        return Columns(matrix, tuple(str(j + 1) for j in range(matrix.shape[1])))
+
 
 @dataclass(frozen=True, eq=False)
 class Contrast:

@@ -27,8 +27,8 @@ from glmr.fit.glm_state import GlmState
 from glmr.fit.observations import RowSums, SummedObservations
 from glmr.formulas.model_matrix import specify
 from glmr.formulas.syntax.terms import parse_formula
+from glmr.formulas.variables.caller import Caller
 from glmr.formulas.variables.frames import is_frame
-from glmr.formulas.variables.scope import Caller
 from glmr.guard import ArgumentError, argument_hint
 from glmr.models.big.chunked_input import (
     ChunkedInput,

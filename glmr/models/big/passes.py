@@ -20,7 +20,7 @@ from glmr.display import progress_bar
 from glmr.display.progress import Progress
 from glmr.errors import GlmrError
 from glmr.formulas.syntax.tree import name_text
-from glmr.formulas.values.types import Factor, Value, take
+from glmr.formulas.values.types import Factor, Value, stored_array, take
 from glmr.formulas.variables.columns import as_value
 from glmr.formulas.variables.frames import Table
 from glmr.models.big.chunked_input import ChunkedInput, RawChunk
@@ -73,7 +73,7 @@ def _as_bits(value: Value) -> NDArray[np.uint64]:
         # Hash the labels, since the codes depend on the order of the levels. Code -1, for NA, takes the last 0.
         level_hashes = [zlib.crc32(level.encode(errors="replace")) + 1 for level in value.levels]
         return np.array([*level_hashes, 0], dtype=np.uint64).take(value.codes)[None]
-    numbers = np.asarray(value if isinstance(value, np.ndarray) else value.values, dtype=float)
+    numbers = np.asarray(stored_array(value), dtype=float)
     return np.atleast_2d(numbers.T).view(np.uint64)
 
 

@@ -34,10 +34,6 @@ class Knots(NamedTuple):
     high: float
 
 
-def _numbered_columns(matrix: Floats) -> Columns:
-    return Columns(matrix, tuple(str(j + 1) for j in range(matrix.shape[1])))
-
-
 def _check_size(arguments: Arguments, n_rows: int, n_columns: int) -> None:
     """Refuse a basis that has too many columns, or that would not fit in memory."""
     if n_columns > MAX_COLUMNS:
@@ -254,7 +250,7 @@ def _bs(arguments: Arguments, knots: Knots) -> Columns:
             "The end polynomials are extended there, which is unreliable."
         )
     first = _first_column(arguments)
-    return _numbered_columns(np.asfortranarray(_b_splines(knots, degree, x)[:, first:]))
+    return Columns.numbered(np.asfortranarray(_b_splines(knots, degree, x)[:, first:]))
 
 
 def _ns(arguments: Arguments, knots: Knots) -> Columns:
@@ -273,7 +269,7 @@ def _ns(arguments: Arguments, knots: Knots) -> Columns:
     first = _first_column(arguments)
     constraints = _b_splines(knots, 3, np.array([knots.low, knots.high]), derivative=2)[:, first:]
     null_space = np.linalg.qr(constraints.T, mode="complete")[0][:, 2:]
-    return _numbered_columns((null_space.T @ basis[:, first:].T).T)  # transposed, to come out column-major
+    return Columns.numbered((null_space.T @ basis[:, first:].T).T)  # transposed, to come out column-major
 
 
 FUNCTIONS = {

@@ -253,7 +253,7 @@ def _contrast_rule(arguments: Arguments) -> str | Columns:
         return rule_named(node.name)  # it is no variable either; this error lists the rules
     if isinstance(matrix, Columns):
         return matrix
-    return Columns(arguments.numbers("contr")[:, None], ("1",))
+    return Columns.numbered(arguments.numbers("contr")[:, None])
 
 
 def _with_contrast(arguments: Arguments, fitted: Factor) -> Factor:

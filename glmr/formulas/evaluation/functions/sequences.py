@@ -196,7 +196,7 @@ def _transpose(arguments: Arguments) -> Columns:
     if length(x) > MAX_COLUMNS:
         raise arguments.error(f"the result would have {length(x):,} columns; the limit is {MAX_COLUMNS:,}")
     values = x.values.T if isinstance(x, Columns) else arguments.numbers("x")[None]
-    return Columns(values, tuple(str(j + 1) for j in range(length(x))))
+    return Columns.numbered(values)
 
 
 def _row_names(frame: pd.DataFrame) -> pd.Series[str]:
