@@ -181,8 +181,8 @@ def read_frame(
         unclean = [key for key, value in required.items() if not is_clean(value)]
 
     missing_rows = _missing_rows(required, unclean)
-    if na_action == "na.fail":
-        _refuse_missing(missing_rows, chosen_index)
+    if missing_rows and na_action == "na.fail":
+        raise _na_fail_error(missing_rows, chosen_index)
     _warn_of_undefined(missing_rows, evaluate, chosen_index, chosen)
 
     keys = [node.text for node in nodes] + [f"({name})" for name in extras]
@@ -266,12 +266,13 @@ def _missing_rows(values: Mapping[str, Value], keys: Iterable[str]) -> dict[str,
     return {key: mask for key, mask in masks.items() if mask.any()}
 
 
-def _refuse_missing(missing_rows: Mapping[str, Mask], index: pd.Index) -> None:
-    for key, rows in missing_rows.items():
-        raise GlmrError(
-            f'{_shown_name(key)} is missing in {rows_text(index, rows)}, and na_action is "na.fail". '
-            'Use "na.omit" to drop such rows.'
-        )
+def _na_fail_error(missing_rows: Mapping[str, Mask], index: pd.Index) -> GlmrError:
+    """Return the error that names the first variable with missing values."""
+    key, rows = next(iter(missing_rows.items()))
+    return GlmrError(
+        f'{_shown_name(key)} is missing in {rows_text(index, rows)}, and na_action is "na.fail". '
+        'Use "na.omit" to drop such rows.'
+    )
 
 
 def _warn_of_undefined(

@@ -70,9 +70,8 @@ class Evaluator(StatefulEvaluator):
         """The value of one of a model's variables, or of an argument such as weights, on its own rows."""
         try:
             return self._with_pinned_variables(node)
-        except (
-            MemoryError
-        ):  # each sequence in it passed its size check, but what was made of them is too large
+        except MemoryError:
+            # Each sequence in it passed its size check, but what was made of them is too large.
             problem = f"{node.text[:200]} needs more memory than is available"
             raise GlmrError(f"{problem}. Check the numbers in it, or fit in chunks with bigglm.") from None
 

@@ -67,9 +67,8 @@ class DaskInput:
             raise
         except Exception as error:
             failed = "a pass over the data"
-            if isinstance(
-                error, ValueError | LookupError | TypeError
-            ):  # the data are at fault, not the cluster
+            if isinstance(error, ValueError | LookupError | TypeError):
+                # The data are at fault, not the cluster.
                 number = _first_unreadable(partitions)
                 if number is not None:
                     failed = _label(number)

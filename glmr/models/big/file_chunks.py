@@ -299,9 +299,8 @@ def _files_in(folder: Path) -> list[Path]:
     By pyarrow's rule, names that start with . or _ are not data.
     """
     files = []
-    for name in sorted(
-        glob.glob("**", root_dir=folder, recursive=True)
-    ):  # glob skips names with a leading dot
+    names = glob.glob("**", root_dir=folder, recursive=True)  # glob skips names with a leading dot
+    for name in sorted(names):
         path = folder / name
         if any(part.startswith("_") for part in Path(name).parts) or not path.is_file():
             continue

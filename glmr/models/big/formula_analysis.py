@@ -138,7 +138,8 @@ class _Analyser:
         """Return the user's variables without those that have a value for each row, since the fit keeps no rows."""
         if self.frame is None or not self.frame.outside_variables:
             return self.scope.captured_variables
-        functions_and_scalars = self.scope.constants(-1)
+        # No fit has -1 rows, so every vector of length 1 counts as a scalar.
+        functions_and_scalars = self.scope.constants(n_rows=-1)
         n_rows = len(self.frame.index)
         to_keep = {}
         for key, value in self.scope.captured_variables.items():
