@@ -12,6 +12,7 @@ from typing import NamedTuple
 from glmr.arrays import Floats
 from glmr.engine.glm.passes import Point
 from glmr.engine.glm.regression import DEVIANCE_FLOOR, Regression, regress
+from glmr.engine.linear.least_squares import ALIAS_TOLERANCE
 from glmr.families.kernel import Kernel, Working
 
 DEFAULT_MAXIT = 25
@@ -66,7 +67,7 @@ class Control(NamedTuple):
 
     epsilon: float = 1e-8
     maxit: int = DEFAULT_MAXIT
-    alias_tolerance: float = 1e-11  # R's: a column is aliased if earlier ones explain all but this share
+    alias_tolerance: float = ALIAS_TOLERANCE  # a column is aliased if earlier ones explain all but this share
 
 
 class Iteration(NamedTuple):

@@ -31,13 +31,8 @@ from glmr.engine.glm.linear_program import (
 from glmr.engine.glm.passes import Problem
 from glmr.engine.glm.verify import STILL_MOVING
 from glmr.engine.linear.factors import Factor
-from glmr.engine.linear.least_squares import (
-    LeastSquaresFit,
-    NormalEquations,
-    build_equations,
-    solve_with_fallback,
-)
-from glmr.engine.linear.products import Slab, add_each
+from glmr.engine.linear.least_squares import source_least_squares
+from glmr.engine.linear.products import add_each
 from glmr.engine.rows import Rows, Source
 from glmr.families.family import Family
 
@@ -125,7 +120,8 @@ def _direction_from_counts(source: Source, family: Family, centre: Floats | None
         if not any(signs.any() for signs in level_signs):
             break
         # Look for coefficients that move just these levels, each by its sign.
-        solved = _regress_on_subset(source, partial(_level_sign_response, level_signs), centre)
+        response = partial(_level_sign_response, level_signs)
+        solved = source_least_squares(source, response, centre, _ALIAS_TOLERANCE)
         addition = np.zeros(len(direction))
         addition[solved.non_aliased] = solved.coefficients
         if source.reduce(partial(_misses_level_signs, level_signs, addition), operator.or_):
@@ -240,7 +236,7 @@ def _unidentified(
 
     Those are the coefficients of the columns that are aliased in these rows, and of the columns they depend on.
     """
-    solved = _regress_on_subset(source, partial(_remaining_rows, separated), centre)
+    solved = source_least_squares(source, partial(_remaining_rows, separated), centre, _ALIAS_TOLERANCE)
     sizes = np.hypot(scaling.centre, scaling.spread)
     relative_aliases = (
         np.abs(solved.aliases) * sizes[solved.non_aliased, None] / np.delete(sizes, solved.non_aliased)
@@ -254,35 +250,6 @@ def _remaining_rows(separated: Callable[[Rows], Mask], rows: Rows) -> tuple[Floa
     """Weights that leave out the separated rows, and a response. Only the aliasing matters, so any will do."""
     weights = (~separated(rows)).astype(float)
     return weights, weights
-
-
-def _regress_on_subset(
-    source: Source, weights_and_response: Callable[[Rows], tuple[Floats, Floats]], centre: Floats | None
-) -> LeastSquaresFit:
-    """Least squares with weights of 0 and 1."""
-
-    def build(by_qr: bool) -> NormalEquations:
-        return source.reduce(
-            partial(_subset_equations, weights_and_response, centre, by_qr), NormalEquations.__add__
-        )
-
-    return solve_with_fallback(build, _ALIAS_TOLERANCE)
-
-
-def _subset_equations(
-    weights_and_response: Callable[[Rows], tuple[Floats, Floats]],
-    centre: Floats | None,
-    by_qr: bool,
-    rows: Rows,
-) -> NormalEquations:
-    weights, response = weights_and_response(rows)
-
-    def visit(slab: Slab) -> tuple[Floats, Floats, None]:
-        return weights[slab.span], response[slab.span], None  # 0 and 1 are their own square roots
-
-    with np.errstate(all="ignore"):
-        equations, _ = build_equations(rows.design, centre, by_qr, visit)
-    return equations
 
 
 # Means that vanish in nonlinear least squares

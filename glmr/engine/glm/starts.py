@@ -20,17 +20,10 @@ from glmr.engine.glm.linear_program import (
 )
 from glmr.engine.glm.passes import Point, Problem
 from glmr.engine.glm.regression import Regression, regress
-from glmr.engine.linear.least_squares import (
-    LeastSquaresFit,
-    NormalEquations,
-    build_equations,
-    solve_with_fallback,
-)
-from glmr.engine.linear.products import Slab
+from glmr.engine.linear.least_squares import LeastSquaresFit, source_least_squares
 from glmr.engine.rows import Rows, select
 from glmr.errors import GlmrError
 
-_ALIAS_TOLERANCE = 1e-11  # as in the fit itself
 _PENALTIES = (1e-3, 1e-8)  # for moving, against the margin gained: first small, then negligible
 _MIN_MARGIN = 1e-9  # below the linear program's own tolerance a margin proves nothing
 
@@ -84,12 +77,8 @@ def safe_start(problem: Problem) -> Point:
     """The point whose η is nearest to a typical constant, if it is valid; else the nearest well inside the range."""
     family = problem.family
     target = problem.typical_eta
-
-    def build(by_qr: bool) -> NormalEquations:
-        task = partial(_constant_eta_equations, target, problem.row_summary.centre, by_qr)
-        return problem.source.reduce(task, NormalEquations.__add__)
-
-    solved = solve_with_fallback(build, _ALIAS_TOLERANCE, problem.by_qr)
+    response = partial(_constant_eta_response, target)
+    solved = source_least_squares(problem.source, response, problem.row_summary.centre, by_qr=problem.by_qr)
     coefficients = np.zeros(problem.source.n_columns)
     coefficients[solved.non_aliased] = solved.coefficients
     point = problem.linearise(coefficients)
@@ -110,17 +99,11 @@ def safe_start(problem: Problem) -> Point:
     )
 
 
-def _constant_eta_equations(target: float, centre: Floats | None, by_qr: bool, rows: Rows) -> NormalEquations:
-    """The normal equations for regressing target - offset on X, with the prior weights."""
-
-    def visit(slab: Slab) -> tuple[Floats, Floats, None]:
-        weights = rows.prior_weights[slab.span]
-        offset = np.zeros(len(weights)) if rows.offset is None else rows.offset[slab.span]
-        return np.sqrt(weights), target - offset, None
-
-    with np.errstate(all="ignore"):
-        equations, _ = build_equations(rows.design, centre, by_qr, visit)
-    return equations
+def _constant_eta_response(target: float, rows: Rows) -> tuple[Floats, Floats]:
+    """The prior weights, and the response target - offset."""
+    if rows.offset is None:
+        return rows.prior_weights, np.broadcast_to(target, rows.y.shape)
+    return rows.prior_weights, target - rows.offset
 
 
 def _interior_points(problem: Problem, origin: Floats, target: float) -> list[Floats]:

@@ -12,6 +12,7 @@ sets aside the aliased columns, and solves R b = Q'z by back substitution.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -34,10 +35,12 @@ from glmr.engine.linear.triangular import (
     stacked_qr,
     uncentred,
 )
+from glmr.engine.rows import Rows, Source
 from glmr.quiet import quiet
 
-# The other layers need only this module.
+# Some of these are defined in the neighbouring files, and are offered here beside the solvers.
 __all__ = [
+    "ALIAS_TOLERANCE",
     "Information",
     "LeastSquaresFit",
     "NormalEquations",
@@ -47,31 +50,62 @@ __all__ = [
     "invert_triangular",
     "qr_r_factor",
     "solve",
-    "solve_with_fallback",
+    "source_least_squares",
     "weighted_least_squares",
 ]
 
-_ALIAS_TOLERANCE = 1e-11  # as in R's glm
+ALIAS_TOLERANCE = 1e-11  # as in R's glm
+
+WeightsAndResponse = Callable[[Rows], tuple[Floats, Floats]]  # a chunk's w and z; it must pickle
 
 
 @quiet
 def weighted_least_squares(
-    design: Design, weights: Floats, response: Floats, tolerance: float = _ALIAS_TOLERANCE
+    design: Design, weights: Floats, response: Floats, tolerance: float = ALIAS_TOLERANCE
 ) -> LeastSquaresFit:
     """Minimise Σ w (z - x'b)² for rows in memory. Weights may be zero, and `tolerance` is as for `solve`."""
+    build = partial(_equations, design, weights, response, design.centre)
+    return _solve_with_fallback(build, tolerance, by_qr=design.small)
+
+
+def source_least_squares(
+    source: Source,
+    weights_and_response: WeightsAndResponse,
+    centre: Floats | None,
+    tolerance: float = ALIAS_TOLERANCE,
+    by_qr: bool = False,
+) -> LeastSquaresFit:
+    """As `weighted_least_squares`, for rows that may come in chunks. Every chunk subtracts the same `centre`."""
+
+    def build(by_qr: bool) -> NormalEquations:
+        task = partial(_chunk_equations, weights_and_response, centre, by_qr)
+        return source.reduce(task, NormalEquations.__add__)
+
+    return _solve_with_fallback(build, tolerance, by_qr)
+
+
+@quiet
+def _chunk_equations(
+    weights_and_response: WeightsAndResponse, centre: Floats | None, by_qr: bool, rows: Rows
+) -> NormalEquations:
+    weights, response = weights_and_response(rows)
+    return _equations(rows.design, weights, response, centre, by_qr)
+
+
+def _equations(
+    design: Design, weights: Floats, response: Floats, centre: Floats | None, by_qr: bool
+) -> NormalEquations:
+    """The normal equations from one pass, for weights and a response that are known beforehand."""
 
     def visit(slab: Slab) -> tuple[Floats, Floats, None]:
         return np.sqrt(weights[slab.span]), response[slab.span], None
 
-    def build(by_qr: bool) -> NormalEquations:
-        equations, _ = build_equations(design, design.centre, by_qr, visit)
-        return equations
-
-    return solve_with_fallback(build, tolerance, by_qr=design.small)
+    equations, _ = build_equations(design, centre, by_qr, visit)
+    return equations
 
 
-def solve_with_fallback(
-    build: Callable[[bool], NormalEquations], tolerance: float, by_qr: bool = False
+def _solve_with_fallback(
+    build: Callable[[bool], NormalEquations], tolerance: float, by_qr: bool
 ) -> LeastSquaresFit:
     """Solve the equations that `build(by_qr)` makes, with a second pass if they turn out to need QR."""
     solved = solve(build(by_qr), tolerance)
