@@ -21,9 +21,8 @@ from glmr.arrays import EPS, Floats
 _MAX_HALVINGS = 100  # where the curvature has all but vanished, a step can be 1e30 times too long
 _ARMIJO = 1e-4  # a step must achieve this share of the decrease that was predicted for it
 _ROUNDING = 1e-11  # a sum over many rows may be wrong by this share of its value
-_UNDETECTABLE = (
-    10  # a line search that fails to find a decrease of this many times the rounding proves nothing
-)
+# A line search that fails to find a decrease of this many times the rounding proves nothing.
+_UNDETECTABLE = 10
 _FLAT = 1e-13  # a smaller share of the largest curvature is rounding
 _SADDLE = 1e-3  # a negative curvature beyond this share of the largest is real, even by finite differences
 
@@ -52,9 +51,8 @@ class Minimum:
     value: float  # inf if the start was invalid
     gradient: Floats
     hessian: Floats
-    cov_factor: (
-        Floats  # times its transpose, the inverse of the Hessian; of the modified one if it is not `definite`
-    )
+    # Times its transpose, this is the inverse of the Hessian; of the modified one if it is not `definite`.
+    cov_factor: Floats
     definite: bool
     converged: bool  # the gradient vanishes, and no direction has negative curvature
     steps: tuple[Step, ...]
@@ -214,9 +212,8 @@ class _Objective(NamedTuple):
         """Halve `step` until it achieves enough of its predicted `decrease`. None if it never does."""
         for halvings in range(_MAX_HALVINGS):
             fraction = 0.5**halvings
-            if (
-                at_saddle
-            ):  # there is no slope, so the decrease is of second order, and must exceed the rounding
+            if at_saddle:
+                # There is no slope, so the decrease is of second order, and must exceed the rounding.
                 predicted = decrease * fraction**2
                 required = max(_ARMIJO * predicted, rounding)
             else:

@@ -11,7 +11,7 @@ import glmr
 
 POSITIVE = [1e-60, 1e-12, 0.3, 1, 7, 1e6, 1e17, 1e60]
 COUNTS = [0, 1, 7, 999, 1001, 1e6, 1e15]
-CHANCES = [1e-60, 1e-17, 1e-7, 1e-5, 0.3, 1 - 1e-5, 1 - 2**-52]
+PROBABILITIES = [1e-60, 1e-17, 1e-7, 1e-5, 0.3, 1 - 1e-5, 1 - 2**-52]
 TRIALS = 2**20  # so that each proportion below is a whole number of successes
 
 
@@ -63,8 +63,8 @@ def tweedie(power):
 
 CASES = {
     "gaussian": (glmr.gaussian(), POSITIVE, POSITIVE, gaussian),
-    "binary": (glmr.binomial(), [0, 1], CHANCES, binomial),
-    "binomial": (glmr.binomial(), [0, 2**-20, 0.25, 1 - 2**-20, 1], CHANCES, binomial),
+    "binary": (glmr.binomial(), [0, 1], PROBABILITIES, binomial),
+    "binomial": (glmr.binomial(), [0, 2**-20, 0.25, 1 - 2**-20, 1], PROBABILITIES, binomial),
     "poisson": (glmr.poisson(), COUNTS, POSITIVE, poisson),
     "Gamma": (glmr.Gamma(), POSITIVE, POSITIVE, gamma),
     "inverse Gaussian": (glmr.inverse_gaussian(), POSITIVE, POSITIVE, inverse_gaussian),

@@ -39,7 +39,7 @@ class Solution:
 
     n_columns: int  # p, with the aliased ones
     non_aliased: Ints  # (rank,): the indices of the non-aliased columns
-    aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, kept] @ aliases
+    aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, non_aliased] @ aliases
     coefficients: Floats  # (rank,)
     information: Information  # X'WX, with the weights of the last regression
     weights_from: Floats | None  # the coefficients behind those weights; None for the starting means
@@ -48,15 +48,12 @@ class Solution:
     row_summary: RowSummary
     history: tuple[Iteration, ...]
     converged: bool
-    first_solve: LeastSquaresFit | None = (
-        None  # from the starting means; it is the whole fit of a linear model
-    )
+    # The regression at the starting means. It is the whole fit of a linear model.
+    first_solve: LeastSquaresFit | None = None
     boundary: bool = False  # the maximum lies on the boundary of the valid means
     infinite: Floats | None = None  # (rank,): under separation, ±inf for an infinite estimate and else 0
     start_rejected: bool = False  # the start was invalid, and a safe one took its place
-    other_maximum_deviance: float | None = (
-        None  # the deviance at a lower local maximum that was left for this one
-    )
+    other_maximum_deviance: float | None = None  # at a lower local maximum that was left for this one
 
     @property
     def rank(self) -> int:

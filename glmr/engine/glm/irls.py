@@ -83,9 +83,8 @@ class Iteration(NamedTuple):
 class Run(NamedTuple):
     """Where the iterations ended."""
 
-    regression: (
-        Regression  # the last; its weights give the standard errors, so like R's they are a step behind
-    )
+    # The last regression. Its weights give the standard errors, so like R's they are a step behind.
+    regression: Regression
     end: Point
     history: tuple[Iteration, ...]
     converged: bool

@@ -217,9 +217,8 @@ def _sign_constraints(family: Family, scaling: Scaling, solution: Floats, rows: 
     """The constraints -s x'd <= 0 of the rows that the direction `solution` moves the wrong way."""
     signs = _row_signs(family, rows)
     eta_change = rows.design.times(scaling.original_coefficients(solution))
-    signs = np.where(
-        signs == 0, -np.sign(eta_change), signs
-    )  # a row with a finite best η may move neither way
+    # A row with a finite best η may move neither way.
+    signs = np.where(signs == 0, -np.sign(eta_change), signs)
     violations = -signs * eta_change
     chosen = violated_rows(violations, len(solution))
     matrix = -signs[chosen, None] * scaling.standardise(rows.design.dense(chosen))

@@ -37,9 +37,7 @@ class Verified(NamedTuple):
 
     run: Run
     boundary: bool = False  # the maximum lies on the boundary of the valid means
-    other_maximum_deviance: float | None = (
-        None  # the deviance at a lower local maximum that was left for this one
-    )
+    other_maximum_deviance: float | None = None  # at a lower local maximum that was left for this one
 
 
 def verify(

@@ -119,9 +119,8 @@ def _factorise(scaled: Floats, non_empty: Mask, integer_columns: Mask | None) ->
         first_doubtful = int(np.argmax(np.append(pivots, 0.0) < _DOUBTFUL_PIVOT))
         if first_doubtful == len(columns):
             one_norm = float(np.abs(cross).sum(axis=0).max())
-            return _Cholesky(
-                columns, upper, max(one_norm, 1.0)
-            )  # as it was before the levels were eliminated
+            # Before the levels were eliminated the diagonal was all ones, so the norm was at least 1.
+            return _Cholesky(columns, upper, max(one_norm, 1.0))
         if not integer_columns[columns[first_doubtful]]:
             return None
         columns = np.delete(columns, first_doubtful)

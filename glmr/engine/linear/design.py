@@ -257,7 +257,7 @@ class Design:
 
     @cached_property
     def factors(self) -> list[Factor]:
-        """The blocks with too many columns to be worth expanding, unless the design is small."""
+        """The blocks with too many columns to be worth expanding. A small design lists them too, but expands them."""
         return [
             Factor(columns, values, codes, coding)
             for columns, values, codes, coding in self.blocks

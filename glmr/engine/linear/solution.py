@@ -52,7 +52,7 @@ class LeastSquaresFit:
 
     non_aliased: Ints  # (rank,): the indices of the non-aliased columns
     coefficients: Floats  # (rank,)
-    aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, kept] @ aliases
+    aliases: Floats  # (rank, p - rank): X[:, aliased] = X[:, non_aliased] @ aliases
     information: Information
     elimination_effects: Floats  # (rank,): Q'z, for the order in which the columns were eliminated
     R_centred: Floats  # the factor of the centred columns, other than those of an absorbed factor

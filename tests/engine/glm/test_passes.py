@@ -48,9 +48,8 @@ def test_constant_weights_are_summed_once(family, constant, terms, monkeypatch):
 
 def test_weights_that_stop_being_constant_are_summed_afresh():
     table = large_table()
-    table = table.assign(
-        y=np.clip(np.exp(2.2 + 0.5 * table.z), 1, 19.5)
-    )  # only the fitted means pass the knee
+    # Only the fitted means pass the knee.
+    table = table.assign(y=np.clip(np.exp(2.2 + 0.5 * table.z), 1, 19.5))
     m = glm("y ~ z + c", Gamma(LOG_THEN_LINEAR), table, epsilon=1e-13)
     x, mu = model_matrix(m).to_numpy(), m.fitted_values.to_numpy()
     assert mu.max() > 20
