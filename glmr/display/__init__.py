@@ -20,7 +20,14 @@ from glmr.display.numbers import format_number, format_numbers, format_pvalues, 
 from glmr.display.printable import Printable, blocks_of
 from glmr.display.progress import progress_bar
 from glmr.display.significance import anova_blocks, chi_square_blocks, coefficient_blocks
-from glmr.display.tables_of_tests import TableColumn, set_tidy_names, table_of_tests, tidy_names, tidy_terms
+from glmr.display.tables_of_tests import (
+    TableColumn,
+    set_tidy_names,
+    table_of_tests,
+    tidy_kept_headings,
+    tidy_names,
+    tidy_terms,
+)
 from glmr.display.text import render_text
 
 __all__ = [
@@ -50,6 +57,7 @@ __all__ = [
     "signif",
     "table_of_tests",
     "text_grid",
+    "tidy_kept_headings",
     "tidy_names",
     "tidy_terms",
     "vector_blocks",

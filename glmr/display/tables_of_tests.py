@@ -48,6 +48,11 @@ def tidy_names(table: pd.DataFrame) -> Mapping[str, str]:
     return names
 
 
+def tidy_kept_headings(table: pd.DataFrame) -> list[str]:
+    """Return the headings that `tidy` keeps beside its own names for those columns."""
+    return [heading for heading in table.attrs.get("tidy_kept", ()) if heading in table]
+
+
 def tidy_terms(table: pd.DataFrame) -> list[str]:
     """Return what `tidy` calls each row."""
     terms = table.attrs.get("tidy_terms", {})

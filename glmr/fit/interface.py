@@ -105,7 +105,7 @@ class Fit(Printable, ABC):
         return ResponseDistribution(self)
 
     def random_effects_on(
-        self, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
+        self, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, uncertainty: Uncertainty
     ) -> RandomPrediction | None:
         """What random effects add to the first linear predictor on the rows of `frame`; None without any."""
         if groups.re_form is not None or groups.allow_new_levels:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from glmr.arrays import Floats
-from glmr.display import CoefficientTable, Frame, tidy_names, tidy_terms
+from glmr.display import CoefficientTable, Frame, tidy_kept_headings, tidy_names, tidy_terms
 from glmr.errors import GlmrError, check_flag, check_number
 from glmr.fit import Fit, check_fit
 from glmr.fit.arguments import Covariance
@@ -77,9 +77,8 @@ def _tidy_table(table: Frame) -> Frame:
             columns[name] = values.to_numpy(dtype=float)
         elif heading in names or not names:  # in a table of tests, other text only repeats the terms
             columns[name] = values.array
-    for heading in table.attrs.get("tidy_kept", ()):
-        if heading in table:
-            columns[heading] = table[heading].to_numpy()
+    for heading in tidy_kept_headings(table):
+        columns[heading] = table[heading].to_numpy()
     return Frame(columns, index=range(1, len(table) + 1))
 
 

@@ -277,9 +277,9 @@ class MixedFit(OnePredictorFit):
         return MixedCases(self)
 
     def random_effects_on(
-        self, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, errors: Uncertainty
+        self, frame: ModelFrame, newdata: Data | None, groups: ChosenEffects, uncertainty: Uncertainty
     ) -> RandomPrediction | None:
-        return random_prediction(self, frame, newdata, groups, errors)
+        return random_prediction(self, frame, newdata, groups, uncertainty)
 
     def variance_parameters(self) -> dict[str, float]:
         return labelled_variances(self)
